@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIN := .venv/bin
+ARGS ?=
+OUT ?= out/report
+
+.PHONY: report test lint unit notebooks browser lab figures bench clean
+
+report: .venv/.core
+	$(BIN)/lwfa report $(ARGS) --out $(OUT)
+
+test: lint unit notebooks
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+unit: .venv/.test
+	$(BIN)/pytest -n 2 --dist loadfile -m "not browser"
+
+notebooks: .venv/.test
+	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env notebooks
+
+browser: .venv/.test
+	$(BIN)/pytest -m browser
+
+lab: .venv/.core
+	$(BIN)/jupyter lab notebooks
+
+# Runs the notebooks in place, which stores their outputs, and rewrites figures/ from them.
+figures: .venv/.test
+	$(BIN)/python .ci/refresh_notebooks.py $(ARGS)
+
+bench: .venv/.test
+	for script in tests/benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+
+clean:
+	find lwfa tests -name __pycache__ -prune -exec rm -r {} +
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch $@ .venv/.core

@@ -1,0 +1,10 @@
+"""Gas density profiles for downramp injection in laser wakefield accelerators."""
+
+from . import paper
+from ._table import Table
+from ._version import __version__
+from .density import Profile
+from .errors import InputError, ValidityWarning
+from .pulse import Pulse
+
+__all__ = ["InputError", "Profile", "Pulse", "Table", "ValidityWarning", "__version__", "paper"]

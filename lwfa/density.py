@@ -1,0 +1,277 @@
+"""The plasma's density before the pulse arrives."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import units
+from ._table import Row, Tabular, number
+from .errors import InputError
+from .pulse import Pulse
+from .units import Array, Quantity, Scale
+
+_MICRON = Scale(1e-6)  # holds a profile given in lab units until it meets a pulse
+_UPRAMP_ROWS = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Profile(Tabular):
+    """A density that is linear between rows, zero before the first and constant after the last.
+
+    ``Profile(z, nu)`` takes model units; the class methods take lab units. Positions are never
+    shifted: the front of the pulse reaches the first row at t = 0, wherever that row lies.
+
+    Attributes
+    ----------
+    z, nu
+        The rows: positions in λ, strictly rising, and densities ν = n/n_cr.
+    wavelength
+        The λ of those units in metres, or None if the profile scales with any pulse's. The
+        solvers convert with `for_pulse`, so a real gas keeps its size when the laser changes.
+    notes, warnings
+        What was understood of a measured profile, and what is doubtful about it.
+
+    Examples
+    --------
+    >>> Profile([0, 10], [0, 0.004])([-1, 5, 20]).tolist()
+    [0.0, 0.002, 0.004]
+    """
+
+    z: Array = field(repr=False)
+    nu: Array = field(repr=False)
+    wavelength: float | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        try:
+            z, nu = np.array([self.z, self.nu], dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("Positions and densities must be numbers, equally many.") from None
+        if z.ndim != 1 or len(z) == 0:
+            raise InputError("A profile needs at least one row of position and density.")
+        if not (np.isfinite(z).all() and np.isfinite(nu).all()):
+            raise InputError("The profile holds NaN or infinity. Remove those rows.")
+        if (np.diff(z) <= 0).any():
+            row = int(np.argmax(np.diff(z) <= 0)) + 2
+            raise InputError(f"Positions must rise from row to row, and row {row} does not.")
+        if nu.min() < 0:
+            raise InputError(f"The density is negative in row {int(nu.argmin()) + 1}.")
+        if nu.max() == 0:
+            raise InputError("The density is zero everywhere: there is no plasma.")
+        for name, values in (("z", z), ("nu", nu)):
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+
+    @classmethod
+    def from_table(cls, *, z_um: ArrayLike, n_cm3: ArrayLike) -> Self:
+        """Make a profile from positions in µm and electron densities in cm⁻³."""
+        table = cls(z_um, n_cm3)  # type: ignore[arg-type]
+        return cls(table.z, table.nu / _MICRON.cm3, _MICRON.wavelength)
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[[float], float],
+        *,
+        length: Quantity,
+        z_unit: str,
+        density_unit: str,
+        wavelength: Quantity = None,
+    ) -> Self:
+        """Tabulate any function from z = 0 to ``length``, to a part in 10⁵ of its peak.
+
+        ``z_unit`` (``"um"``, ``"lambda"``) and ``density_unit`` (``"cm^-3"``, ``"n_cr"``) are
+        those of the function's argument and value. Features narrower than a 2000th of the
+        length may be missed. ``wavelength`` is needed only to mix lab and model units.
+        """
+        z_one, density_one = f"1 {z_unit}", f"1e-30 {density_unit}"  # tiny: never overdense
+        scale, lab = _scale_for(wavelength, length=length, z_unit=z_one, density_unit=density_one)
+        z_size = units.length(z_one, "z_unit", scale)
+        density_size = units.density(density_one, "density_unit", scale) * 1e30
+        at = np.vectorize(lambda z: function(z / z_size) * density_size, otypes=[float])
+        return cls(*tabulate(at, np.linspace(0, units.length(length, "length", scale), 2001)), lab)
+
+    @classmethod
+    def uniform(cls, density: Quantity) -> Self:
+        """Make a plasma that starts abruptly at z = 0."""
+        scale, lab = _scale_for(None, density=density)
+        return cls(np.zeros(1), np.array([units.density(density, "density", scale)]), lab)
+
+    @classmethod
+    def ramp(
+        cls,
+        *,
+        plateau: Quantity,
+        peak: Quantity,
+        upramp: Quantity,
+        downramp: Quantity,
+        wavelength: Quantity = None,
+    ) -> Self:
+        """Make the paper's family: a convex upramp, a linear downramp and a plateau.
+
+        Parameters
+        ----------
+        plateau
+            n̄, as ``"6.5e18 cm^-3"`` or ``"0.0037 n_cr"``.
+        peak
+            n_B, as a density or as a bare multiple of the plateau.
+        upramp, downramp
+            Their lengths z_B and z_s − z_B, as ``"48 um"`` or ``"60 lambda"``.
+        wavelength
+            Needed only to mix lab and model units.
+        """
+        nu, nu_B, z_B, length, lab = _read_family(plateau, peak, upramp, downramp, wavelength)
+        return cls.from_knots([z_B, z_B + length], [nu_B, nu], lab)
+
+    @classmethod
+    def shock(
+        cls,
+        *,
+        plateau: Quantity,
+        peak: Quantity,
+        upramp: Quantity,
+        width: Quantity,
+        wavelength: Quantity = None,
+    ) -> Self:
+        """Make a shock front, n̄ + (n_B − n̄)[1 − tanh((z − z_c)/w)]/2, after a convex upramp.
+
+        ``width`` is w, and the centre z_c lies 4w after the end of the upramp. The other
+        arguments are as for `ramp`.
+        """
+        nu, nu_B, z_B, w, lab = _read_family(plateau, peak, upramp, width, wavelength)
+        x = np.linspace(-4, 6, 501)
+        fall = (np.tanh(x) - np.tanh(x[0])) / (np.tanh(x[-1]) - np.tanh(x[0]))
+        return cls.from_knots(z_B + (x + 4) * w, nu_B + (nu - nu_B) * fall, lab)
+
+    @classmethod
+    def from_knots(cls, z: ArrayLike, nu: ArrayLike, wavelength: float | None = None) -> Self:
+        """Join knots in model units by straight lines, with an upramp from z = 0 to the first.
+
+        The upramp is ∝ x² + 1.44 x⁴ with x = z/z_B, the shape of the paper's last two profiles.
+        """
+        knots = cls(z, nu)  # type: ignore[arg-type]
+        x = np.arange(_UPRAMP_ROWS) / _UPRAMP_ROWS
+        rise = knots.nu[0] * (x**2 + 1.44 * x**4) / 2.44
+        return cls(np.r_[x * knots.z[0], knots.z], np.r_[rise, knots.nu], wavelength)
+
+    def for_pulse(self, pulse: Pulse) -> Self:
+        """Return this profile in the model units of a pulse, where it must be underdense."""
+        profile = self
+        if self.wavelength != pulse.wavelength:
+            ratio = (self.wavelength or pulse.wavelength) / pulse.wavelength
+            z, nu = self.z * ratio, self.nu / ratio**2
+            profile = replace(self, z=z, nu=nu, wavelength=pulse.wavelength)
+        if profile.nu.max() >= 1:
+            scale = pulse.scale
+            raise InputError(
+                f"The plasma is overdense: it reaches {profile.nu.max() * scale.cm3:.3g} cm^-3, "
+                f"and light of {scale.um:.4g} µm enters only below {scale.cm3:.3g} cm^-3. "
+                "Check the unit of the density."
+            )
+        return profile
+
+    def __call__(self, z: ArrayLike) -> Array:
+        """Return ν(z)."""
+        return np.interp(np.asarray(z, dtype=float), self.z, self.nu, left=0.0)
+
+    def column(self, z: ArrayLike) -> Array:
+        """Return N(z) = ∫ν dz, the ions per unit area behind z, in n_cr λ."""
+        z = np.maximum(np.asarray(z, dtype=float), self.z[0])
+        row = np.searchsorted(self.z, z, side="right") - 1
+        return self._columns[row] + (z - self.z[row]) * (self.nu[row] + self(z)) / 2
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.r_[0.0, np.cumsum(np.diff(self.z) * (self.nu[1:] + self.nu[:-1]) / 2)]
+
+    @property
+    def start(self) -> float:
+        """The z of the first row, where the front of the pulse is at t = 0."""
+        return float(self.z[0])
+
+    @property
+    def z_um(self) -> Array:
+        """The rows' positions, in µm."""
+        return self.z * self._scale().um
+
+    @property
+    def n_cm3(self) -> Array:
+        """The rows' densities, in cm⁻³."""
+        return self.nu * self._scale().cm3
+
+    def _scale(self) -> Scale:
+        if self.wavelength is None:
+            raise InputError("This profile is in model units. Call .for_pulse(pulse) first.")
+        return Scale(self.wavelength)
+
+    def _to_record(self) -> dict[str, Any]:
+        rows = {"z": self.z.tolist(), "nu": self.nu.tolist(), "wavelength": self.wavelength}
+        return rows | {"notes": self.notes, "warnings": self.warnings}
+
+    @classmethod
+    def _from_record(cls, record: dict[str, Any]) -> Self:
+        texts: dict[str, Any] = {key: tuple(record[key]) for key in ("notes", "warnings")}
+        return cls(**record | texts)
+
+    def _rows(self) -> Iterable[Row]:
+        lab = self.wavelength is not None
+        z, n = (self.z_um, self.n_cm3) if lab else (self.z, self.nu)
+        z_unit, n_unit = ("µm", "cm⁻³") if lab else ("λ", "n_cr")
+        yield "rows", f"{len(z)}, from {number(z[0])} to {number(z[-1], z_unit)}"
+        yield "highest density", f"{number(n.max(), n_unit, 3)} at {number(z[n.argmax()], z_unit)}"
+        yield "last density", number(n[-1], n_unit, 3)
+        for note in self.notes:
+            yield "understood", note
+
+
+def tabulate(function: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:
+    """Halve the cells of a grid until straight lines follow a function to 10⁻⁵ of its peak."""
+    nu = function(z)
+    for _ in range(12):  # a jump never converges; it ends up a 4000th of a cell wide
+        middle = (z[1:] + z[:-1]) / 2
+        exact = function(middle)
+        rough = np.flatnonzero(abs(exact - (nu[1:] + nu[:-1]) / 2) > 1e-5 * abs(nu).max())
+        if len(rough) == 0 or len(z) > 200_000:
+            break
+        z, nu = np.insert(z, rough + 1, middle[rough]), np.insert(nu, rough + 1, exact[rough])
+    return z, nu
+
+
+def _scale_for(wavelength: Quantity, **quantities: Quantity) -> tuple[Scale, float | None]:
+    """Choose the units in which to read quantities, and the wavelength that a profile keeps."""
+    if wavelength is not None:
+        scale = Scale(units.to_si(wavelength, "wavelength", "length"))
+        return scale, scale.wavelength
+    in_model_units = {
+        units.is_model_unit(units.split(value, name, _kind_of(name))[1])
+        for name, value in quantities.items()
+    }
+    if len(in_model_units) > 1:
+        raise InputError("Lab units are mixed with lambda or n_cr. Give the wavelength too.")
+    return _MICRON, None if in_model_units == {True} else _MICRON.wavelength
+
+
+def _kind_of(name: str) -> str:
+    return "density" if name in {"plateau", "peak", "density", "density_unit"} else "length"
+
+
+def _read_family(
+    plateau: Quantity, peak: Quantity, upramp: Quantity, fall: Quantity, wavelength: Quantity
+) -> tuple[float, float, float, float, float | None]:
+    scale, lab = _scale_for(wavelength, plateau=plateau, upramp=upramp, downramp=fall)
+    nu = units.density(plateau, "plateau", scale)
+    if not isinstance(peak, int | float):
+        _scale_for(wavelength, plateau=plateau, peak=peak)
+    nu_B = units.peak_density(peak, "peak", nu, scale)
+    return (
+        nu,
+        nu_B,
+        units.length(upramp, "upramp", scale),
+        units.length(fall, "downramp", scale),
+        lab,
+    )

@@ -1,0 +1,1 @@
+"""Tables, stored designs, openPMD and exports to PIC codes."""

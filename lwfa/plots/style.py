@@ -1,0 +1,50 @@
+"""One look for every figure, in Okabe and Ito's colour-blind-safe palette."""
+
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+from cycler import cycler
+
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#7F7F7F"
+
+# A quantity or a model keeps its colour throughout the notebooks.
+DENSITY, FIELD, LASER, BUNCH, PUBLISHED = BLUE, GREEN, PURPLE, VERMILION, GREY
+MODEL = {"plane": BLACK, "frozen": SKY, "envelope": BLUE, "pic": ORANGE, "fbpic": VERMILION}
+
+WIDTH = 8.0  # inches
+
+
+def use_style() -> None:
+    """Set matplotlib's defaults to the look of the notebooks."""
+    mpl.rcParams.update(
+        {
+            "figure.figsize": (WIDTH, 3.4),
+            "figure.dpi": 110,
+            "figure.constrained_layout.use": True,
+            "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK]),
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.titlelocation": "left",
+            "axes.titlesize": 10,
+            "axes.formatter.use_mathtext": True,
+            "axes.formatter.useoffset": False,
+            "font.size": 10,
+            "legend.frameon": False,
+            "legend.fontsize": 9,
+            "lines.linewidth": 1.6,
+            "image.cmap": "viridis",
+        }
+    )
+
+
+def panels(rows: int = 1, columns: int = 1, *, height: float | None = None, **options: Any) -> Any:
+    """Return a figure of the standard width and its axes; options go to ``plt.subplots``."""
+    use_style()
+    return plt.subplots(rows, columns, figsize=(WIDTH, height or 1.2 + 2.1 * rows), **options)
+
+
+def legend_above(axes: Any, columns: int = 4) -> None:
+    """Put the legend over the axes, where no pulse can move a curve under it."""
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)

@@ -1,0 +1,195 @@
+"""Lab units at the edge, model units inside.
+
+The model measures lengths in wavelengths λ, densities as ν = n/n_cr and fields as
+F = eE_z λ/mc², the gain of γ per λ. An argument named after a symbol of the model (``nu``,
+``z``, ``xi``) is a bare number in those units; any other carries its unit, as in ``"28 fs"``.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import constants
+
+from .errors import InputError
+
+Array = NDArray[np.float64]
+Quantity = Any  # text such as "28 fs", or a pint quantity
+
+K = 4 * math.pi**2  # 4πe²/mc² in model units
+ELECTRON_MEV = constants.m_e * constants.c**2 / constants.e / 1e6
+
+_KINDS = {  # the SI unit of each kind of quantity, and an example for messages
+    "length": ("m", "50um"),
+    "duration": ("s", "28fs"),
+    "density": ("m**-3", "5e18cm^-3"),
+    "intensity": ("W/m**2", "8e18W/cm^2"),
+    "energy": ("J", "1.5J"),
+    "density gradient": ("m**-4", "5e17cm^-3/um"),
+}
+_NUMBER_AND_UNIT = re.compile(r"([-+]?(?:nan|inf|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?))(.*)", re.I)
+_UNIT_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)?\(?[-+]?\d\)?|[⁻]?[¹²³⁴])?"
+_UNIT = re.compile(rf"(?:1?\s*/\s*)?{_UNIT_FACTOR}(?:\s*[*/ ]\s*{_UNIT_FACTOR}){{0,3}}")
+_WAVELENGTHS = {"lambda", "λ"}
+_CRITICAL_DENSITIES = {"n_cr", "ncr", "nc", "n_c"}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What one model unit is worth in the laboratory: multiply by an attribute to convert.
+
+    >>> round(Scale(wavelength=0.8e-6).cm3 / 268.8 / 1e18, 2)
+    6.48
+    """
+
+    wavelength: float  # in metres
+
+    @property
+    def um(self) -> float:
+        """Micrometres in one λ."""
+        return self.wavelength * 1e6
+
+    @property
+    def fs(self) -> float:
+        """Femtoseconds in one λ/c."""
+        return self.wavelength / constants.c * 1e15
+
+    @property
+    def cm3(self) -> float:
+        """The critical density, in cm⁻³."""
+        omega = 2 * math.pi * constants.c / self.wavelength
+        return constants.epsilon_0 * constants.m_e * omega**2 / constants.e**2 * 1e-6
+
+    @property
+    def gv_per_m(self) -> float:
+        """The field of F = 1, in GV/m."""
+        return ELECTRON_MEV / self.wavelength * 1e-3
+
+    @property
+    def pc_per_um2(self) -> float:
+        """The charge of n_cr λ electrons per unit area, in pC/µm²."""
+        return constants.e * 1e12 * self.cm3 * 1e-12 * self.um
+
+    @property
+    def w_per_cm2(self) -> float:
+        """The cycle-averaged intensity of ⟨a⊥²⟩ = 1, in W/cm²."""
+        return self.cm3 * constants.m_e * constants.c**3 * 100
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+def finite(value: Any, name: str) -> float:
+    """Read a bare, finite number. Text is accepted, because papermill passes some numbers so."""
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        result = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a plain number, not {value!r}.") from None
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return result
+
+
+def positive(value: Any, name: str) -> float:
+    """Read a bare number that is finite and above zero."""
+    result = finite(value, name)
+    if result <= 0:
+        raise InputError(f"{name} must be above zero, not {value!r}.")
+    return result
+
+
+def split(value: Quantity, name: str, kind: str) -> tuple[float, str]:
+    """Separate a positive quantity into its number and the text of its unit."""
+    example = _KINDS[kind][1]
+    match = _NUMBER_AND_UNIT.fullmatch(str(value).strip())
+    if match is None:
+        raise InputError(f"{name} must be a number with a unit, like {example}, not {value!r}.")
+    magnitude, unit = float(match[1]), match[2].strip().removeprefix("*").strip()
+    if not math.isfinite(magnitude):
+        raise InputError(f"{name} must be finite, not {value!r}.")
+    if not unit:
+        raise InputError(f"{name} = {value} has no unit. Write it like {example}.")
+    if magnitude <= 0:
+        raise InputError(f"{name} must be above zero, not {value!r}.")
+    return magnitude, unit
+
+
+def unit_in_si(unit: str, name: str, kind: str) -> float:
+    """Return the size of a unit in SI, having checked that it measures the right kind of thing."""
+    si, example = _KINDS[kind]
+    text = re.sub(r" ?(\*\*|\^) ?", r"\1", unit.strip().replace("−", "-"))
+    problem = InputError(f"{name}: {unit!r} is not a unit of {kind}. Write it like {example}.")
+    if not _UNIT.fullmatch(text):  # pint would evaluate any arithmetic
+        raise problem
+    text = re.sub(r"(?<=[^\W\d])([-+]?\d)", r"**\1", text)
+    try:
+        quantity = _registry().Quantity(1.0, "1" + text if text.startswith("/") else text)
+        return float(quantity.to(si).magnitude)
+    except Exception:  # pint raises a dozen unrelated types
+        raise problem from None
+
+
+def to_si(value: Quantity, name: str, kind: str) -> float:
+    """Read a positive quantity of one kind, in SI units.
+
+    >>> round(to_si("5e18cm^-3", "plateau", "density") / 1e24, 9)
+    5.0
+    """
+    magnitude, unit = split(value, name, kind)
+    return magnitude * unit_in_si(unit, name, kind)
+
+
+def is_model_unit(unit: str) -> bool:
+    """Tell whether a unit is ``lambda`` or ``n_cr``, which scale with the wavelength."""
+    return unit.strip() in _WAVELENGTHS | _CRITICAL_DENSITIES
+
+
+def length(value: Quantity, name: str, scale: Scale) -> float:
+    """Read a length, in λ."""
+    magnitude, unit = split(value, name, "length")
+    if unit in _WAVELENGTHS:
+        return magnitude
+    return magnitude * unit_in_si(unit, name, "length") / scale.wavelength
+
+
+def duration(value: Quantity, name: str, scale: Scale) -> float:
+    """Read a duration, or the length that light covers in it, in λ."""
+    magnitude, unit = split(value, name, "duration")
+    try:
+        return length(value, name, scale)
+    except InputError:
+        return magnitude * unit_in_si(unit, name, "duration") * 1e15 / scale.fs
+
+
+def density(value: Quantity, name: str, scale: Scale) -> float:
+    """Read an underdense electron density, as ν = n/n_cr."""
+    magnitude, unit = split(value, name, "density")
+    if unit not in _CRITICAL_DENSITIES:
+        magnitude *= unit_in_si(unit, name, "density") * 1e-6 / scale.cm3
+    if magnitude >= 1:
+        raise InputError(
+            f"{name} = {value} is overdense: light of {scale.um:.4g} µm enters only plasma below "
+            f"{scale.cm3:.3g} cm^-3. Lower it, or check its unit."
+        )
+    return magnitude
+
+
+def peak_density(value: Quantity, name: str, nu: float, scale: Scale) -> float:
+    """Read a density above the plateau ν, given with a unit or as a bare multiple of it."""
+    if not isinstance(value, int | float):
+        nu_B = density(value, name, scale)
+    elif (nu_B := positive(value, name) * nu) >= 1:
+        raise InputError(f"{name} = {value:g} times the plateau is overdense. Give it a unit.")
+    if nu_B <= nu:
+        raise InputError(f"{name} = {value} must lie above the plateau, or there is no downramp.")
+    return nu_B
