@@ -5,6 +5,16 @@ from ._table import Table
 from ._version import __version__
 from .density import Profile
 from .errors import InputError, ValidityWarning
+from .plane import evaluate
 from .pulse import Pulse
 
-__all__ = ["InputError", "Profile", "Pulse", "Table", "ValidityWarning", "__version__", "paper"]
+__all__ = [
+    "InputError",
+    "Profile",
+    "Pulse",
+    "Table",
+    "ValidityWarning",
+    "__version__",
+    "evaluate",
+    "paper",
+]

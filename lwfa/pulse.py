@@ -270,6 +270,17 @@ class Pulse(Tabular):
         return float(top[(len(top) - 1) // 2])
 
     @cached_property
+    def peak_width(self) -> float:
+        """The intensity FWHM of the highest peak alone, which is less than l′ in a pulse train."""
+        if self.samples is None:
+            return self.fwhm
+        xi, power = self.samples[0], self.samples[1] ** 2
+        lobe = np.cumsum(power < 0.5)
+        inside = np.flatnonzero(lobe == lobe[power.argmax()])
+        keep = slice(inside[0], inside[-1] + 2)
+        return max(_full_width_at_half_maximum(xi[keep], power[keep]), 1.0)
+
+    @cached_property
     def v_integral(self) -> float:
         """∫ v_a dξ, which is the energy per unit area in units of n_cr λ mc²."""
         cells = 4096 if self.samples is None else max(4096, 4 * self.samples.shape[1])

@@ -1,0 +1,204 @@
+"""The direct problem: what a given pulse does in a given profile."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._table import number
+from ..density import Profile
+from ..errors import InputError
+from ..pulse import Pulse
+from ..units import Array
+from .breaking import BUCKETS_SEARCHED, Breaking, horizon, search, sheet_grid
+from .evaluation import Downramp, Evaluation
+from .injection import Injection, inject
+from .ramps import Ramp, bulk_density, find_ramps
+from .sheets import gas_table
+from .uniform import Wake, wake
+from .validity import validity
+
+_USEFUL_BUCKETS = 3
+
+
+def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
+    """Find where the wave breaks on each downramp of a profile, and what that injects.
+
+    This is the plane model: a frozen plane pulse, a cold plasma, and only the first sheet of each
+    breaking. The result's ``validity`` and ``warnings`` say how far that holds.
+
+    Examples
+    --------
+    >>> from lwfa import paper
+    >>> result = evaluate(paper.pulse(), paper.profile(3))
+    >>> result.trapped, result.k1, round(result.F, 3)
+    (True, 2, 0.286)
+    """
+    if not (isinstance(pulse, Pulse) and isinstance(profile, Profile)):
+        raise InputError(
+            "Give a Pulse and then a Profile; lwfa.read_profile reads one from a file."
+        )
+    profile = profile.for_pulse(pulse)
+    gas = gas_table(profile)
+    downramps = tuple(_solve_ramp(pulse, profile, gas, ramp) for ramp in find_ramps(pulse, profile))
+    main = min(downramps, key=_precedence, default=None)
+    plateau = main.plateau if main and main.plateau else wake(pulse, bulk_density(profile))
+    edge, upramp = _breakings_on_the_way(plateau, profile, gas, downramps, main)
+    limits = validity(plateau, profile, main.breaking if main else None)
+    result = Evaluation(pulse, profile, plateau, downramps, main, upramp, edge, limits)
+    found = (*plateau.warnings, *profile.warnings, *_findings(result), *limits.warnings)
+    return replace(result, warnings=found)
+
+
+def _precedence(downramp: Downramp) -> tuple[bool, float, float]:
+    """Rank the ramp that breaks first, or else the steepest, above any fall into vacuum."""
+    xi = downramp.breaking.xi if downramp.breaking else math.inf
+    return downramp.ramp.ends_in_vacuum, xi, -downramp.ramp.steepness
+
+
+def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float) -> float:
+    """Return the first Z, near the top of a ramp, whose swing sees more fall than rise."""
+    Z = z_B + typical.Delta_M * np.linspace(-1, 1, 17)
+    falling = profile(Z + typical.Delta_M) < profile(Z - typical.Delta_M)
+    return float(Z[falling.argmax()] if falling.any() else z_B)
+
+
+def downramp_sheets(typical: Wake, profile: Profile, z_B: float, z_s: float) -> Array:
+    """Return a grid over the sheets that feel a downramp."""
+    first = first_downramp_sheet(typical, profile, z_B)
+    return sheet_grid(first, z_s + typical.Delta_M, typical, profile)
+
+
+def upramp_sheets(typical: Wake, profile: Profile, start: float, stop: float) -> Array:
+    """Return a grid over a rising stretch, which may be steep where it leaves the vacuum."""
+    near_start = start + (stop - start) * np.linspace(0, 1, 25)[1:] ** 1.5
+    return np.union1d(near_start, sheet_grid(start, stop, typical, profile)[1:-1])
+
+
+def _solve_ramp(pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp) -> Downramp:
+    typical = wake(pulse, ramp.nu_B / 3 if ramp.ends_in_vacuum else ramp.nu)
+    Z = downramp_sheets(typical, profile, ramp.z_B, ramp.z_s)
+    breaking = search(typical, gas, Z, horizon(typical))
+    if ramp.ends_in_vacuum:
+        return Downramp(ramp, None, breaking)
+    alone = _alone(typical, profile, ramp)
+    gas_alone = gas_table(alone)
+    injection = inject(typical, gas_alone, breaking, ramp.z_s) if breaking else None
+    if injection and injection.trapped:
+        return Downramp(ramp, typical, breaking, injection)
+    later = _later_injection(typical, gas_alone, Z, breaking, ramp.z_s) if breaking else None
+    return Downramp(ramp, typical, breaking, injection, later, _steepening(typical, alone, ramp))
+
+
+def _alone(plateau: Wake, profile: Profile, ramp: Ramp) -> Profile:
+    """Cut out a ramp and what leads to it, and hold the density at its foot for ever."""
+    first = np.searchsorted(profile.z, ramp.z_B - plateau.pulse.length - 2 * plateau.xi_H) - 1
+    rows = slice(max(first, 0), np.searchsorted(profile.z, ramp.z_s))
+    return Profile(np.r_[profile.z[rows], ramp.z_s], np.r_[profile.nu[rows], ramp.nu])
+
+
+def _later_injection(
+    plateau: Wake, gas: Array, Z: Array, first: Breaking, z_s: float
+) -> Injection | None:
+    """Try the next few breakings. They ignore what the first one did to the wave."""
+    breaking: Breaking | None = first
+    for _ in range(3):
+        assert breaking is not None
+        breaking = search(plateau, gas, Z, horizon(plateau), after=breaking.xi + plateau.xi_H / 2)
+        if breaking is None:
+            return None
+        if (injection := inject(plateau, gas, breaking, z_s)).trapped:
+            return injection
+    return None
+
+
+def _steepening(plateau: Wake, alone: Profile, ramp: Ramp) -> float | None:
+    """Find the least factor by which to shorten a ramp so that it injects into an early bucket."""
+    length = ramp.z_s - ramp.z_B
+
+    def outcome(factor: float) -> tuple[bool, bool]:
+        z = np.where(alone.z > ramp.z_B, ramp.z_B + (alone.z - ramp.z_B) / factor, alone.z)
+        keep = np.r_[True, np.diff(z) > 0]
+        steeper = Profile(z[keep], alone.nu[keep])
+        gas, Z = gas_table(steeper), downramp_sheets(plateau, steeper, ramp.z_B, z[-1])
+        breaking = search(plateau, gas, Z, horizon(plateau, _USEFUL_BUCKETS))
+        return bool(breaking), bool(breaking and inject(plateau, gas, breaking, z[-1]).trapped)
+
+    works, factor = None, 4 * length / plateau.Delta_M  # any shorter acts as a step
+    while factor > 1:
+        breaks, traps = outcome(factor)
+        if not breaks:
+            break
+        works, factor = factor if traps else works, factor / 1.5
+    if works is None:
+        return None
+    fails = max(works / 1.5, 1.0)
+    for _ in range(4):
+        middle = math.sqrt(works * fails)
+        works, fails = (middle, fails) if outcome(middle)[1] else (works, middle)
+    return works
+
+
+def _breakings_on_the_way(
+    plateau: Wake,
+    profile: Profile,
+    gas: Array,
+    downramps: tuple[Downramp, ...],
+    main: Downramp | None,
+) -> tuple[Breaking | None, Breaking | None]:
+    """Return the first breaking at an abrupt edge, and on the rise to the main downramp."""
+    before, start, edge = horizon(plateau), profile.start, None
+    stop = first_downramp_sheet(plateau, profile, main.ramp.z_B) if main else profile.z[-1]
+    if profile.nu[0] > 0.01 * profile.nu.max():
+        start += 1.05 * wake(plateau.pulse, profile.nu[0]).Delta_M  # these swing out of the plasma
+        edge = search(plateau, gas, upramp_sheets(plateau, profile, profile.start, start), before)
+    for other in downramps:
+        if main and other.ramp.z_s < main.ramp.z_B:
+            start = max(start, other.ramp.z_s + plateau.Delta_M)
+    if stop <= start:
+        return edge, None
+    return edge, search(plateau, gas, upramp_sheets(plateau, profile, start, stop), before)
+
+
+def _findings(result: Evaluation) -> list[str]:
+    """Put into words what went wrong, or needs care."""
+    main, um, found = result.downramp, result.pulse.scale.um, []
+    if edge := result.edge_breaking:
+        found.append(
+            f"The plasma starts abruptly, so the wave breaks at its edge, at ξ = {edge.xi:.1f} λ. "
+            "This is apart from the downramps, and a real, gradual edge may not do it."
+        )
+    if main is None:
+        return [*found, "Nothing is injected: the profile has no downramp."]
+    if not result.trapped:
+        found.append(f"Nothing is trapped by the main downramp's first breaking: {main.verdict}.")
+        found += [
+            f"The downramp at z = {number(other.ramp.z_B * um, 'µm')} does trap electrons."
+            for other in result.downramps
+            if other.trapped
+        ][:1]
+    if (breaking := main.breaking) is None or main.plateau is None:
+        return found
+    if breaking.during_pulse:
+        found.append(
+            f"The wave breaks while {breaking.pulse_to_come:.0%} of the pulse is still to come, "
+            "so the injected electrons also feel the laser."
+        )
+    if (upramp := result.upramp_breaking) and upramp.xi < breaking.xi:
+        found.append(
+            f"The upramp breaks first, at ξ = {upramp.xi:.1f} λ against {breaking.xi:.1f} λ on the "
+            "downramp, and its electrons may disturb the injection. Lengthen the upramp."
+        )
+    if breaking.k > _USEFUL_BUCKETS + 1:
+        found.append(
+            f"The wave breaks only in bucket {breaking.k} (of {BUCKETS_SEARCHED} searched). So far "
+            "behind the pulse a real wake is less regular than the model's."
+        )
+    reach = main.ramp.z_s + 3 * main.plateau.xi_H
+    stretch = np.linspace(main.ramp.z_s, max(reach, result.validity.z_limit or reach), 1000)
+    if result.trapped and abs(result.profile(stretch) / main.ramp.nu - 1).max() > 0.02:
+        found.append(
+            "The density does not stay level after the downramp. δs and F are those for a plateau "
+            "at the density of its foot; the energies follow the true profile."
+        )
+    return found

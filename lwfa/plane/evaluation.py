@@ -1,0 +1,276 @@
+"""The result of the direct problem."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._table import Row, Table, Tabular, number
+from ..density import Profile
+from ..errors import InputError, ValidityWarning
+from ..pulse import Pulse
+from ..units import ELECTRON_MEV, Array, positive
+from .breaking import BUCKETS_SEARCHED, Breaking
+from .injection import Injection, Trajectory, first_sheet
+from .ramps import Ramp
+from .sheets import coordinates
+from .uniform import Wake
+from .validity import Validity
+
+_LISTED = 20  # downramps in a table
+
+
+@dataclass(frozen=True, eq=False)
+class Downramp:
+    """What one downramp does. An attribute that does not exist is None.
+
+    Attributes
+    ----------
+    ramp, plateau
+        Its extent (``z_B``, ``z_s``, ``nu_B``, ``nu``), and the wake at the density of its foot.
+    breaking, injection
+        Its first breaking, and the fate of that sheet.
+    later
+        If that sheet is not trapped, the first of the next three breakings that traps one.
+    steepening
+        If that sheet is not trapped, how many times steeper the ramp would have to be to inject
+        into one of the first three buckets.
+    """
+
+    ramp: Ramp
+    plateau: Wake | None
+    breaking: Breaking | None
+    injection: Injection | None = None
+    later: Injection | None = None
+    steepening: float | None = None
+
+    @property
+    def trapped(self) -> bool:
+        """Whether the first breaking traps electrons."""
+        return self.injection is not None and self.injection.trapped
+
+    @property
+    def verdict(self) -> str:
+        """What the ramp does, in words."""
+        if self.plateau is None:
+            return "it falls into vacuum, where no wake accelerates"
+        if self.injection and self.injection.F is not None:
+            share = self.injection.F / self.plateau.F_max
+            bucket = self.injection.breaking.k
+            return f"it injects into bucket {bucket}, at {share:.1%} of the peak field"
+        if self.breaking is None:
+            text = f"the wave does not break within {BUCKETS_SEARCHED} buckets"
+        else:
+            text = f"the wave breaks in bucket {self.breaking.k}, but the electrons slip back"
+            if self.later:
+                later = self.later.breaking
+                where = f"in bucket {later.k} at ξ = {later.xi:.1f} λ"
+                return f"{text}; a later breaking, {where}, traps some"
+            text += ", as they do at the next breakings"
+        if self.steepening:
+            factor = number(self.steepening, digits=2)
+            return f"{text}; to inject, it would have to be {factor} times steeper"
+        return f"{text}; no steeper ramp of this height injects, so it needs a larger drop or a0"
+
+    def _summary(self, pulse: Pulse) -> dict[str, Any]:
+        scale, F = pulse.scale, self.injection.F if self.injection else None
+        return {
+            "z_B_um": self.ramp.z_B * scale.um,
+            "z_s_um": self.ramp.z_s * scale.um,
+            "peak_cm3": self.ramp.nu_B * scale.cm3,
+            "foot_cm3": self.ramp.nu * scale.cm3,
+            "Z_b_um": self.breaking.Z * scale.um if self.breaking else None,
+            "bucket": self.breaking.k if self.breaking else None,
+            "trapped": self.trapped,
+            "field_GV_per_m": _times(F, scale.gv_per_m),
+            "steepening": self.steepening,
+            "verdict": self.verdict,
+        }
+
+
+def _times(value: float | None, factor: float) -> float | None:
+    return None if value is None else float(value * factor)
+
+
+def _shortcut(part: str, name: str, doc: str) -> Any:
+    return property(lambda self: getattr(getattr(self.downramp, part, None), name, None), doc=doc)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation(Tabular):
+    """What a pulse does in a profile, in model units. What does not exist is None.
+
+    Attributes
+    ----------
+    plateau
+        The wake on the plateau behind the main downramp.
+    downramps, downramp
+        Every downramp, in order of z, and the main one: that whose wave breaks at the least ξ.
+        ``Z_b``, ``xi_b``, ``k1``, ``xi_0``, ``delta_s``, ``xi_f``, ``F`` and ``trapped`` are its.
+    upramp_breaking, edge_breaking
+        The first breaking on the rise to the main downramp, and at an abrupt start of the plasma.
+    validity, warnings
+        How far to trust it.
+    """
+
+    pulse: Pulse
+    profile: Profile
+    plateau: Wake
+    downramps: tuple[Downramp, ...]
+    downramp: Downramp | None
+    upramp_breaking: Breaking | None
+    edge_breaking: Breaking | None
+    validity: Validity
+    warnings: tuple[str, ...] = ()
+
+    Z_b = _shortcut("breaking", "Z", "The sheet that breaks first.")
+    xi_b = _shortcut("breaking", "xi", "The ξ of the first breaking.")
+    k1 = _shortcut("breaking", "k", "The bucket of the first breaking.")
+    xi_0 = _shortcut("injection", "xi_0", "The ξ at which the first sheet reaches the plateau.")
+    delta_s = _shortcut("injection", "delta_s", "Its phase δs; the best is −1.")
+    xi_f = _shortcut("injection", "xi_f", "The ξ that it tends to.")
+    F = _shortcut("injection", "F", "Its gain of γ per λ.")
+
+    @property
+    def nu(self) -> float:
+        """The plateau's density n̄/n_cr."""
+        return float(self.plateau.nu)
+
+    @property
+    def F_max(self) -> float:
+        """The best F on this plateau."""
+        return float(self.plateau.F_max)
+
+    @property
+    def trapped(self) -> bool:
+        """Whether the first breaking on the main downramp traps electrons."""
+        return self.downramp is not None and self.downramp.trapped
+
+    def trajectory(self, ct: float) -> Trajectory:
+        """Return the worldline of the sheet Z_b up to a time ct, in λ.
+
+        Warns with `ValidityWarning` if it goes past ``validity.z_limit``.
+        """
+        path, limit = self._path(positive(ct, "ct")), self.validity.z_limit
+        if limit is not None and np.interp(ct, path.ct, path.z) > limit:
+            warnings.warn(
+                f"The frozen pulse holds only to z = {number(limit, 'λ', 3)}; the energy beyond "
+                "it is an extrapolation. lwfa.simulate lets the pulse evolve.",
+                ValidityWarning,
+                stacklevel=2,
+            )
+        return path
+
+    def u_z(self, ct: ArrayLike) -> Array:
+        """Return the momentum of the sheet Z_b at times ct (in λ); NaN once it leaves the wake."""
+        times = coordinates(ct, "ct").reshape(np.shape(ct))
+        path = self.trajectory(max(times.max(), 1e-9))
+        return np.interp(times, path.ct, path.u_z, left=0.0, right=np.nan)
+
+    @cached_property
+    def energy_at_limit(self) -> float | None:
+        """γ − 1 of the first sheet at ``validity.z_limit``; None unless it is trapped by then."""
+        limit = self.validity.z_limit
+        if not self.trapped or limit is None or limit <= self.Z_b:
+            return None
+        path = self._path(limit - self.profile.start + self.xi_f + self.plateau.xi_H)
+        if path.z.max() < limit:
+            return None
+        return float(np.interp(limit, np.maximum.accumulate(path.z), path.gamma) - 1)
+
+    def _path(self, ct: float) -> Trajectory:
+        if self.downramp is None or self.downramp.breaking is None:
+            raise InputError("The wave does not break on a downramp, so no sheet is injected.")
+        return first_sheet(self.plateau, self.profile, self.downramp.breaking, ct)
+
+    def summary(self) -> dict[str, Any]:
+        """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``."""
+        scale, limits, main = self.pulse.scale, self.validity, self.downramp
+        names = "nu", "Z_b", "xi_b", "k1", "xi_0", "delta_s", "xi_f", "F", "F_max", "trapped"
+        shape = {n: getattr(main.ramp, n) if main else None for n in ("nu_B", "z_B", "z_s")}
+        lengths = "z_M", "z_dp", "z_limit", "smallest_waist", "rayleigh_length"
+        model = {name: getattr(self, name) for name in names} | shape
+        model |= {name: getattr(limits, name) for name in lengths}
+        model |= {
+            "h": self.plateau.h,
+            "xi_H": self.plateau.xi_H,
+            "xi_upramp": self.upramp_breaking.xi if self.upramp_breaking else None,
+            "xi_edge": self.edge_breaking.xi if self.edge_breaking else None,
+            "xi_later": main.later.breaking.xi if main and main.later else None,
+        }
+        lab = {
+            "pulse": self.pulse.summary(),
+            "profile_notes": list(self.profile.notes),
+            "plateau_cm3": self.nu * scale.cm3,
+            "peak_cm3": _times(model["nu_B"], scale.cm3),
+            **{
+                f"{n}_um": _times(model[n], scale.um)
+                for n in ("z_B", "z_s", "Z_b", "xi_H", *lengths)
+            },
+            "field_GV_per_m": _times(self.F, scale.gv_per_m),
+            "peak_field_GV_per_m": self.F_max * scale.gv_per_m,
+            "energy_at_limit_MeV": _times(self.energy_at_limit, ELECTRON_MEV),
+            "downramps": [downramp._summary(self.pulse) for downramp in self.downramps],
+        }
+        return {"model": model, "lab": lab, "warnings": list(self.warnings)}
+
+    def downramp_table(self) -> Table:
+        """List the downramps with what each does, in lab units; of very many, the steepest."""
+        scale, limit = self.pulse.scale, self.validity.z_limit
+        listed = sorted(self.downramps, key=lambda d: (d is not self.downramp, -d.ramp.steepness))
+        rows = [
+            (
+                f"{d.ramp.z_B * scale.um:.1f} to {d.ramp.z_s * scale.um:.1f}",
+                f"{d.ramp.nu_B * scale.cm3:.3g} to {d.ramp.nu * scale.cm3:.3g}",
+                "no" if limit is not None and d.ramp.z_s > limit else "yes",
+                d.verdict,
+            )
+            for d in sorted(listed[:_LISTED], key=lambda d: d.ramp.z_B)
+        ]
+        some = (
+            f"The {_LISTED} steepest of {len(listed)} downramps"
+            if listed[_LISTED:]
+            else "Downramps"
+        )
+        return Table(rows, ("z (µm)", "n (cm⁻³)", "pulse still frozen", "what it does"), some)
+
+    def _title(self) -> str:
+        return f"Pulse: {self.pulse.describe()}"
+
+    def _rows(self) -> Iterable[Row]:
+        scale, main, limits = self.pulse.scale, self.downramp, self.validity
+
+        def length(value: float | None, digits: int = 3) -> tuple[str, str]:
+            return number(_times(value, scale.um), "µm", digits), number(value, "λ", digits)
+
+        def position(value: float | None) -> tuple[str, str]:
+            return length(value, 3 if abs(value or 0) < 100 else 4 if abs(value or 0) < 1e4 else 5)
+
+        yield "plateau n̄", number(self.nu * scale.cm3, "cm⁻³", 3), f"n_cr/{number(1 / self.nu)}"
+        if main:
+            ramp = main.ramp
+            yield (
+                "peak n_B",
+                number(ramp.nu_B * scale.cm3, "cm⁻³", 3),
+                number(ramp.nu_B / self.nu, "n̄", 3),
+            )
+            yield "downramp starts at z_B", *position(ramp.z_B)
+            yield "downramp length", *length(ramp.z_s - ramp.z_B)
+        if self.Z_b is not None:
+            yield "first breaking: sheet Z_b", *position(self.Z_b)
+            yield "first breaking: ξ_b", *length(self.xi_b)
+            yield "bucket k₁", "", str(self.k1)
+            yield "phase δs (best: −1)", "", number(self.delta_s, digits=3)
+        yield "trapped", "yes" if self.trapped else "no"
+        if self.trapped:
+            yield "accelerating field F", number(self.F * scale.gv_per_m, "GV/m"), number(self.F)
+        yield "peak field F_max", number(self.F_max * scale.gv_per_m, "GV/m"), number(self.F_max)
+        if limits.z_limit is not None:
+            yield "model holds to z", *position(limits.z_limit)
+        if (energy := self.energy_at_limit) is not None:
+            yield "energy there", number(energy * ELECTRON_MEV, "MeV", 3), number(energy, "mc²", 3)
+        yield "smallest waist", *length(limits.smallest_waist)

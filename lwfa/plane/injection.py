@@ -1,0 +1,151 @@
+"""Electrons that ride the wave: a test electron, and the first sheet that a breaking injects.
+
+The first sheet to overtake its neighbours meets only the unbroken wave ahead, so it moves as a
+test electron: s′ = K[N(z) − N(Z_e(ξ, z))]. On a plateau that is the wave's own s′, and so
+δs = s − s_wave stays constant. It is trapped if δs < −s_m, and gains most if δs = −1.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._table import Row, Tabular, number
+from ..density import Profile
+from ..pulse import Pulse
+from ..units import Array, finite, positive
+from . import _kernels
+from .breaking import Breaking, horizon
+from .sheets import TOLERANCE, drive_table, gas_table, lorentz_factor, states
+from .uniform import Wake, wake
+
+
+@dataclass(frozen=True)
+class Injection(Tabular):
+    """What becomes of the first sheet of a breaking, in model units; None where it has no value.
+
+    Attributes
+    ----------
+    breaking
+        Where it starts.
+    xi_0, delta_s
+        The ξ at which it reaches the plateau, at z_s + Δ_M, and its δs there. None if it slips
+        back by a whole period first.
+    xi_f, F
+        The ξ that it tends to, and its gain of γ per λ. None if it is not trapped.
+    """
+
+    breaking: Breaking
+    xi_0: float | None = None
+    delta_s: float | None = None
+    xi_f: float | None = None
+    F: float | None = None
+
+    @property
+    def trapped(self) -> bool:
+        """Whether the wave keeps the sheet."""
+        return self.F is not None
+
+    def _title(self) -> str:
+        return "First injected sheet"
+
+    def _rows(self) -> Iterable[Row]:
+        yield "breaks at ξ_b", number(self.breaking.xi, "λ")
+        yield "reaches the plateau at ξ₀", number(self.xi_0, "λ")
+        yield "phase δs", number(self.delta_s, digits=3)
+        yield "ends at ξ_f", number(self.xi_f, "λ")
+        yield "gain F", number(self.F, "per λ") if self.trapped else "not trapped"
+
+
+def _path(
+    typical: Wake,
+    gas: Array,
+    start: tuple[float, ...],
+    limits: tuple[float, float, float],
+    tolerance: float = TOLERANCE,
+    dZ: float | None = None,
+) -> Array:
+    """Return rows of ξ, z, s and Z_e, with steps that follow the wave's own scales."""
+    coarseness = 2.0 if tolerance > TOLERANCE else 1.0
+    dZ = dZ or coarseness * max(typical.Delta_M / 8, typical.xi_H / 400)
+    dt = coarseness * min(typical.xi_H / 150, 0.1 / typical.F_max)
+    xi, z, s, Z_e = map(float, start)
+    drive = drive_table(typical.pulse)
+    return np.array(
+        _kernels.follow_electron(drive, gas, (xi, z, s, Z_e), limits, dZ, dt, tolerance)
+    )
+
+
+def reach_plateau(
+    plateau: Wake, gas: Array, breaking: Breaking, z_s: float, tolerance: float = TOLERANCE
+) -> tuple[float, float] | None:
+    """Follow the first sheet down a ramp that ends at z_s, and return its ξ₀ and δs."""
+    z_q = z_s + plateau.Delta_M  # from here on, no sheet feels the ramp
+    start = breaking.xi, breaking.z, breaking.s, breaking.Z
+    limits = breaking.xi + plateau.xi_H, math.inf, z_q
+    xi, z, s, Z_e = _path(plateau, gas, start, limits, tolerance).T
+    if not min(z[-1], Z_e[-1]) >= z_q:
+        return None
+    s_wave = states(plateau.pulse, gas, Z_e[-1:], xi[-1:])[1, 0, 0]
+    return float(np.interp(z_q, np.maximum.accumulate(z), xi)), float(s[-1] - s_wave)
+
+
+def inject(plateau: Wake, gas: Array, breaking: Breaking, z_s: float) -> Injection:
+    """Follow the first sheet of a breaking to its end, for a density constant after z_s."""
+    arrival = reach_plateau(plateau, gas, breaking, z_s)
+    if arrival is None:
+        return Injection(breaking)
+    xi_f = plateau.xi_f(*arrival)
+    return Injection(breaking, *arrival, xi_f, None if xi_f is None else -float(plateau.E_z(xi_f)))
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """An electron's worldline, as arrays in model units: ``ct``, ``xi``, ``z``, ``s``, ``u_z``."""
+
+    ct: Array = field(repr=False)
+    xi: Array = field(repr=False)
+    z: Array = field(repr=False)
+    s: Array = field(repr=False)
+    u_z: Array = field(repr=False)
+
+    @property
+    def gamma(self) -> Array:
+        """The Lorentz factor."""
+        return self.u_z + self.s
+
+
+def _trajectory(typical: Wake, profile: Profile, rows: Array, ct: float) -> Trajectory:
+    """Carry on from the last of some rows of ξ, z, s and Z_e, to a time or out of the wake."""
+    gas, t_end = gas_table(profile), ct + profile.start
+    xi_end = max(horizon(typical), rows[-1, 0]) + typical.xi_H
+    flat_from = profile.z[-1] + 2 * typical.Delta_M
+    # On the last plateau all sheets are alike, and a few of them do.
+    for z_end, dZ in ((flat_from, None), (math.inf, max(typical.xi_H, ct / 200))):
+        if rows[-1, 0] < xi_end and rows[-1, 0] + rows[-1, 1] < t_end:
+            path = _path(typical, gas, tuple(rows[-1]), (xi_end, t_end, z_end), dZ=dZ)
+            rows = np.vstack([rows, path[1:]])
+    xi, z, s, _ = rows.T
+    u_z = lorentz_factor(s, typical.pulse.v(xi)) - s
+    return Trajectory(xi + z - profile.start, xi, z, s, u_z)
+
+
+def first_sheet(typical: Wake, profile: Profile, breaking: Breaking, ct: float) -> Trajectory:
+    """Return the whole worldline of the sheet that breaks first, through the true profile."""
+    xi, Z = np.linspace(0, breaking.xi, 600), np.array([breaking.Z])
+    Delta, s = states(typical.pulse, gas_table(profile), Z, xi)[:2, 0]
+    return _trajectory(typical, profile, np.c_[xi, Z + Delta, s, Z + 0 * xi], ct)
+
+
+def follow_test_electron(
+    pulse: Pulse, profile: Profile, *, xi: float, z: float, s: float, ct: float
+) -> Trajectory:
+    """Follow an electron placed in the unbroken wave at (ξ, z) with a given s, up to a time ct.
+
+    All are in model units. The path ends early if the electron drops behind the 12th bucket.
+    """
+    profile = profile.for_pulse(pulse)
+    xi, z, s = positive(xi, "xi"), finite(z, "z"), positive(s, "s")
+    typical = wake(pulse, max(float(profile(z)), profile.nu.max() / 3))
+    return _trajectory(typical, profile, np.array([[xi, z, s, z]]), positive(ct, "ct"))

@@ -1,0 +1,98 @@
+"""The closed orbit of a sheet behind the pulse: h(Z), ξ_H(Z) and the drift of its Jacobian."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._table import Row, Tabular, number
+from ..density import Profile
+from ..pulse import Pulse
+from ..units import Array, K, finite
+from .sheets import gas_table, states
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit(Tabular):
+    """The closed orbit of one sheet behind the pulse, in model units. Made by `orbit`.
+
+    Attributes
+    ----------
+    h, xi_H
+        Its energy γ + U(Δ), and its period.
+    Delta_m, Delta_M
+        The least and greatest displacement.
+    Phi
+        Φ = dξ_H/dZ, which sets how fast J drifts: J(ξ + kξ_H) = J(ξ) − kΦΔ′(ξ).
+    density_variation
+        The largest |1 − ν/ν(Z)| on the orbit. The density varies slowly where this is ≪ 1.
+    """
+
+    Z: float
+    h: float
+    xi_H: float
+    Delta_m: float
+    Delta_M: float
+    Phi: float
+    density_variation: float
+
+    def _title(self) -> str:
+        return f"Orbit of the sheet Z = {self.Z:.1f} λ"
+
+    def _rows(self) -> Iterable[Row]:
+        yield "energy h", number(self.h, "mc²")
+        yield "period ξ_H", number(self.xi_H, "λ")
+        yield "swing", f"{number(self.Delta_m, digits=3)} to {number(self.Delta_M, 'λ', 3)}"
+        yield "Φ = dξ_H/dZ", number(self.Phi, digits=2)
+        yield "density variation on it", f"{self.density_variation:.0%}"
+
+
+def orbit(pulse: Pulse, profile: Profile, Z: float) -> Orbit:
+    """Return h(Z), ξ_H(Z) and Φ(Z), from the paper's quadrature over the sheet's potential well.
+
+    The values are NaN for a sheet with no ions behind it, which never comes back.
+    """
+    from scipy.optimize import brentq
+
+    profile, Z = profile.for_pulse(pulse), finite(Z, "Z")
+    gas, nu_home = gas_table(profile), float(profile(Z))
+    if nu_home == 0 or profile.start >= Z:
+        return Orbit(Z, *[math.nan] * 6)
+    step = min(1e-3 * pulse.peak_width, (Z - profile.start) / 2)
+    labels = Z + step * np.array([0.0, -1.0, 1.0])
+    Deltas, ss = states(pulse, gas, labels, np.array([pulse.length]))[:2, :, 0]
+    theta, weights = np.polynomial.legendre.leggauss(96)
+    theta, weights = theta * math.pi / 2, weights * math.pi / 2
+
+    def solve(label: float, Delta: float, s: float) -> tuple[float, float, float, float]:
+        gain = (s - 1) ** 2 / (2 * s) + float(_potential(profile, label, Delta))
+
+        def turning_point(reach: float) -> float:
+            while _potential(profile, label, reach) < gain:
+                reach *= 2
+                if abs(reach) > 1e9:
+                    return math.nan
+            return float(brentq(lambda x: _potential(profile, label, x) - gain, 0, reach))
+
+        low, high = turning_point(-step), turning_point(step)
+        # Δ = middle + half·sin θ removes the square-root singularities at both ends.
+        Delta_at = (high + low) / 2 + (high - low) / 2 * np.sin(theta)
+        kinetic = gain - _potential(profile, label, Delta_at)
+        slowness = (1 + kinetic) / np.sqrt(kinetic * (kinetic + 2))
+        return 1 + gain, float((high - low) * np.sum(weights * slowness * np.cos(theta))), low, high
+
+    (h, xi_H, low, high), behind, ahead = map(solve, labels, Deltas, ss)
+    variation = abs(1 - profile(Z + np.linspace(low, high, 129)) / nu_home).max()
+    return Orbit(Z, h, xi_H, low, high, (ahead[1] - behind[1]) / (2 * step), float(variation))
+
+
+def _potential(profile: Profile, Z: float, Delta: ArrayLike) -> Array:
+    """Return U(Δ) = K∫[N(z) − N(Z)]dz from Z to Z + Δ; Simpson's rule is exact between rows."""
+    ends = np.nan_to_num(Z + np.asarray(Delta, dtype=float))
+    first, last = np.searchsorted(profile.z, [min(ends.min(), Z), max(ends.max(), Z)])
+    z = np.union1d(profile.z[first:last], np.append(ends, Z))
+    at_nodes, between = (profile.column(x) - profile.column(Z) for x in (z, (z[1:] + z[:-1]) / 2))
+    U = np.r_[0.0, np.cumsum(np.diff(z) * (at_nodes[1:] + 4 * between + at_nodes[:-1]) / 6)]
+    return K * (U[np.searchsorted(z, ends)] - U[np.searchsorted(z, Z)])

@@ -1,0 +1,185 @@
+"""Sheets of electrons in a non-uniform plasma, while they do not cross.
+
+The sheet that starts at Z obeys, with ′ = d/dξ and σ = ∂s/∂Z,
+
+    Δ′ = (1+v)/2s² − 1/2,    s′ = K[N(Z+Δ) − N(Z)],
+    J′ = −(1+v)σ/s³,         σ′ = K[ν(Z+Δ)J − ν(Z)].
+
+This assumes a frozen plane pulse and a cold plasma with fixed ions. Inside the causal wedge of
+a breaking (J = 0) the true motion differs; `lwfa.simulate` follows it there.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._table import Row, Tabular, number
+from ..density import Profile
+from ..errors import InputError
+from ..pulse import Pulse
+from ..units import Array, K, finite
+from . import _kernels
+
+TOLERANCE = 1e-8  # of one step, relative to the size of the oscillation
+
+
+@lru_cache(maxsize=16)
+def drive_table(pulse: Pulse) -> _kernels.Drive:
+    """Tabulate v(ξ) for the kernels."""
+    feature = min(pulse.peak_width, 0.5) if pulse.carrier_resolved else pulse.peak_width
+    cells = math.ceil(min(pulse.length / feature * (24 if pulse.carrier_resolved else 96), 2**22))
+    nodes = np.linspace(0, 1, 4)
+    xi = np.minimum((np.arange(cells)[:, None] + nodes) * pulse.length / cells, pulse.length)
+    cubics = pulse.v(xi) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
+    swing = min(pulse.v_peak / 2, 1.0)
+    scales = pulse.length, pulse.xi_peak, feature / 4, swing, swing * pulse.peak_width / 4
+    return _kernels.Drive(cubics, *map(float, scales))
+
+
+def gas_table(profile: Profile) -> Array:
+    """Tabulate z, ν, dν/dz and N for the kernels, between two rows that nothing can pass."""
+    gas = np.zeros((len(profile.z) + 2, 4))
+    gas[0, 0], gas[-1, 0] = -1e15, 1e15
+    gas[1:-1, 0], gas[1:-1, 1], gas[1:-1, 3] = profile.z, profile.nu, profile._columns
+    gas[1:-2, 2] = np.diff(profile.nu) / np.diff(profile.z)
+    return gas
+
+
+def coordinates(values: ArrayLike, name: str) -> Array:
+    """Read positions or values of ξ as a flat array that the kernels can take."""
+    try:
+        array = np.array(values, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, in wavelengths.") from None
+    if not (abs(array) < 1e8).all():
+        raise InputError(f"{name} must be finite numbers, in wavelengths.")
+    return array
+
+
+def states(pulse: Pulse, gas: Array, Z: Array, xi: Array) -> Array:
+    """Return Δ, s, J and σ, indexed [variable, sheet, ξ], for ξ in any order."""
+    order = np.argsort(xi)
+    result = np.empty((4, len(Z), len(xi)))
+    result[:, :, order] = _kernels.trace(drive_table(pulse), gas, Z, xi[order], TOLERANCE)
+    return result
+
+
+def lorentz_factor(s: ArrayLike, v: ArrayLike = 0.0) -> Array:
+    """Return γ = (1 + v + s²)/2s. The momentum is u_z = γ − s."""
+    s = np.asarray(s, dtype=float)
+    return (1 + np.asarray(v, dtype=float) + s**2) / (2 * s)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheets(Tabular):
+    """The motion of sheets, in model units. Arrays are indexed [sheet, ξ].
+
+    Attributes
+    ----------
+    Z, xi
+        Where the sheets start, and the values of ξ.
+    Delta, s
+        The displacement z − Z, and γ − u_z.
+    J, sigma
+        ∂z/∂Z and ∂s/∂Z.
+    """
+
+    pulse: Pulse
+    profile: Profile
+    Z: Array = field(repr=False)
+    xi: Array = field(repr=False)
+    Delta: Array = field(repr=False)
+    s: Array = field(repr=False)
+    J: Array = field(repr=False)
+    sigma: Array = field(repr=False)
+
+    @property
+    def z(self) -> Array:
+        """The position; with `ct` it draws the worldlines."""
+        return self.Z[:, None] + self.Delta
+
+    @property
+    def ct(self) -> Array:
+        """The time since the front of the pulse reached the plasma."""
+        return self.xi + self.z - self.profile.start
+
+    @property
+    def gamma(self) -> Array:
+        """The Lorentz factor."""
+        return lorentz_factor(self.s, self.pulse.v(self.xi))
+
+    @property
+    def u_z(self) -> Array:
+        """The longitudinal momentum, in mc."""
+        return self.gamma - self.s
+
+    @property
+    def n_e(self) -> Array:
+        """The electron density γν(Z)/sJ at each sheet, in n_cr; NaN where sheets have crossed."""
+        return (
+            self.gamma
+            * self.profile(self.Z)[:, None]
+            / (self.s * np.where(self.J > 0, self.J, np.nan))
+        )
+
+    @property
+    def E_z(self) -> Array:
+        """The field at each sheet, as eE_z λ/mc². Electrons gain where it is negative."""
+        return K * (self.profile.column(self.z) - self.profile.column(self.Z)[:, None])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What limits this result."""
+        crossed = (self.J <= 0).any(axis=0)
+        if not crossed.any():
+            return ()
+        return (
+            f"Sheets have crossed by ξ = {self.xi[crossed].min():.1f} λ. In the causal wedge "
+            "behind a crossing, these curves are not the true motion.",
+        )
+
+    def _rows(self) -> Iterable[Row]:
+        yield (
+            "sheets",
+            f"{len(self.Z)}, from Z = {number(self.Z.min())} to {number(self.Z.max(), 'λ')}",
+        )
+        yield "ξ", f"{len(self.xi)} values up to {number(self.xi.max(), 'λ')}"
+
+
+def follow_sheets(pulse: Pulse, profile: Profile, Z: ArrayLike, xi: ArrayLike) -> Sheets:
+    """Follow the sheets that start at Z, with their Jacobian, and sample them at ξ (both in λ)."""
+    profile, Z, xi = profile.for_pulse(pulse), coordinates(Z, "Z"), coordinates(xi, "xi")
+    return Sheets(pulse, profile, Z, xi, *states(pulse, gas_table(profile), Z, xi))
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The Eulerian fields at one time, in model units, on the sheets' own uneven grid of z.
+
+    ``n_e`` is in n_cr and ``E_z`` is eE_z λ/mc². All are NaN where sheets have crossed.
+    """
+
+    ct: float
+    z: Array
+    n_e: Array
+    E_z: Array
+    u_z: Array
+
+
+def snapshot(pulse: Pulse, profile: Profile, ct: float, *, points: int = 1500) -> Snapshot:
+    """Return n_e(z), E_z(z) and u_z(z) at a time ct (in λ) after the pulse reached the plasma."""
+    profile, ct = profile.for_pulse(pulse), finite(ct, "ct")
+    drive, gas = drive_table(pulse), gas_table(profile)
+    Z = profile.start + np.linspace(0, max(ct, 0.0) + pulse.peak_width / 2, points + 1)[1:]
+    xi, Delta, s, J = _kernels.at_time(drive, gas, Z, ct + profile.start, TOLERANCE)
+    z, gamma = Z + Delta, lorentz_factor(s, pulse.v(xi))
+    ordered = (z >= np.maximum.accumulate(z)) & (z <= np.minimum.accumulate(z[::-1])[::-1])
+    valid = np.where(ordered & (J > 0), 1.0, np.nan)
+    E_z = K * (profile.column(z) - profile.column(Z))
+    return Snapshot(
+        ct, z * valid, gamma * profile(Z) / (s * J * valid), E_z * valid, (gamma - s) * valid
+    )

@@ -1,0 +1,195 @@
+"""How far the frozen plane pulse can be trusted: depletion, back-reaction and a finite waist."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from .._table import Row, Tabular, number
+from ..density import Profile
+from ..pulse import Pulse
+from ..units import Array, K, finite, positive
+from .breaking import Breaking, pulse_to_come
+from .sheets import coordinates
+from .uniform import Wake, oscillation, wake
+
+DEPLETED = 0.05  # the share of the pulse's energy lost at z_dp, the paper's δ
+RESHAPED = 0.07  # ∫|V_a − v_a| / ∫v_a at z_M; about what the paper accepts by eye
+MUCH = 3.0  # what we take "≫" to mean for the waist and the Rayleigh length
+
+
+def _energy_lost(pulse: Pulse, profile: Profile) -> tuple[Array, Array, float]:
+    """Return z, the share lost by then, and the share lost per λ after the last row."""
+    nu = profile.nu.max() * np.linspace(0, 1, 129)[1:] ** 2
+    gain = oscillation(pulse, nu)[0]
+    z = np.union1d(profile.z, np.linspace(profile.z[0], profile.z[-1], 1025))
+    rate = profile(z) * np.interp(profile(z), nu, gain) / pulse.v_integral
+    return z, np.r_[0.0, np.cumsum(np.diff(z) * (rate[1:] + rate[:-1]) / 2)], float(rate[-1])
+
+
+def depletion(pulse: Pulse, profile: Profile, z: ArrayLike) -> Array:
+    """Return the share of its energy that the pulse has left in the wake by z: ∫ν(h−1)dz/∫v dξ."""
+    rows, lost, rate = _energy_lost(pulse, profile.for_pulse(pulse))
+    at = coordinates(z, "z").reshape(np.shape(z))
+    return np.interp(at, rows, lost) + rate * np.maximum(at - rows[-1], 0)
+
+
+def depletion_length(pulse: Pulse, nu: float, share: float = DEPLETED) -> float:
+    """Return z_dp, the length of uniform plasma (in λ) that takes a share of the pulse's energy."""
+    return float(positive(share, "share") * pulse.v_integral / (nu * wake(pulse, nu).gain))
+
+
+class _BackReaction:
+    """The closed form A(ξ, ξ₊) = ∫α′(y) J₀(2√(ξ₊[η(ξ) − η(y)])) dy, with η = ∫M/4s."""
+
+    def __init__(self, plasma: Wake) -> None:
+        pulse = plasma.pulse
+        cells = math.ceil(24 * pulse.length)
+        self.y = np.linspace(0, pulse.length, cells + 1)
+        coarse = np.linspace(0, pulse.length, min(cells, 400) + 1)
+        rate = K * plasma.nu / 4 / plasma.s(coarse)
+        eta = np.r_[0.0, np.cumsum(np.diff(coarse) * (rate[1:] + rate[:-1]) / 2)]
+        self.eta = np.interp(self.y, coarse, eta)
+        self.eta_before = np.r_[0.0, (self.eta[1:] + self.eta[:-1]) / 2]
+        # Differences, not a derivative, so that an abrupt front counts too.
+        self.d_alpha = np.diff(pulse.envelope(self.y) * np.exp(-2j * math.pi * self.y), prepend=0)
+
+    def envelope(self, nodes: Iterable[int], xi_plus: float) -> NDArray[np.complex128]:
+        def at(i: int) -> complex:
+            argument = 2 * np.sqrt(xi_plus * (self.eta[i] - self.eta_before[: i + 1]))
+            return np.sum(self.d_alpha[: i + 1] * special.j0(argument)) * np.exp(
+                2j * math.pi * self.y[i]
+            )
+
+        return np.array([at(i) for i in nodes])
+
+
+def back_reaction(pulse: Pulse, nu: float, xi: ArrayLike, xi_plus: float) -> NDArray[np.complex128]:
+    """Return the envelope â(ξ) of the pulse after it has reached ξ₊ = ct + z ≈ 2z on a plateau.
+
+    Its field is a_x = Re(â exp(−2πiξ)), for 0 ≤ ξ ≤ l. This is first order in the back-reaction:
+    the plasma that acts on the pulse is the one that the frozen pulse would make.
+    """
+    solution = _BackReaction(wake(pulse, nu))
+    nodes = np.unique(np.linspace(0, len(solution.y) - 1, 500).round().astype(int))
+    envelope = solution.envelope(nodes, max(finite(xi_plus, "xi_plus"), 0.0))
+    at, y = np.asarray(xi, dtype=float), solution.y[nodes]
+    return np.interp(at, y, envelope, left=0, right=0)
+
+
+def frozen_length(pulse: Pulse, nu: float) -> float:
+    """Return z_M, the length of uniform plasma (in λ) that reshapes the pulse by 7 %.
+
+    The measure is ∫|V_a − v_a| dξ / ∫v_a dξ, with V_a from `back_reaction`.
+    """
+    # Slipping goes as l′/ν, so a shorter pulse in a denser plasma gives the answer cheaply.
+    shrink = max(min(pulse.peak_width / 20, (0.01 / nu) ** 0.5), 1.0)
+    short = pulse if shrink == 1 else pulse.scaled(duration=1 / shrink)
+    solution = _BackReaction(wake(short, nu * shrink**2))
+    count = min(12 * math.ceil(short.length / short.peak_width), 200)
+    nodes = ((np.arange(count) + 0.5) / count * (len(solution.y) - 1)).astype(int)
+    before = short.amplitude(solution.y[nodes]) ** 2
+    z = RESHAPED * short.peak_width / (nu * shrink**2)
+    for _ in range(5):  # the change is nearly proportional to z
+        after = abs(solution.envelope(nodes, 2 * z)) ** 2
+        z *= np.clip(RESHAPED * before.sum() / abs(after - before).sum(), 0.2, 5)
+    return float(z * shrink**3)
+
+
+@dataclass(frozen=True, eq=False)
+class Validity(Tabular):
+    """Where the plane model holds for a pulse in a profile, in model units.
+
+    Attributes
+    ----------
+    z_M, z_dp
+        The positions by which the pulse is reshaped by 7 %, and has lost 5 % of its energy;
+        None if the plasma ends first.
+    smallest_waist
+        3R, where R must exceed both ξ_b − ξ_peak, so that the edge of the beam cannot reach the
+        injected electrons, and ten times their sideways quiver a0 s_M/2π.
+    rayleigh_length
+        πw₀²/λ for the pulse's waist, or else for the smallest.
+    z_limit
+        The first of z_M, z_dp and, if the pulse has a waist, a third of the Rayleigh length.
+    pulse_passed
+        The share of the pulse that has passed the densest plasma when s first falls below 1.
+    """
+
+    pulse: Pulse
+    z_M: float | None
+    z_dp: float | None
+    smallest_waist: float
+    rayleigh_length: float
+    z_limit: float | None
+    pulse_passed: float
+    warnings: tuple[str, ...]
+
+    @property
+    def essentially_short(self) -> bool:
+        """Whether s ≥ 1 until 95 % of the pulse has passed. The paper asks it of all of it."""
+        return self.pulse_passed >= 0.95
+
+    def _title(self) -> str:
+        return "Limits of the plane model"
+
+    def _rows(self) -> Iterable[Row]:
+        for label, value in (
+            ("pulse reshaped by 7 % at z_M", self.z_M),
+            ("pulse depleted by 5 % at z_dp", self.z_dp),
+            ("smallest waist", self.smallest_waist),
+            ("Rayleigh length", self.rayleigh_length),
+        ):
+            in_lab = None if value is None else value * self.pulse.scale.um
+            yield label, number(in_lab, "µm", 3), number(value, "λ", 3)
+        verdict = "yes" if self.essentially_short else "no"
+        yield "essentially short pulse", verdict, f"{self.pulse_passed:.0%} passes while s ≥ 1"
+
+
+def _where_reached(z: Array, total: Array, rate_after: float, amount: float) -> float | None:
+    if total[-1] >= amount:
+        return float(np.interp(amount, total, z))
+    return float(z[-1] + (amount - total[-1]) / rate_after) if rate_after > 0 else None
+
+
+def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Validity:
+    """Collect the limits. The pulse is taken to change with the column of plasma that it crosses."""
+    pulse, um = plateau.pulse, plateau.pulse.scale.um
+    z, lost, loss_rate = _energy_lost(pulse, profile)
+    z_dp = _where_reached(z, lost, loss_rate, DEPLETED)
+    column = plateau.nu * frozen_length(pulse, plateau.nu)
+    z_M = _where_reached(z, profile.column(z), profile.nu[-1], column)
+
+    lag = (breaking.xi if breaking else plateau.xi_first) - pulse.xi_peak
+    smallest_waist = MUCH * max(lag, 10 * pulse.a0 * plateau.s_M / (2 * math.pi))
+    rayleigh_length = math.pi * (pulse.waist or smallest_waist) ** 2
+    diffracted = profile.start + rayleigh_length / MUCH if pulse.waist else None
+    z_limit = min((z for z in (z_M, z_dp, diffracted) if z is not None), default=None)
+
+    xi = np.linspace(0, pulse.length, 257)
+    fallen = xi[wake(pulse, profile.nu.max()).s(xi) < 1 - 1e-9]
+    passed = 1 - pulse_to_come(pulse, fallen[0]) if len(fallen) else 1.0
+
+    warnings = []
+    if pulse.waist and pulse.waist < smallest_waist:
+        warnings.append(
+            f"The waist, {pulse.waist * um:.3g} µm, is below the {smallest_waist * um:.3g} µm "
+            "that the plane model needs. Transverse effects will change these numbers: check "
+            "them with a quasi-3D PIC run."
+        )
+    if passed < 0.95:
+        warnings.append(
+            f"The pulse is not essentially short for the densest plasma here: only {passed:.0%} "
+            "of it has passed when the electrons swing back, so its tail damps the wake."
+        )
+    if breaking and z_limit is not None and breaking.z > z_limit:
+        warnings.append(
+            f"The wave breaks at z = {number(breaking.z * um, 'µm')}, but the frozen pulse holds "
+            f"only to z = {number(z_limit * um, 'µm')}. Use lwfa.simulate, where the pulse evolves."
+        )
+    return Validity(
+        pulse, z_M, z_dp, smallest_waist, rayleigh_length, z_limit, passed, tuple(warnings)
+    )
