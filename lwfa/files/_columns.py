@@ -1,0 +1,372 @@
+"""The one table reader: find the numbers and the header in a file, then choose among columns."""
+
+import csv
+import math
+import os
+import re
+from array import array
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..units import Array
+from . import _headings
+from ._atomic import PathLike
+from ._text import MOST_COLUMNS, quoted, read_lines
+
+_SEPARATORS = (";", "\t", ",", " ", "|")
+_COMMENTS = ("#", "%", "!", "//", '"#')
+_LONGEST_LINE = 10_000
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table as it stands in a file. Columns count from 0 here, and from 1 in messages."""
+
+    name: str
+    headings: list[str]  # empty strings if there is no header
+    values: Array  # rows by columns; NaN where a cell is no number
+    line_numbers: NDArray[np.int64]
+    lines: list[str]
+    separator: str
+    warnings: tuple[str, ...]
+
+    def label(self, column: int) -> str:
+        """Name a column for a message."""
+        heading = self.headings[column]
+        return f"column {column + 1}" + (f" ({quoted(heading)})" if heading else "")
+
+    def place(self, row: int) -> str:
+        """Name a row for a message."""
+        return f"{self.name}, line {self.line_numbers[row]}"
+
+    def candidates(self) -> list[int]:
+        """List the columns of numbers that are neither an index nor an error."""
+        found = []
+        for column, heading in enumerate(self.headings):
+            values = self.values[:, column]
+            counts = any(self.headings) and _counts(values) and self.values.shape[1] > 2
+            index = counts and (len(heading) < 2 or _headings.names(heading, "index"))
+            index = index and not any(_headings.names(heading, q) for q in ("position", "time"))
+            if not (index or np.isnan(values).all() or _headings.names(heading, "error")):
+                found.append(column)
+        return found
+
+    def named(self, quantity: str, kind: str | None = None) -> list[int]:
+        """List the candidates that the header marks as a quantity: by unit, or else by name."""
+        headings = {column: self.headings[column] for column in self.candidates()}
+        by_unit = [c for c, text in headings.items() if kind and _headings.unit_of(text, kind)]
+        return by_unit or [c for c, text in headings.items() if _headings.names(text, quantity)]
+
+    def find(self, choice: int | str, flag: str) -> int:
+        """Find the column that an option gives by its heading, or by its number from 1."""
+        wanted = str(choice).strip().casefold()
+        columns = range(len(self.headings))
+        headings = [heading.casefold() for heading in self.headings]
+        for keys in (headings, [str(c + 1) for c in columns], map(_without_unit, headings)):
+            matches = [column for column, key in enumerate(keys) if key == wanted]
+            if len(matches) == 1:
+                return matches[0]
+        raise InputError(
+            f"{flag} {quoted(choice)} does not pick one column of {self.name}, which has "
+            f"{self._list(list(columns))}. Give a heading, or a number from 1."
+        )
+
+    def pair(self, *wanted: tuple[str, int | str | None, list[int]]) -> tuple[int, int]:
+        """Choose two columns, each from its flag, the option's value and the header's hints."""
+        chosen = {flag: self.find(choice, flag) for flag, choice, _ in wanted if choice is not None}
+        doubtful = False
+        for flag, _, hints in wanted:
+            hints = [column for column in hints if column not in chosen.values()]
+            if flag not in chosen and len(hints) == 1:
+                chosen[flag] = hints[0]
+            doubtful |= flag not in chosen and len(hints) > 1
+        missing = [flag for flag, _, _ in wanted if flag not in chosen]
+        left = [column for column in self.candidates() if column not in chosen.values()]
+        if missing and (doubtful or len(left) != len(missing)):
+            raise InputError(
+                f"It is not clear which columns of {self.name} to use: it has "
+                f"{self._list(list(range(len(self.headings))))}. Add {_options(missing)}, "
+                "with a heading or a number from 1."
+            )
+        chosen |= dict(zip(missing, left, strict=False))
+        first, second = (chosen[flag] for flag, _, _ in wanted)
+        if first == second:
+            raise InputError(f"{_options(list(chosen))} pick the same column. Change one.")
+        return first, second
+
+    def units(
+        self, *wanted: tuple[str, str | None, int, str]
+    ) -> tuple[list[tuple[float, str]], list[str]]:
+        """Settle units, each from its flag, the option's value, a column and a kind.
+
+        Returns their sizes and names, and a warning wherever an option overrules the header.
+        """
+        found, missing, warnings = [], {}, []
+        for flag, option, column, kind in wanted:
+            written = _headings.unit_of(self.headings[column], kind)
+            unit = written if option is None else _headings.stated_unit(option, flag, kind)
+            if unit is None:
+                example = {"length": "um", "density": "cm^-3", "duration": "fs"}[kind]
+                missing[flag] = self.label(column), f"{flag} {example}"
+                continue
+            if written and not math.isclose(written[0], unit[0]):
+                warnings.append(
+                    f"The header gives {self.label(column)} in {written[1]}, but it was read in "
+                    f"{unit[1]}, as {flag} asks."
+                )
+            found.append(unit)
+        if missing:
+            labels, examples = zip(*missing.values(), strict=True)
+            raise InputError(
+                f"{self.name} gives no clear unit for {' or '.join(labels)}. "
+                f"Add {_options(list(missing))}, as in {' '.join(examples)}."
+            )
+        return found, warnings
+
+    def take(self, *columns: int) -> tuple[Array, NDArray[np.intp]]:
+        """Return columns of finite numbers, sorted by the first, and the row of each entry."""
+        values = self.values[:, columns].T
+        rows = np.arange(values.shape[1])
+        good = np.isfinite(values)
+        for row in map(int, np.flatnonzero(~good.all(axis=0))):
+            cells = [self._cell(row, column) for column in columns]
+            if any(cells):  # otherwise the row belongs to other, longer columns
+                bad = int(good[:, row].argmin())
+                what = f"holds {quoted(cells[bad])}" if cells[bad] else "is empty"
+                raise InputError(
+                    f"{self.place(row)}: {self.label(columns[bad])} {what}, where a finite number "
+                    "is needed. Mend or remove that line."
+                )
+        rows = rows[good.all(axis=0)]
+        if len(rows) == 0:
+            raise InputError(f"{self.label(columns[0])} of {self.name} is empty. Choose another.")
+        if abs(values[:, rows]).max() > 1e100:
+            row = rows[abs(values[:, rows]).max(axis=0).argmax()]
+            raise InputError(f"{self.place(row)}: a number is beyond 1e100. Mend that line.")
+        for column in columns:
+            self._check_decimal_marks(column)
+        rows = rows[np.r_[True, np.diff(values[:, rows]).any(axis=0)]]  # a line written twice
+        steps = np.diff(values[0, rows])
+        falling = (steps < 0).sum() > (steps > 0).sum()
+        wrong = np.flatnonzero(steps >= 0 if falling else steps <= 0)
+        if len(wrong):
+            row = rows[wrong[0] + 1]
+            fault = "repeats the line before" if steps[wrong[0]] == 0 else "is out of order"
+            raise InputError(
+                f"{self.place(row)}: {quoted(self._cell(row, columns[0]))} in "
+                f"{self.label(columns[0])} {fault}. Sort the rows by that column, and give each "
+                "value once."
+            )
+        rows = rows[::-1] if falling else rows
+        return values[:, rows], rows
+
+    def _cell(self, row: int, column: int) -> str:
+        cells = _split(self.lines[self.line_numbers[row] - 1], self.separator)
+        return cells[column].strip() if column < len(cells) else ""
+
+    def _check_decimal_marks(self, column: int) -> None:
+        """Refuse a column with both 1,250 and 2.5: one of the two marks groups thousands."""
+        mark = '"' if self.separator == "," else ","
+        if not any(mark in self.lines[number - 1] for number in self.line_numbers.tolist()):
+            return
+        seen: dict[str, str] = {}
+        for row in range(len(self.values)):
+            cell = self._cell(row, column)
+            if "," in cell or "." in cell:
+                seen["," if "," in cell else "."] = cell
+            if len(seen) == 2:
+                raise InputError(
+                    f"{self.place(row)}: {self.label(column)} mixes {quoted(seen[','])} with "
+                    f"{quoted(seen['.'])}. Use one decimal mark, and no thousands separators."
+                )
+
+    def _list(self, columns: list[int]) -> str:
+        if not any(self.headings):
+            return f"{len(columns)} columns and no header"
+        listed = ", ".join(f"{c + 1} {quoted(self.headings[c])}" for c in columns[:8])
+        return listed + (", ..." if len(columns) > 8 else "")
+
+
+def read_columns(path: PathLike) -> Columns:
+    """Read a table of numbers with any separator, decimal mark, header and comments."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the name of a file, not {quoted(path)}.")
+    path = Path(os.path.expanduser(path))  # noqa: PTH111, which raises for an unknown user
+    name, lines = quoted(path.name), read_lines(path)
+    if max(map(len, lines), default=0) > _LONGEST_LINE:
+        raise InputError(
+            f"{name} has a line of over {_LONGEST_LINE:,} characters. Give one sample to a line."
+        )
+    filled = [
+        index
+        for index, line in enumerate(lines)
+        if (text := line.lstrip(" \t,;|\xa0")).strip(' \t,;|"') and not text.startswith(_COMMENTS)
+    ]
+    separator, numeric = _layout([lines[i] for i in filled[:: len(filled) // 200 + 1]], name)
+    first = _first_row(lines, filled, separator, numeric)
+    last = len(filled)
+    while all(_number(cell) is None for cell in _split(lines[filled[last - 1]], separator)):
+        last -= 1
+    warnings = [
+        f"The text after the table in {name} was skipped, from line {index + 1}: "
+        f"{quoted(lines[index])}."
+        for index in filled[last : last + 1]
+    ]
+    body, width = filled[first:last], len(numeric)
+    values = _parse(lines, body, separator, width, name)
+    headings = _header(lines[max(body[0] - 200, 0) : body[0]], separator, values)
+    extra = len(headings) - width  # headings over columns that are mostly empty
+    values = np.pad(values, ((0, 0), (0, extra)), constant_values=np.nan)
+    return Columns(name, headings, values, np.array(body) + 1, lines, separator, tuple(warnings))
+
+
+def _number(cell: str) -> float | None:
+    """Read a number with a decimal point or comma, a typographic minus, or Fortran's exponent."""
+    text = cell.strip().strip("'").lower().replace("−", "-")
+    if "_" in text or text.endswith(","):
+        return None
+    try:
+        return float(text.replace(",", ".").replace("d", "e"))
+    except ValueError:
+        return None
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if "#" in line:
+        line = re.sub(r"\s#(?![A-Z/]+[!?0]|N/A).*", "", line)  # a comment, but not Excel's #N/A
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    line = " ".join(line.split()) if separator == " " else line
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
+    """Find the separator that makes most numbers of a sample, and which columns hold them."""
+    best, layout = 0.0, None
+    for separator in _SEPARATORS:
+        rows = [_trimmed(_split(line, separator)) for line in sample]
+        masks = [[_number(cell) is not None for cell in row] for row in rows]
+        shares = [sum(m) / sum(map(bool, r)) if sum(m) > 1 else 0 for m, r in zip(masks, rows)]
+        if sum(shares) > best + 1e-9:
+            patterns: Counter[tuple[bool, ...]] = Counter()
+            for mask, share in zip(masks, shares, strict=True):
+                patterns[tuple(mask)] += round(100 * share)
+            best, layout = sum(shares), (separator, list(patterns.most_common(1)[0][0]))
+    if layout is None:
+        raise InputError(
+            f"{name} holds no table: no line has two numbers. Give columns of numbers separated "
+            "by commas, semicolons, tabs or spaces."
+        )
+    if len(layout[1]) > MOST_COLUMNS:
+        raise InputError(f"{name} has over {MOST_COLUMNS} columns. Give one sample to a line.")
+    return layout
+
+
+def _first_row(lines: list[str], filled: list[int], separator: str, numeric: list[bool]) -> int:
+    """Find where the table starts, counting in damaged rows so that they get reported."""
+
+    def numbers(at: int) -> list[bool]:
+        return [
+            _number(cell) is not None for cell in _trimmed(_split(lines[filled[at]], separator))
+        ]
+
+    whole = first = next(at for at in range(len(filled)) if numbers(at) == numeric)
+    while first and any(a and b for a, b in zip(numbers(first - 1), numeric, strict=False)):
+        first -= 1
+    if first == 0:  # no header above, so a line such as "Shot 12" is a title
+        while first < whole and re.match(r'\s*"?(?!nan|inf)[^\W\d]{2}', lines[filled[first]], re.I):
+            first += 1
+    return first
+
+
+def _parse(lines: list[str], body: list[int], separator: str, width: int, name: str) -> Array:
+    if len(body) * width > 40_000_000:
+        raise InputError(f"{name} is too large, with over 40 million cells. Keep fewer columns.")
+    flat = array("d")
+    for index in body:
+        cells = _split(lines[index], separator)
+        if len(cells) != width:
+            # Between spaces or commas, a cell more or less may have shifted the others.
+            surplus = any(_number(cell) is not None for cell in cells[width:])
+            if (surplus and separator in ", ") or (len(cells) < width > 2 and separator == " "):
+                raise InputError(
+                    f"{name}, line {index + 1}: {quoted(lines[index])} has {len(cells)} cells, "
+                    f"where other lines have {width}. Mend or remove that line."
+                )
+            cells = (cells + [""] * width)[:width]
+        try:
+            if "_" in lines[index]:  # Python would read 1_0 as ten
+                raise ValueError
+            flat.extend(list(map(float, cells)))
+        except ValueError:
+            flat.extend([math.nan if (x := _number(cell)) is None else x for cell in cells])
+    return np.frombuffer(flat).reshape(-1, width)
+
+
+def _header(above: list[str], separator: str, values: Array) -> list[str]:
+    """Choose the line above the numbers that best describes them, commented or not."""
+    width = values.shape[1]
+    best, header, previous = 0.0, [""] * width, None
+    for line in above:
+        text = re.sub(r"^\s*(?:[#%!]+|//)[ ]*(?:columns?\s*[:=])?", "", line, flags=re.I)
+        cells = _heading_cells(text, separator, width, _counts(values[:, 0]))
+        if cells is None or not any(re.search(r"[^\W\d_]", cell) for cell in cells):
+            continue
+        if previous and sum(map(_headings.is_bare_unit, cells)) > (width > 3):
+            if not any(_headings.is_familiar(c) and not _headings.is_bare_unit(c) for c in cells):
+                cells = [f"{a} {b}".strip() for a, b in zip(previous, cells, strict=False)]
+        previous = cells
+        familiar = sum(map(_headings.is_familiar, cells))
+        plain = text == line and line is next(x for x in reversed(above) if x.strip(" \t,;"))
+        score = (familiar if familiar > 1 or plain else 0) + 0.5 * plain
+        if score >= best and score > 0:
+            best, header = score, cells
+    return header
+
+
+def _heading_cells(text: str, separator: str, width: int, indexed: bool) -> list[str] | None:
+    """Split a line into one heading for each column, if that can be done."""
+    text = text.replace("#", "")
+    splits = [_split(text, mark) for mark in (separator, *_SEPARATORS) if mark != " "]
+    words: list[str] = []
+    for word in re.findall(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|[^\s(\["]+', text):
+        unit = word[0] in "([/" or word == "in" or _headings.is_bare_unit(word) or word[0].isdigit()
+        if words and unit:
+            words[-1] += " " + word
+        else:
+            words.append(word.strip('"'))
+    splits += [re.split(r"\s{2,}", text.strip()), words, _split(text, " ")]
+    for missing in range(1 + indexed):  # an index column often has no heading
+        for cells in splits:
+            cells = [cell.strip().strip("'") for cell in cells]
+            if len(cells) + missing >= width >= len(_trimmed(cells)) + missing and len(cells) > 1:
+                return ([""] * missing + cells)[:width]
+    cells = _trimmed(splits[0])
+    return cells if separator in ";\t" and width < len(cells) <= MOST_COLUMNS else None
+
+
+def _counts(values: Array) -> bool:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return bool(values[0] % 1 == 0 and (abs(np.diff(values)) == 1).all())
+
+
+def _without_unit(heading: str) -> str:
+    return re.split(r"[(\[/]", heading)[0].strip()
+
+
+def _options(flags: list[str]) -> str:
+    """Name options for both the command line and Python."""
+    keywords = ", ".join(flag.removeprefix("--").replace("-", "_") + "=" for flag in flags)
+    return f"{' and '.join(flags)} (in Python, {keywords})"

@@ -1,0 +1,134 @@
+"""What the heading of a column says: its quantity and its unit, in the spellings people use."""
+
+import math
+import re
+import unicodedata
+
+from .. import units
+from ..errors import InputError
+
+MODEL_UNITS = {"λ", "n_cr"}
+
+# Each unit in µm, cm⁻³ or fs. The model's own units keep their size.
+_SIZES = {
+    "length": {"nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "λ": 1.0},
+    "density": {"µm⁻³": 1e12, "mm⁻³": 1e3, "cm⁻³": 1.0, "m⁻³": 1e-6, "n_cr": 1.0},
+    "duration": {"fs": 1.0, "ps": 1e3, "ns": 1e6, "s": 1e15},
+}
+_PER_SI = {"length": 1e6, "density": 1e-6, "duration": 1e15}
+_METRE = "met(?:er|re)s?"
+_CUBED = r"[ _^(?]*(?:-|m|minus)?[ _]?3\)?"
+_SPELLINGS = {
+    "nm": f"nm|nano{_METRE}",
+    "µm": f"(?:u|mu ?|â?μ|æ)m|microns?|micro{_METRE}",  # â and æ: µ in the wrong code page
+    "mm": f"mm|milli{_METRE}",
+    "cm": f"cm|centi{_METRE}",
+    "m": f"m|{_METRE}",
+    "λ": "lambda0?|λ0?",
+    "µm⁻³": f"[uμ]m{_CUBED}",
+    "mm⁻³": f"mm{_CUBED}",
+    "cm⁻³": f"(?:per)?(?:cm{_CUBED}|cc)",
+    "m⁻³": f"(?:per)?m{_CUBED}",
+    "n_cr": "n_?c(?:r|rit)?",
+    "fs": "fs|fsec|femtoseconds?",
+    "ps": "ps|psec|picoseconds?",
+    "ns": "ns|nanoseconds?",
+    "s": "s|sec|seconds?",
+}
+_EDGE = r"\s_()\[\]/,:*·="
+_UNITS = {
+    unit: re.compile(rf"(?<![^{_EDGE}\d])(?:{spelling})(?![^{_EDGE}.])")
+    for unit, spelling in _SPELLINGS.items()
+}
+_POWER_OF_TEN = re.compile(
+    r"(?<![\d.])(?:(?:1(?:\.0*)?|(?<![a-z0-9]))e|10 ?\^ ?)([-+]?\d\d?)(?!\d)"
+)
+_NAMES = {
+    "position": "z x pos position distance coordinate depth",
+    "density": "n ne nu rho dens density dichte densite densita",
+    "time": "t time delay tau zeit",
+    "wavelength": "wavelength lambda λ wl",
+    "intensity": "i int intensity power signal counts spectrum irradiance",
+    "field": "e a ex ey field efield amplitude amp envelope",
+    "phase": "phase phi φ",
+    "error": "err error errors sigma σ std stdev stddev sd sem unc uncertainty delta δ δn δne dn "
+    "dne dz dx nerr zerr xerr yerr min max lower upper",
+    "index": "index idx row no nr id unnamed",
+}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺¯", "0123456789-+-")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "×": " ", "$": "", "{": "", "}": "", "\\": ""})
+
+
+def _plain(heading: str) -> str:
+    """Reduce case, superscripts and LaTeX to one spelling."""
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺¯]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), heading[:200])
+    text = unicodedata.normalize("NFKC", text).casefold().replace("**", "^")
+    return re.sub(r"\\(?:mathrm|rm|text|times|,)", " ", text).translate(_PLAIN).strip()
+
+
+def names(heading: str, quantity: str) -> bool:
+    """Tell whether a heading holds one of the usual words for a quantity."""
+    text = _plain(re.sub("(?<=[a-z]{3})(?=[A-Z][a-z])", " ", heading[:200]))
+    if quantity == "error" and re.search(r"±|\+/?-", text):
+        return True
+    if quantity == "field":  # neither "a.u." nor "1e18" names a field
+        text = re.sub(r"a\. ?u\b|\de", " ", text)
+    return not set(_NAMES[quantity].split()).isdisjoint(re.findall(r"[^\W\d_]+", text))
+
+
+def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
+    """Return the size and name of a heading's unit, or None unless it clearly states one.
+
+    >>> unit_of("Position [mm]", "length"), unit_of("ne/1e18 cm^-3", "density")
+    ((1000.0, 'mm'), (1e+18, '1e18 cm⁻³'))
+    >>> unit_of("z (0.5 mm)", "length"), unit_of("n_cm_3", "length")
+    (None, None)
+    """
+    text = _plain(heading)
+    if kind == "length" and any(_UNITS[unit].search(text) for unit in _SIZES["density"]):
+        return None
+    found = [unit for unit in _SIZES[kind] if _UNITS[unit].search(text)]
+    if len(found) > 1 and "λ" in found:  # as in "lambda (nm)"
+        found.remove("λ")
+    if len(found) != 1:
+        return None
+    unit = found[0]
+    rest = re.sub(r"(?<![\d.^e+-])1 ?/", "/", _UNITS[unit].sub(" ", text))
+    powers = _POWER_OF_TEN.findall(rest)
+    # A factor that is not understood must not be dropped. A digit in a name, as in n0, may be.
+    if len(powers) > 1 or re.search(r"(?<![^\W\d])(?<!\d)\d|\d\d", _POWER_OF_TEN.sub(" ", rest)):
+        return None
+    if not powers:
+        return _SIZES[kind][unit], unit
+    power = int(powers[0])
+    if power < 0 and kind == "density" and unit != "n_cr":
+        return None  # "n × 1e-18" multiplies the values, not the unit
+    return float(f"1e{power}") * _SIZES[kind][unit], f"1e{power} {unit}"
+
+
+def stated_unit(text: str, flag: str, kind: str) -> tuple[float, str]:
+    """Read a unit given as an option, with or without a factor: ``mm``, ``1e18cm^-3``, ``7um``."""
+    text = str(text).strip()
+    if is_bare_unit(text) and (unit := unit_of(text, kind)):
+        return unit
+    if re.match(r"\.?\d", text) and not text.startswith("1/"):
+        size = units.to_si(text, flag, kind) * _PER_SI[kind]
+    else:
+        size = units.unit_in_si(text, flag, kind) * _PER_SI[kind]
+    if not 0 < size < math.inf:
+        raise InputError(f"{flag} = {text} is out of range. Check its power of ten.")
+    return size, text
+
+
+def is_bare_unit(heading: str) -> bool:
+    """Tell whether a heading is a unit alone, as in the second line of some headers."""
+    text = rest = _plain(heading)
+    for pattern in reversed(_UNITS.values()):  # cm⁻³ before cm
+        rest = pattern.sub(" ", rest)
+    rest = re.sub(r"\b(?:rad|deg|a\.? ?u|arb\.?(?: units?)?)\b", " ", rest)
+    return rest != text and not re.search(r"[^\W\dx_]", _POWER_OF_TEN.sub(" ", rest))
+
+
+def is_familiar(heading: str) -> bool:
+    """Tell whether a heading names any quantity or unit that the readers know."""
+    return any(names(heading, q) for q in _NAMES) or any(unit_of(heading, k) for k in _SIZES)

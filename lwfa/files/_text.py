@@ -1,0 +1,109 @@
+"""The lines of a user's file, whatever program saved it."""
+
+import codecs
+import io
+import re
+import warnings
+import zipfile
+from pathlib import Path
+
+from ..errors import InputError
+
+MOST_BYTES = 200_000_000
+MOST_LINES = 2_000_000
+MOST_COLUMNS = 200
+
+_MARKS = [  # UTF-32's little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def quoted(text: object) -> str:
+    """Quote a user's text for a message: short, on one line, without control characters."""
+    text = str(text).strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def read_lines(path: Path) -> list[str]:
+    """Return the lines of a text file, or the rows of a workbook with tabs between the cells."""
+    name = quoted(path.name)
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise _too_large(name)
+        with path.open("rb") as stream:
+            raw = stream.read(MOST_BYTES + 1)  # a pipe does not know its size
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {str(path)!r}: {reason}. Check the file's name.") from None
+    if len(raw) > MOST_BYTES:
+        raise _too_large(name)
+    if raw.startswith(b"PK\x03\x04"):
+        return _workbook_lines(raw, name)
+    text = _decode(raw).rstrip("\0\x1a")  # old programs pad or mark the end
+    if "\0" in text:
+        raise InputError(f"{name} is not a table of text. Save it as CSV or xlsx.")
+    text = re.sub("\r\r\n|\r\n?", "\n", text).replace("\ufeff", "")
+    if text.count("\n") > MOST_LINES:
+        raise _too_large(name)
+    return text.split("\n")
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(
+        f"{name} is too large: the limits are {MOST_BYTES // 10**6} MB and {MOST_LINES:,} lines. "
+        "Keep fewer rows or columns."
+    )
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace")
+    for half, encoding in ((raw[1:400:2], "utf-16-le"), (raw[:400:2], "utf-16-be")):
+        if half.count(0) > 0.7 * len(half):
+            return raw.decode(encoding, errors="replace")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Digits are the same in every code page, and µ in nearly all. A garbled unit is asked for.
+        return raw.decode("cp1252", errors="replace")
+
+
+def _workbook_lines(raw: bytes, name: str) -> list[str]:
+    """Read the one sheet that holds numbers."""
+    import openpyxl
+
+    sheets = {}
+    try:
+        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MOST_BYTES:
+            raise _too_large(name)
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True):
+                sheet.reset_dimensions()  # some programs state them wrongly
+                lines: list[str] = []
+                numeric_rows = 0
+                for row in sheet.iter_rows(values_only=True):
+                    if len(lines) >= MOST_LINES:
+                        raise _too_large(name)
+                    cells = [
+                        "" if c is None else " ".join(str(c).split()) for c in row[:MOST_COLUMNS]
+                    ]
+                    numeric_rows += sum(bool(re.match(r"-?\d", cell)) for cell in cells) >= 2
+                    lines.append("\t".join(cells))
+                if numeric_rows:
+                    sheets[sheet.title] = lines
+    except InputError:
+        raise
+    except Exception:  # a damaged archive raises many unrelated types
+        raise InputError(f"{name} is not a readable xlsx workbook. Save it as CSV.") from None
+    if len(sheets) > 1:
+        raise InputError(
+            f"{name} has numbers on several sheets ({', '.join(map(quoted, list(sheets)[:5]))}). "
+            "Save the one that you want as a file of its own."
+        )
+    return next(iter(sheets.values()), [])

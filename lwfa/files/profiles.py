@@ -1,0 +1,161 @@
+"""Density profiles from and to tables."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import units
+from .._table import number
+from ..density import Profile, noise_level
+from ..errors import InputError
+from ..units import Array, Quantity, Scale
+from ._atomic import PathLike, write_text
+from ._columns import read_columns
+from ._headings import MODEL_UNITS
+from ._text import MOST_LINES
+
+_THINNEST_CM3 = 1e10  # far below any accelerator's plasma: a factor such as 1e18 is missing
+_STEPS_PER_SMOOTHING = 16
+
+
+def read_profile(
+    path: PathLike,
+    *,
+    z_unit: str | None = None,
+    density_unit: str | None = None,
+    z_column: int | str | None = None,
+    density_column: int | str | None = None,
+    smooth: Quantity = None,
+    reverse_z: bool = False,
+    wavelength: Quantity = None,
+) -> Profile:
+    """Read a table of electron density against position, from text or an xlsx workbook.
+
+    The separator, decimal mark, encoding and header are found from the file. A unit is never
+    guessed. Positions stay the file's own, and the laser travels towards higher ones.
+
+    Parameters
+    ----------
+    path
+        The file, of at most 200 MB and two million lines.
+    z_unit, density_unit
+        As ``"mm"`` and ``"1e18 cm^-3"``. Needed if the header does not give them.
+    z_column, density_column
+        A heading, or a number counted from 1. Needed if the header leaves a choice.
+    smooth
+        The full width at half maximum of a Gaussian to smooth with, as ``"20 um"``.
+    reverse_z
+        The laser enters from the high end. Every position then changes its sign.
+    wavelength
+        Needed only to mix lab units with ``lambda`` or ``n_cr``.
+
+    Returns
+    -------
+    Profile
+        Its ``notes`` say what was understood, and its ``warnings`` what is doubtful.
+    """
+    table = read_columns(path)
+    z_at, n_at = table.pair(
+        ("--z-column", z_column, table.named("position", "length")),
+        ("--density-column", density_column, table.named("density", "density")),
+    )
+    ((z_size, z_name), (n_size, n_name)), warnings = table.units(
+        ("--z-unit", z_unit, z_at, "length"), ("--density-unit", density_unit, n_at, "density")
+    )
+    (z, n), rows = table.take(z_at, n_at)
+    notes = [
+        f"{table.name}: {len(z)} rows, from {number(z[0])} to {number(z[-1], z_name)}",
+        f"position from {table.label(z_at)}, in {z_name}",
+        f"density from {table.label(n_at)}, in {n_name}",
+    ]
+    if n.min() < -np.clip(6 * noise_level(z, n), 0.05 * n.max(), 0.25 * n.max()):
+        raise InputError(
+            f"{table.place(rows[n.argmin()])}: the density is {n.min():.3g}, too negative to be "
+            f"noise beside a peak of {n.max():.3g}. Check the sign and the background subtraction."
+        )
+    if n.min() < 0:
+        warnings.append(
+            f"The density is slightly negative in {(n < 0).sum()} of {len(n)} rows, at most by "
+            f"{-100 * n.min() / n.max():.2g} % of its peak. This was taken as noise and set to zero."
+        )
+    if reverse_z:
+        z, n = 0.0 - z[::-1], n[::-1]
+        notes.append("the laser enters from the high end, so every position has changed its sign")
+    notes.append(f"the laser enters at z = {number(z[0], z_name)}; the origin is not shifted")
+    warnings += _abrupt_end(z, n)
+
+    z_scales, n_scales = (name.split()[-1] in MODEL_UNITS for name in (z_name, n_name))
+    scale = _scale(wavelength, z_scales, n_scales, smooth)
+    z = z * z_size / (1 if z_scales else scale.um)
+    nu = n * n_size / (1 if n_scales else scale.cm3)
+    if 0 < nu.max() * scale.cm3 < _THINNEST_CM3:
+        raise InputError(
+            f"The density in {table.name} peaks at {n.max():.3g} {n_name}, next to a vacuum. "
+            "Is a factor missing? Give it with the unit, as in --density-unit 1e18cm^-3."
+        )
+    if smooth is not None:
+        z, nu = _smoothed(z, nu, units.length(smooth, "--smooth", scale))
+        notes.append(f"smoothed with a Gaussian of FWHM {smooth}")
+    kept = None if z_scales and n_scales and wavelength is None else scale.wavelength
+    profile = Profile(z, np.maximum(nu, 0), kept)
+    return replace(profile, notes=tuple(notes), warnings=(*table.warnings, *warnings))
+
+
+def write_profile(profile: Profile, path: PathLike) -> None:
+    """Write a CSV with the header ``z_um,n_cm3`` and every digit, which `read_profile` reads."""
+    rows = zip(profile.z_um.tolist(), profile.n_cm3.tolist(), strict=True)
+    write_text(path, "z_um,n_cm3\n" + "".join(f"{z!r},{n!r}\n" for z, n in rows))
+
+
+def _scale(wavelength: Quantity, z_scales: bool, n_scales: bool, smooth: Quantity) -> Scale:
+    """Choose the model units to read into; 1 µm stands in where the wavelength plays no part."""
+    kinds = {z_scales, n_scales}
+    if smooth is not None:
+        kinds.add(units.is_model_unit(units.split(smooth, "--smooth", "length")[1]))
+    if wavelength is not None and True in kinds:
+        return Scale(units.to_si(wavelength, "wavelength", "length"))
+    if len(kinds) > 1:
+        raise InputError("Lab units are mixed with lambda or n_cr. Give the wavelength too.")
+    return Scale(1e-6)
+
+
+def _abrupt_end(z: Array, n: Array) -> list[str]:
+    """Warn of an evenly sampled line-out whose last row leaves the trend of those before."""
+    if len(z) < 12 or np.ptp(np.diff(z[-12:])) > 0.2 * (z[-1] - z[-2]):
+        return []
+    *before, last = abs(np.diff(n[-12:]))
+    if last < max(0.1 * n.max(), 4 * max(before)):
+        return []
+    return [
+        f"The last row jumps from {n[-2]:.3g} to {n[-1]:.3g}, and that density is taken to go on "
+        "for ever. If it is an artefact of the edge of the image, remove the row."
+    ]
+
+
+def _smoothed(z: Array, nu: Array, fwhm: float) -> tuple[Array, Array]:
+    """Convolve with a Gaussian on an even grid, in a time linear in the number of rows."""
+    from scipy.ndimage import gaussian_filter1d
+
+    steps = _STEPS_PER_SMOOTHING * (z[-1] - z[0]) / fwhm
+    if not _STEPS_PER_SMOOTHING <= steps <= MOST_LINES:
+        raise InputError(
+            f"--smooth is {_STEPS_PER_SMOOTHING / max(steps, 1e-99):.2g} times the length of the "
+            f"profile, and must lie between {_STEPS_PER_SMOOTHING / MOST_LINES:g} and 1 times. "
+            "Check its unit."
+        )
+    if (
+        noise_level(z, nu) < 1e-3 * nu.max()
+    ):  # the last row is exact, and so is the plateau after it
+        z, nu = np.r_[z, z[-1] + 3 * fwhm], np.r_[nu, nu[-1]]
+        steps += 3 * _STEPS_PER_SMOOTHING
+    grid, step = np.linspace(z[0], z[-1], math.ceil(steps) + 1, retstep=True)
+    # Means over the grid's cells, so that every row counts however fine the table is.
+    edges = np.clip(np.r_[grid - step / 2, z[-1]], z[0], z[-1])
+    lift = max(-nu.min(), 0)
+    means = np.diff(Profile(z, nu + lift).column(edges)) / np.diff(edges) - lift
+    sigma = math.sqrt((fwhm / step) ** 2 / (8 * math.log(2)) - 1 / 12)  # less the cell's own width
+    # Mirror the ends. A profile that rises from zero is mirrored upside down, and still does.
+    before = np.r_[-means[:0:-1], 0] if nu[0] == 0 else means[::-1]
+    smooth = gaussian_filter1d(np.r_[before, means[1:]], sigma, mode="mirror", truncate=6)
+    return grid, smooth[len(grid) - 1 :]
