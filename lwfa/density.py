@@ -275,20 +275,3 @@ def _read_family(
         units.length(fall, "downramp", scale),
         lab,
     )
-
-
-def noise_level(x: Array, y: Array) -> float:
-    """Estimate the rms of independent noise on samples y(x); zero if they are too few to tell.
-
-    It is the median size of the fourth differences, taken for uneven steps, which a smooth curve
-    and a few corners leave near zero.
-    """
-    if len(x) < 20:
-        return 0.0
-    xs, ys = (np.lib.stride_tricks.sliding_window_view(a, 5).T for a in (x, y))
-    cubic, variance = np.zeros(len(x) - 4), np.ones(len(x) - 4)
-    for i in (0, 1, 3, 4):  # Lagrange's weights of the four neighbours, at the middle sample
-        weight = np.prod([(xs[2] - xs[j]) / (xs[i] - xs[j]) for j in (0, 1, 3, 4) if j != i], 0)
-        cubic, variance = cubic + weight * ys[i], variance + weight**2
-    sizes = (abs(ys[2] - cubic) / np.sqrt(variance))[ys.any(axis=0)]  # clipped zeros tell nothing
-    return float(np.median(sizes) / 0.6745) if len(sizes) >= 16 else 0.0

@@ -6,6 +6,7 @@ import os
 import re
 from array import array
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,10 +58,11 @@ class Columns:
         return found
 
     def named(self, quantity: str, kind: str | None = None) -> list[int]:
-        """List the candidates that the header marks as a quantity: by unit, or else by name."""
+        """List the candidates that the header marks as a quantity: by unit, name or both."""
         headings = {column: self.headings[column] for column in self.candidates()}
         by_unit = [c for c, text in headings.items() if kind and _headings.unit_of(text, kind)]
-        return by_unit or [c for c, text in headings.items() if _headings.names(text, quantity)]
+        by_name = [c for c, text in headings.items() if _headings.names(text, quantity)]
+        return [column for column in by_unit if column in by_name] or by_unit or by_name
 
     def find(self, choice: int | str, flag: str) -> int:
         """Find the column that an option gives by its heading, or by its number from 1."""
@@ -76,7 +78,9 @@ class Columns:
             f"{self._list(list(columns))}. Give a heading, or a number from 1."
         )
 
-    def pair(self, *wanted: tuple[str, int | str | None, list[int]]) -> tuple[int, int]:
+    def pair(
+        self, *wanted: tuple[str, int | str | None, list[int]], besides: Sequence[int] = ()
+    ) -> tuple[int, int]:
         """Choose two columns, each from its flag, the option's value and the header's hints."""
         chosen = {flag: self.find(choice, flag) for flag, choice, _ in wanted if choice is not None}
         doubtful = False
@@ -86,7 +90,9 @@ class Columns:
                 chosen[flag] = hints[0]
             doubtful |= flag not in chosen and len(hints) > 1
         missing = [flag for flag, _, _ in wanted if flag not in chosen]
-        left = [column for column in self.candidates() if column not in chosen.values()]
+        left = [
+            column for column in self.candidates() if column not in (*chosen.values(), *besides)
+        ]
         if missing and (doubtful or len(left) != len(missing)):
             raise InputError(
                 f"It is not clear which columns of {self.name} to use: it has "
@@ -258,7 +264,8 @@ def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
     for separator in _SEPARATORS:
         rows = [_trimmed(_split(line, separator)) for line in sample]
         masks = [[_number(cell) is not None for cell in row] for row in rows]
-        shares = [sum(m) / sum(map(bool, r)) if sum(m) > 1 else 0 for m, r in zip(masks, rows)]
+        counts = zip(map(sum, masks), rows, strict=True)
+        shares = [count / sum(map(bool, row)) if count > 1 else 0 for count, row in counts]
         if sum(shares) > best + 1e-9:
             patterns: Counter[tuple[bool, ...]] = Counter()
             for mask, share in zip(masks, shares, strict=True):
@@ -324,9 +331,9 @@ def _header(above: list[str], separator: str, values: Array) -> list[str]:
         cells = _heading_cells(text, separator, width, _counts(values[:, 0]))
         if cells is None or not any(re.search(r"[^\W\d_]", cell) for cell in cells):
             continue
-        if previous and sum(map(_headings.is_bare_unit, cells)) > (width > 3):
-            if not any(_headings.is_familiar(c) and not _headings.is_bare_unit(c) for c in cells):
-                cells = [f"{a} {b}".strip() for a, b in zip(previous, cells, strict=False)]
+        bare = [_headings.is_bare_unit(cell) for cell in cells if _headings.is_familiar(cell)]
+        if previous and bare and all(bare):  # a line of units under a line of names
+            cells = [f"{a} {b}".strip() for a, b in zip(previous, cells, strict=False)]
         previous = cells
         familiar = sum(map(_headings.is_familiar, cells))
         plain = text == line and line is next(x for x in reversed(above) if x.strip(" \t,;"))

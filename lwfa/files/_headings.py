@@ -50,6 +50,8 @@ _NAMES = {
     "wavelength": "wavelength lambda λ wl",
     "intensity": "i int intensity power signal counts spectrum irradiance",
     "field": "e a ex ey field efield amplitude amp envelope",
+    "real": "re real",
+    "imaginary": "im imag imaginary",
     "phase": "phase phi φ",
     "error": "err error errors sigma σ std stdev stddev sd sem unc uncertainty delta δ δn δne dn "
     "dne dz dx nerr zerr xerr yerr min max lower upper",

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .. import units
+from .._noise import ends_abruptly, noise_level
 from .._table import number
-from ..density import Profile, noise_level
+from ..density import Profile
 from ..errors import InputError
 from ..units import Array, Quantity, Scale
 from ._atomic import PathLike, write_text
@@ -77,13 +78,17 @@ def read_profile(
     if n.min() < 0:
         warnings.append(
             f"The density is slightly negative in {(n < 0).sum()} of {len(n)} rows, at most by "
-            f"{-100 * n.min() / n.max():.2g} % of its peak. This was taken as noise and set to zero."
+            f"{-100 * n.min() / n.max():.2g} % of its peak. That was taken as noise: zero is used."
         )
     if reverse_z:
         z, n = 0.0 - z[::-1], n[::-1]
         notes.append("the laser enters from the high end, so every position has changed its sign")
     notes.append(f"the laser enters at z = {number(z[0], z_name)}; the origin is not shifted")
-    warnings += _abrupt_end(z, n)
+    if ends_abruptly(z, n):
+        warnings.append(
+            f"The last row jumps from {n[-2]:.3g} to {n[-1]:.3g}, and that density is taken to go "
+            "on for ever. If it is an artefact of the edge of the image, remove the row."
+        )
 
     z_scales, n_scales = (name.split()[-1] in MODEL_UNITS for name in (z_name, n_name))
     scale = _scale(wavelength, z_scales, n_scales, smooth)
@@ -118,19 +123,6 @@ def _scale(wavelength: Quantity, z_scales: bool, n_scales: bool, smooth: Quantit
     if len(kinds) > 1:
         raise InputError("Lab units are mixed with lambda or n_cr. Give the wavelength too.")
     return Scale(1e-6)
-
-
-def _abrupt_end(z: Array, n: Array) -> list[str]:
-    """Warn of an evenly sampled line-out whose last row leaves the trend of those before."""
-    if len(z) < 12 or np.ptp(np.diff(z[-12:])) > 0.2 * (z[-1] - z[-2]):
-        return []
-    *before, last = abs(np.diff(n[-12:]))
-    if last < max(0.1 * n.max(), 4 * max(before)):
-        return []
-    return [
-        f"The last row jumps from {n[-2]:.3g} to {n[-1]:.3g}, and that density is taken to go on "
-        "for ever. If it is an artefact of the edge of the image, remove the row."
-    ]
 
 
 def _smoothed(z: Array, nu: Array, fwhm: float) -> tuple[Array, Array]:

@@ -1,0 +1,93 @@
+"""Telling the noise in a table y(x) from its trend."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from .units import Array
+
+_MOST_ROWS = 20_000
+_MOST_CORNERS = 400
+
+
+def noise_level(x: Array, y: Array) -> float:
+    """Estimate the rms of the noise or the rounding from row to row; zero for a smooth curve.
+
+    Each row is compared with the cubic through its four neighbours. Noise makes these misses
+    alternate in sign, which curvature does not; their median ignores a few corners.
+    """
+    if len(x) < 20:
+        return 0.0
+    xs, ys = (np.lib.stride_tricks.sliding_window_view(a, 5).T for a in (x, y))
+    miss, variance = ys[2], np.ones(len(x) - 4)
+    for i in (0, 1, 3, 4):
+        weight = math.prod((xs[2] - xs[j]) / (xs[i] - xs[j]) for j in (0, 1, 3, 4) if j != i)
+        miss, variance = miss - weight * ys[i], variance + weight**2
+    miss, levels = miss / np.sqrt(variance), [0.0]
+    # Noise may grow with the signal, or be clipped where there is none.
+    for part in (miss, miss[ys.mean(axis=0) > 0.3 * y.max()]):
+        if len(part) >= 16 and np.mean(part[1:] * part[:-1] < 0) > 0.5:
+            levels.append(float(np.median(abs(part))) / 0.6745)
+    steps = abs(np.diff(y))
+    if np.count_nonzero(np.diff(steps == 0)) > 20 and steps[steps > 0].min() < 0.02 * y.max():
+        levels.append(steps[steps > 0].min() / 2)  # a staircase, from too few digits
+    return max(levels)
+
+
+def ends_abruptly(x: Array, y: Array) -> bool:
+    """Tell whether the last row of an evenly sampled table leaves the course of those before."""
+    if len(x) < 12 or np.ptp(np.diff(x[-12:])) > 0.2 * (x[-1] - x[-2]) or y[-2] > y[:-2].max():
+        return False
+    *before, last = abs(np.diff(y[-12:]))
+    return bool(last > max(0.1 * y.max(), 4 * max(before)))
+
+
+def averaged(x: Array, y: Array, cell: float) -> tuple[Array, Array]:
+    """Replace the rows within each cell of x by their mean. The table keeps its range."""
+    first = np.flatnonzero(np.diff(np.floor((x - x[0]) / cell), prepend=-1))
+    counts = np.diff(first, append=len(x))
+    centres, means = np.add.reduceat(x, first) / counts, np.add.reduceat(y, first) / counts
+    centres[[0, -1]] = x[[0, -1]]
+    return centres, means
+
+
+def broken_line(x: Array, y: Array) -> tuple[Array, Array]:
+    """Fit a broken line by least squares, with only the corners that stand out from the noise.
+
+    Unlike a smoothing of one length, it keeps a sharp shock and a long plateau alike.
+    """
+    from scipy.interpolate import make_lsq_spline
+
+    if len(x) > _MOST_ROWS:
+        x, y = averaged(x, y, (x[-1] - x[0]) / _MOST_ROWS)
+    worthwhile = (3 * math.log(len(x)) + 8) * max(noise_level(x, y), 3e-4 * y.max()) ** 2
+
+    def fitted(corners: list[int]) -> Array:
+        return make_lsq_spline(x, y, x[[0, *corners, -1]], k=1)(x)
+
+    def corner(line: Array, left: int, right: int) -> list[int]:
+        """Find the row between two where a corner lowers the squared error most, if enough."""
+        if right - left < 2:
+            return []
+        u = (x[left + 1 : right] - x[left]) / (x[right] - x[left])
+        miss = y[left + 1 : right] - line[left] - u * (line[right] - line[left])
+        overlap, norm = -miss, -1.0  # the tent's apex is counted from both sides
+        for side, order in ((u, 1), (1 - u, -1)):
+            overlap = overlap + np.cumsum((miss * side)[::order])[::order] / side
+            norm = norm + np.cumsum((side**2)[::order])[::order] / side**2
+        gain = overlap**2 / norm
+        return [left + 1 + int(gain.argmax())] if gain.max() > worthwhile else []
+
+    corners = [0, len(x) - 1]
+    for _ in range(24):
+        before, line = corners, fitted(corners)
+        added = [row for ends in pairwise(corners) for row in corner(line, *ends)]
+        trial = sorted(corners + added)
+        line, corners = fitted(trial), [0]
+        for following in trial[2:]:  # move each corner to its best row, or drop it
+            corners += corner(line, corners[-1], following)
+        corners.append(len(x) - 1)
+        if corners == before or len(corners) > _MOST_CORNERS:
+            break
+    return x[corners], fitted(corners)[corners]
