@@ -1,0 +1,98 @@
+"""The scales of a run, which follow the pulse and the profile, and the loading of its electrons."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..density import Profile
+from ..plane.uniform import Wake, wake
+from ..pulse import Pulse
+from ..units import Array, K
+from .result import BUCKETS
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What every solver needs to choose its steps. Lengths are in λ.
+
+    Attributes
+    ----------
+    ct, refine
+        The end of the run, and the factor that divides every step.
+    plateau
+        The wake on the plateau.
+    nu_max, F_max
+        The highest density that the run meets, and the strongest field that it expects.
+    window
+        The ξ up to which electrons are followed. Nothing further back can act on them.
+    """
+
+    pulse: Pulse
+    profile: Profile
+    ct: float
+    refine: float
+    plateau: Wake
+    nu_max: float
+    F_max: float
+    window: float
+
+    @classmethod
+    def of(cls, pulse: Pulse, profile: Profile, nu: float, ct: float, refine: float) -> Self:
+        """Find the scales for a profile, in the pulse's units, whose plateau is ν."""
+        end = profile.start + ct
+        nu_end = float(profile(end))
+        nu_max = max(profile.nu[profile.z < end].max(), nu_end, nu)
+        plateau = wake(pulse, nu)
+        # Buckets lengthen where the gas thins. The window follows that to twice their length.
+        thin = wake(pulse, max(nu_end, nu / 4)) if 0 < nu_end < nu else plateau
+        window = max(pulse.xi_peak + (BUCKETS + 0.25) * thin.xi_H, pulse.length)
+        F_max = max(plateau.F_max, wake(pulse, nu_max).F_max)
+        return cls(pulse, profile, ct, refine, plateau, nu_max, F_max, window)
+
+    @property
+    def omega(self) -> float:
+        """The plasma frequency at the highest density, in c/λ."""
+        return float(np.sqrt(K * self.nu_max))
+
+
+class Loading:
+    """Cut the plasma into slices, which are thin wherever electrons may be injected.
+
+    That is where the density falls, and at an abrupt edge. The slices are handed out as the
+    window reaches them, so memory does not grow with the distance.
+    """
+
+    def __init__(self, setup: Setup, coarse: float, fine: float) -> None:
+        self._profile, self._coarse, self._next = setup.profile, coarse, 0
+        profile, reach = setup.profile, setup.plateau.xi_H / 8
+        last = min(profile.z[-1], profile.start + setup.ct) + 4 * reach
+        cell = max(reach / 8, (last - profile.start) / 1e6)
+        self._Z = np.arange(profile.start, last, cell)
+        # The change of density across each side of a sheet's swing, as a share of the plateau.
+        nu = profile(self._Z + reach * np.array([[-1], [0], [1]])) / setup.plateau.nu
+        change = np.diff(nu, axis=0)
+        need = np.clip(np.maximum(-change / 0.01, change / 0.25 - 1).max(axis=0), 0, 1)
+        per_length = 1 / coarse + need * max(1 / fine - 1 / coarse, 0)
+        self._count = np.r_[0, np.cumsum(per_length[1:] + per_length[:-1]) * cell / 2]
+
+    def count(self, Z: float) -> float:
+        """Count the slices behind Z."""
+        beyond = max(Z - self._Z[-1], 0) / self._coarse
+        return float(np.interp(Z, self._Z, self._count) + beyond)
+
+    def most_within(self, length: float) -> float:
+        """Count the slices in the most crowded stretch of a given length."""
+        behind = np.interp(self._Z - length, self._Z, self._count)
+        return float(max((self._count - behind).max(), length / self._coarse))
+
+    def take(self, Z: float) -> tuple[Array, Array, Array]:
+        """Return the new slices behind Z, foremost first: centres, weights and N at their fronts."""
+        index = np.arange(max(int(self.count(Z)), self._next), self._next - 1, -1)
+        self._next = int(index[0])
+        beyond = np.maximum(index - self._count[-1], 0) * self._coarse
+        edges = np.interp(index, self._count, self._Z) + beyond
+        column = self._profile.column(edges)
+        weight = column[:-1] - column[1:]
+        gas = weight > 0
+        return (edges[:-1] + edges[1:])[gas] / 2, weight[gas], column[:-1][gas]
