@@ -173,6 +173,14 @@ def _hermite(a: float, da: float, b: float, db: float, t: float) -> float:
 
 
 @kernel
+def _root(a: float, da: float, b: float, db: float, low: float, high: float) -> float:
+    for _ in range(32):
+        t = (low + high) / 2
+        low, high = (t, high) if _hermite(a, da, b, db, t) > 0 else (low, t)
+    return high
+
+
+@kernel
 def _lowest_and_root(a: float, da: float, b: float, db: float) -> tuple[float, float]:
     """Return a Hermite cubic's minimum on [0, 1], and where it falls through zero, or −1."""
     low, high = 0.0, 1.0
@@ -181,13 +189,8 @@ def _lowest_and_root(a: float, da: float, b: float, db: float) -> tuple[float, f
             t = (low + high) / 2
             slope = da + t * (6 * (b - a) - 4 * da - 2 * db + 3 * t * (2 * (a - b) + da + db))
             low, high = (t, high) if slope < 0 else (low, t)
-    lowest, low = _hermite(a, da, b, db, high), 0.0
-    if lowest > 0:
-        return lowest, -1.0
-    for _ in range(36):
-        t = (low + high) / 2
-        low, high = (t, high) if _hermite(a, da, b, db, t) > 0 else (low, t)
-    return lowest, high
+    lowest = _hermite(a, da, b, db, high)
+    return lowest, -1.0 if lowest > 0 else _root(a, da, b, db, 0.0, high)
 
 
 @kernel
@@ -359,6 +362,7 @@ def _sheet_at(
     Z_0: float,
     dZ: float,
     cell: int,
+    leading: bool,
     slots: Array,
     tolerance: float,
 ) -> tuple[float, int]:
@@ -371,13 +375,16 @@ def _sheet_at(
         behind, ahead = Z_back + back[0] - z, Z_front + front[0] - z
         if ahead <= 0 and moved >= 0:
             cell, moved = cell + 1, 1
-        elif behind > 1e-3 * dZ and moved <= 0:
+        elif behind > 0 and moved <= 0 and not (leading and cell == 0):
             cell, moved = cell - 1, -1
         else:
             break
     # In a fold several sheets share a z. The foremost belongs to the unbroken wave.
-    _, t = _lowest_and_root(ahead, -front[2] * dZ, behind, -back[2] * dZ)
-    return (Z_front - t * dZ if t >= 0 else Z_back), cell
+    a, da, b, db = ahead, -front[2] * dZ, behind, -back[2] * dZ
+    for part in range(32):
+        if _hermite(a, da, b, db, (part + 1) / 32) <= 0:
+            return Z_front - dZ * _root(a, da, b, db, part / 32, (part + 1) / 32), cell
+    return Z_back, cell
 
 
 @kernel
@@ -386,6 +393,7 @@ def follow_electron(
     gas: Array,
     start: tuple[float, float, float, float],
     limits: tuple[float, float, float],
+    leading: bool,
     dZ: float,
     dt: float,
     tolerance: float,
@@ -394,6 +402,7 @@ def follow_electron(
 
     With t = ξ + z: dξ/dt = s/γ and d ln s/dt = K[N(z) − N(Z_e)]/γ. ``start`` and each returned
     row are (ξ, z, s, Z_e). ``limits`` ends the run at a ξ, at a t, or once z and Z_e pass a place.
+    A ``leading`` electron starts at the tip of a fold, and sheets behind it never count as ahead.
     """
     xi, z, s, Z_e = start
     t, log_s, Z_0, cell, row, size = xi + z, math.log(s), Z_e, 0, 0, dt / 16
@@ -404,7 +413,7 @@ def follow_electron(
             part = size * (0.0, 0.5, 0.5, 1.0)[stage]
             at, s = xi + part * xi_rate, math.exp(log_s + part * log_rate)
             z = t + part - at
-            Z_e, cell = _sheet_at(drive, gas, at, z, Z_0, dZ, cell, slots, tolerance)
+            Z_e, cell = _sheet_at(drive, gas, at, z, Z_0, dZ, cell, leading, slots, tolerance)
             if stage == 0 and t > start[0] + start[1]:
                 path.append((xi, z, s, Z_e))
                 if not (xi < limits[0] and t < limits[1] and min(z, Z_e) < limits[2]):

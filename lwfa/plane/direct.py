@@ -184,6 +184,11 @@ def _findings(result: Evaluation) -> list[str]:
             f"The wave breaks while {breaking.pulse_to_come:.0%} of the pulse is still to come, "
             "so the injected electrons also feel the laser."
         )
+    if result.trapped and result.F > 1.001 * result.F_max:
+        found.append(
+            "F exceeds F_max, the peak field behind the pulse, because these electrons sit in the "
+            "pulse's tail, which has yet to take some energy back from the wake."
+        )
     if (upramp := result.upramp_breaking) and upramp.xi < breaking.xi:
         found.append(
             f"The upramp breaks first, at ξ = {upramp.xi:.1f} λ against {breaking.xi:.1f} λ on the "

@@ -60,7 +60,7 @@ class Downramp:
             return "it falls into vacuum, where no wake accelerates"
         if self.injection and self.injection.F is not None:
             share = self.injection.F / self.plateau.F_max
-            bucket = self.injection.breaking.k
+            bucket = self.injection.bucket
             return f"it injects into bucket {bucket}, at {share:.1%} of the peak field"
         if self.breaking is None:
             text = f"the wave does not break within {BUCKETS_SEARCHED} buckets"
@@ -178,9 +178,7 @@ class Evaluation(Tabular):
         if not self.trapped or limit is None or limit <= self.Z_b:
             return None
         path = self._path(limit - self.profile.start + self.xi_f + self.plateau.xi_H)
-        if path.z.max() < limit:
-            return None
-        return float(np.interp(limit, np.maximum.accumulate(path.z), path.gamma) - 1)
+        return path.energy_at(limit) if path.z.max() >= limit else None
 
     def _path(self, ct: float) -> Trajectory:
         if self.downramp is None or self.downramp.breaking is None:

@@ -31,9 +31,11 @@ class Injection(Tabular):
         Where it starts.
     xi_0, delta_s
         The ξ at which it reaches the plateau, at z_s + Δ_M, and its δs there. None if it slips
-        back by a whole period first.
+        back by more than one bucket first.
     xi_f, F
         The ξ that it tends to, and its gain of γ per λ. None if it is not trapped.
+    bucket
+        The bucket that holds it: that of the breaking, unless it slips into the next.
     """
 
     breaking: Breaking
@@ -41,6 +43,7 @@ class Injection(Tabular):
     delta_s: float | None = None
     xi_f: float | None = None
     F: float | None = None
+    bucket: int | None = None
 
     @property
     def trapped(self) -> bool:
@@ -65,6 +68,7 @@ def _path(
     limits: tuple[float, float, float],
     tolerance: float = TOLERANCE,
     dZ: float | None = None,
+    leading: bool = True,
 ) -> Array:
     """Return rows of ξ, z, s and Z_e, with steps that follow the wave's own scales."""
     coarseness = 2.0 if tolerance > TOLERANCE else 1.0
@@ -73,7 +77,7 @@ def _path(
     xi, z, s, Z_e = map(float, start)
     drive = drive_table(typical.pulse)
     return np.array(
-        _kernels.follow_electron(drive, gas, (xi, z, s, Z_e), limits, dZ, dt, tolerance)
+        _kernels.follow_electron(drive, gas, (xi, z, s, Z_e), limits, leading, dZ, dt, tolerance)
     )
 
 
@@ -83,7 +87,7 @@ def reach_plateau(
     """Follow the first sheet down a ramp that ends at z_s, and return its ξ₀ and δs."""
     z_q = z_s + plateau.Delta_M  # from here on, no sheet feels the ramp
     start = breaking.xi, breaking.z, breaking.s, breaking.Z
-    limits = breaking.xi + plateau.xi_H, math.inf, z_q
+    limits = breaking.xi + 1.5 * plateau.xi_H, math.inf, z_q
     xi, z, s, Z_e = _path(plateau, gas, start, limits, tolerance).T
     if not min(z[-1], Z_e[-1]) >= z_q:
         return None
@@ -97,7 +101,10 @@ def inject(plateau: Wake, gas: Array, breaking: Breaking, z_s: float) -> Injecti
     if arrival is None:
         return Injection(breaking)
     xi_f = plateau.xi_f(*arrival)
-    return Injection(breaking, *arrival, xi_f, None if xi_f is None else -float(plateau.E_z(xi_f)))
+    if xi_f is None:
+        return Injection(breaking, *arrival)
+    bucket = max(round((xi_f - plateau.xi_first) / plateau.xi_H), 0) + 1
+    return Injection(breaking, *arrival, xi_f, -float(plateau.E_z(xi_f)), bucket)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +122,14 @@ class Trajectory:
         """The Lorentz factor."""
         return self.u_z + self.s
 
+    def energy_at(self, z: float) -> float:
+        """Return γ − 1 when the electron first reaches z; NaN if it does not."""
+        return float(np.interp(z, np.maximum.accumulate(self.z), self.gamma, right=np.nan) - 1)
 
-def _trajectory(typical: Wake, profile: Profile, rows: Array, ct: float) -> Trajectory:
+
+def _trajectory(
+    typical: Wake, profile: Profile, rows: Array, ct: float, leading: bool
+) -> Trajectory:
     """Carry on from the last of some rows of ξ, z, s and Z_e, to a time or out of the wake."""
     gas, t_end = gas_table(profile), ct + profile.start
     xi_end = max(horizon(typical), rows[-1, 0]) + typical.xi_H
@@ -124,7 +137,9 @@ def _trajectory(typical: Wake, profile: Profile, rows: Array, ct: float) -> Traj
     # On the last plateau all sheets are alike, and a few of them do.
     for z_end, dZ in ((flat_from, None), (math.inf, max(typical.xi_H, ct / 200))):
         if rows[-1, 0] < xi_end and rows[-1, 0] + rows[-1, 1] < t_end:
-            path = _path(typical, gas, tuple(rows[-1]), (xi_end, t_end, z_end), dZ=dZ)
+            path = _path(
+                typical, gas, tuple(rows[-1]), (xi_end, t_end, z_end), dZ=dZ, leading=leading
+            )
             rows = np.vstack([rows, path[1:]])
     xi, z, s, _ = rows.T
     u_z = lorentz_factor(s, typical.pulse.v(xi)) - s
@@ -135,7 +150,7 @@ def first_sheet(typical: Wake, profile: Profile, breaking: Breaking, ct: float) 
     """Return the whole worldline of the sheet that breaks first, through the true profile."""
     xi, Z = np.linspace(0, breaking.xi, 600), np.array([breaking.Z])
     Delta, s = states(typical.pulse, gas_table(profile), Z, xi)[:2, 0]
-    return _trajectory(typical, profile, np.c_[xi, Z + Delta, s, Z + 0 * xi], ct)
+    return _trajectory(typical, profile, np.c_[xi, Z + Delta, s, Z + 0 * xi], ct, leading=True)
 
 
 def follow_test_electron(
@@ -148,4 +163,6 @@ def follow_test_electron(
     profile = profile.for_pulse(pulse)
     xi, z, s = positive(xi, "xi"), finite(z, "z"), positive(s, "s")
     typical = wake(pulse, max(float(profile(z)), profile.nu.max() / 3))
-    return _trajectory(typical, profile, np.array([[xi, z, s, z]]), positive(ct, "ct"))
+    return _trajectory(
+        typical, profile, np.array([[xi, z, s, z]]), positive(ct, "ct"), leading=False
+    )

@@ -1,25 +1,33 @@
-"""Finding the downramps and the plateau of any profile."""
+"""Finding the downramps and the plateau of any profile, designed or measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._noise import averaged, broken_line, ends_abruptly, noise_level
+from .._table import number
 from ..density import Profile
 from ..pulse import Pulse
+from ..units import Array
 
 _SMALLEST_DROP = 0.01  # of the density at the top
 _VACUUM = 0.02  # of the profile's highest density
+_CLEAN = 1e-6  # noise below this share of the highest density is rounding
 
 
 @dataclass(frozen=True)
 class Ramp:
-    """A stretch of falling density, from ν_B at z_B to ν at z_s, in model units."""
+    """A stretch of falling density, from ν_B at z_B to ν at z_s, in model units.
+
+    ``last_row_only`` marks a jump in the last row of a measurement, which is usually an artefact.
+    """
 
     z_B: float
     z_s: float
     nu_B: float
     nu: float
     ends_in_vacuum: bool
+    last_row_only: bool = False
 
     @property
     def steepness(self) -> float:
@@ -27,32 +35,94 @@ class Ramp:
         return (1 - self.nu / self.nu_B) / (self.z_s - self.z_B)
 
 
+def relative_noise(profile: Profile) -> float:
+    """Return the rms noise of the rows over the highest density; zero for a clean profile."""
+    noise = noise_level(profile.z, profile.nu) / profile.nu.max()
+    return float(noise) if noise > _CLEAN else 0.0
+
+
+def trend(profile: Profile) -> Profile:
+    """Return a noisy profile's fit by straight pieces, and a clean one as it is."""
+    if not relative_noise(profile):
+        return profile
+    z, nu = broken_line(profile.z, profile.nu)
+    return replace(profile, z=z, nu=np.maximum(nu, 0))
+
+
+def at_wave_scale(pulse: Pulse, profile: Profile) -> Profile:
+    """Average noisy rows that lie far closer than a sheet swings; the solver would visit each."""
+    cell = pulse.peak_width / 40
+    crowded = len(profile.z) > 2 * len(np.unique(np.floor(profile.z / cell))) > 40
+    if not (crowded and relative_noise(profile)):
+        return profile
+    z, nu = averaged(profile.z, profile.nu, cell)
+    note = f"noisy rows were averaged over {number(cell * pulse.scale.um, 'µm', 2)}"
+    return replace(profile, z=z, nu=nu, notes=(*profile.notes, note))
+
+
 def find_ramps(pulse: Pulse, profile: Profile) -> list[Ramp]:
-    """List the downramps in order of z. A shoulder 50 times flatter than a ramp ends it."""
-    z, nu = profile.z, profile.nu
+    """List the downramps in order of z. Of a noisy profile, they are those of its `trend`."""
+    z, nu, ramps = profile.z, profile.nu, []
+    vacuum = (_VACUUM + relative_noise(profile)) * nu.max()  # clipped noise lifts a baseline
+    if ends_abruptly(z, nu) and nu[-2] > nu[-1] and nu[:-1].any():
+        ramps.append(_between(profile, -2, -1, vacuum, last_row_only=True))
+        profile = Profile(z[:-1], nu[:-1])
+    line = trend(profile)
+    z, nu = line.z, line.nu
     fall = -np.diff(nu) / np.diff(z)
-    free, ramps = fall > 0, []
-    for steepest in np.argsort(-fall)[: free.sum()]:
-        if not free[steepest]:
+    # Only a run of falling rows that drops far enough can hold a ramp.
+    starts, stops = np.flatnonzero(np.diff(fall > 0, prepend=False, append=False)).reshape(-1, 2).T
+    deep = nu[stops] < (1 - _SMALLEST_DROP) * nu[starts]
+    runs = list(zip(starts[deep].tolist(), stops[deep].tolist(), strict=True))
+    while runs:
+        start, stop = runs.pop()
+        if nu[start] <= vacuum or nu[stop] >= (1 - _SMALLEST_DROP) * nu[start]:
             continue
-        first = last = steepest
-        while first > 0 and free[first - 1] and fall[first - 1] > fall[steepest] / 50:
-            first -= 1
-        while last + 1 < len(fall) and free[last + 1] and fall[last + 1] > fall[steepest] / 50:
-            last += 1
-        tail_end = 2 * z[last + 1] - z[first]  # a smooth ramp flattens out gradually
-        while last + 1 < len(fall) and free[last + 1] and z[last + 2] <= tail_end:
-            last += 1
-        free[first : last + 1] = False
-        top, foot = float(nu[first]), float(nu[last + 1])
-        if top - foot > _SMALLEST_DROP * top and top > _VACUUM * nu.max():
-            ends_in_vacuum = bool(foot < _VACUUM * nu.max())
-            ramps.append(Ramp(float(z[first]), float(z[last + 1]), top, foot, ends_in_vacuum))
+        rows_in_run = slice(start, stop + 1)
+        top, foot = _steepest_ramp(z[rows_in_run], nu[rows_in_run], 10 * pulse.peak_width)
+        top, foot = start + top, start + foot
+        if nu[top] > vacuum and nu[foot] < (1 - _SMALLEST_DROP) * nu[top]:
+            ramps.append(_between(line, top, foot, vacuum))
+        runs += [(start, top), (foot, stop)]
     return sorted(ramps, key=lambda ramp: ramp.z_B)
+
+
+def _between(line: Profile, top: int, foot: int, vacuum: float, last_row_only: bool = False) -> Ramp:
+    (z_B, z_s), (nu_B, nu) = line.z[[top, foot]].tolist(), line.nu[[top, foot]].tolist()
+    return Ramp(z_B, z_s, nu_B, nu, bool(nu < vacuum), last_row_only)
+
+
+def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
+    """Return the rows at the top and the foot of the steepest ramp in a run of falling density.
+
+    A shoulder 50 times flatter ends it. So does one 8 times flatter, if that is long and deep
+    enough to be a slope of its own, as the flank of a jet is beside a shock.
+    """
+    fall = -np.diff(nu) / np.diff(z)
+    steepest = int(fall.argmax())
+
+    def extent(flatter: float) -> tuple[int, int]:
+        gentle = np.r_[-1, np.flatnonzero(fall <= fall[steepest] / flatter), len(fall)]
+        at = np.searchsorted(gentle, steepest)
+        return int(gentle[at - 1] + 1), int(gentle[at])
+
+    core = extent(8)
+    length, drop = z[core[1]] - z[core[0]], nu[core[0]] - nu[core[1]]
+
+    def end(near: int, far: int) -> int:
+        is_long = abs(z[far] - z[near]) > max(3 * length, long)
+        return near if is_long and abs(nu[far] - nu[near]) > drop / 2 else far
+
+    top, foot = map(end, core, extent(50))
+    # A smooth ramp flattens out gradually: follow its tail, while that keeps flattening.
+    tail = int(np.searchsorted(z, 2 * z[foot] - z[top], side="right")) - 1
+    steeper = np.flatnonzero(fall[foot:tail] > fall[foot - 1])
+    return top, foot + int(steeper[0]) if len(steeper) else tail
 
 
 def bulk_density(profile: Profile) -> float:
     """Return the plateau of a profile that has no downramp onto one: its last or its median ν."""
+    profile = trend(profile)
     if profile.nu[-1] >= profile.nu.max() / 2:
         return float(profile.nu[-1])
     z = np.linspace(profile.z[0], profile.z[-1], 2001)
@@ -62,5 +132,5 @@ def bulk_density(profile: Profile) -> float:
 
 def plateau_density(pulse: Pulse, profile: Profile) -> float:
     """Return n̄/n_cr without solving anything: the foot of the steepest downramp, or the bulk."""
-    ramps = [ramp for ramp in find_ramps(pulse, profile) if not ramp.ends_in_vacuum]
+    ramps = [r for r in find_ramps(pulse, profile) if not (r.ends_in_vacuum or r.last_row_only)]
     return max(ramps, key=lambda ramp: ramp.steepness).nu if ramps else bulk_density(profile)

@@ -57,14 +57,11 @@ class _BackReaction:
         # Differences, not a derivative, so that an abrupt front counts too.
         self.d_alpha = np.diff(pulse.envelope(self.y) * np.exp(-2j * math.pi * self.y), prepend=0)
 
-    def envelope(self, nodes: Iterable[int], xi_plus: float) -> NDArray[np.complex128]:
-        def at(i: int) -> complex:
-            argument = 2 * np.sqrt(xi_plus * (self.eta[i] - self.eta_before[: i + 1]))
-            return np.sum(self.d_alpha[: i + 1] * special.j0(argument)) * np.exp(
-                2j * math.pi * self.y[i]
-            )
-
-        return np.array([at(i) for i in nodes])
+    def envelope(self, nodes: NDArray[np.int64], xi_plus: float) -> NDArray[np.complex128]:
+        eta, eta_before = 4 * xi_plus * self.eta, 4 * xi_plus * self.eta_before
+        kernels = (special.j0(np.sqrt(eta[i] - eta_before[: i + 1])) for i in nodes)
+        field = [(kernel * self.d_alpha[: len(kernel)]).sum() for kernel in kernels]
+        return field * np.exp(2j * math.pi * self.y[nodes])
 
 
 def back_reaction(pulse: Pulse, nu: float, xi: ArrayLike, xi_plus: float) -> NDArray[np.complex128]:
@@ -92,10 +89,13 @@ def frozen_length(pulse: Pulse, nu: float) -> float:
     count = min(12 * math.ceil(short.length / short.peak_width), 200)
     nodes = ((np.arange(count) + 0.5) / count * (len(solution.y) - 1)).astype(int)
     before = short.amplitude(solution.y[nodes]) ** 2
-    z = RESHAPED * short.peak_width / (nu * shrink**2)
-    for _ in range(5):  # the change is nearly proportional to z
+    z = 2 * RESHAPED * short.peak_width / (nu * shrink**2)
+    for _ in range(12):  # the change is nearly proportional to z
         after = abs(solution.envelope(nodes, 2 * z)) ** 2
-        z *= np.clip(RESHAPED * before.sum() / abs(after - before).sum(), 0.2, 5)
+        factor = np.clip(RESHAPED * before.sum() / abs(after - before).sum(), 0.2, 5)
+        z *= factor
+        if abs(factor - 1) < 0.02:
+            break
     return float(z * shrink**3)
 
 
@@ -156,7 +156,7 @@ def _where_reached(z: Array, total: Array, rate_after: float, amount: float) -> 
 
 
 def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Validity:
-    """Collect the limits. The pulse is taken to change with the column of plasma that it crosses."""
+    """Collect the limits. We take the pulse to change with the column of plasma it crosses."""
     pulse, um = plateau.pulse, plateau.pulse.scale.um
     z, lost, loss_rate = _energy_lost(pulse, profile)
     z_dp = _where_reached(z, lost, loss_rate, DEPLETED)

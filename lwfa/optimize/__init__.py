@@ -1,0 +1,37 @@
+"""The five steps of the optimisation, beam quality and tolerances."""
+
+from .downramp import (
+    DownrampGuess,
+    delta_Z_bounds,
+    estimate_bucket,
+    estimate_delta_s,
+    guess_downramp,
+)
+from .plateau import DensityScan, choose_plateau, scan_densities
+from .procedure import Design, design
+from .tolerances import Shots, ToleranceMap, Tolerances, find_tolerances, jitter, tolerance_map
+from .tuning import Tuning, tune_downramp
+from .upramp import Upramp, shortest_upramp
+
+__all__ = [
+    "DensityScan",
+    "Design",
+    "DownrampGuess",
+    "Shots",
+    "ToleranceMap",
+    "Tolerances",
+    "Tuning",
+    "Upramp",
+    "choose_plateau",
+    "delta_Z_bounds",
+    "design",
+    "estimate_bucket",
+    "estimate_delta_s",
+    "find_tolerances",
+    "guess_downramp",
+    "jitter",
+    "scan_densities",
+    "shortest_upramp",
+    "tolerance_map",
+    "tune_downramp",
+]

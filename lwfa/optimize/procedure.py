@@ -1,0 +1,128 @@
+"""All five steps, from a pulse to a profile."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from .._table import Row, Tabular, number
+from ..density import Profile
+from ..errors import InputError
+from ..plane import Evaluation, Wake, evaluate
+from ..pulse import Pulse
+from ..units import Quantity
+from .downramp import guess_downramp
+from .limits import Limits
+from .plateau import choose_plateau
+from .tuning import GOOD, find_candidates, tune_downramp
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Tabular):
+    """A profile for a pulse. Every figure comes from ``evaluation``, the direct problem on it.
+
+    Attributes
+    ----------
+    evaluation
+        What `lwfa.evaluate` gives for ``pulse`` and ``profile``.
+    warnings
+        Where the design falls short and what to change, then the evaluation's warnings.
+    """
+
+    evaluation: Evaluation
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def pulse(self) -> Pulse:
+        """The pulse that it was made for."""
+        return self.evaluation.pulse
+
+    @property
+    def profile(self) -> Profile:
+        """The density profile."""
+        return self.evaluation.profile
+
+    def summary(self) -> dict[str, Any]:
+        """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``."""
+        return self.evaluation.summary() | {"warnings": list(self.warnings)}
+
+    def _title(self) -> str:
+        return f"Design for the pulse: {self.pulse.describe()}"
+
+    def _rows(self) -> Iterable[Row]:
+        return self.evaluation._rows()
+
+
+def design(
+    pulse: Pulse,
+    *,
+    plateau: Quantity = None,
+    bucket: int | None = None,
+    max_peak: Quantity = None,
+    max_slope: Quantity = None,
+) -> Design:
+    """Design the profile that accelerates its first injected electrons fastest.
+
+    Where no ramp reaches 99.5 % of the peak field, or none traps anything, the result is the best
+    found, and its warnings say so.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+    plateau
+        The plateau's density, like ``"5e18 cm^-3"``. By default that of the strongest field.
+    bucket, max_peak, max_slope
+        The bucket k₁ and the limits of the gas jet, as in `lwfa.optimize.tune_downramp`.
+
+    Examples
+    --------
+    >>> result = design(Pulse.gaussian(a0=3, intensity_fwhm="35 fs")).evaluation
+    >>> round(result.delta_s, 1), result.F > 0.995 * result.F_max
+    (-1.0, True)
+    """
+    if not isinstance(pulse, Pulse):
+        raise InputError('Give a Pulse, like lwfa.Pulse.gaussian(a0=2, intensity_fwhm="28 fs").')
+    level = choose_plateau(pulse, plateau)
+    tuning = tune_downramp(level, bucket=bucket, max_peak=max_peak, max_slope=max_slope)
+    result = evaluate(pulse, tuning.profile)
+
+    shortfalls = []
+    if bucket is not None and result.k1 != bucket:
+        shortfalls.append(f"No ramp within the limits breaks first in bucket {bucket}.")
+    if not result.trapped or GOOD * result.F_max > result.F:
+        constrained = (bucket, max_peak, max_slope) != (None, None, None)
+        shortfalls.append(_shortfall(result, level, constrained, own_plateau=plateau is not None))
+    elif tuning.best.worst_share == 0:
+        shortfalls.append("This ramp is delicate: a drift of a few per cent changes its bucket.")
+    return Design(result, (*shortfalls, *result.warnings))
+
+
+def _reaches(level: Wake, share: float) -> bool:
+    candidates = find_candidates(guess_downramp(level), Limits(), None, enough=share)
+    return any(candidate.share >= share for candidate in candidates)
+
+
+def _shortfall(result: Evaluation, level: Wake, constrained: bool, own_plateau: bool) -> str:
+    """Say how far the best ramp falls short, and name a change that was tried and helps."""
+    pulse, wanted = result.pulse, GOOD if result.trapped else 0.5
+    if result.trapped:
+        share = math.floor(1000 * result.F / result.F_max) / 1000
+        text = f"No ramp found reaches the peak field: the best gives {share:.1%} of it."
+    else:
+        text = "No ramp found traps electrons; this one comes nearest."
+    if constrained and _reaches(level, wanted):
+        return f"{text} Relax the limits on bucket, peak and slope: without them one does."
+    best = choose_plateau(pulse)
+    if own_plateau and _reaches(best, wanted):
+        return f"{text} Move the plateau towards {best.nu * pulse.scale.cm3:.2g} cm^-3."
+    if result.trapped:
+        return f"{text} A stronger pulse or a lower plateau makes injection easier."
+    # Trapping depends on how nonlinear the wake is, so on v and hardly on the pulse's shape.
+    for v_peak in (0.72, 1.0, 1.4, 2.0, 4.0):
+        stronger = pulse.scaled(amplitude=(v_peak / pulse.v_peak) ** 0.5)
+        if stronger.a0 > pulse.a0 and _reaches(choose_plateau(stronger), wanted):
+            return (
+                f"{text} The wake is too weak: raise a0 to {number(stronger.a0, digits=2)} or more."
+            )
+    return f"{text} Try a stronger or a shorter pulse."

@@ -1,0 +1,47 @@
+"""The direct problem cut down to one known ramp, for searches that ask it hundreds of times."""
+
+from dataclasses import dataclass
+
+from ..density import Profile
+from ..plane.breaking import BUCKETS_SEARCHED, Breaking, horizon, search
+from ..plane.direct import downramp_sheets
+from ..plane.injection import reach_plateau
+from ..plane.sheets import gas_table
+from ..plane.uniform import Wake
+
+_TOLERANCE = 1e-5  # gives δs to about 0.002
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A ramp's first breaking, its δs and its F; δs and F are 0 where they do not exist."""
+
+    breaking: Breaking | None
+    delta_s: float = 0.0
+    F: float = 0.0
+
+    @property
+    def bucket(self) -> int:
+        """k₁, or one past those searched if the wave did not break."""
+        return self.breaking.k if self.breaking else BUCKETS_SEARCHED + 1
+
+
+def linear_ramp(plateau: Wake, nu_B: float, length: float, z_B: float) -> Profile:
+    """Return the profile of the paper's family with these numbers, in model units."""
+    return Profile.from_knots([z_B, z_B + length], [nu_B, plateau.nu], plateau.pulse.wavelength)
+
+
+def try_ramp(
+    plateau: Wake, profile: Profile, z_B: float, z_s: float, buckets: int = BUCKETS_SEARCHED
+) -> Trial:
+    """Solve a ramp from z_B to z_s that is followed by the plateau, as far as some bucket."""
+    gas, Z = gas_table(profile), downramp_sheets(plateau, profile, z_B, z_s)
+    breaking = search(plateau, gas, Z, horizon(plateau, buckets), tolerance=_TOLERANCE)
+    arrival = reach_plateau(plateau, gas, breaking, z_s, _TOLERANCE) if breaking else None
+    if breaking is None or arrival is None:
+        return Trial(breaking)
+    xi_0, delta_s = arrival
+    F = float(plateau.F(delta_s))
+    if F > 0 and xi_0 > breaking.xi + 0.6 * plateau.xi_H:  # it slipped out of its own bucket
+        return Trial(breaking)
+    return Trial(breaking, delta_s, F if F > 0 else 0.0)

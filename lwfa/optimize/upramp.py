@@ -1,0 +1,83 @@
+"""Step 4: the shortest upramp that breaks later than the downramp."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._table import Row, Tabular, number
+from ..density import Profile
+from ..errors import InputError
+from ..plane.breaking import Breaking, horizon, search
+from ..plane.direct import first_downramp_sheet, upramp_sheets
+from ..plane.sheets import gas_table
+from ..plane.uniform import Wake
+from ..units import Quantity, positive
+from .limits import Limits
+from .trial import linear_ramp, try_ramp
+
+_MARGIN = 0.25  # periods between the two breakings; the first sheet is trapped well within it
+
+
+@dataclass(frozen=True, eq=False)
+class Upramp(Tabular):
+    """An upramp of length ``z_B``, its whole ``profile``, and the first breaking on each ramp."""
+
+    z_B: float
+    profile: Profile
+    upramp_breaking: Breaking | None
+    downramp_breaking: Breaking | None
+
+    def _title(self) -> str:
+        return "Shortest upramp"
+
+    def _rows(self) -> Iterable[Row]:
+        yield "length z_B", number(self.z_B, "λ", 2)
+        for label, breaking in (("down", self.downramp_breaking), ("up", self.upramp_breaking)):
+            yield f"{label}ramp breaks at ξ", number(breaking.xi if breaking else None, "λ", 3)
+
+
+def shortest_upramp(
+    plateau: Wake, nu_B: float, length: float, *, max_slope: Quantity = None
+) -> Upramp:
+    """Step 4: find the shortest upramp that breaks a quarter period after the downramp, or later.
+
+    Nothing that happens at a greater ξ can reach the injected electrons. The upramp starts like
+    z², as in `Profile.from_knots`, and is at least one plasma period long.
+
+    Parameters
+    ----------
+    plateau
+        The result of step 2.
+    nu_B, length
+        The peak and the length of the linear downramp, in model units.
+    max_slope
+        The steepest gradient allowed, like ``"5e17 cm^-3/um"``.
+    """
+    nu_B, length = positive(nu_B, "nu_B"), positive(length, "length")
+    if not plateau.nu < nu_B < 1:
+        raise InputError("nu_B = n_B/n_cr must lie above the plateau and below 1.")
+
+    def first_breaking(z_B: float, before: float) -> Breaking | None:
+        profile = linear_ramp(plateau, nu_B, length, z_B)
+        Z = upramp_sheets(plateau, profile, 0.0, first_downramp_sheet(plateau, profile, z_B))
+        return search(plateau, gas_table(profile), Z, before, tolerance=1e-6)
+
+    def on_downramp(z_B: float) -> Breaking | None:
+        return try_ramp(
+            plateau, linear_ramp(plateau, nu_B, length, z_B), z_B, z_B + length
+        ).breaking
+
+    downramp = on_downramp(3 * plateau.xi_H)
+    deadline = (downramp.xi if downramp else plateau.xi_first) + _MARGIN * plateau.xi_H
+    unit = linear_ramp(plateau, nu_B, length, 1.0)
+    steepest = (np.diff(unit.nu) / np.diff(unit.z)).max()
+    short = long = max(plateau.xi_H, steepest / Limits.read(plateau, None, max_slope).slope)
+    while first_breaking(long, deadline) and long < 1e3 * plateau.xi_H:
+        short, long = long, 1.5 * long
+    while long > 1.02 * short:
+        middle = math.sqrt(short * long)
+        short, long = (middle, long) if first_breaking(middle, deadline) else (short, middle)
+    profile = linear_ramp(plateau, nu_B, length, long)
+    return Upramp(long, profile, first_breaking(long, horizon(plateau)), on_downramp(long))
