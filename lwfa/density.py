@@ -265,7 +265,7 @@ def _read_family(
 ) -> tuple[float, float, float, float, float | None]:
     scale, lab = _scale_for(wavelength, plateau=plateau, upramp=upramp, downramp=fall)
     nu = units.density(plateau, "plateau", scale)
-    if not isinstance(peak, int | float):
+    if not units.is_bare(peak):
         _scale_for(wavelength, plateau=plateau, peak=peak)
     nu_B = units.peak_density(peak, "peak", nu, scale)
     return (

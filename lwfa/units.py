@@ -149,6 +149,12 @@ def to_si(value: Quantity, name: str, kind: str) -> float:
     return magnitude * unit_in_si(unit, name, kind)
 
 
+def is_bare(value: Quantity) -> bool:
+    """Tell whether a value is a number without a unit, or the text of one."""
+    match = _NUMBER_AND_UNIT.fullmatch(str(value).strip())
+    return match is not None and not match[2]
+
+
 def is_model_unit(unit: str) -> bool:
     """Tell whether a unit is ``lambda`` or ``n_cr``, which scale with the wavelength."""
     return unit.strip() in _WAVELENGTHS | _CRITICAL_DENSITIES
@@ -186,10 +192,10 @@ def density(value: Quantity, name: str, scale: Scale) -> float:
 
 def peak_density(value: Quantity, name: str, nu: float, scale: Scale) -> float:
     """Read a density above the plateau ν, given with a unit or as a bare multiple of it."""
-    if not isinstance(value, int | float):
+    if not is_bare(value):
         nu_B = density(value, name, scale)
     elif (nu_B := positive(value, name) * nu) >= 1:
-        raise InputError(f"{name} = {value:g} times the plateau is overdense. Give it a unit.")
+        raise InputError(f"{name} = {value} times the plateau is overdense. Give it a unit.")
     if nu_B <= nu:
         raise InputError(f"{name} = {value} must lie above the plateau, or there is no downramp.")
     return nu_B

@@ -1,7 +1,22 @@
 """Tables, stored designs, openPMD and exports to PIC codes."""
 
+from .designs import load_design, save_design
+from .export import export
+from .fbpic_runs import stored_fbpic_run
+from .openpmd import read_openpmd, write_openpmd
 from .profiles import read_profile, write_profile
 from .pulses import read_pulse
 from .samples import write_samples
 
-__all__ = ["read_profile", "read_pulse", "write_profile", "write_samples"]
+__all__ = [
+    "export",
+    "load_design",
+    "read_openpmd",
+    "read_profile",
+    "read_pulse",
+    "save_design",
+    "stored_fbpic_run",
+    "write_openpmd",
+    "write_profile",
+    "write_samples",
+]

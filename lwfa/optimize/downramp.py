@@ -20,11 +20,11 @@ from ..units import Array, K
 
 def checked_bucket(bucket: object) -> int:
     """Read the number of a bucket."""
-    if isinstance(bucket, bool) or bucket not in range(1, BUCKETS_SEARCHED):
+    if str(bucket) not in map(str, range(1, BUCKETS_SEARCHED)):
         raise InputError(
             f"bucket must be a whole number from 1 to {BUCKETS_SEARCHED - 1}, not {bucket!r}."
         )
-    return int(bucket)  # type: ignore[call-overload]
+    return int(str(bucket))
 
 
 def _local(plateau: Wake, nu_b: ArrayLike) -> Oscillation:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._table import Row, Tabular, number
@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..plane import Evaluation, Wake, evaluate
 from ..pulse import Pulse
 from ..units import Quantity
-from .downramp import guess_downramp
+from .downramp import checked_bucket, guess_downramp
 from .limits import Limits
 from .plateau import choose_plateau
 from .tuning import GOOD, find_candidates, tune_downramp
@@ -27,10 +27,16 @@ class Design(Tabular):
         What `lwfa.evaluate` gives for ``pulse`` and ``profile``.
     warnings
         Where the design falls short and what to change, then the evaluation's warnings.
+    goal
+        What it was optimised for; None for a user's own profile.
+    saved
+        Of a design read from a file: its `summary` as it was stored.
     """
 
     evaluation: Evaluation
     warnings: tuple[str, ...] = ()
+    goal: str | None = "acceleration"
+    saved: dict[str, Any] | None = field(default=None, repr=False)
 
     @property
     def pulse(self) -> Pulse:
@@ -88,7 +94,7 @@ def design(
     result = evaluate(pulse, tuning.profile)
 
     shortfalls = []
-    if bucket is not None and result.k1 != bucket:
+    if bucket is not None and result.k1 != checked_bucket(bucket):
         shortfalls.append(f"No ramp within the limits breaks first in bucket {bucket}.")
     if not result.trapped or GOOD * result.F_max > result.F:
         constrained = (bucket, max_peak, max_slope) != (None, None, None)

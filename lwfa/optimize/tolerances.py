@@ -124,8 +124,7 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
     loss
         The share of its F that may be lost.
     """
-    if not (loss := positive(loss, "loss")) < 1:
-        raise InputError(f"loss is a share between 0 and 1, like 0.05, not {loss:g}.")
+    loss = checked_loss(loss)
     drifter = _Drifter(design)
     reference = drifter.reference
     tests: list[Callable[[Trial], bool]] = [
@@ -264,12 +263,7 @@ def jitter(
     ``validity.z_limit``, or 20 periods after the ramp if that limit comes before the plateau.
     """
     given = zip(PARAMETERS, (a0, duration, plateau, peak, length), strict=True)
-    sizes = {name: finite(value, name) for name, value in given}
-    for name, size in sizes.items():
-        if not 0 <= size <= 0.25:
-            raise InputError(
-                f"The jitter of {name} is an rms share from 0 to 0.25, like 0.02, not {size:g}."
-            )
+    sizes = {name: checked_jitter(value, f"The jitter of {name}") for name, value in given}
     drifter = _Drifter(design)
     nominal, z = drifter.nominal, drifter.nominal.validity.z_limit
     warnings: tuple[str, ...] = ()
@@ -297,3 +291,17 @@ def _count(value: Any, name: str) -> int:
     ):
         raise InputError(f"{name} must be a whole number from 2 to 100000, not {value!r}.")
     return int(value)
+
+
+def checked_loss(value: Any) -> float:
+    """Read the share of F that may be lost."""
+    if not (loss := positive(value, "loss")) < 1:
+        raise InputError(f"loss is a share between 0 and 1, like 0.05, not {loss:g}.")
+    return loss
+
+
+def checked_jitter(value: Any, name: str) -> float:
+    """Read an rms share."""
+    if not 0 <= (size := finite(value, name)) <= 0.25:
+        raise InputError(f"{name} is an rms share from 0 to 0.25, like 0.02, not {size:g}.")
+    return size

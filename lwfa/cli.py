@@ -1,0 +1,227 @@
+"""The ``lwfa`` command: parse, call, print."""
+
+import json
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from . import files, report
+from ._version import __version__
+from .errors import InputError
+from .inputs import SHAPES, make_inputs, make_pulse
+from .kinetic import simulate
+from .optimize import design
+from .plane import evaluate
+
+Options = dict[str, Any]
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+# Each group maps an option's name to its placeholder (None for a flag) and its help.
+_PULSE = {
+    "a0": ("NUMBER", "Peak of |a⊥|. With no pulse option, the paper's pulse is used."),
+    "duration": ("28fs", "Intensity FWHM, as a time or a length."),
+    "wavelength": ("0.8um", "The default is 0.8um."),
+    "polarization": ("linear|circular", "Or the ratio of the ellipse's axes, from 0 to 1."),
+    "waist": ("100um", "1/e radius of the field."),
+    "shape": ("|".join(SHAPES), "The default is gaussian."),
+    "intensity": ("8e18W/cm^2", "Peak of the cycle-averaged intensity, in place of --a0."),
+    "energy": ("10J", "With --waist, in place of --a0."),
+    "carrier_resolved": (None, "Resolve each optical cycle in the plane model."),
+    "pulse_file": ("FILE", "A measured trace or spectrum, or a lasy file."),
+}
+_PULSE_FILE = {
+    "time_unit": ("fs", "Pulse file: the unit of its times."),
+    "spectrum_unit": ("nm", "Pulse file: the unit of its wavelengths."),
+    "signal": ("intensity|field", "Pulse file: what it holds."),
+    "axis_column": ("COLUMN", "Pulse file: heading or number of the time or wavelength."),
+    "signal_column": ("COLUMN", "Pulse file: that of the signal."),
+    "phase_column": ("COLUMN", "Pulse file: that of the phase."),
+    "reverse_time": (None, "Pulse file: its latest time is the front of the pulse."),
+}
+_TABLE = {
+    "z_unit": ("mm", "Profile: the unit of its positions."),
+    "density_unit": ("cm^-3", "Profile: the unit of its densities."),
+    "z_column": ("COLUMN", "Profile: heading or number of the positions."),
+    "density_column": ("COLUMN", "Profile: that of the densities."),
+    "smooth": ("20um", "Profile: smooth it over this FWHM."),
+    "reverse_z": (None, "Profile: the laser enters from its high end."),
+}
+_DESIGN = {
+    "plateau": ("5e18cm^-3", "The default is the density with the strongest field."),
+    "bucket": ("NUMBER", "The bucket to inject into."),
+    "max_peak": ("1e19cm^-3", "Highest density, or a bare multiple of the plateau."),
+    "max_slope": ("5e17cm^-3/um", "Steepest gradient."),
+}
+_JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def _options(*groups: dict[str, tuple[Any, str]]) -> Decorator:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for name, (metavar, text) in reversed([item for group in groups for item in group.items()]):
+            kind: Options = {"metavar": metavar} if metavar else {"is_flag": True}
+            command = click.option(f"--{name.replace('_', '-')}", help=text, **kind)(command)
+        return command
+
+    return decorate
+
+
+def _given(options: Options, names: Any) -> Options:
+    return {name: options[name] for name in names if options[name] not in (None, False)}
+
+
+def _pulse_options(options: Options) -> Options:
+    file_options = _given(options, _PULSE_FILE)
+    return _given(options, _PULSE) | ({"file_options": file_options} if file_options else {})
+
+
+def _inputs(path: str, options: Options) -> Any:
+    return make_inputs(path, _pulse_options(options), _given(options, _TABLE))
+
+
+def _show(result: Any, as_json: bool, *more: object) -> None:
+    if as_json:
+        click.echo(json.dumps(result.summary(), indent=2, allow_nan=False))
+        return
+    notes = (*result.pulse.notes, *result.profile.notes)
+    click.echo("\n".join([*notes, *map(str, (result, *more))]))
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__)
+def lwfa() -> None:
+    """Design gas density profiles for downramp injection in laser wakefield accelerators.
+
+    Quantities carry their unit, as in 28fs or 5e18cm^-3; a length may be given in lambda.
+    PROFILE is a table of density against position, or a design.json.
+    """
+
+
+@lwfa.command("design")
+@click.option("--out", metavar="DIR", help="Write design.json and profile.csv here.")
+@_JSON
+@_options(_PULSE, _DESIGN, _PULSE_FILE)
+def design_command(out: str | None, as_json: bool, **options: Any) -> None:
+    """Design a profile for a pulse."""
+    result = design(make_pulse(**_pulse_options(options)), **_given(options, _DESIGN))
+    if out is None:
+        _show(result, as_json, "Add --out DIR to write design.json and profile.csv.")
+    else:
+        _show(result, as_json, f"Wrote {files.save_design(result, out)} and profile.csv beside it.")
+
+
+@lwfa.command("evaluate")
+@click.argument("profile")
+@_JSON
+@_options(_PULSE, _TABLE, _PULSE_FILE)
+def evaluate_command(profile: str, as_json: bool, **options: Any) -> None:
+    """Find what a pulse does in a profile, in the plane model."""
+    result = evaluate(*_inputs(profile, options))
+    _show(result, as_json, *([result.downramp_table()] if result.downramps else []))
+
+
+@lwfa.command("simulate")
+@click.argument("profile")
+@click.option("--model", default="envelope", metavar="frozen|envelope|pic", show_default=True)
+@click.option("--until", required=True, metavar="400lambda", help="The ct at which to stop.")
+@click.option("--refine", default=1.0, show_default=True, help="Multiply every resolution.")
+@click.option("--check-convergence", is_flag=True, help="Run again twice as finely, and compare.")
+@click.option("--out", metavar="DIR", help="Write the run here as openPMD.")
+@_JSON
+@_options(_PULSE, _TABLE, _PULSE_FILE)
+def simulate_command(profile: str, out: str | None, as_json: bool, **options: Any) -> None:
+    """Follow every electron, for the charge and spectrum of the bunch."""
+    pulse, gas = _inputs(profile, options)
+    run = {name: options[name] for name in ("model", "until", "refine", "check_convergence")}
+    result = simulate(pulse, gas, **run)
+    written = [] if out is None else [f"Wrote {files.write_openpmd(result, out)}"]
+    _show(result, as_json, *written)
+
+
+@lwfa.command("report")
+@click.option(
+    "--out", required=True, metavar="DIR", help="Write report.html and report.ipynb here."
+)
+@click.option("--profile", metavar="FILE", help="Judge this profile instead of designing one.")
+@click.option("--until", metavar="400lambda", help="How far to follow the bunch.")
+@click.option(
+    "-p",
+    "--parameter",
+    nargs=2,
+    multiple=True,
+    metavar="NAME VALUE",
+    help="Set a parameter of the report notebook.",
+)
+@_options(_PULSE, _DESIGN, _TABLE, _PULSE_FILE)
+def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: Any) -> None:
+    """Write a report on a design, or on your own profile, as one HTML file."""
+    parameters = dict(parameter)
+    report.check_names(parameters, (*_NOTEBOOK_INPUTS, *report.SETTINGS))
+    if parameters.keys() & _NOTEBOOK_DEFAULTS and not _pulse_options(options):
+        options |= _NOTEBOOK_DEFAULTS
+    options = dict.fromkeys(report.SETTINGS) | options | parameters
+    if options["profile"] is not None:
+        pulse, profile = _inputs(options["profile"], options)
+    elif _given(options, _TABLE):
+        raise InputError("Options that describe a table need --profile FILE.")
+    else:
+        pulse, profile = make_pulse(**_pulse_options(options)), None
+    steering, settings = _given(options, _DESIGN), _given(options, report.SETTINGS)
+    page = report.write_report(pulse, out, profile, design_options=steering, settings=settings)
+    click.echo(f"Pulse: {pulse.describe()}\nWrote {page.absolute()}")
+
+
+_NOTEBOOK_DEFAULTS = {
+    "a0": 2.0,
+    "duration": "10.5 lambda",
+    "wavelength": "0.8 um",
+    "polarization": "linear",
+}
+_NOTEBOOK_INPUTS = (*_NOTEBOOK_DEFAULTS, "waist", "plateau", "profile")
+
+
+@lwfa.command("export")
+@click.argument("code", type=click.Choice(["fbpic", "picmi"]))
+@click.argument("profile")
+@click.option("--out", required=True, metavar="FILE", help="The script to write.")
+@click.option("--until", metavar="400lambda", help="The ct at which the script stops.")
+@_options(_PULSE, _TABLE, _PULSE_FILE)
+def export_command(code: str, profile: str, out: str, until: str | None, **options: Any) -> None:
+    """Write a script that runs a pulse and a profile in a PIC code; quasi-3D with --waist."""
+    pulse, gas = _inputs(profile, options)
+    script = files.export(code, pulse, gas, out, until=until)
+    doubts = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
+    understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *doubts]
+    click.echo("\n".join([*understood, f"Wrote {script}"]))
+
+
+@lwfa.command("notebooks")
+@click.argument("folder", metavar="DIR")
+def notebooks_command(folder: str) -> None:
+    """Copy the series of notebooks into a folder."""
+    count = len(report.copy_notebooks(folder))
+    click.echo(f"Copied {count} notebooks. Open them with: jupyter lab {folder}")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. Bad input gets a line or two on stderr, and the exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console that lacks λ should not be fatal
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: click.echo(f"Warning: {text}", err=True)
+            return lwfa.main(arguments, "lwfa", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.ClickException as error:
+        click.echo(f"Error: {' '.join(error.format_message().split())} See --help.", err=True)
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+    except click.Abort:
+        click.echo("Interrupted.", err=True)
+        return 130
+    return 2

@@ -1,0 +1,64 @@
+"""Designs on disk: ``design.json``, and the ``profile.csv`` that goes with it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..density import Profile
+from ..errors import InputError
+from ..optimize import Design
+from ..plane import evaluate
+from ..pulse import Pulse
+from ._atomic import PathLike, staged
+from .profiles import write_profile
+
+_FORMAT, _VERSION = "lwfa-design", 1
+
+
+def design_text(design: Design) -> str:
+    """Return the JSON of a design: its inputs exactly, and its figures for the reader."""
+    record = {"format": _FORMAT, "version": _VERSION, "written_by": f"lwfa {__version__}"}
+    record |= {"goal": design.goal, **design.summary()}
+    inputs = {"pulse": design.pulse._to_record(), "profile": design.profile._to_record()}
+    return json.dumps(record | inputs, indent=1, allow_nan=False) + "\n"
+
+
+def save_design(design: Design, folder: PathLike) -> Path:
+    """Write ``design.json`` and ``profile.csv`` into a folder, both or neither."""
+    with staged(folder) as scratch:
+        (scratch / "design.json").write_text(design_text(design), encoding="utf-8")
+        write_profile(design.profile, scratch / "profile.csv")
+    return Path(folder) / "design.json"
+
+
+def load_design(path: PathLike) -> Design:
+    """Open a ``design.json``, or the one in a folder.
+
+    The direct problem is solved anew. The figures as they were stored are in ``saved``.
+    """
+    path = Path(path) / "design.json" if Path(path).is_dir() else Path(path)
+    try:
+        record: Any = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not valid JSON. Write it again with lwfa design.") from None
+    if not isinstance(record, dict) or record.get("format") != _FORMAT:
+        raise InputError(f"{path} is not a design. Write one with lwfa design --out DIR.")
+    if record.get("version") != _VERSION:
+        raise InputError(
+            f"{path} has format version {record.get('version')!r}, and this lwfa reads version "
+            f"{_VERSION}. Upgrade lwfa."
+        )
+    try:
+        pulse, profile = (
+            Pulse._from_record(record["pulse"]),
+            Profile._from_record(record["profile"]),
+        )
+        saved = {key: record[key] for key in ("model", "lab", "warnings")}
+        return Design(
+            evaluate(pulse, profile), tuple(map(str, saved["warnings"])), record["goal"], saved
+        )
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{path} is damaged ({error}). Write it again with lwfa design.") from None

@@ -1,0 +1,70 @@
+"""From the options of the command line, a scan or a report to a pulse and a profile."""
+
+from pathlib import Path
+from typing import Any
+
+from . import paper
+from .density import Profile
+from .errors import InputError
+from .files import load_design, read_profile, read_pulse
+from .files._atomic import PathLike
+from .pulse import Pulse
+from .units import Quantity
+
+SHAPES = {"gaussian": Pulse.gaussian, "sin2": Pulse.sin2, "square": Pulse.square}
+
+
+def make_pulse(
+    *,
+    a0: float | None = None,
+    duration: Quantity = None,
+    wavelength: Quantity = None,
+    polarization: str | float | None = None,
+    waist: Quantity = None,
+    shape: str | None = None,
+    energy: Quantity = None,
+    intensity: Quantity = None,
+    carrier_resolved: bool = False,
+    pulse_file: PathLike | None = None,
+    file_options: dict[str, Any] | None = None,
+) -> Pulse:
+    """Make the pulse that some options describe; with none, or only a waist, the paper's.
+
+    ``file_options`` go to `read_pulse` along with ``pulse_file``.
+    """
+    beam = {"a0": a0, "energy": energy, "peak_intensity": intensity}
+    beam = {name: value for name, value in beam.items() if value is not None}
+    optics = {"wavelength": wavelength, "polarization": polarization}
+    optics = {name: value for name, value in optics.items() if value is not None}
+    common = {**beam, **optics, "waist": waist, "carrier_resolved": carrier_resolved}
+    if pulse_file is not None:
+        if duration is not None or shape is not None:
+            raise InputError("--pulse-file fixes the shape. Leave out --duration and --shape.")
+        return read_pulse(pulse_file, **common, **(file_options or {}))
+    if file_options:
+        option = next(iter(file_options)).replace("_", "-")
+        raise InputError(f"--{option} describes a measured pulse. Give --pulse-file too.")
+    if not (beam or optics) and duration is None and shape is None:
+        common["a0"], duration = paper.pulse().a0, f"{paper.pulse().fwhm} lambda"
+    elif duration is None or not beam:
+        missing = (
+            "--duration, like 28fs" if beam else "--a0, or --intensity, or --energy and --waist"
+        )
+        raise InputError(f"The pulse is incomplete: add {missing}.")
+    if (shape or "gaussian") not in SHAPES:
+        raise InputError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}.")
+    return SHAPES[shape or "gaussian"](intensity_fwhm=duration, **common)
+
+
+def make_inputs(
+    path: PathLike, pulse_options: dict[str, Any], table_options: dict[str, Any]
+) -> tuple[Pulse, Profile]:
+    """Read a table or a stored design, which brings its own pulse unless the options give one."""
+    if Path(path).suffix.lower() != ".json":
+        pulse = make_pulse(**pulse_options)
+        return pulse, read_profile(path, wavelength=f"{pulse.wavelength!r} m", **table_options)
+    if table_options:
+        option = next(iter(table_options)).replace("_", "-")
+        raise InputError(f"--{option} describes a table, but {path} is a stored design.")
+    stored = load_design(path)
+    return make_pulse(**pulse_options) if pulse_options else stored.pulse, stored.profile

@@ -1,0 +1,150 @@
+"""Running the report notebook, and handing out the series."""
+
+import difflib
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from . import units
+from .density import Profile
+from .errors import InputError
+from .files import write_profile
+from .files._atomic import PathLike, staged
+from .files.designs import design_text
+from .optimize import Design, design
+from .optimize.tolerances import PARAMETERS, checked_jitter, checked_loss
+from .plane import evaluate
+from .pulse import Pulse
+
+# The notebook's parameters that choose what the report shows of a design.
+SETTINGS = ("until", "loss", *(f"{name}_jitter" for name in PARAMETERS))
+
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Downramp injection report</title>
+<style>
+body {{ font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 52rem; margin: 2rem auto; padding: 0 1rem; }}
+h1 {{ font-size: 1.8rem; line-height: 1.2; }}
+h2 {{ font-size: 1.3rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd; }}
+img {{ max-width: 100%; height: auto; }}
+table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; margin-bottom: 1rem; }}
+td, th {{ padding: 0.2rem 1.2rem 0.2rem 0; border-bottom: 1px solid #eee; vertical-align: top; }}
+p {{ overflow-wrap: anywhere; }}
+@media (max-width: 30rem) {{ table {{ font-size: 0.8rem; }} td, th {{ padding-right: 0.5rem; }} }}
+@media print {{ table, img {{ break-inside: avoid; }} h2 {{ break-after: avoid; }} }}
+</style>
+</head>
+<body>
+{body}
+</body>
+</html>
+"""
+
+
+def _notebook_folder() -> Path:
+    inside_wheel = Path(__file__).parent / "notebooks"
+    return inside_wheel if inside_wheel.is_dir() else Path(__file__).parents[1] / "notebooks"
+
+
+def copy_notebooks(folder: PathLike) -> list[Path]:
+    """Copy the series into a folder. A notebook that was changed there is never overwritten."""
+    sources = sorted(_notebook_folder().glob("*.ipynb"))
+    for source in sources:
+        target = Path(folder) / source.name
+        if target.is_file() and target.read_bytes() != source.read_bytes():
+            raise InputError(f"{target} exists and differs. Choose an empty folder.")
+    with staged(folder) as scratch:
+        for source in sources:
+            shutil.copyfile(source, scratch / source.name)  # not its mode, which may be read-only
+    return [Path(folder) / source.name for source in sources]
+
+
+def check_names(given: Mapping[str, Any], known: tuple[str, ...]) -> None:
+    """Refuse a misspelt notebook parameter, of which papermill would only warn."""
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1, 0.5)
+            cure = f"Did you mean {close[0]}?" if close else f"It has {', '.join(known)}."
+            raise InputError(f"The report has no parameter {name!r}. {cure}")
+
+
+def checked_settings(pulse: Pulse, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Check the names and values of settings, and turn numbers given as text into numbers."""
+    check_names(settings, SETTINGS)
+    checked = {name: value for name, value in settings.items() if value is not None}
+    for name, value in checked.items():
+        if name == "until":
+            units.duration(value, name, pulse.scale)
+            checked[name] = str(value)
+        else:
+            checked[name] = checked_loss(value) if name == "loss" else checked_jitter(value, name)
+    return checked
+
+
+def write_report(
+    pulse: Pulse,
+    out: PathLike,
+    profile: Profile | None = None,
+    *,
+    design_options: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Path:
+    """Design a profile, or judge the one given, and write ``report.html`` into a folder.
+
+    The page needs no network. Beside it go the executed ``report.ipynb``, the ``report.json``
+    that it reads and, for a design, ``report_profile.csv``.
+
+    Parameters
+    ----------
+    design_options
+        Keyword arguments of `lwfa.design`.
+    settings
+        ``until``, how far to follow the bunch; ``loss``, the share of the field in the table of
+        tolerances; and the rms shares ``a0_jitter``, ``duration_jitter``, ``plateau_jitter``,
+        ``peak_jitter`` and ``length_jitter``.
+    """
+    settings = checked_settings(pulse, settings or {})
+    if profile is None:
+        return write_report_on(design(pulse, **(design_options or {})), out, settings)
+    if design_options:
+        option = next(iter(design_options)).replace("_", "-")
+        raise InputError(f"--{option} steers a design, but a profile was given. Leave one out.")
+    result = evaluate(pulse, profile)
+    return write_report_on(Design(result, result.warnings, goal=None), out, settings)
+
+
+def write_report_on(subject: Design, out: PathLike, settings: dict[str, Any]) -> Path:
+    """Run the notebook on a finished design, with settings that have been checked."""
+    import nbformat
+    import papermill
+    from nbconvert import HTMLExporter
+
+    with staged(out) as scratch:
+        (scratch / "report.json").write_text(design_text(subject), encoding="utf-8")
+        if subject.goal is not None:
+            write_profile(subject.profile, scratch / "report_profile.csv")
+        source, parameters = _notebook_folder() / "report.ipynb", {"design_file": "report.json"}
+        notebook = papermill.execute_notebook(
+            source,
+            None,
+            parameters | settings,
+            kernel_name="python3",
+            progress_bar=False,
+            cwd=scratch,
+        )
+        notebook.metadata.papermill.input_path = source.name  # the report may be passed on
+        nbformat.write(notebook, scratch / "report.ipynb")
+        exporter = HTMLExporter(
+            template_name="basic",
+            exclude_input=True,
+            exclude_output_prompt=True,
+            exclude_anchor_links=True,
+        )
+        body, _ = exporter.from_notebook_node(notebook)
+        (scratch / "report.html").write_text(_PAGE.format(body=body), encoding="utf-8")
+    return Path(out) / "report.html"
