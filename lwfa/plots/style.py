@@ -5,13 +5,16 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 from cycler import cycler
+from matplotlib.colors import LinearSegmentedColormap
 
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#7F7F7F"
+YELLOW = "#F0E442"
 
 # A quantity or a model keeps its colour throughout the notebooks.
 DENSITY, FIELD, LASER, BUNCH, PUBLISHED = BLUE, GREEN, PURPLE, VERMILION, GREY
 MODEL = {"plane": BLACK, "frozen": SKY, "envelope": BLUE, "pic": ORANGE, "fbpic": VERMILION}
+WAKE_COLOURS = LinearSegmentedColormap.from_list("wake", [BLUE, "white", VERMILION])
 
 WIDTH = 8.0  # inches
 
