@@ -1,0 +1,220 @@
+"""The values that one key of a scan takes: a single one, a list or a range."""
+
+import difflib
+import hashlib
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import units
+from ..errors import InputError
+from ..files._text import MOST_BYTES
+
+MOST_POINTS = 10_000_000
+
+# Each unit that values are converted to: how a column's name ends, and its size in SI.
+_UNITS = {
+    "um": ("um", 1e-6),
+    "fs": ("fs", 1e-15),
+    "cm^-3": ("cm3", 1e6),
+    "cm^-3/um": ("cm3_per_um", 1e12),
+    "W/cm^2": ("W_cm2", 1e4),
+    "J": ("J", 1.0),
+}
+# For each kind of quantity, its lab units by what they measure, and its model unit.
+_QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
+    "wavelength": ({"length": "um"}, None),
+    "length": ({"length": "um"}, "lambda"),
+    "duration": ({"duration": "fs", "length": "um"}, "lambda"),
+    "density": ({"density": "cm^-3"}, "n_cr"),
+    "peak": ({"density": "cm^-3"}, "n_cr"),
+    "slope": ({"density gradient": "cm^-3/um"}, None),
+    "intensity": ({"intensity": "W/cm^2"}, None),
+    "energy": ({"energy": "J"}, None),
+}
+_MULTIPLE = "over_plateau"
+
+Kind = str | tuple[str, ...]  # a tuple lists the words to choose from
+
+
+@dataclass(frozen=True)
+class File:
+    """A file with its contents, read once, so that workers need no disk in common."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The values of one key, all in one unit.
+
+    Attributes
+    ----------
+    values, spacing
+        A list, with no spacing; or the two ends of a ``"linear"`` or ``"log"`` range.
+    count
+        The number of values. None for a range that is to be sampled.
+    """
+
+    section: str
+    key: str
+    unit: str
+    values: tuple[Any, ...]
+    count: int | None
+    spacing: str | None = None
+
+    @property
+    def column(self) -> str:
+        """The name of its column, which ends in the unit."""
+        if self.key == "file":
+            return f"{self.section}_file"
+        return f"{self.key}_{_UNITS.get(self.unit, (self.unit,))[0]}".removesuffix("_")
+
+    @property
+    def type(self) -> type:
+        """The type of its column."""
+        types = {type(value) for value in self.values}
+        return float if types <= {int, float} else bool if types == {bool} else str
+
+    def on_grid(self, step: int) -> Any:
+        """Return the value at a step of a grid."""
+        if self.spacing is None:
+            return self.values[step]
+        return self.sample(step / ((self.count or 0) - 1))
+
+    def sample(self, share: float) -> Any:
+        """Return the value at a share, from 0 to 1, of the way along."""
+        if self.spacing is None:
+            return self.values[int(share * len(self.values))]
+        low, high = self.values
+        log = self.spacing == "log"
+        return _tidy(low * (high / low) ** share if log else low * (1 - share) + high * share)
+
+    def argument(self, value: Any) -> Any:
+        """Give a value its unit back."""
+        return value if self.unit in ("", _MULTIPLE) else f"{value:.12g} {self.unit}"
+
+    def record(self) -> dict[str, Any]:
+        """Describe it in JSON types, the same way however it was written."""
+        values = [
+            [v.name, hashlib.sha256(v.content).hexdigest()] if isinstance(v, File) else v
+            for v in self.values
+        ]
+        return {"values": values, "unit": self.unit, "spacing": self.spacing, "count": self.count}
+
+
+def read_axis(section: str, key: str, kind: Kind, given: Any, folder: Path) -> Axis:
+    """Read what a plan gives for a key. The names of files count from ``folder``."""
+    name, spacing = f"{section}.{key}", None
+    given = given.tolist() if isinstance(given, np.ndarray | np.generic) else given
+    if isinstance(given, Mapping):
+        check_keys(given, ("from", "to", "points", "log"), f"the range of {name}")
+        if not {"from", "to"} <= given.keys():
+            raise InputError(f"The range of {name} needs both its ends, from and to.")
+        items = [given["from"], given["to"]]
+        count = whole(given["points"], f"{name}.points", 2) if "points" in given else None
+        spacing = "log" if flag(given.get("log", False), f"{name}.log") else "linear"
+    else:
+        items = list(given) if isinstance(given, list | tuple | range) else [given]
+        if not (count := len(items)):
+            raise InputError(f"{name} is an empty list. Give it a value, or leave it out.")
+    values, found = zip(*(_value(item, name, kind, folder) for item in items), strict=True)
+    if len(set(found)) > 1:
+        mixed = " and ".join(sorted(set(found))).replace(_MULTIPLE, "bare numbers")
+        raise InputError(f"{name} mixes {mixed}, but a column has one unit. Keep to one of them.")
+    if spacing and not all(isinstance(value, float) for value in values):
+        raise InputError(f"{name} cannot be a range. List its values in [square brackets].")
+    if spacing == "log" and min(values) <= 0:
+        raise InputError(f"The range of {name} is logarithmic, so its ends must be above zero.")
+    return Axis(section, key, found[0], values, count, spacing)
+
+
+def _value(item: Any, name: str, kind: Kind, folder: Path) -> tuple[Any, str]:
+    """Return a value and its unit. Whether it is too large or small is for its point to say."""
+    if isinstance(kind, tuple):
+        return choice(item, name, kind), ""
+    if kind == "flag":
+        return flag(item, name), ""
+    if kind == "whole":
+        return whole(item, name), ""
+    if kind == "file":
+        path = folder / os.path.expanduser(str(item))  # noqa: PTH111 (pathlib's raises on ~name)
+        return File(str(item), read_file(path)), ""
+    if kind == "text" or (kind == "polarization" and not units.is_bare(item)):
+        return str(item), ""
+    if kind not in _QUANTITIES or (kind == "peak" and units.is_bare(item)):
+        return _tidy(units.finite(item, name)), _MULTIPLE if kind == "peak" else ""
+    return _quantity(item, name, *_QUANTITIES[kind])
+
+
+def _quantity(item: Any, name: str, lab: dict[str, str], model: str | None) -> tuple[float, str]:
+    match = units._NUMBER_AND_UNIT.fullmatch(str(item).strip())
+    magnitude = units.finite(match[1], name) if match else 0.0
+    # Only the unit is judged here, so a number that is not above zero gets a stand-in.
+    _, unit = units.split(f"1 {match[2]}" if match and match[2] else item, name, next(iter(lab)))
+    if model and unit in (units._WAVELENGTHS if model == "lambda" else units._CRITICAL_DENSITIES):
+        return _tidy(magnitude), model
+    problems = []
+    for measure, target in lab.items():
+        try:
+            size = units.unit_in_si(unit, name, measure) / _UNITS[target][1]
+            return _tidy(units.finite(magnitude * size, name)), target
+        except InputError as problem:
+            problems.append(problem)
+    raise problems[0]
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.12g}")
+
+
+def read_file(path: Path) -> bytes:
+    """Read a plan, or a file that it names."""
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MOST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {str(path)!r}: {reason}. Check the file's name.") from None
+    if len(content) > MOST_BYTES:
+        raise InputError(f"{path} is larger than {MOST_BYTES // 10**6} MB. Give a smaller file.")
+    return content
+
+
+def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    """Refuse an unknown key by its name."""
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(str(key).lower(), known, 1, 0.55)
+            guess = f"Did you mean {close[0]}? " if close else ""
+            raise InputError(f"Unknown key {key!r} in {where}. {guess}It takes {', '.join(known)}.")
+
+
+def choice(value: Any, name: str, words: tuple[str, ...]) -> str:
+    """Read one of some words."""
+    if value not in words:
+        raise InputError(f"{name} must be one of {', '.join(words)}, not {value!r}.")
+    return str(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    """Read true or false."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, without quotes, not {value!r}.")
+    return value
+
+
+def whole(value: Any, name: str, least: int = 1, most: int = MOST_POINTS) -> int:
+    """Read a whole number."""
+    number = units.finite(value, name)
+    if not (number.is_integer() and least <= number <= most):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(number)

@@ -1,0 +1,234 @@
+"""The plan of a scan: its TOML, checked, and the points that it stands for."""
+
+import math
+import os
+import random
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files._atomic import PathLike
+from ..inputs import SHAPES
+from ..kinetic.run import MODELS
+from .axes import MOST_POINTS, Axis, Kind, check_keys, choice, flag, read_axis, read_file, whole
+from .points import PULSE_FILE, TABLE, Point, objection, result_columns
+
+_SETTINGS = ("run", "samples", "seed", "report")
+_RUNS = ("design", "evaluate", "simulate")
+# The order here is that of the columns, and of a grid's loops from the outermost in.
+_SECTIONS: dict[str, dict[str, Kind]] = {
+    "pulse": {
+        "a0": "number",
+        "intensity": "intensity",
+        "energy": "energy",
+        "duration": "duration",
+        "wavelength": "wavelength",
+        "polarization": "polarization",
+        "waist": "length",
+        "shape": tuple(SHAPES),
+        "carrier_resolved": "flag",
+        "file": "file",
+        **PULSE_FILE,
+    },
+    "profile": {
+        "plateau": "density",
+        "peak": "peak",
+        "upramp": "length",
+        "downramp": "length",
+        "width": "length",
+        "file": "file",
+        **TABLE,
+    },
+    "design": {"plateau": "density", "bucket": "whole", "max_peak": "peak", "max_slope": "slope"},
+    "simulate": {
+        "until": "duration",
+        "model": MODELS,
+        "refine": "number",
+        "time_limit": "text",
+    },
+}
+_SOBOL_BLOCK = 1024
+_PROBES = 64
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A grid, or with ``samples`` a Sobol sample. A point is made only when it is needed."""
+
+    run: str
+    axes: tuple[Axis, ...]
+    samples: int | None
+    seed: int
+    report: bool
+
+    @property
+    def varied(self) -> list[Axis]:
+        """The axes that have more than one value."""
+        return [axis for axis in self.axes if axis.count != 1]
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return self.samples or math.prod(axis.count or 1 for axis in self.axes)
+
+    @property
+    def columns(self) -> dict[str, type]:
+        """The table's columns, and their types."""
+        inputs = {axis.column: axis.type for axis in self.axes}
+        results = result_columns(self.run, any(a.section == "profile" for a in self.axes))
+        texts = ["report"] * self.report + ["warnings", "error"]
+        columns = {"point": int, "status": str} | inputs | results | inputs
+        return columns | dict.fromkeys(texts, str)
+
+    def points(self, indices: Iterable[int]) -> Iterator[Point]:
+        """Yield the points with some indices, which must rise."""
+        for index, values in self._sampled(indices) if self.samples else self._gridded(indices):
+            options: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
+            cells = {}
+            for axis in self.axes:
+                cells[axis.column] = value = values.get(axis.column, axis.values[0])
+                options[axis.section][axis.key] = axis.argument(value)
+            yield Point(index, self.run, self.report, cells, **options)
+
+    def _gridded(self, indices: Iterable[int]) -> Iterator[tuple[int, dict[str, Any]]]:
+        for index in indices:
+            values, rest = {}, index
+            for axis in reversed(self.varied):
+                rest, step = divmod(rest, axis.count or 1)
+                values[axis.column] = axis.on_grid(step)
+            yield index, values
+
+    def _sampled(self, indices: Iterable[int]) -> Iterator[tuple[int, dict[str, Any]]]:
+        from scipy.stats import qmc
+
+        sobol = qmc.Sobol(len(self.varied), seed=self.seed)
+        for index in indices:
+            while index >= sobol.num_generated:
+                block = sobol.random(_SOBOL_BLOCK)
+            shares = zip(self.varied, block[index % _SOBOL_BLOCK].tolist(), strict=True)
+            yield index, {axis.column: axis.sample(share) for axis, share in shares}
+
+    def record(self) -> dict[str, Any]:
+        """Return all that makes this scan what it is, in JSON types."""
+        record: dict[str, Any] = {name: getattr(self, name) for name in _SETTINGS}
+        record |= {f"{axis.section}.{axis.key}": axis.record() for axis in self.axes}
+        if self.samples:  # another SciPy might scramble the same seed differently
+            record["first sample"] = list(map(str, next(self._sampled([0]))[1].values()))
+        return record
+
+
+def read_plan(source: PathLike | Mapping[str, Any]) -> Plan:
+    """Read a plan, and refuse one with a mistake that would spoil every point."""
+    if isinstance(source, Mapping):
+        table, folder = source, Path()
+    elif isinstance(source, str | os.PathLike):
+        table, folder = _read_toml(Path(source)), Path(source).parent
+    else:
+        raise InputError("The plan of a scan must be the name of a TOML file, or a dict.")
+    _check_layout(table)
+    axes = tuple(
+        read_axis(section, key, kind, table[section][key], folder)
+        for section, kinds in _SECTIONS.items()
+        for key, kind in kinds.items()
+        if key in table.get(section, ())
+    )
+    plan = Plan(
+        table["run"],
+        axes,
+        whole(table["samples"], "samples") if "samples" in table else None,
+        whole(table.get("seed", 0), "seed", 0, 2**32 - 1),
+        flag(table.get("report", False), "report"),
+    )
+    _check_sampling(plan, seeded="seed" in table)
+    _probe(plan)
+    return plan
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_file(path).decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as that.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Words and quantities need quotes, like "28 fs".'
+        ) from None
+
+
+def _check_layout(table: Mapping[str, Any]) -> None:
+    """Check that every key is known, has a use, and has the others that it needs."""
+    _check_place(table, (*_SETTINGS, *_SECTIONS), "the plan")
+    for section, kinds in _SECTIONS.items():
+        if not isinstance(table.get(section, {}), Mapping):
+            raise InputError(f"{section} must be a section, [{section}], with keys under it.")
+        _check_place(table.get(section, {}), tuple(kinds), f"[{section}]")
+    if "run" not in table:
+        raise InputError('Start the plan with run = "design", "evaluate" or "simulate".')
+    run, profile = choice(table["run"], "run", _RUNS), set(table.get("profile", ()))
+    if run == "evaluate" and not profile:
+        raise InputError('run = "evaluate" needs a [profile].')
+    if run == "design" and profile:
+        raise InputError('run = "design" makes its own profile. Steer it in [design] instead.')
+    if profile and table.get("design"):
+        raise InputError("[design] steers a design, but [profile] gives one. Leave one out.")
+    if run != "simulate" and table.get("simulate"):
+        raise InputError(f'[simulate] has no use with run = "{run}". Leave it out.')
+    if run == "simulate" and "until" not in table.get("simulate", ()):
+        raise InputError('run = "simulate" needs [simulate] with until, like "400 lambda".')
+    if "file" in profile:
+        if extra := sorted(profile - {"file", *TABLE}):
+            raise InputError(f"[profile] has a file, so {extra[0]} has no use. Leave one out.")
+    elif extra := sorted(profile & TABLE.keys()):
+        raise InputError(f"profile.{extra[0]} describes a table. Give its file too.")
+    elif {"downramp", "width"} <= profile:
+        raise InputError("[profile] takes downramp for a ramp or width for a shock, not both.")
+    elif profile:
+        needed = ("plateau", "peak", "upramp", "width" if "width" in profile else "downramp")
+        if missing := [key for key in needed if key not in profile]:
+            raise InputError(f"[profile] is incomplete: add {' and '.join(missing)}.")
+
+
+def _check_place(table: Mapping[str, Any], known: tuple[str, ...], where: str) -> None:
+    for key in table:
+        homes = [f"under [{section}]" for section, kinds in _SECTIONS.items() if key in kinds]
+        homes += ["at the top, before any [section]"] * (key in _SETTINGS)
+        if homes and key not in known:
+            raise InputError(f"Unknown key {key!r} in {where}. It belongs {' or '.join(homes)}.")
+    check_keys(table, known, where)
+
+
+def _check_sampling(plan: Plan, seeded: bool) -> None:
+    for axis in plan.varied:
+        name = f"{axis.section}.{axis.key}"
+        if axis.count is None and not plan.samples:
+            raise InputError(
+                f"The range of {name} needs points for a grid, like points = 5. "
+                "For a Sobol sample, put samples = 256 at the top."
+            )
+        if axis.spacing and axis.count and plan.samples:
+            raise InputError(f"With samples, the range of {name} takes no points. Leave one out.")
+    if plan.samples and not plan.varied:
+        raise InputError("There is nothing to sample. Give a range, like {from = 2, to = 3}.")
+    if seeded and not plan.samples:
+        raise InputError("A grid takes no seed. Leave it out, or give samples too.")
+    if plan.size > MOST_POINTS:
+        raise InputError(
+            f"The grid has {plan.size:,} points, and the most is {MOST_POINTS:,}. "
+            "Thin it, or give samples for a Sobol sample."
+        )
+
+
+def _probe(plan: Plan) -> None:
+    """Refuse a plan whose points all have bad inputs or, of very many, a spread of them alike."""
+    among = min(plan.size, _SOBOL_BLOCK) if plan.samples else plan.size
+    indices = sorted(random.Random(0).sample(range(among), min(among, _PROBES)))
+    reasons = []
+    for point in plan.points(indices):
+        if (reason := objection(point)) is None:
+            return
+        reasons.append(reason)
+    if plan.size <= _PROBES or len(set(reasons)) == 1:
+        raise InputError(reasons[0])

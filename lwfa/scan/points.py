@@ -1,0 +1,198 @@
+"""One point of a scan: from its options to its row. This is all that a worker runs."""
+
+import re
+import tempfile
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .. import units
+from ..density import Profile
+from ..errors import InputError
+from ..inputs import make_inputs, make_pulse
+from ..kinetic import simulate
+from ..optimize import design
+from ..optimize.downramp import checked_bucket
+from ..optimize.limits import Limits
+from ..optimize.plateau import choose_plateau
+from ..plane import evaluate
+from ..pulse import Pulse
+from .axes import File
+
+Options = dict[str, Any]
+
+# The keys that say how to read a file, and their kinds.
+PULSE_FILE = {
+    **dict.fromkeys(("time_unit", "spectrum_unit", "signal"), "text"),
+    **dict.fromkeys(("axis_column", "signal_column", "phase_column"), "text"),
+    "reverse_time": "flag",
+}
+TABLE = {
+    **dict.fromkeys(("z_unit", "density_unit", "z_column", "density_column"), "text"),
+    "smooth": "length",
+    "reverse_z": "flag",
+}
+
+
+def _named(part: str, keys: str, unit: str = "") -> dict[str, tuple[str, str]]:
+    return {key + unit: (part, key) for key in keys.split()}
+
+
+# Each column of results, with the part and the key of the summary that it comes from.
+_PULSE = {
+    **_named("pulse", "a0"),
+    "duration_fs": ("pulse", "intensity_fwhm_fs"),
+    **_named("pulse", "wavelength_um polarization shape"),
+    "intensity_W_cm2": ("pulse", "peak_intensity_W_cm2"),
+    **_named("pulse", "waist_um energy_J"),
+}
+_PLANE = {
+    **_named("lab", "plateau_cm3 peak_cm3 z_B_um z_s_um"),
+    **_named("model", "trapped k1 delta_s"),
+    **_named("lab", "field_GV_per_m peak_field_GV_per_m energy_at_limit_MeV"),
+    **_named("lab", "Z_b_um z_limit_um smallest_waist_um"),
+    **_named("model", "nu nu_B h F F_max"),
+    **_named("model", "z_B z_s Z_b xi_b xi_f xi_H xi_upramp", "_lambda"),
+}
+_BUNCH = {
+    **_named("lab", "plateau_cm3 ct_um charge_pC_um2"),
+    **_named("lab", "energy_max_MeV energy_mean_MeV energy_rms_MeV length_rms_um"),
+    **_named("model", "model nu uz_max uz_mean uz_rms spread depletion"),
+    **_named("model", "charge", "_nbar_lambda"),
+    **_named("model", "xi_mean", "_lambda"),
+}
+_TYPES = {"trapped": bool, "polarization": str, "shape": str, "model": str}
+_ONE_REPORT = threading.Lock()  # papermill changes the whole process's working folder
+
+
+@dataclass(frozen=True)
+class Point:
+    """All that a worker needs: the cells of the inputs, and the options of each section."""
+
+    index: int
+    run: str
+    report: bool
+    cells: Options
+    pulse: Options
+    profile: Options
+    design: Options
+    simulate: Options
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A row of the table, and the files of its report by name."""
+
+    row: Options
+    report: dict[str, bytes] = field(default_factory=dict)
+
+
+def result_columns(run: str, own_profile: bool) -> dict[str, type]:
+    """Return the columns that a run fills, and their types."""
+    names = _PULSE | ({} if run == "simulate" and own_profile else _PLANE)
+    return {name: _TYPES.get(name, float) for name in names | (_BUNCH if run == "simulate" else {})}
+
+
+def compute(point: Point) -> Outcome:
+    """Run a point. Whatever goes wrong with it becomes the reason in its row."""
+    cells: Options = {}
+    doubts: list[str] = []
+
+    def take(result: Any, columns: dict[str, tuple[str, str]]) -> None:
+        summary = result.summary()
+        parts = summary | {"pulse": summary["lab"]["pulse"]}
+        cells.update({name: parts[part][key] for name, (part, key) in (_PULSE | columns).items()})
+        doubts.extend(summary["warnings"])
+        cells["warnings"] = " | ".join(dict.fromkeys(doubts))
+
+    try:
+        pulse, given = _inputs(point)
+        profile = given
+        if profile is None:
+            designed = design(pulse, **point.design)
+            take(designed, _PLANE)
+            profile = designed.profile
+        if point.run == "evaluate":
+            take(evaluate(pulse, profile), _PLANE)
+        if point.run == "simulate":
+            take(simulate(pulse, profile, **point.simulate, progress=False), _BUNCH)
+        report = _report(point, pulse, given) if point.report else {}
+    except Exception as error:
+        return Outcome(cells | failure(point, _reason(error)).row)
+    return Outcome(cells | _row(point, "ok"), report)
+
+
+def failure(point: Point, reason: str) -> Outcome:
+    """Return the row of a point that failed."""
+    return Outcome(_row(point, "failed") | {"error": reason})
+
+
+def _row(point: Point, status: str) -> Options:
+    cells = {name: str(v) if isinstance(v, File) else v for name, v in point.cells.items()}
+    return cells | {"point": point.index, "status": status}
+
+
+def objection(point: Point) -> str | None:
+    """Say what is wrong with the inputs of a point, if anything, without running it."""
+    try:
+        pulse, _ = _inputs(point)
+        if options := point.design:
+            plateau = choose_plateau(pulse, options.get("plateau"))
+            Limits.read(plateau, options.get("max_peak"), options.get("max_slope"))
+            checked_bucket(options.get("bucket", 1))
+        if options := point.simulate:
+            units.duration(options["until"], "until", pulse.scale)
+            units.positive(options.get("refine", 1), "refine")
+            units.to_si(options.get("time_limit", "1 hour"), "time_limit", "duration")
+    except Exception as error:
+        return _reason(error)
+    return None
+
+
+def _reason(error: Exception) -> str:
+    if not isinstance(error, InputError):
+        return f"{type(error).__name__}: {error}"
+    # Messages name the command line's options, which are keys here.
+    text = str(error).replace("--pulse-file", "file").replace("--peak-intensity", "intensity")
+    return re.sub(r"(?<![\w-])--([a-z][a-z0-9-]*)", lambda m: m[1].replace("-", "_"), text)
+
+
+def _inputs(point: Point) -> tuple[Pulse, Profile | None]:
+    """Make the pulse, and the profile unless it is to be designed."""
+    if "file" not in point.pulse and "file" not in point.profile:
+        return _made(dict(point.pulse), dict(point.profile))
+    with tempfile.TemporaryDirectory(prefix="lwfa-") as scratch:
+        sections = dict(point.pulse), dict(point.profile)
+        folders = Path(scratch, "pulse"), Path(scratch, "profile")
+        for options, folder in zip(sections, folders, strict=True):
+            if file := options.get("file"):
+                folder.mkdir()
+                options["file"] = folder / Path(file.name).name
+                options["file"].write_bytes(file.content)
+        try:
+            return _made(*sections)
+        except InputError as error:  # name the user's file, not its copy
+            raise InputError(re.sub(rf"{re.escape(scratch)}.\w+.", "", str(error))) from None
+
+
+def _made(laser: Options, gas: Options) -> tuple[Pulse, Profile | None]:
+    if reading := {key: laser.pop(key) for key in PULSE_FILE if key in laser}:
+        laser["file_options"] = reading
+    if "file" in laser:
+        laser["pulse_file"] = laser.pop("file")
+    if "file" in gas:
+        pulse, profile = make_inputs(gas.pop("file"), laser, gas)
+        return pulse, profile.for_pulse(pulse)
+    pulse = make_pulse(**laser)
+    family: Any = Profile.shock if "width" in gas else Profile.ramp
+    return pulse, family(**gas, wavelength=f"{pulse.wavelength!r} m") if gas else None
+
+
+def _report(point: Point, pulse: Pulse, profile: Profile | None) -> dict[str, bytes]:
+    from ..report import write_report
+
+    settings = {"until": point.simulate.get("until")}
+    with _ONE_REPORT, tempfile.TemporaryDirectory(prefix="lwfa-") as scratch:
+        write_report(pulse, scratch, profile, design_options=point.design, settings=settings)
+        return {path.name: path.read_bytes() for path in Path(scratch).iterdir()}

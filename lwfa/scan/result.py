@@ -1,0 +1,117 @@
+"""A finished scan."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._table import Row, Tabular, number
+from .plan import Plan
+
+_SHOWN = 12
+_HEADLINES = {
+    "design": ("plateau_cm3", "peak_cm3", "trapped", "k1", "field_GV_per_m"),
+    "evaluate": ("trapped", "k1", "delta_s", "field_GV_per_m"),
+    "simulate": ("charge_pC_um2", "energy_mean_MeV", "spread"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Scan(Tabular):
+    """The table of a scan. ``result["F"]`` is a column as an array, and ``dict(result)`` all.
+
+    The columns are read from ``path`` when the first is asked for. A number that does not exist
+    is NaN.
+
+    Attributes
+    ----------
+    path
+        ``results.csv``.
+    failed, kept
+        How many points failed, and how many rows were there from an earlier run.
+    """
+
+    path: Path
+    failed: int
+    kept: int
+    warnings: tuple[str, ...]
+    _plan: Plan = field(repr=False)
+    _head: tuple[dict[str, str], ...] = field(repr=False)
+
+    @classmethod
+    def _of(cls, path: Path, plan: Plan, kept: int) -> Self:
+        head, failed, doubtful, first = [], 0, 0, ""
+        for index, row in enumerate(_read(path)):
+            head += [row] * (index < _SHOWN)
+            doubtful += bool(row["warnings"])
+            if row["status"] != "ok":
+                failed += 1
+                first = first or f"Point {index}: {row['error']}"
+        warnings = []
+        if failed:
+            warnings.append(f"{failed} of {plan.size} failed; see the column error. {first}")
+        if doubtful:
+            warnings.append(f"{doubtful} of {plan.size} came with warnings; see that column.")
+        return cls(path, failed, kept, tuple(warnings), plan, tuple(head))
+
+    def keys(self) -> list[str]:
+        """Return the names of the columns."""
+        return list(self._plan.columns)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __len__(self) -> int:
+        return self._plan.size
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        if column not in self.keys():
+            raise KeyError(f"No column {column!r}. There are {', '.join(self.keys())}.")
+        return self._arrays[column]
+
+    @cached_property
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        types = self._plan.columns
+        arrays: dict[str, NDArray[Any]] = {
+            name: np.empty(len(self), object if t is str else t) for name, t in types.items()
+        }
+        for index, row in zip(range(len(self)), _read(self.path), strict=True):
+            for name, kind in types.items():
+                arrays[name][index] = _parse(row[name], kind)
+        return arrays
+
+    def _title(self) -> str:
+        plan = self._plan
+        form = "a Sobol sample" if plan.samples else "a grid"
+        kept = f" ({self.kept} from an earlier run)" if self.kept else ""
+        return f"Scan: {plan.run} on {form} of {len(self)} point{'s' * (len(self) > 1)}{kept}"
+
+    def _header(self) -> Row:
+        varied = (axis.column for axis in self._plan.varied)
+        return list(dict.fromkeys(("point", *varied, *_HEADLINES[self._plan.run], "status")))
+
+    def _rows(self) -> Iterable[Row]:
+        types = self._plan.columns
+        for row in self._head:
+            yield [
+                number(float(row[name])) if row[name] and types[name] is float else row[name] or "—"
+                for name in self._header()
+            ]
+        if len(self) > _SHOWN:
+            yield ["…"]
+
+
+def _read(path: Path) -> Iterator[dict[str, str]]:
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        yield from csv.DictReader(stream)
+
+
+def _parse(cell: str, kind: type) -> Any:
+    if kind is bool:
+        return cell.lower() == "true"
+    return float(cell or "nan") if kind is float else kind(cell)
