@@ -1,13 +1,16 @@
 """Gas density profiles for downramp injection in laser wakefield accelerators."""
 
-from . import optimize, paper, plane
+from . import kinetic, optimize, paper, plane
 from ._table import Table
 from ._version import __version__
 from .density import Profile
 from .errors import InputError, ValidityWarning
+from .files import load_design, read_profile, read_pulse, save_design, write_profile
+from .kinetic import simulate
 from .optimize import design
 from .plane import evaluate
 from .pulse import Pulse
+from .report import write_report
 
 __all__ = [
     "InputError",
@@ -18,7 +21,15 @@ __all__ = [
     "__version__",
     "design",
     "evaluate",
+    "kinetic",
+    "load_design",
     "optimize",
     "paper",
     "plane",
+    "read_profile",
+    "read_pulse",
+    "save_design",
+    "simulate",
+    "write_profile",
+    "write_report",
 ]

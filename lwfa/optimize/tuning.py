@@ -151,7 +151,7 @@ def find_candidates(
         return max((candidate.share for candidate in candidates), default=0.0)
 
     for ratio in (2.0, 2.5, 3.0, 4.0):
-        if top < ratio <= ceiling and fastest(found) < enough:
+        if top < ratio <= ceiling and fastest(found) < 1 - _EQUALLY_FAST:
             taller = _tune_peak(guess, limits, ratio, early)
             if fastest(found) > 0 and fastest(taller) < fastest(found) + 0.003:
                 break  # only the slope near the foot matters by now

@@ -14,7 +14,7 @@ from ..pulse import Pulse
 from ..units import Array, K, finite, positive
 from .breaking import Breaking, pulse_to_come
 from .sheets import coordinates
-from .uniform import Wake, oscillation, wake
+from .uniform import Wake, oscillation, resonant_density, wake
 
 DEPLETED = 0.05  # the share of the pulse's energy lost at z_dp, the paper's δ
 RESHAPED = 0.07  # ∫|V_a − v_a| / ∫v_a at z_M; about what the paper accepts by eye
@@ -53,14 +53,22 @@ class _BackReaction:
         rate = K * plasma.nu / 4 / plasma.s(coarse)
         eta = np.r_[0.0, np.cumsum(np.diff(coarse) * (rate[1:] + rate[:-1]) / 2)]
         self.eta = np.interp(self.y, coarse, eta)
-        self.eta_before = np.r_[0.0, (self.eta[1:] + self.eta[:-1]) / 2]
-        # Differences, not a derivative, so that an abrupt front counts too.
-        self.d_alpha = np.diff(pulse.envelope(self.y) * np.exp(-2j * math.pi * self.y), prepend=0)
+        self.alpha = pulse.envelope(self.y) * np.exp(-2j * math.pi * self.y)
+        self.slope = np.diff(self.alpha) / np.diff(self.eta)
 
     def envelope(self, nodes: NDArray[np.int64], xi_plus: float) -> NDArray[np.complex128]:
-        eta, eta_before = 4 * xi_plus * self.eta, 4 * xi_plus * self.eta_before
-        kernels = (special.j0(np.sqrt(eta[i] - eta_before[: i + 1])) for i in nodes)
-        field = [(kernel * self.d_alpha[: len(kernel)]).sum() for kernel in kernels]
+        # J₀ swings within a cell, so integrate it exactly: ∫J₀(2√x)dx = √x J₁(2√x).
+        field = np.empty(len(nodes), dtype=complex)
+        for n, i in enumerate(nodes):
+            root = np.sqrt(xi_plus * (self.eta[i] - self.eta[: i + 1]))
+            integral = root * special.j1(2 * root)
+            abrupt_front = self.alpha[0] * special.j0(2 * root[0])
+            field[n] = (
+                abrupt_front + (self.slope[:i] * (integral[:-1] - integral[1:])).sum() / xi_plus
+            )
+        # Straight lines put only this share of α into the carrier; the rest hardly disperses.
+        carried = np.sinc(self.y[1]) ** 2
+        field = (field - (1 - carried) * self.alpha[nodes]) / carried
         return field * np.exp(2j * math.pi * self.y[nodes])
 
 
@@ -72,7 +80,7 @@ def back_reaction(pulse: Pulse, nu: float, xi: ArrayLike, xi_plus: float) -> NDA
     """
     solution = _BackReaction(wake(pulse, nu))
     nodes = np.unique(np.linspace(0, len(solution.y) - 1, 500).round().astype(int))
-    envelope = solution.envelope(nodes, max(finite(xi_plus, "xi_plus"), 0.0))
+    envelope = solution.envelope(nodes, max(finite(xi_plus, "xi_plus"), 1e-9))
     at, y = np.asarray(xi, dtype=float), solution.y[nodes]
     return np.interp(at, y, envelope, left=0, right=0)
 
@@ -86,7 +94,7 @@ def frozen_length(pulse: Pulse, nu: float) -> float:
     shrink = max(min(pulse.peak_width / 20, (0.01 / nu) ** 0.5), 1.0)
     short = pulse if shrink == 1 else pulse.scaled(duration=1 / shrink)
     solution = _BackReaction(wake(short, nu * shrink**2))
-    count = min(12 * math.ceil(short.length / short.peak_width), 200)
+    count = min(8 * math.ceil(short.length / short.peak_width), 200)
     nodes = ((np.arange(count) + 0.5) / count * (len(solution.y) - 1)).astype(int)
     before = short.amplitude(solution.y[nodes]) ** 2
     z = 2 * RESHAPED * short.peak_width / (nu * shrink**2)
@@ -184,6 +192,12 @@ def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Vali
         warnings.append(
             f"The pulse is not essentially short for the densest plasma here: only {passed:.0%} "
             "of it has passed when the electrons swing back, so its tail damps the wake."
+        )
+    if plateau.nu > 3 * (resonant := resonant_density(pulse)):
+        warnings.append(
+            "The pulse is longer than the plasma wave on this plateau, so its wake is weak, and a "
+            "real pulse would break up by self-modulation. The wake is strongest near "
+            f"{resonant * pulse.scale.cm3:.1g} cm^-3."
         )
     if breaking and z_limit is not None and breaking.z > z_limit:
         warnings.append(

@@ -1,0 +1,21 @@
+# conda env create, from the root of a clone. A test keeps this in step with pyproject.toml.
+name: lwfa
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - numpy>=1.26
+  - scipy>=1.12
+  - numba>=0.60
+  - pint>=0.24
+  - matplotlib>=3.8
+  - ipywidgets>=8.1
+  - jupyterlab>=4.1
+  - nbconvert>=7.16
+  - papermill>=2.6
+  - click>=8.2
+  - tqdm>=4.66
+  - openpyxl>=3.1
+  - pip
+  - pip:
+      - --editable .

@@ -1,0 +1,106 @@
+"""The project's own rules: one-way imports, light imports, and files that must stay in step."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    {"_version", "errors", "_jit", "_table"},
+    {"units"},
+    {"pulse"},
+    {"density"},
+    {"paper"},
+    {"plane"},
+    {"kinetic"},
+    {"optimize"},
+    {"files"},
+    {"plots", "inputs"},
+    {"report"},
+    {"scan"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+def layer(part):
+    return next(i for i, names in enumerate(LAYERS) if part in names)
+
+
+def imported_parts(path):
+    """Yield the top-level parts of the package that a module imports, anywhere in it."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            base = list(package[: len(package) - node.level + 1]) if node.level else []
+            base += node.module.split(".") if node.module else []
+            names = [[*base, alias.name] for alias in node.names]
+        else:
+            names = [a.name.split(".") for a in node.names] if isinstance(node, ast.Import) else []
+        yield from (name[1] for name in names if name[0] == "lwfa" and len(name) > 1)
+
+
+def test_imports_run_one_way():
+    upward, seen = [], 0
+    for path in (ROOT / "lwfa").rglob("*.py"):
+        own = path.relative_to(ROOT / "lwfa").parts[0].removesuffix(".py")
+        others = set(imported_parts(path)) - {own}
+        seen += len(others)
+        if own != "__main__":
+            upward += [f"{path.name} -> {part}" for part in others if layer(part) >= layer(own)]
+    assert upward == [] and seen > 50
+
+
+def test_heavy_libraries_load_only_where_they_are_used():
+    listing = "import sys, lwfa.cli; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", listing], text=True).split())
+    heavy = {"matplotlib", "pint", "papermill", "dask", "fbpic", "lasy", "openpmd_api", "openpyxl"}
+    assert "numba" in loaded and not loaded & heavy
+
+
+def test_the_conda_environment_has_the_projects_requirements():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    listed = re.findall(r"^  - ([\w-]+[<>=][\S]*)$", (ROOT / "environment.yml").read_text(), re.M)
+    assert sorted(listed) == sorted(
+        [f"python{project['requires-python']}", *project["dependencies"]]
+    )
+
+
+def test_the_citation_has_the_version():
+    import lwfa
+
+    assert f"\nversion: {lwfa.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_has_parameters_stored_outputs_and_no_local_path(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert sum("parameters" in cell.metadata.get("tags", ()) for cell in cells) == 1
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(output.get("name") == "stderr" for output in outputs)
+    assert not re.search(
+        r"site-packages|/(?:home|root|tmp|Users)/\w+[/.]",
+        "".join(
+            output.get("text", "") + output.get("data", {}).get("text/plain", "")
+            for output in outputs
+        ),
+    )
+
+
+def test_the_figures_are_those_that_the_notebooks_name():
+    named = {
+        f"{path.stem.split('_')[0]}_{tag.removeprefix('figure:')}.png"
+        for path in NOTEBOOKS
+        for cell in nbformat.read(path, 4).cells
+        for tag in cell.metadata.get("tags", ())
+        if tag.startswith("figure:")
+    }
+    assert named == {path.name for path in (ROOT / "figures").iterdir()}
