@@ -1,0 +1,174 @@
+"""Our runs as openPMD, FBPIC's read back, and the FBPIC runs that are stored."""
+
+import runpy
+import shutil
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+from openpmd_validator.check_h5 import check_file
+from openpmd_viewer import OpenPMDTimeSeries
+from scipy.constants import c, e, m_e
+
+import lwfa
+from lwfa import InputError, Profile, Pulse, paper
+from lwfa.files import export, read_openpmd, stored_fbpic_run, write_openpmd
+from lwfa.kinetic import simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore:(?s).*MPI is not")
+
+
+@pytest.fixture(scope="module")
+def ours():
+    third = paper.profile(3)
+    shifted = Profile(third.z - 500, third.nu, notes=("0.8 µm",), warnings=("doubtful",))
+    return simulate(paper.pulse(), shifted, until="160 lambda")
+
+
+@pytest.fixture(scope="module")
+def written(ours, tmp_path_factory):
+    return write_openpmd(ours, tmp_path_factory.mktemp("ours"))
+
+
+def test_the_validator_finds_no_error(written):
+    errors, _ = check_file(str(written))
+    assert errors == 0
+
+
+@pytest.mark.parametrize("backend", ["h5py", "openpmd-api"])
+def test_the_viewer_sees_si_units(ours, written, backend):
+    series, metres = OpenPMDTimeSeries(str(written.parent), backend=backend), 0.8e-6
+    assert series.t[0] * c / metres == pytest.approx(160)
+    E_z, info = series.get_field("E", "z", iteration=0)
+    assert E_z[::-1] * e * metres / (m_e * c**2) == pytest.approx(ours.E_z)
+    assert info.z[::-1] / metres == pytest.approx(ours.z)
+    n_e, info = series.get_field("n_e", iteration=0)
+    assert n_e[-3] == pytest.approx(6.48e24, rel=0.01)  # ahead of the pulse
+    z, u_z, w = series.get_particle(["z", "uz", "w"], species="electrons", iteration=0)
+    assert z / metres == pytest.approx(160 - 500 - ours.electrons.xi)
+    assert u_z == pytest.approx(ours.electrons.u_z)
+    assert w == pytest.approx(ours.electrons.weight * 1.742e27 * metres, rel=1e-3)
+
+
+def test_a_run_comes_back_whole(ours, written):
+    back = read_openpmd(written.parent)
+    assert back.summary() == ours.summary()
+    assert back.xi == pytest.approx(ours.xi)
+    for name in ("E_z", "n_e", "a"):
+        assert np.array_equal(getattr(back, name), getattr(ours, name))
+    for part in ("electrons", "history"):
+        np.testing.assert_equal(vars(getattr(back, part)), vars(getattr(ours, part)))
+    assert np.array_equal(back.profile.z, ours.profile.z)
+
+
+def test_a_long_profile_and_a_sampled_pulse_come_back(ours, tmp_path):
+    t, z = np.linspace(-60, 60, 500), np.linspace(0, 70, 20_000)
+    pulse = Pulse.sampled(t, np.exp(-((t / 17) ** 2)), phase_rad=1e-3 * t**2, a0=2)
+    write_openpmd(replace(ours, pulse=pulse, profile=Profile(z, 1e-3 + 1e-5 * z)), tmp_path)
+    back = read_openpmd(tmp_path)
+    assert np.array_equal(back.pulse.samples, pulse.samples)
+    assert np.array_equal(back.profile.z, z)
+
+
+def test_a_run_without_electrons_history_or_profile_comes_back(ours, tmp_path):
+    bare = replace(ours, electrons=replace(ours.electrons[:0], Z=None), history=None, profile=None)
+    assert check_file(str(write_openpmd(bare, tmp_path)))[0] == 0
+    assert read_openpmd(tmp_path).summary() == bare.summary()
+
+
+def test_what_cannot_be_read_is_refused(written, tmp_path):
+    with pytest.raises(InputError, match="not a folder of openPMD"):
+        read_openpmd(tmp_path)
+    copy = shutil.copy(written, tmp_path)
+    with h5py.File(copy, "a") as file:
+        file.attrs["lwfaFormat"] = 99
+    with pytest.raises(InputError, match="format 99"):
+        read_openpmd(tmp_path)
+    (tmp_path / written.name).write_bytes(written.read_bytes()[:2000])
+    with pytest.raises(InputError, match="damaged"):
+        read_openpmd(tmp_path)
+    (tmp_path / "data0.h5").touch()
+    with pytest.raises(InputError, match="several runs"):
+        read_openpmd(tmp_path)
+
+
+PULSE = Pulse.gaussian(1, intensity_fwhm="3 lambda", polarization=0.5)
+PROFILE = Profile([50, 54], [0, 0.01])
+
+
+@pytest.fixture(scope="module")
+def theirs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fbpic")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FBPIC_DISABLE_THREADING", "1")
+        patch.chdir(folder)
+        script = export("fbpic", PULSE, PROFILE, "run.py", until="30 lambda")
+        runpy.run_path(str(script), run_name="__main__")
+    return folder
+
+
+def test_fbpic_lies_over_our_pic(theirs):
+    fbpic = read_openpmd(theirs, PULSE, PROFILE)
+    pic = simulate(PULSE, PROFILE, until="30 lambda", model="pic")
+    assert (fbpic.model, fbpic.ct, fbpic.nu) == ("fbpic", pytest.approx(30), 0.01)
+    xi = np.linspace(1, 24, 200)
+    for name in ("E_z", "a"):
+        first, second = (np.interp(xi, run.xi, getattr(run, name)) for run in (fbpic, pic))
+        assert first == pytest.approx(second, abs=0.03 * abs(second).max())
+    assert fbpic.depletion == pytest.approx(pic.depletion, rel=0.05)
+    assert fbpic.history.uz_max[-1] == pytest.approx(pic.history.uz_max[-1], rel=0.05)
+    assert fbpic.warnings == ()
+
+
+def test_an_earlier_output_and_another_origin(theirs):
+    early = read_openpmd(theirs / "diags" / "hdf5", PULSE, PROFILE, at="14.5 lambda")
+    assert early.history.ct == pytest.approx(np.arange(11) * 1.5)
+    assert "nearest" in early.warnings[0]
+    # Had the plasma begun 20 λ earlier, the pulse would have been inside it at FBPIC's t = 0.
+    longer = Profile([30, 50, 54], [0, 0, 0.01])
+    assert "z_front" in read_openpmd(theirs, PULSE, longer).warnings[-1]
+    moved = read_openpmd(theirs, PULSE, longer, z_front=50)
+    assert moved.ct == pytest.approx(50)
+    assert moved.xi == pytest.approx(early.xi)
+    with pytest.raises(InputError, match="its pulse and its profile"):
+        read_openpmd(theirs)
+
+
+@pytest.mark.parametrize("missing", ["particles", "fields/rho", "fields/B"])
+def test_a_run_with_fewer_diagnostics(theirs, tmp_path, missing):
+    shutil.copytree(theirs / "diags", tmp_path / "diags")
+    for path in tmp_path.rglob("*.h5"):
+        with h5py.File(path, "a") as file:
+            (step,) = file["data"].values()
+            del step[missing]
+    whole, part = (read_openpmd(folder, PULSE, PROFILE) for folder in (theirs, tmp_path))
+    assert np.array_equal(part.E_z, whole.E_z)
+    assert part.n_e.sum() == pytest.approx(whole.n_e.sum(), rel=0.01)
+    assert part.depletion == pytest.approx(whole.depletion, abs=0.005)
+    assert any("no particles" in text for text in part.warnings) == (missing == "particles")
+
+
+def test_stored_runs_are_for_the_papers_pulse_only():
+    assert stored_fbpic_run("plane64", paper.pulse().scaled(amplitude=1.1)) is None
+    longer = Pulse.gaussian(2, intensity_fwhm="10.5 lambda", wavelength="10 um")
+    assert stored_fbpic_run("plane64", longer).pulse.wavelength == longer.wavelength
+    with pytest.raises(InputError, match="snapshots at"):
+        stored_fbpic_run("plane64", paper.pulse(), at="300 lambda")
+    with pytest.raises(InputError, match="stored runs are"):
+        stored_fbpic_run("plane128", paper.pulse())
+
+
+def test_the_stored_uniform_wake_is_the_plane_models():
+    run, wake = stored_fbpic_run("uniform", paper.pulse()), lwfa.plane.wake(paper.pulse(), paper.NU)
+    assert abs(run.E_z).max() == pytest.approx(wake.F_max, rel=0.02)
+    assert np.diff(run.bucket_ends) == pytest.approx(wake.xi_H, rel=0.01)
+
+
+@pytest.mark.parametrize(("model", "tolerance"), [("envelope", 0.01), ("pic", 0.015)])
+def test_our_models_agree_with_stored_fbpic(model, tolerance):
+    fbpic = stored_fbpic_run("plane64", paper.pulse(), at="400 lambda")
+    run = simulate(paper.pulse(), paper.profile(3), until="400 lambda", model=model)
+    assert run.uz_max == pytest.approx(fbpic.uz_max, rel=tolerance)
+    assert run.bucket(2).charge == pytest.approx(fbpic.bucket(2).charge, rel=0.05)
+    assert run.depletion == pytest.approx(fbpic.depletion, rel=0.1)
