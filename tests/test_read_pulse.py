@@ -50,6 +50,7 @@ def chirp(pulse):
         ("t (fs)\tRe\tIm", (T, *np.outer([0.6, -0.8], gaussian(T) ** 0.5)), {}),
         ("", (T, gaussian(T) ** 0.5), {"time_unit": "fs", "signal": "field"}),
         ("", (T, gaussian(T), 0 * T, gaussian(T) ** 0.5, 0 * T), {}),
+        ("Shot 7\t\t\t\t", (T, gaussian(T), 0 * T, gaussian(T) ** 0.5, 0 * T), {}),
         ("", (T, T**2, gaussian(T)), {"time_unit": "fs", "axis_column": 1, "signal_column": 3}),
     ],
 )

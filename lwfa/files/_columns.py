@@ -1,6 +1,7 @@
 """The one table reader: find the numbers and the header in a file, then choose among columns."""
 
 import csv
+import itertools
 import math
 import os
 import re
@@ -20,7 +21,8 @@ from ._atomic import PathLike
 from ._text import MOST_COLUMNS, quoted, read_lines
 
 _SEPARATORS = (";", "\t", ",", " ", "|")
-_COMMENTS = ("#", "%", "!", "//", '"#')
+_HASH = r"#(?![A-Z/]+0?[!?]|N/A)"  # starts a comment, unless it is Excel's #DIV/0! or #N/A
+_NO_DATA = re.compile(rf'[\s,;|"]*(?:$|{_HASH}|[%!]|//)')
 _LONGEST_LINE = 10_000
 
 
@@ -154,8 +156,7 @@ class Columns:
         if abs(values[:, rows]).max() > 1e100:
             row = rows[abs(values[:, rows]).max(axis=0).argmax()]
             raise InputError(f"{self.place(row)}: a number is beyond 1e100. Mend that line.")
-        for column in columns:
-            self._check_decimal_marks(column)
+        self._check_decimal_marks(columns)
         rows = rows[np.r_[True, np.diff(values[:, rows]).any(axis=0)]]  # a line written twice
         steps = np.diff(values[0, rows])
         falling = (steps < 0).sum() > (steps > 0).sum()
@@ -166,7 +167,7 @@ class Columns:
             raise InputError(
                 f"{self.place(row)}: {quoted(self._cell(row, columns[0]))} in "
                 f"{self.label(columns[0])} {fault}. Sort the rows by that column, and give each "
-                "value once."
+                "value once, without thousands separators."
             )
         rows = rows[::-1] if falling else rows
         return values[:, rows], rows
@@ -175,20 +176,21 @@ class Columns:
         cells = _split(self.lines[self.line_numbers[row] - 1], self.separator)
         return cells[column].strip() if column < len(cells) else ""
 
-    def _check_decimal_marks(self, column: int) -> None:
-        """Refuse a column with both 1,250 and 2.5: one of the two marks groups thousands."""
+    def _check_decimal_marks(self, columns: Sequence[int]) -> None:
+        """Refuse 1,250 beside 2.5: there the comma may well group thousands."""
         mark = '"' if self.separator == "," else ","
-        if not any(mark in self.lines[number - 1] for number in self.line_numbers.tolist()):
+        text = "\n".join(self.lines[self.line_numbers[0] - 1 : self.line_numbers[-1]])
+        if not (mark in text and "." in text and re.search(r"\d,\d{3}(?!\d)", text)):
             return
-        seen: dict[str, str] = {}
-        for row in range(len(self.values)):
+        grouped, pointed = None, None
+        for row, column in itertools.product(range(len(self.values)), columns):
             cell = self._cell(row, column)
-            if "," in cell or "." in cell:
-                seen["," if "," in cell else "."] = cell
-            if len(seen) == 2:
+            grouped = grouped or (cell if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) else None)
+            pointed = pointed or (cell if "." in cell else None)
+            if grouped and pointed:
                 raise InputError(
-                    f"{self.place(row)}: {self.label(column)} mixes {quoted(seen[','])} with "
-                    f"{quoted(seen['.'])}. Use one decimal mark, and no thousands separators."
+                    f"{self.place(row)}: the table mixes {quoted(grouped)} with {quoted(pointed)}. "
+                    "Use one decimal mark, and no thousands separators."
                 )
 
     def _list(self, columns: list[int]) -> str:
@@ -208,11 +210,7 @@ def read_columns(path: PathLike) -> Columns:
         raise InputError(
             f"{name} has a line of over {_LONGEST_LINE:,} characters. Give one sample to a line."
         )
-    filled = [
-        index
-        for index, line in enumerate(lines)
-        if (text := line.lstrip(" \t,;|\xa0")).strip(' \t,;|"') and not text.startswith(_COMMENTS)
-    ]
+    filled = [index for index, line in enumerate(lines) if not _NO_DATA.match(line)]
     separator, numeric = _layout([lines[i] for i in filled[:: len(filled) // 200 + 1]], name)
     first = _first_row(lines, filled, separator, numeric)
     last = len(filled)
@@ -223,11 +221,14 @@ def read_columns(path: PathLike) -> Columns:
         f"{quoted(lines[index])}."
         for index in filled[last : last + 1]
     ]
-    body, width = filled[first:last], len(numeric)
+    body = filled[first:last]
+    # A last column that is mostly empty still has its separators.
+    widths = Counter(len(_split(lines[i], separator)) for i in body[:: len(body) // 200 + 1])
+    width = min(max(widths.most_common(1)[0][0], len(numeric)), MOST_COLUMNS)
     values = _parse(lines, body, separator, width, name)
-    headings = _header(lines[max(body[0] - 200, 0) : body[0]], separator, values)
-    extra = len(headings) - width  # headings over columns that are mostly empty
-    values = np.pad(values, ((0, 0), (0, extra)), constant_values=np.nan)
+    width = np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=len(numeric) - 1) + 1
+    headings = _header(lines[max(body[0] - 200, 0) : body[0]], separator, values[:, :width])
+    values = np.pad(values[:, :width], ((0, 0), (0, len(headings) - width)), constant_values=np.nan)
     return Columns(name, headings, values, np.array(body) + 1, lines, separator, tuple(warnings))
 
 
@@ -244,7 +245,7 @@ def _number(cell: str) -> float | None:
 
 def _split(line: str, separator: str) -> list[str]:
     if "#" in line:
-        line = re.sub(r"\s#(?![A-Z/]+[!?0]|N/A).*", "", line)  # a comment, but not Excel's #N/A
+        line = re.sub(rf"\s{_HASH}.*", "", line)
     if '"' not in line:
         return line.split(None if separator == " " else separator)
     line = " ".join(line.split()) if separator == " " else line
@@ -329,11 +330,13 @@ def _header(above: list[str], separator: str, values: Array) -> list[str]:
     for line in above:
         text = re.sub(r"^\s*(?:[#%!]+|//)[ ]*(?:columns?\s*[:=])?", "", line, flags=re.I)
         cells = _heading_cells(text, separator, width, _counts(values[:, 0]))
-        if cells is None or not any(re.search(r"[^\W\d_]", cell) for cell in cells):
-            continue
+        if cells is None or not any(re.search(r"[^\W\d_]", cell) for cell in cells[1:]):
+            continue  # a title may fill the first cell of a spreadsheet's row
         bare = [_headings.is_bare_unit(cell) for cell in cells if _headings.is_familiar(cell)]
         if previous and bare and all(bare):  # a line of units under a line of names
-            cells = [f"{a} {b}".strip() for a, b in zip(previous, cells, strict=False)]
+            cells = [
+                f"{a} {b}".strip() for a, b in itertools.zip_longest(previous, cells, fillvalue="")
+            ]
         previous = cells
         familiar = sum(map(_headings.is_familiar, cells))
         plain = text == line and line is next(x for x in reversed(above) if x.strip(" \t,;"))
@@ -347,6 +350,8 @@ def _heading_cells(text: str, separator: str, width: int, indexed: bool) -> list
     """Split a line into one heading for each column, if that can be done."""
     text = text.replace("#", "")
     splits = [_split(text, mark) for mark in (separator, *_SEPARATORS) if mark != " "]
+    if separator != " " and width < len(own := _trimmed(splits[0])) <= MOST_COLUMNS:
+        return own  # the last columns are empty, or hold text
     words: list[str] = []
     for word in re.findall(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|[^\s(\["]+', text):
         unit = word[0] in "([/" or word == "in" or _headings.is_bare_unit(word) or word[0].isdigit()
@@ -360,8 +365,7 @@ def _heading_cells(text: str, separator: str, width: int, indexed: bool) -> list
             cells = [cell.strip().strip("'") for cell in cells]
             if len(cells) + missing >= width >= len(_trimmed(cells)) + missing and len(cells) > 1:
                 return ([""] * missing + cells)[:width]
-    cells = _trimmed(splits[0])
-    return cells if separator in ";\t" and width < len(cells) <= MOST_COLUMNS else None
+    return None
 
 
 def _counts(values: Array) -> bool:

@@ -17,7 +17,7 @@ from ..pulse import Pulse
 from ..units import Array, Quantity, Scale
 from . import _lasy, _traces
 from ._columns import Columns, read_columns
-from ._headings import unit_of
+from ._headings import is_familiar, unit_of
 from ._traces import Trace
 
 _OPENPMD = {".h5", ".hdf5", ".bp", ".bp4", ".bp5"}
@@ -235,7 +235,7 @@ def _envelope(
 
 def _with_frog_headings(table: Columns) -> Columns:
     """Name five bare columns if the second is Re² + Im² of the last two, as FROG programs write."""
-    if any(table.headings) or table.values.shape[1] != 5:
+    if sum(map(is_familiar, table.headings)) > 1 or table.values.shape[1] != 5:
         return table
     with np.errstate(all="ignore"):
         axis, power, _, real, imaginary = table.values.T

@@ -13,12 +13,21 @@ from ..units import Array
 from .breaking import BUCKETS_SEARCHED, Breaking, horizon, search, sheet_grid
 from .evaluation import Downramp, Evaluation
 from .injection import Injection, inject
-from .ramps import Ramp, bulk_density, find_ramps
+from .ramps import (
+    Ramp,
+    at_wave_scale,
+    bulk_density,
+    find_ramps,
+    relative_noise,
+    trend,
+    unresolved_by,
+)
 from .sheets import gas_table
 from .uniform import Wake, wake
 from .validity import validity
 
 _USEFUL_BUCKETS = 3
+_MOST_RAMPS = 200
 
 
 def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
@@ -38,22 +47,29 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
         raise InputError(
             "Give a Pulse and then a Profile; lwfa.read_profile reads one from a file."
         )
-    profile = profile.for_pulse(pulse)
-    gas = gas_table(profile)
-    downramps = tuple(_solve_ramp(pulse, profile, gas, ramp) for ramp in find_ramps(pulse, profile))
+    profile = at_wave_scale(pulse, profile.for_pulse(pulse))
+    ramps, line = find_ramps(pulse, profile), trend(profile)
+    gas, deepest = gas_table(profile), set(sorted(ramps, key=lambda r: r.nu - r.nu_B)[:_MOST_RAMPS])
+    downramps = tuple(_solve_ramp(pulse, profile, gas, r, line) for r in ramps if r in deepest)
     main = min(downramps, key=_precedence, default=None)
     plateau = main.plateau if main and main.plateau else wake(pulse, bulk_density(profile))
     edge, upramp = _breakings_on_the_way(plateau, profile, gas, downramps, main)
     limits = validity(plateau, profile, main.breaking if main else None)
     result = Evaluation(pulse, profile, plateau, downramps, main, upramp, edge, limits)
-    found = (*plateau.warnings, *profile.warnings, *_findings(result), *limits.warnings)
+    found = (
+        *plateau.warnings,
+        *profile.warnings,
+        *_doubts(result, ramps, line),
+        *_findings(result),
+        *limits.warnings,
+    )
     return replace(result, warnings=found)
 
 
 def _precedence(downramp: Downramp) -> tuple[bool, float, float]:
-    """Rank the ramp that breaks first, or else the steepest, above any fall into vacuum."""
+    """Rank the ramp that breaks first, or else the steepest, above an exit or an artefact."""
     xi = downramp.breaking.xi if downramp.breaking else math.inf
-    return downramp.ramp.ends_in_vacuum, xi, -downramp.ramp.steepness
+    return downramp.ramp.ends_in_vacuum or downramp.ramp.last_row_only, xi, -downramp.ramp.steepness
 
 
 def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float) -> float:
@@ -75,7 +91,8 @@ def upramp_sheets(typical: Wake, profile: Profile, start: float, stop: float) ->
     return np.union1d(near_start, sheet_grid(start, stop, typical, profile)[1:-1])
 
 
-def _solve_ramp(pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp) -> Downramp:
+def _solve_ramp(pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp, line: Profile) -> Downramp:
+    """Solve one ramp. Its steepening is that of ``line``, the profile without its noise."""
     typical = wake(pulse, ramp.nu_B / 3 if ramp.ends_in_vacuum else ramp.nu)
     Z = downramp_sheets(typical, profile, ramp.z_B, ramp.z_s)
     breaking = search(typical, gas, Z, horizon(typical))
@@ -87,7 +104,8 @@ def _solve_ramp(pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp) -> Downr
     if injection and injection.trapped:
         return Downramp(ramp, typical, breaking, injection)
     later = _later_injection(typical, gas_alone, Z, breaking, ramp.z_s) if breaking else None
-    return Downramp(ramp, typical, breaking, injection, later, _steepening(typical, alone, ramp))
+    steepening = _steepening(typical, _alone(typical, line, ramp), ramp)
+    return Downramp(ramp, typical, breaking, injection, later, steepening)
 
 
 def _alone(plateau: Wake, profile: Profile, ramp: Ramp) -> Profile:
@@ -158,6 +176,38 @@ def _breakings_on_the_way(
     if stop <= start:
         return edge, None
     return edge, search(plateau, gas, upramp_sheets(plateau, profile, start, stop), before)
+
+
+def _doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> list[str]:
+    """Say where the answer may come from a measurement's noise or sampling, not from the gas."""
+    pulse, profile, main, found = result.pulse, result.profile, result.downramp, []
+    cure = "Smooth it (--smooth, or smooth= in read_profile), and trust what does not change."
+    noise = relative_noise(profile)
+    if noise > 1e-3 and (result.Z_b is not None or result.upramp_breaking):
+        text = (
+            f"The breaking may be noise: the density scatters by {100 * noise:.2g} % of its peak."
+        )
+        if main and main.plateau:
+            verdict = _solve_ramp(pulse, line, gas_table(line), main.ramp, line).verdict
+            text += f" In a fit of the main downramp without that noise, {verdict}."
+        found.append(f"{text} {cure}")
+    elif main and main.breaking:
+        drop = main.ramp.nu_B - main.ramp.nu
+        if (alike := sum(ramp.nu_B - ramp.nu > drop / 10 for ramp in ramps)) >= 8:
+            found.append(
+                f"The breaking may be noise: the density has {alike} downramps at least a tenth "
+                f"as deep as the main one. {cure}"
+            )
+    step = unresolved_by(profile, main.ramp) if main else None
+    if step and step > result.plateau.Delta_M:
+        found.append(
+            f"The main downramp falls within one or two rows, {step * pulse.scale.um:.3g} µm "
+            "apart, so its slope, and whether it breaks the wave, may be a sampling artefact. "
+            "The real ramp may be steeper: measure it more finely."
+        )
+    if len(ramps) > _MOST_RAMPS:
+        found.append(f"Only the {_MOST_RAMPS} deepest of {len(ramps)} downramps were solved.")
+    return found
 
 
 def _findings(result: Evaluation) -> list[str]:

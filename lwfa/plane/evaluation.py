@@ -56,6 +56,10 @@ class Downramp:
     @property
     def verdict(self) -> str:
         """What the ramp does, in words."""
+        doubt = "it is a jump in the last row, and may be an artefact; if real, "
+        return doubt * self.ramp.last_row_only + self._outcome()
+
+    def _outcome(self) -> str:
         if self.plateau is None:
             return "it falls into vacuum, where no wake accelerates"
         if self.injection and self.injection.F is not None:

@@ -51,7 +51,7 @@ def trend(profile: Profile) -> Profile:
 
 def at_wave_scale(pulse: Pulse, profile: Profile) -> Profile:
     """Average noisy rows that lie far closer than a sheet swings; the solver would visit each."""
-    cell = pulse.peak_width / 40
+    cell = pulse.peak_width / 20
     crowded = len(profile.z) > 2 * len(np.unique(np.floor(profile.z / cell))) > 40
     if not (crowded and relative_noise(profile)):
         return profile
@@ -76,20 +76,24 @@ def find_ramps(pulse: Pulse, profile: Profile) -> list[Ramp]:
     runs = list(zip(starts[deep].tolist(), stops[deep].tolist(), strict=True))
     while runs:
         start, stop = runs.pop()
-        if nu[start] <= vacuum or nu[stop] >= (1 - _SMALLEST_DROP) * nu[start]:
+        if nu[start] <= 3 * vacuum or nu[stop] >= (1 - _SMALLEST_DROP) * nu[start]:
             continue
         rows_in_run = slice(start, stop + 1)
         top, foot = _steepest_ramp(z[rows_in_run], nu[rows_in_run], 10 * pulse.peak_width)
         top, foot = start + top, start + foot
-        if nu[top] > vacuum and nu[foot] < (1 - _SMALLEST_DROP) * nu[top]:
+        if nu[top] > 3 * vacuum and nu[foot] < (1 - _SMALLEST_DROP) * nu[top]:
             ramps.append(_between(line, top, foot, vacuum))
         runs += [(start, top), (foot, stop)]
     return sorted(ramps, key=lambda ramp: ramp.z_B)
 
 
-def _between(line: Profile, top: int, foot: int, vacuum: float, last_row_only: bool = False) -> Ramp:
+def _between(
+    line: Profile, top: int, foot: int, vacuum: float, last_row_only: bool = False
+) -> Ramp:
     (z_B, z_s), (nu_B, nu) = line.z[[top, foot]].tolist(), line.nu[[top, foot]].tolist()
-    return Ramp(z_B, z_s, nu_B, nu, bool(nu < vacuum), last_row_only)
+    beyond = line.nu[foot : np.searchsorted(line.z, 3 * z_s - 2 * z_B)].min(initial=nu)
+    leaves = nu < vacuum or (nu < 10 * vacuum and beyond < vacuum)  # noise may split a jet's exit
+    return Ramp(z_B, z_s, nu_B, nu, bool(leaves), last_row_only)
 
 
 def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
@@ -114,10 +118,21 @@ def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
         return near if is_long and abs(nu[far] - nu[near]) > drop / 2 else far
 
     top, foot = map(end, core, extent(50))
-    # A smooth ramp flattens out gradually: follow its tail, while that keeps flattening.
+    # A smooth ramp flattens out gradually: follow its tail down to the slope that comes after.
     tail = int(np.searchsorted(z, 2 * z[foot] - z[top], side="right")) - 1
-    steeper = np.flatnonzero(fall[foot:tail] > fall[foot - 1])
-    return top, foot + int(steeper[0]) if len(steeper) else tail
+    after = fall[tail] if tail < len(fall) else 0.0
+    return top, foot + int(np.argmax(np.r_[fall[foot:tail], 0] <= 2 * after))
+
+
+def unresolved_by(profile: Profile, ramp: Ramp) -> float | None:
+    """Return the step of an evenly sampled table if one step holds most of a ramp's fall."""
+    first, last = np.searchsorted(profile.z, [ramp.z_B, ramp.z_s])
+    around = slice(max(first - 3, 0), last + 4)
+    steps = np.diff(profile.z[around])
+    if last + 2 >= len(profile.z) or len(steps) < 5 or np.ptp(steps) > 0.2 * steps.max():
+        return None  # the corners of a designed profile, which are exact
+    largest = -np.diff(profile.nu[first : last + 1]).min(initial=0)
+    return float(steps.mean()) if largest > 0.45 * (ramp.nu_B - ramp.nu) else None
 
 
 def bulk_density(profile: Profile) -> float:
