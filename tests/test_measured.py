@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter1d
 
 import lwfa
 from lwfa import Profile, paper
-from lwfa._noise import noise_level
 from lwfa.files import read_profile, read_pulse, write_samples
+from lwfa.plane._noise import noise_level
 from lwfa.plane.ramps import find_ramps, plateau_density
 
 PULSE = paper.pulse()

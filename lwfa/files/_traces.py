@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._noise import noise_level
 from ..errors import InputError
+from ..plane._noise import noise_level
 from ..units import Array
 
 # A trace is cut where the analytic Gaussian is, so that both count ξ from the same front.

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import units
-from .._noise import ends_abruptly, noise_level
 from .._table import number
 from ..density import Profile
 from ..errors import InputError
+from ..plane._noise import ends_abruptly, noise_level
 from ..units import Array, Quantity, Scale
 from ._atomic import PathLike, write_text
 from ._columns import read_columns

@@ -225,8 +225,11 @@ def _envelope(
         phase = 0 * x if phase is None else phase
         trace, omega = _traces.cleaned(x, y, phase, exponent=1 + is_field), None
     if is_spectrum:
-        if x[0] <= 0:
-            raise InputError("The spectrum has a wavelength of zero or below. Check its columns.")
+        if not 1e-3 < x[0] < x[-1] < 1e4:
+            raise InputError(
+                f"The spectrum runs from {x[0]:.3g} to {x[-1]:.3g} µm, which is no laser's. "
+                "Check --spectrum-unit and --axis-column."
+            )
         trace, omega = _traces.from_spectrum(trace, _TWO_PI_C / trace.x)
     if um and omega:  # the same light, written on the carrier that was asked for
         trace = replace(trace, phase=trace.phase + (_TWO_PI_C / um - omega) * trace.x)

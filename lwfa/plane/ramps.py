@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._noise import averaged, broken_line, ends_abruptly, noise_level
 from .._table import number
 from ..density import Profile
 from ..pulse import Pulse
 from ..units import Array
+from ._noise import averaged, broken_line, ends_abruptly, noise_level
 
 _SMALLEST_DROP = 0.01  # of the density at the top
 _VACUUM = 0.02  # of the profile's highest density

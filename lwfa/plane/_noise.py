@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .units import Array
+from ..units import Array
 
 _MOST_ROWS = 20_000
 _MOST_CORNERS = 400
