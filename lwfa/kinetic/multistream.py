@@ -9,8 +9,8 @@ which stays regular when it is trapped. With a = Re(â exp(−ikξ)) and χ = K 
 
     2(∂/∂ξ − ik) ∂â/∂t = −χâ,
 
-marched back from its front by the box scheme. That drops ∂²â/∂t², and with it reflected light, so it
-needs ν ≪ 1 and a pulse of several cycles. The classical Runge–Kutta rule steps both.
+marched back from its front by the box scheme. That drops ∂²â/∂t², and with it reflected light, so
+it needs ν ≪ 1 and a pulse of several cycles. The classical Runge–Kutta rule steps both.
 """
 
 import math
@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import inline, kernel
+from ..plane.sheets import gas_table
 from ..units import Array, K
 from .result import Electrons
 from .setup import Loading, Setup
@@ -29,6 +30,7 @@ Index = NDArray[np.uint32]
 _k = 2 * math.pi
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _ONE = np.uint64(1)  # unsigned indices spare the kernels a test for negative ones
+_SUBSTEPS = 3  # while sheets may be crossing, since the force then jumps
 _MARGIN = 8  # cells ahead of the pulse
 
 
@@ -52,16 +54,16 @@ def _sort(order: Index, xi: Array) -> None:
 def _fields(
     E: Array, order: Index, xi: Array, weight: Array, own: Array, gas: Array, front: float
 ) -> None:
-    """Find the field on each sheet. The rows of ``gas`` hold z, N, ν and ν′/2."""
+    """Find the field on each sheet. The rows of ``gas`` hold z, ν, dν/dz and N."""
     row = np.searchsorted(gas[:, 0], front - xi[order[0]], side="right")
-    ahead, z_row, N, nu, bend = 0.0, np.inf, 0.0, 0.0, 0.0
+    ahead, z_row, nu, slope, N = 0.0, np.inf, 0.0, 0.0, 0.0
     for sheet in order:
         z = front - xi[sheet]
-        while z < z_row:
+        while z < z_row and row > 0:
             row -= 1
-            z_row, N, nu, bend = gas[row, 0], gas[row, 1], gas[row, 2], gas[row, 3]
+            z_row, nu, slope, N = gas[row, 0], gas[row, 1], gas[row, 2], gas[row, 3]
         x = z - z_row
-        E[sheet] = K * (N + x * (nu + x * bend) + ahead - own[sheet])
+        E[sheet] = K * (N + x * (nu + x * slope / 2) + ahead - own[sheet])
         ahead += weight[sheet]
 
 
@@ -116,6 +118,7 @@ def _advance(
     a: Complex,
     gas: Array,
     front: float,
+    loaded: float,
     dt: float,
     h: float,
     steps: int,
@@ -123,7 +126,9 @@ def _advance(
 ) -> None:
     """Take Runge–Kutta steps. The rows of ``sheets`` are ξ, q, weight and own column; v = |a|²."""
     count, nodes = sheets.shape[1], len(a)
-    order, weight, own = np.arange(count).astype(np.uint32), sheets[2], sheets[3]
+    order, weight, own = np.arange(count).astype(np.uint32), sheets[2], sheets[3].copy()
+    for i in range(count):  # the electrons behind a sheet are all those loaded, less those ahead
+        own[i] += loaded
     # Each unknown has its value at the start of the step, at the stage, and at the end.
     xi_0, xi, xi_1 = sheets[0], sheets[0].copy(), sheets[0].copy()
     q_0, q, q_1 = sheets[1], sheets[1].copy(), sheets[1].copy()
@@ -166,21 +171,20 @@ def _advance(
                 a_0[j] = a[j] = a_1[j]
 
 
-class Sheets:
+class MultiStream:
     """A run of the ``frozen`` or the ``envelope`` model."""
 
     def __init__(self, setup: Setup, *, evolve: bool) -> None:
         self.setup, self._evolve, self.step = setup, evolve, 0
         pulse = setup.pulse
         self._carrier = pulse.carrier_resolved and not evolve
-        # A strong wake has sharp crests. They inject on a finer scale, and shed long-wave light.
-        strength = min(max(setup.plateau.gain / 0.3, 1), 4)
-        dt = min(0.25 / setup.omega, 0.2 / setup.F_max) / min(strength, 2)
-        dt, h = min(dt, pulse.peak_width / 16), min(pulse.peak_width / 50, setup.plateau.xi_H / 80)
+        strength = setup.strength
+        dt = min(0.32 / setup.omega, 0.25 / setup.F_max) / min(strength, 2)
+        dt, h = min(dt, pulse.peak_width / 15), min(pulse.peak_width / 50, setup.plateau.xi_H / 80)
         if evolve:  # the march couples the whole window, and the red shift winds up the phase
-            dt, h = min(dt, 8 / (K * setup.nu_max * setup.window)), min(h, 0.21) / strength
+            dt, h = min(dt, 12 / (K * setup.nu_max * setup.window)), min(h, 0.15) / min(strength, 3)
         if self._carrier:
-            dt, h = min(dt, 1 / 12), min(h, 1 / 64)
+            dt, h = min(dt, 1 / 20), min(h, 1 / 64)
         # Steps that straddle a sharp edge of the pulse would scatter the sheets, so it is rounded.
         v = pulse.v_average(np.arange(-1, 2 * pulse.length / dt + 2) * dt / 2)
         self._sharp = abs(np.diff(v, 2)).max() > 0.03 * pulse.v_peak
@@ -190,12 +194,12 @@ class Sheets:
         self.dt, self.h = setup.ct / self.steps, h / setup.refine
         # A trapped sheet feels each sheet that it overtakes. With a golden number of them to half
         # a step, these kicks average out fastest.
-        per_half_step = math.ceil(self.dt / 2 * setup.refine / (setup.plateau.xi_H / 150) - _GOLDEN)
+        per_half_step = math.ceil(self.dt / 2 * setup.refine / (setup.plateau.xi_H / 130) - _GOLDEN)
         self._spacing = self.dt / 2 / (per_half_step + _GOLDEN)
         fine = max(setup.plateau.Delta_M / 200 / strength, setup.plateau.xi_H / 4000)
         self.loading = Loading(setup, self._spacing, fine / setup.refine)
         self.nodes = math.ceil(setup.window / self.h) + 2 * _MARGIN
-        self.seconds_per_update = 5e-8 if evolve else 3e-8
+        self.seconds_per_update, self.substeps = 5e-8 if evolve else 3e-8, _SUBSTEPS
 
     def start(self) -> None:
         """Put the pulse at the start of the profile."""
@@ -211,9 +215,7 @@ class Sheets:
             intensity = v(self._xi)
         phase = np.angle(pulse.envelope(np.clip(self._xi, 0, pulse.length)))
         self._a = np.sqrt(intensity) * np.exp(1j * phase)
-        bend = np.r_[np.diff(profile.nu) / np.diff(profile.z) / 2, 0]
-        rows = np.c_[profile.z, profile.column(profile.z), profile.nu, bend]
-        self._gas = np.r_[[[-1e150, 0, 0, 0]], rows]
+        self._gas = gas_table(profile)
         self._sheets = np.empty((5, 0))  # ξ, q, weight, own column, Z
         self._loaded = 0.0
 
@@ -222,7 +224,7 @@ class Sheets:
         return self.setup.profile.start + self.step * self.dt
 
     def advance(self, steps: int) -> None:
-        """Load the sheets that the pulse will reach, take some steps, and drop those left behind."""
+        """Load the sheets that the pulse will reach, take some steps, and drop those behind."""
         reach = steps * self.dt + _MARGIN * self.h + 2 * self._spacing
         Z, weight, column = self.loading.take(self._front + reach)
         if len(Z):
@@ -231,8 +233,9 @@ class Sheets:
         new = [self._front - Z, np.ones_like(Z), weight, self.setup.profile.column(Z) - column, Z]
         sheets = np.concatenate([new, self._sheets], axis=1)
         if sheets.size:
-            gas = self._gas - [0, self._loaded, 0, 0]
-            _advance(sheets, self._a, gas, self._front, self.dt, self.h, steps, self._evolve)
+            injecting = self.loading.extra(self._front - self.setup.window, self._front) > 1
+            split, place = _SUBSTEPS if injecting else 1, (self._gas, self._front, self._loaded)
+            _advance(sheets, self._a, *place, self.dt / split, self.h, steps * split, self._evolve)
         self.step += steps
         order = np.argsort(sheets[0], kind="stable")
         kept = np.searchsorted(sheets[0, order], self._xi[-1]) + 1

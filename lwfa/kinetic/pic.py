@@ -6,8 +6,8 @@ With transverse vectors written as x + iy, the waves f, g = (E ∓ iB)/2 run for
 
     (∂/∂t ± ∂/∂z) f, g = K n_e β⊥/2.
 
-A step moves each by exactly one cell, so light has no numerical dispersion in vacuum, and the window
-moves with f. E_z follows from Gauss's law. The scheme is of second order.
+A step moves each by exactly one cell, so light has no numerical dispersion in vacuum, and the
+window moves with f. E_z follows from Gauss's law. The scheme is of second order.
 """
 
 import math
@@ -65,7 +65,7 @@ def _gauss(E_z: Array, charge: Array, ions: Array) -> None:
 
 @kernel
 def _advance(particles: Array, f: Complex, g: Complex, ions: Array, dt: float, steps: int) -> None:
-    """Take steps. The rows of ``particles`` are the position in cells, u half a step ago, weight."""
+    """Take steps. ``particles`` has rows of position in cells, u half a step ago, and weight."""
     x, weight, nodes = particles[0], particles[4], len(f)
     last = nodes - 2.0
     grid, felt = np.zeros((nodes, 5)), np.zeros((5, _BLOCK))
@@ -112,12 +112,12 @@ def _advance(particles: Array, f: Complex, g: Complex, ions: Array, dt: float, s
 class ParticleInCell:
     """A run of the ``pic`` model."""
 
-    seconds_per_update = 1.6e-8
+    seconds_per_update, substeps = 1.2e-8, 1
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.step = setup, 0
-        cells = max(40 * math.sqrt(max(setup.pulse.a0 / 2, 1)), 40 * setup.omega) * setup.refine
-        self.steps = math.ceil(setup.ct * cells)
+        cells = 40 * max(min(setup.strength, 2.5), math.sqrt(setup.pulse.a0 / 2), setup.omega)
+        self.steps = math.ceil(setup.ct * cells * setup.refine)
         self.dt = setup.ct / self.steps
         self.loading = Loading(setup, self.dt, self.dt / 3)
         self.nodes = math.ceil(setup.window / self.dt) + 2 * _MARGIN

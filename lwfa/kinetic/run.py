@@ -15,16 +15,16 @@ from ..plane.ramps import plateau_density
 from ..plane.validity import MUCH, validity
 from ..pulse import Pulse
 from ..units import Quantity
-from .multistream import Sheets
+from .multistream import MultiStream
 from .pic import ParticleInCell
 from .result import BUCKETS, History, Simulation
 from .setup import Setup
 
-Solver = Sheets | ParticleInCell
+Solver = MultiStream | ParticleInCell
 
 MODELS = ("frozen", "envelope", "pic")
-ENVELOPE_DEPLETION = 0.2  # the share of its energy lost, up to which the envelope agrees with pic
-_STRONG_WAKE = 0.8  # the h − 1 above which later bursts of injection converge slowly
+ENVELOPE_DEPLETION = 0.1  # the share of its energy lost, up to which the envelope agrees with pic
+_STRONG_WAKE = 0.5  # the h − 1 above which later bursts of injection converge slowly
 _TOLERANCES = {"uz_max": 0.015, "charge": 0.05}
 _LONG_SECONDS, _CHUNK_SECONDS = 4.0, 0.2
 _MOST_BYTES, _BYTES_EACH = 4e9, 300  # for each electron and each node
@@ -98,13 +98,17 @@ def simulate(
 
 def make_solver(setup: Setup, model: str) -> Solver:
     """Choose a model's steps. Nothing large is allocated until it starts."""
-    return ParticleInCell(setup) if model == "pic" else Sheets(setup, evolve=model == "envelope")
+    return (
+        ParticleInCell(setup) if model == "pic" else MultiStream(setup, evolve=model == "envelope")
+    )
 
 
 def estimated_seconds(solver: Solver) -> float:
     """Estimate a run's time on one core from the updates of electrons and nodes that it needs."""
     setup = solver.setup
-    electrons = solver.loading.count(setup.profile.start + setup.ct)
+    end = setup.profile.start + setup.ct
+    extra = solver.loading.extra(setup.profile.start, end)
+    electrons = solver.loading.count(end) + (solver.substeps - 1) * extra
     steps_each = min(setup.window, setup.ct) / solver.dt
     return solver.seconds_per_update * (electrons * steps_each + solver.nodes * solver.steps)
 
@@ -194,10 +198,10 @@ def _limits(result: Simulation, setup: Setup) -> Iterator[str]:
                 f"The frozen pulse holds only to {place(min(ends))}: by then the real one has "
                 "changed. Use the envelope model."
             )
-        if pulse.waist and setup.ct > limits.rayleigh_length / MUCH:
+        if pulse.waist and setup.ct > (diffracted := limits.rayleigh_length / MUCH):
             yield (
-                f"Unless it is guided, the beam diffracts from {place(limits.rayleigh_length / MUCH)}"
-                ", a third of its Rayleigh length, and no one-dimensional model sees that."
+                f"Unless it is guided, the beam diffracts from {place(diffracted)}, a third of its "
+                "Rayleigh length, and no one-dimensional model sees that."
             )
     depleted = history.pulse_energy < 1 - ENVELOPE_DEPLETION
     if result.model == "envelope" and depleted.any():
@@ -222,6 +226,7 @@ def _limits(result: Simulation, setup: Setup) -> Iterator[str]:
                 yield f"Not converged: {name} moves by {change:+.0%} when refined. Raise refine."
     elif setup.plateau.gain > _STRONG_WAKE and result.bucket(BUCKETS).charge > 0:
         yield (
-            "So strong a wake injects in several bursts, and the later ones converge slowly. "
-            "Check the convergence before you rely on the charge."
+            "So strong a wake injects in several bursts, and the later ones converge slowly and "
+            "depend on the carrier's phase. Check the convergence, and compare envelope with pic, "
+            "before you rely on the charge."
         )

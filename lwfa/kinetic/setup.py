@@ -46,9 +46,15 @@ class Setup:
         plateau = wake(pulse, nu)
         # Buckets lengthen where the gas thins. The window follows that to twice their length.
         thin = wake(pulse, max(nu_end, nu / 4)) if 0 < nu_end < nu else plateau
-        window = max(pulse.xi_peak + (BUCKETS + 0.25) * thin.xi_H, pulse.length)
+        periods = BUCKETS + 0.15 + min(plateau.gain / 3, 0.5)  # a heavy bunch delays the crests
+        window = max(pulse.xi_peak + periods * thin.xi_H, pulse.length)
         F_max = max(plateau.F_max, wake(pulse, nu_max).F_max)
         return cls(pulse, profile, ct, refine, plateau, nu_max, F_max, window)
+
+    @property
+    def strength(self) -> float:
+        """1 for a wake up to h = 1.3, rising to 4. Sharper crests inject on a finer scale."""
+        return float(min(max(self.plateau.gain / 0.3, 1), 4))
 
     @property
     def omega(self) -> float:
@@ -81,13 +87,18 @@ class Loading:
         beyond = max(Z - self._Z[-1], 0) / self._coarse
         return float(np.interp(Z, self._Z, self._count) + beyond)
 
+    def extra(self, behind: float, ahead: float) -> float:
+        """Count the slices that thinning adds between two places."""
+        behind = max(behind, self._Z[0])
+        return self.count(ahead) - self.count(behind) - max(ahead - behind, 0) / self._coarse
+
     def most_within(self, length: float) -> float:
         """Count the slices in the most crowded stretch of a given length."""
         behind = np.interp(self._Z - length, self._Z, self._count)
         return float(max((self._count - behind).max(), length / self._coarse))
 
     def take(self, Z: float) -> tuple[Array, Array, Array]:
-        """Return the new slices behind Z, foremost first: centres, weights and N at their fronts."""
+        """Return the new slices behind Z, foremost first: centres, weights, N at their fronts."""
         index = np.arange(max(int(self.count(Z)), self._next), self._next - 1, -1)
         self._next = int(index[0])
         beyond = np.maximum(index - self._count[-1], 0) * self._coarse
