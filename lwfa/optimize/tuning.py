@@ -45,13 +45,17 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Tuning(Tabular):
-    """The ``candidates`` of step 5, the ``best`` of them, its ``upramp``, and the ``profile``."""
+    """The ``candidates`` of step 5, the ``best`` of them, its ``upramp``, and the ``profile``.
+
+    ``in_tail`` is a ramp that tolerates clearly more, but breaks in the pulse's tail; or None.
+    """
 
     plateau: Wake
     candidates: tuple[Candidate, ...]
     best: Candidate
     upramp: Upramp
     profile: Profile
+    in_tail: Candidate | None
 
     def _title(self) -> str:
         return "Ramps tuned on the direct problem"
@@ -144,7 +148,9 @@ def find_candidates(
     ceiling = min(limits.nu_B, (1 + guess.plateau.nu) / 2) / guess.plateau.nu
     top = ceiling if limits.nu_B < math.inf else min(1.6, ceiling)
     modest = [1 + (top - 1) * part for part in (0.4, 0.65, 1.0)]
-    early = range(2, 4) if bucket is None else range(bucket, bucket + 1)
+    # The paper's procedure asks that the wave break only after the pulse has passed.
+    first = 1 if guess.plateau.xi_first > guess.plateau.pulse.length else 2
+    early = range(first, 4) if bucket is None else range(bucket, bucket + 1)
     found = [c for ratio in modest for c in _tune_peak(guess, limits, ratio, early)]
 
     def fastest(candidates: list[Candidate]) -> float:
@@ -193,8 +199,8 @@ def tune_downramp(
     plateau
         The result of step 2.
     bucket
-        k₁. By default the second and third compete. Later ones are tried only if those fail, and
-        then the first, which lies in the pulse's tail.
+        k₁. By default the first three compete, except the first if it lies in the pulse's tail.
+        That one and later ones are tried only if the others fail.
     max_peak
         The highest density allowed, with a unit or as a bare multiple of the plateau. By default
         1.6 times the plateau, or up to 4 times where that is not enough.
@@ -223,13 +229,19 @@ def tune_downramp(
         ]
         best = min(tied, key=lambda c: c.length)
 
+    in_tail = None
+    if bucket is None and best.bucket > 1 and best.share >= GOOD and (best.worst_share or 0) < 0.96:
+        for rival in _tune_peak(guess, limits, best.nu_B / plateau.nu, range(1, 2)):
+            if rival.share >= GOOD and (worst := _worst_share(plateau, rival, drifted)) > 0.98:
+                in_tail = replace(rival, worst_share=worst)
+
     # Sheets near the peak also feel the upramp, so polish the length once that is known.
     upramp = shortest_upramp(plateau, best.nu_B, best.length, max_slope=max_slope)
     lengths = _Lengths(plateau, best.nu_B, upramp.z_B, limits.slope, best.bucket)
     if best.share > 0 and (polished := lengths.tune(best.bucket, best.length, precision=1e-3)):
         best = replace(polished, worst_share=best.worst_share)
     profile = linear_ramp(plateau, best.nu_B, best.length, upramp.z_B)
-    return Tuning(plateau, tuple(candidates), best, upramp, profile)
+    return Tuning(plateau, tuple(candidates), best, upramp, profile, in_tail)
 
 
 def _steepest(plateau: Wake, limits: Limits, guess: DownrampGuess) -> Candidate:
