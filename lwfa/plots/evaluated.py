@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from .._table import number
 from ..plane import Evaluation, follow_sheets
 from ..units import ELECTRON_MEV
-from .style import BLACK, BUNCH, DENSITY, GREY, LASER, WAKE_COLOURS, legend_above, panels
+from .style import BLACK, BUNCH, DENSITY, GREY, LASER, WAKE_COLOURS, label, legend_above, panels
 
 
-def _draw_density(axes: Any, evaluation: Evaluation, low: float, high: float) -> None:
+def _draw_gas(axes: Any, evaluation: Evaluation, low: float, high: float) -> None:
     """Draw n(z) between two z in model units, and mark the sheet that breaks first."""
     gas, scale = evaluation.profile, evaluation.pulse.scale
     power = math.floor(math.log10(gas.nu.max() * scale.cm3))
@@ -24,8 +24,8 @@ def _draw_density(axes: Any, evaluation: Evaluation, low: float, high: float) ->
     if (Z_b := evaluation.Z_b) is not None:
         fate = "injecting electrons" if evaluation.trapped else "but traps nothing"
         style = {"mfc": BUNCH if evaluation.trapped else "white", "mec": BUNCH, "ms": 7}
-        label = f"the wave breaks here, {fate}"
-        axes.plot(Z_b * scale.um, gas(Z_b) * unit, "o", label=label, **style)
+        name = f"the wave breaks here, {fate}"
+        axes.plot(Z_b * scale.um, gas(Z_b) * unit, "o", label=name, **style)
     axes.set(xlim=(low * scale.um, high * scale.um), ylim=(0, 1.12 * gas(z).max() * unit))
     axes.set_ylabel(f"density ($10^{{{power}}}$ cm$^{{-3}}$)")
 
@@ -39,15 +39,15 @@ def profile(evaluation: Evaluation) -> Figure:
         high = max(high, main.ramp.z_s + 0.6 * (main.ramp.z_s - gas.start))
     if main and (length := main.ramp.z_s - main.ramp.z_B) < 0.03 * (high - low):
         figure, (whole, close) = panels(1, 2, height=3.0, width_ratios=(2.5, 1))
-        _draw_density(close, evaluation, main.ramp.z_B - length, main.ramp.z_s + length)
+        _draw_gas(close, evaluation, main.ramp.z_B - length, main.ramp.z_s + length)
         close.set(xlabel="z (µm)", ylabel="", title="the downramp, enlarged")
     else:
         figure, whole = panels(height=3.0)
-    _draw_density(whole, evaluation, low, high)
+    _draw_gas(whole, evaluation, low, high)
     whole.set_xlabel("z (µm)")
     if (limit := evaluation.validity.z_limit) is not None and limit < high:
-        label = "the pulse is no longer frozen"
-        whole.axvspan(limit * um, high * um, color=GREY, alpha=0.15, lw=0, label=label)
+        name = "the pulse is no longer frozen"
+        whole.axvspan(limit * um, high * um, color=GREY, alpha=0.15, lw=0, label=name)
     if whole.get_legend_handles_labels()[0]:
         figure.legend(*whole.get_legend_handles_labels(), loc="outside upper left", ncols=2)
     return figure
@@ -70,17 +70,17 @@ def energy(evaluation: Evaluation) -> Figure:
     z, mev = path.z[shown], (path.gamma[shown] - 1) * ELECTRON_MEV
     inside = z <= (math.inf if limit is None else limit)
     if inside.any():
-        label = "first injected electrons" if evaluation.trapped else "first sheet: not trapped"
-        axes.plot(z[inside] * um, mev[inside], color=BUNCH, label=label)
+        name = "first injected electrons" if evaluation.trapped else "first sheet: not trapped"
+        axes.plot(z[inside] * um, mev[inside], color=BUNCH, label=name)
     if limit is not None and not inside.all():
         beyond = slice(max(int(inside.argmin()) - 1, 0), None)
-        label = f"extrapolated: the model holds to z = {number(limit * um, 'µm', 3)}"
-        axes.plot(z[beyond] * um, mev[beyond], "--", color=GREY, label=label)
+        name = f"extrapolated: the model holds to z = {number(limit * um, 'µm', 3)}"
+        axes.plot(z[beyond] * um, mev[beyond], "--", color=GREY, label=name)
         axes.axvspan(max(limit, z.min()) * um, z.max() * um, color=GREY, alpha=0.15, lw=0)
     if limit is not None and (gain := evaluation.energy_at_limit) is not None:
         point, text = (limit * um, gain * ELECTRON_MEV), number(gain * ELECTRON_MEV, "MeV", 3)
         axes.plot(*point, "o", color=BUNCH)
-        axes.annotate(text, point, (-6, 6), textcoords="offset points", ha="right", color=BUNCH)
+        label(axes, text, point, (-6, 9), ha="right", color=BUNCH)
     axes.set_ylim(0, 1.1 * mev.max())
     axes.margins(x=0.01)
     legend_above(axes)
@@ -92,11 +92,12 @@ def overview(evaluation: Evaluation) -> Figure:
     pulse, gas, plateau = evaluation.pulse, evaluation.profile, evaluation.plateau
     um, period, Z_b = pulse.scale.um, plateau.xi_H, evaluation.Z_b
     centre = gas.z[gas.nu.argmax()] if Z_b is None else Z_b
-    low, high = max(gas.start, centre - 8 * period), centre + 4 * period
+    foot = evaluation.downramp.ramp.z_s if evaluation.downramp else centre
+    low, high = max(gas.start, centre - 8 * period), min(foot, centre + 8 * period) + 3 * period
     last = (evaluation.xi_b or plateau.xi_first + period) + 0.5 * period
     first = max(pulse.xi_peak - 1.1 * pulse.fwhm, 0)
     figure, (top, bottom) = panels(2, height=4.6, sharex=True, height_ratios=(1, 2.1))
-    _draw_density(top, evaluation, low, high)
+    _draw_gas(top, evaluation, low, high)
     top.set_ylabel(top.get_ylabel().replace(" (", "\n("))
     if Z_b is not None:
         legend_above(top)
@@ -112,13 +113,13 @@ def overview(evaluation: Evaluation) -> Figure:
     figure.colorbar(image, label="accelerating field (GV/m)", pad=0.015, aspect=14)
     bottom.plot(sheets.z[::7].T * um, sheets.xi * um, color=BLACK, lw=0.4, alpha=0.3)
     bottom.axhline(pulse.xi_peak * um, color=LASER, lw=2.5)
-    words = {"textcoords": "offset points", "ha": "right", "weight": "bold"}
-    bottom.annotate("peak of the laser pulse", (box[1], pulse.xi_peak * um), (-6, 6), **words)
+    words = {"offset": (-6, 10), "ha": "right", "weight": "bold"}
+    label(bottom, "peak of the laser pulse", (box[1], pulse.xi_peak * um), **words)
     if Z_b is not None:
         path = evaluation._path(high - gas.start + last)
         bottom.plot(path.z * um, path.xi * um, color=BLACK, lw=2)
         if evaluation.trapped:
-            bottom.annotate("trapped electrons", (box[1], evaluation.xi_f * um), (-6, 6), **words)
+            label(bottom, "trapped electrons", (box[1], path.xi[-1] * um), **words)
     bottom.set(xlim=box[:2], ylim=box[2:], xlabel="z (µm)")
     bottom.set_ylabel("ξ, behind the pulse's front (µm)")
     return figure

@@ -11,6 +11,16 @@ from .style import BLACK, BLUE, BUNCH, DENSITY, GREY, LASER, ORANGE, YELLOW, pan
 _Box = tuple[float, float, float, float]  # the least and greatest z, then ct
 
 
+def draw_density(axes: Any, evaluation: Evaluation, low: float, high: float) -> None:
+    """Draw the profile between two z, in units of its plateau."""
+    gas = evaluation.profile
+    z = np.union1d(np.linspace(low, high, 400), gas.z[(low < gas.z) & (gas.z < high)])
+    density = gas(z) / evaluation.nu
+    axes.fill_between(z, density, color=DENSITY, alpha=0.13, lw=0)
+    axes.plot(z, density, color=DENSITY)
+    axes.set(ylabel=r"$n_0/\bar n$", xlim=(low, high), ylim=(0, 1.12 * density.max()))
+
+
 def worldlines(evaluation: Evaluation) -> Figure:
     """Draw the sheets in the plane of z and ct under their profile, and enlarge the breaking.
 
@@ -21,15 +31,13 @@ def worldlines(evaluation: Evaluation) -> Figure:
     period, breaking = plateau.xi_H, main.breaking if main else None
     centre = breaking.Z if breaking else main.ramp.z_B if main else gas.z[gas.nu.argmax()]
     low = gas.start - period / 8 if centre - gas.start < 8 * period else centre - 3 * period
-    high, delay = centre + 2 * period, (evaluation.xi_b or plateau.xi_first + period) + period / 2
+    high = centre + period + np.clip(main.ramp.z_s - centre if main else 0, period, 4 * period)
+    delay = (evaluation.xi_b or plateau.xi_first + period) + period / 2
     whole = low, high, max(low - gas.start, 0), high - gas.start + delay
 
     options = {"width_ratios": (1.35, 1), "height_ratios": (1, 4.2), "sharex": "col"}
     figure, ((top, key), (left, right)) = panels(2, 2, height=6.2, **options)
-    z = np.union1d(np.linspace(low, high, 400), gas.z[(low < gas.z) & (gas.z < high)])
-    top.fill_between(z, gas(z) / plateau.nu, color=DENSITY, alpha=0.13, lw=0)
-    top.plot(z, gas(z) / plateau.nu, color=DENSITY)
-    top.set(ylabel=r"$n_0/\bar n$", ylim=(0, None))
+    draw_density(top, evaluation, low, high)
     _draw(left, evaluation, whole, count=70)
 
     xi, z_b = (breaking.xi, breaking.z) if breaking else (delay - period, centre)

@@ -51,3 +51,9 @@ def panels(rows: int = 1, columns: int = 1, *, height: float | None = None, **op
 def legend_above(axes: Any, columns: int = 4) -> None:
     """Put the legend over the axes, where no pulse can move a curve under it."""
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
+
+
+def label(axes: Any, text: str, point: Any, offset: Any = (0, 0), **options: Any) -> None:
+    """Write a word at an offset (in points) from a data point; options go to ``annotate``."""
+    options = {"ha": "center", "va": "center"} | options
+    axes.annotate(text, point, offset, textcoords="offset points", **options)

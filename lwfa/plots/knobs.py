@@ -1,0 +1,60 @@
+"""Sliders that redraw a figure."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+
+
+def sliders(draw: Callable[..., Figure], ranges: Mapping[str, tuple[float, float, float]]) -> None:
+    """Show logarithmic sliders in a notebook, and under them the figure that ``draw`` returns.
+
+    The first figure comes from a plain call and is an ordinary output. So an error in it stops
+    the notebook, and it is still there for a reader without a kernel.
+
+    Parameters
+    ----------
+    draw
+        Takes the sliders' values, in order.
+    ranges
+        For each slider's label, its lowest, starting and highest value, all above zero.
+    """
+    import ipywidgets
+    from IPython.display import Pretty, display
+
+    class Sliders(ipywidgets.VBox):
+        def __repr__(self) -> str:
+            return f"Run this cell to get sliders for: {', '.join(ranges)}."
+
+    def slider(name: str, low: float, start: float, high: float) -> Any:
+        return ipywidgets.FloatLogSlider(
+            value=start,
+            min=math.log10(low),
+            max=math.log10(high),
+            step=math.log10(high / low) / 100,
+            description=name,
+            continuous_update=False,
+            style={"description_width": "12em"},
+            layout={"width": "min(38em, 95%)"},
+        )
+
+    def figure() -> Figure:
+        drawn = draw(*(knob.value for knob in knobs))
+        plt.close(drawn)
+        return drawn
+
+    def redraw(_: Any) -> None:
+        try:
+            output.update(figure())
+        except InputError as error:
+            output.update(Pretty(f"InputError: {error}"))
+
+    knobs = [slider(name, *values) for name, values in ranges.items()]
+    display(Sliders(knobs))
+    output = display(figure(), display_id=True)
+    for knob in knobs:
+        knob.observe(redraw, "value")
