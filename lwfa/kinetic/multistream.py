@@ -257,11 +257,12 @@ class MultiStream:
         """Return ξ, E_z, n_e and |â|."""
         pulse, profile = self.setup.pulse, self.setup.profile
         xi = np.arange(0, self.setup.window, self.h / 4)
-        where, _, weight, _, _ = self._sheets
+        where, q, weight, _, _ = self._sheets
         ions = profile.column(self._front - xi)
         behind = np.full_like(xi, self._loaded)
-        if len(where):
-            behind -= np.interp(xi, where, np.cumsum(weight) - weight / 2, 0, weight.sum())
+        for stream in (q > 6, q <= 6):  # bunch and background, which are unlike in their spacing
+            if len(w := weight[stream]):
+                behind -= np.interp(xi, where[stream], np.cumsum(w) - w / 2, 0, w.sum())
         v = np.interp(xi, self._xi, abs(self._a) ** 2) if self._evolve else pulse.v_average(xi)
         return (
             xi,

@@ -9,6 +9,7 @@ from .downramp import (
 )
 from .plateau import DensityScan, choose_plateau, scan_densities
 from .procedure import Design, design
+from .spread import SpreadDesign, design_for_spread
 from .tolerances import Shots, ToleranceMap, Tolerances, find_tolerances, jitter, tolerance_map
 from .tuning import Tuning, tune_downramp
 from .upramp import Upramp, shortest_upramp
@@ -18,6 +19,7 @@ __all__ = [
     "Design",
     "DownrampGuess",
     "Shots",
+    "SpreadDesign",
     "ToleranceMap",
     "Tolerances",
     "Tuning",
@@ -25,6 +27,7 @@ __all__ = [
     "choose_plateau",
     "delta_Z_bounds",
     "design",
+    "design_for_spread",
     "estimate_bucket",
     "estimate_delta_s",
     "find_tolerances",

@@ -1,10 +1,12 @@
 """The figures and sliders of the notebooks."""
 
 from .breaking import breaking_times, injection, jacobian, orbits, trapping
+from .bunch import beam_loading, bunch_origin, bunch_snapshot, histories, spectrum
 from .comparison import compare_depletion, compare_fields, compare_momenta, compare_snapshots
 from .evaluated import energy, overview, profile
 from .knobs import sliders
 from .measured import lineouts, traces, upload
+from .quality import downramps, tolerance_map, trade_off
 from .spacetime import worldlines
 from .steps import density_scan, four_steps, line_lambda, plateau, ramp_scan
 from .style import panels, use_style
@@ -12,14 +14,20 @@ from .uniform import back_reaction, phase_portrait, pulse, sheet_motion, wake
 
 __all__ = [
     "back_reaction",
+    "beam_loading",
     "breaking_times",
+    "bunch_origin",
+    "bunch_snapshot",
+    "bunch_snapshot",
     "compare_depletion",
     "compare_fields",
     "compare_momenta",
     "compare_snapshots",
     "density_scan",
+    "downramps",
     "energy",
     "four_steps",
+    "histories",
     "injection",
     "jacobian",
     "line_lambda",
@@ -34,7 +42,11 @@ __all__ = [
     "ramp_scan",
     "sheet_motion",
     "sliders",
+    "spectrum",
+    "spectrum",
+    "tolerance_map",
     "traces",
+    "trade_off",
     "trapping",
     "upload",
     "use_style",

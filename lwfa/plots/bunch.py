@@ -1,0 +1,139 @@
+"""The bunch: its phase space, where it came from, how it loads the wake, and its spectrum."""
+
+from collections.abc import Iterator, Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..kinetic.result import BUCKETS, Simulation
+from ..plane import wake
+from ..units import ELECTRON_MEV
+from .style import BLACK, BLUE, BUNCH, DENSITY, FIELD, GREEN, GREY, LASER, ORANGE, PURPLE, panels
+
+Runs = Simulation | Mapping[str, Simulation]
+
+_BUCKET_COLOURS = (PURPLE, BUNCH, ORANGE)
+_FIELD = "accelerating field\n($mc^2$/λ)"
+_XI = "ξ (λ); the pulse moves to the right"
+
+
+def _named(runs: Runs) -> Iterator[tuple[str, Simulation, str]]:
+    named = {runs.model: runs} if isinstance(runs, Simulation) else runs
+    for (name, run), colour in zip(named.items(), cycle([BLUE, BUNCH, GREEN, ORANGE, PURPLE])):
+        yield name, run, colour
+
+
+def _say_empty(axes: Any) -> None:
+    axes.text(0.5, 0.5, "no electron is trapped", ha="center", color=GREY, transform=axes.transAxes)
+
+
+def _legend(figure: Figure, axes: Any) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=4)
+
+
+def bunch_snapshot(run: Simulation) -> Figure:
+    """Draw the field, the density and the phase space of one run, with its buckets."""
+    figure, (top, middle, bottom) = panels(3, height=6, sharex=True)
+    outline = run.a / run.a.max() * abs(run.E_z).max()
+    top.fill_between(run.xi, outline, color=LASER, alpha=0.25, lw=0, label="pulse (not to scale)")
+    top.plot(run.xi, -run.E_z, color=FIELD, label="field")
+    top.set(ylabel=_FIELD, xlim=(run.xi[-1], 0))
+    middle.plot(run.xi, run.n_e / run.nu, color=DENSITY, lw=1.1)
+    middle.set(ylabel="density $n_e/\\bar n$", ylim=(0, min(middle.get_ylim()[1], 15)))
+    bottom.plot(run.electrons.xi, run.electrons.u_z, ".", ms=1.5, color=GREY, rasterized=True)
+    bottom.set(xlabel=_XI, ylabel="momentum $u_z$")
+    starts = np.r_[0, run.bucket_ends[:-1]]
+    for k, (start, end) in enumerate(zip(starts, run.bucket_ends, strict=True), 1):
+        trapped = run.bucket(k).electrons
+        bottom.plot(trapped.xi, trapped.u_z, ".", ms=3, color=_BUCKET_COLOURS[k - 1])
+        if end > start:
+            place = bottom.get_xaxis_transform()
+            bottom.text((start + end) / 2, 1, f"bucket {k}", ha="center", transform=place)
+            for axes in (top, middle, bottom):
+                axes.axvline(end, color=GREY, lw=0.6, ls=":")
+    _legend(figure, top)
+    return figure
+
+
+def bunch_origin(run: Simulation) -> Figure:
+    """Draw where on the profile the trapped electrons started, and how fast each has become."""
+    figure, (left, right) = panels(1, 2)
+    Z, profile = run.bunch.electrons.Z, run.profile
+    if profile is not None:
+        z = np.linspace(profile.start, profile.start + run.ct, 4000)
+        left.plot(z, profile(z) / run.nu, color=DENSITY)
+        if Z is not None and len(Z):
+            left.set_xlim(profile.start, min(2 * Z.max() - profile.start, z[-1]))
+    for k, colour in enumerate(_BUCKET_COLOURS, 1):
+        trapped = run.bucket(k).electrons
+        if len(trapped) and trapped.Z is not None and profile is not None:
+            left.plot(trapped.Z, profile(trapped.Z) / run.nu, ".", color=colour)
+            right.plot(trapped.Z, trapped.u_z, ".", ms=4, color=colour, label=f"bucket {k}")
+    if run.uz_max is None:
+        _say_empty(right)
+    left.set(xlabel="z (λ)", ylabel="density $n/\\bar n$", ylim=(0, None))
+    right.set(xlabel="starting place Z (λ)", ylabel="momentum $u_z$", ylim=(0, None))
+    _legend(figure, right)
+    return figure
+
+
+def beam_loading(runs: Runs) -> Figure:
+    """Draw the field around each run's main bunch, and beside it the bunch's phase space.
+
+    The dashed line is the field that a frozen pulse drives on the first run's empty plateau.
+    """
+    figure, (left, right) = panels(1, 2, sharex=True)
+    named, spans = list(_named(runs)), []
+    first = named[0][1]
+    empty = wake(first.pulse, first.nu)
+    for name, run, colour in named:
+        main = max((run.bucket(k) for k in range(1, BUCKETS + 1)), key=lambda bunch: bunch.charge)
+        xi = main.electrons.xi
+        left.plot(run.xi, -run.E_z, color=colour, lw=1.1, label=name)
+        left.plot(xi, -np.interp(xi, run.xi, run.E_z), ".", ms=5, color=colour)
+        right.plot(xi, main.electrons.u_z, ".", ms=4, color=colour)
+        spans += [xi.min(), xi.max()] if len(xi) else []
+    left.plot(first.xi, -empty.E_z(first.xi), "--", color=BLACK, lw=1, label="without a bunch")
+    if not spans:
+        _say_empty(right)
+    spans = spans or [empty.turning_points(2)[0]]
+    limits = max(spans) + empty.xi_H / 6, min(spans) - empty.xi_H / 4
+    left.set(xlabel="ξ (λ); the front is on the right", ylabel=_FIELD, xlim=limits)
+    right.set(xlabel="ξ (λ)", ylabel="momentum $u_z$", ylim=(0, 1.05 * right.get_ylim()[1]))
+    _legend(figure, left)
+    return figure
+
+
+def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
+    """Draw the energy spectrum of the bunch of one run, or of several named ones."""
+    figure, axes = panels()
+    named = list(_named(runs))
+    top = max(run.bunch.electrons.gamma.max(initial=1.0) for _, run, _ in named) - 1
+    edges = np.linspace(0, 1.1 * max(top, 5) * ELECTRON_MEV, bins + 1)
+    for name, run, colour in named:
+        per_mev, spread = run.bunch.spectrum(edges)[0], run.bunch.spread
+        label = f"{name}: no bunch" if spread is None else f"{name}: {100 * spread:.0f} % rms"
+        axes.stairs(per_mev, edges, color=colour, lw=1.6, label=label)
+        axes.stairs(per_mev, edges, color=colour, fill=True, alpha=0.15)
+    if top == 0:
+        _say_empty(axes)
+    axes.set(xlabel="kinetic energy (MeV)", ylabel="charge (pC/µm²/MeV)")
+    axes.set(xlim=(0, edges[-1]), ylim=(0, None))
+    _legend(figure, axes)
+    return figure
+
+
+def histories(runs: Runs) -> Figure:
+    """Draw the largest u_z and the pulse's loss of energy against ct."""
+    figure, (left, right) = panels(1, 2, sharex=True)
+    for name, run, colour in _named(runs):
+        if (history := run.history) is not None:
+            left.plot(history.ct, history.uz_max, color=colour, label=name)
+            right.plot(history.ct, 100 * (1 - history.pulse_energy), color=colour)
+    left.set(xlabel="ct (λ)", ylabel="largest $u_z$")
+    right.set(xlabel="ct (λ)", ylabel="pulse energy lost (%)")
+    _legend(figure, left)
+    return figure
