@@ -5,12 +5,22 @@ from ._table import Table
 from ._version import __version__
 from .density import Profile
 from .errors import InputError, ValidityWarning
-from .files import load_design, read_profile, read_pulse, save_design, write_profile
+from .files import (
+    export,
+    load_design,
+    read_openpmd,
+    read_profile,
+    read_pulse,
+    save_design,
+    write_openpmd,
+    write_profile,
+)
 from .kinetic import simulate
 from .optimize import design
 from .plane import evaluate
 from .pulse import Pulse
 from .report import write_report
+from .scan import scan
 
 __all__ = [
     "InputError",
@@ -21,15 +31,19 @@ __all__ = [
     "__version__",
     "design",
     "evaluate",
+    "export",
     "kinetic",
     "load_design",
     "optimize",
     "paper",
     "plane",
+    "read_openpmd",
     "read_profile",
     "read_pulse",
     "save_design",
+    "scan",
     "simulate",
+    "write_openpmd",
     "write_profile",
     "write_report",
 ]

@@ -1,6 +1,7 @@
 """Results that show as a table, in Jupyter and in a terminal."""
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,16 @@ def number(value: float | None, unit: str = "", digits: int = 4) -> str:
     if 1 <= abs(value) < 1e6:
         text = f"{float(text):.12g}"
     return f"{text} {unit}".strip()
+
+
+def typeset(text: str) -> str:
+    """Escape text for HTML, and set its powers of ten and the model's subscripts.
+
+    >>> typeset("n_B < 6.5e+18")
+    'n<sub>B</sub> &lt; 6.5×10<sup>18</sup>'
+    """
+    text = re.sub(r"(?<![\w.])(\d(?:\.\d+)?)e\+0?(\d+)\b", r"\1×10<sup>\2</sup>", html.escape(text))
+    return re.sub(r"\b([nzsuZFξΔ])_([BbsHMmfz]|max|cr|dp)\b", r"\1<sub>\2</sub>", text)
 
 
 class Tabular:
@@ -56,16 +67,16 @@ class Tabular:
         # The classes keep MathJax away from dollar signs in a user's text.
         parts = ['<div class="lwfa tex2jax_ignore mathjax_ignore" style="overflow-x:auto">']
         if self._title():
-            parts.append(f"<p><b>{html.escape(self._title())}</b></p>")
+            parts.append(f"<p><b>{typeset(self._title())}</b></p>")
         parts.append('<table style="margin-left:0">')
         for index, row in enumerate(self._grid()):
             tag = "th" if index == 0 and self._header() else "td"
-            cells = (f'<{tag} style="text-align:left">{html.escape(c)}</{tag}>' for c in row)
+            cells = (f'<{tag} style="text-align:left">{typeset(c)}</{tag}>' for c in row)
             parts.append(f"<tr>{''.join(cells)}</tr>")
         parts.append("</table>")
         for warning in getattr(self, "warnings", ()):
             style = "border-left:4px solid #E69F00;padding-left:0.6em"
-            parts.append(f'<p style="{style}">{html.escape(warning)}</p>')
+            parts.append(f'<p style="{style}">{typeset(warning)}</p>')
         return "".join(parts) + "</div>"
 
 

@@ -15,6 +15,7 @@ from .inputs import SHAPES, make_inputs, make_pulse
 from .kinetic import simulate
 from .optimize import design
 from .plane import evaluate
+from .scan import scan
 
 Options = dict[str, Any]
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -195,6 +196,17 @@ def export_command(code: str, profile: str, out: str, until: str | None, **optio
     doubts = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
     understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *doubts]
     click.echo("\n".join([*understood, f"Wrote {script}"]))
+
+
+@lwfa.command("scan")
+@click.argument("plan", metavar="SCAN.toml")
+@click.option("--out", required=True, metavar="DIR", help="Write results.csv here, or resume it.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, not the local cores.")
+@click.option("--workers", type=int, help="Local processes. The default is one for each core.")
+def scan_command(plan: str, out: str, scheduler: str | None, workers: int | None) -> None:
+    """Design, evaluate or simulate at many points, into one table."""
+    result = scan(plan, out, scheduler=scheduler, workers=workers)
+    click.echo(f"{result}\nWrote {result.path}")
 
 
 @lwfa.command("notebooks")

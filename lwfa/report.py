@@ -1,7 +1,9 @@
 """Running the report notebook, and handing out the series."""
 
 import difflib
+import os
 import shutil
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -34,6 +36,8 @@ h2 {{ font-size: 1.3rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd; }}
 img {{ max-width: 100%; height: auto; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; margin-bottom: 1rem; }}
 td, th {{ padding: 0.2rem 1.2rem 0.2rem 0; border-bottom: 1px solid #eee; vertical-align: top; }}
+h3 {{ font-size: 1.05rem; }}
+.finding {{ background: #eef5fa; padding: 0.7rem 1rem; border-radius: 4px; }}
 p {{ overflow-wrap: anywhere; }}
 @media (max-width: 30rem) {{ table {{ font-size: 0.8rem; }} td, th {{ padding-right: 0.5rem; }} }}
 @media print {{ table, img {{ break-inside: avoid; }} h2 {{ break-after: avoid; }} }}
@@ -121,30 +125,38 @@ def write_report(
 def write_report_on(subject: Design, out: PathLike, settings: dict[str, Any]) -> Path:
     """Run the notebook on a finished design, with settings that have been checked."""
     import nbformat
-    import papermill
     from nbconvert import HTMLExporter
 
     with staged(out) as scratch:
         (scratch / "report.json").write_text(design_text(subject), encoding="utf-8")
         if subject.goal is not None:
             write_profile(subject.profile, scratch / "report_profile.csv")
-        source, parameters = _notebook_folder() / "report.ipynb", {"design_file": "report.json"}
+        notebook = _execute({"design_file": "report.json"} | settings, scratch)
+        nbformat.write(notebook, scratch / "report.ipynb")
+        hidden = dict.fromkeys(
+            ("exclude_input", "exclude_output_prompt", "exclude_anchor_links"), True
+        )
+        body, _ = HTMLExporter(template_name="basic", **hidden).from_notebook_node(notebook)
+        (scratch / "report.html").write_text(_PAGE.format(body=body), encoding="utf-8")
+    return Path(out) / "report.html"
+
+
+def _execute(parameters: dict[str, Any], folder: Path) -> Any:
+    import papermill
+    from traitlets.config import Config
+
+    source, config = _notebook_folder() / "report.ipynb", Config()
+    with tempfile.TemporaryDirectory() as private:
+        if os.name == "posix":  # the kernel then needs no open port
+            config.KernelManager.transport, config.KernelManager.ip = "ipc", f"{private}/kernel"
         notebook = papermill.execute_notebook(
             source,
             None,
-            parameters | settings,
+            parameters,
             kernel_name="python3",
             progress_bar=False,
-            cwd=scratch,
+            cwd=folder,
+            config=config,
         )
-        notebook.metadata.papermill.input_path = source.name  # the report may be passed on
-        nbformat.write(notebook, scratch / "report.ipynb")
-        exporter = HTMLExporter(
-            template_name="basic",
-            exclude_input=True,
-            exclude_output_prompt=True,
-            exclude_anchor_links=True,
-        )
-        body, _ = exporter.from_notebook_node(notebook)
-        (scratch / "report.html").write_text(_PAGE.format(body=body), encoding="utf-8")
-    return Path(out) / "report.html"
+    notebook.metadata.papermill.input_path = source.name  # the report may be passed on
+    return notebook

@@ -159,20 +159,23 @@ class Evaluation(Tabular):
 
         Warns with `ValidityWarning` if it goes past ``validity.z_limit``.
         """
-        path, limit = self._path(positive(ct, "ct")), self.validity.z_limit
+        return self._path_with_warning(positive(ct, "ct"))
+
+    def _path_with_warning(self, ct: float) -> Trajectory:
+        path, limit = self._path(ct), self.validity.z_limit
         if limit is not None and np.interp(ct, path.ct, path.z) > limit:
             warnings.warn(
                 f"The frozen pulse holds only to z = {number(limit, 'λ', 3)}; the energy beyond "
                 "it is an extrapolation. lwfa.simulate lets the pulse evolve.",
                 ValidityWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         return path
 
     def u_z(self, ct: ArrayLike) -> Array:
         """Return the momentum of the sheet Z_b at times ct (in λ); NaN once it leaves the wake."""
         times = coordinates(ct, "ct").reshape(np.shape(ct))
-        path = self.trajectory(max(times.max(), 1e-9))
+        path = self._path_with_warning(max(times.max(), 1e-9))
         return np.interp(times, path.ct, path.u_z, left=0.0, right=np.nan)
 
     @cached_property
@@ -224,6 +227,9 @@ class Evaluation(Tabular):
         """List the downramps with what each does, in lab units; of very many, the steepest."""
         scale, limit = self.pulse.scale, self.validity.z_limit
         listed = sorted(self.downramps, key=lambda d: (d is not self.downramp, -d.ramp.steepness))
+        idle = [d for d in listed[1:] if d.breaking is None and d.ramp.nu > 0.95 * d.ramp.nu_B]
+        ripples = idle if len(idle) > 3 else []  # what smoothing leaves of noise
+        listed = [d for d in listed if d not in ripples]
         rows = [
             (
                 f"{d.ramp.z_B * scale.um:.1f} to {d.ramp.z_s * scale.um:.1f}",
@@ -238,6 +244,8 @@ class Evaluation(Tabular):
             if listed[_LISTED:]
             else "Downramps"
         )
+        if ripples:
+            some += f", besides {len(ripples)} ripples of under 5 % that do not break the wave"
         return Table(rows, ("z (µm)", "n (cm⁻³)", "pulse still frozen", "what it does"), some)
 
     def _title(self) -> str:

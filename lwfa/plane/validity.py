@@ -193,10 +193,13 @@ def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Vali
             f"The pulse is not essentially short for the densest plasma here: only {passed:.0%} "
             "of it has passed when the electrons swing back, so its tail damps the wake."
         )
-    if plateau.nu > 3 * (resonant := resonant_density(pulse)):
+    resonant = resonant_density(pulse)
+    if plateau.nu > 3.7 * resonant or (
+        plateau.nu > resonant and plateau.F_max < wake(pulse, resonant).F_max / 2
+    ):
         warnings.append(
-            "The pulse is longer than the plasma wave on this plateau, so its wake is weak, and a "
-            "real pulse would break up by self-modulation. The wake is strongest near "
+            "The pulse is too long for this plateau: it drives the wake poorly, and a real pulse "
+            "would break up by self-modulation. It is resonant near "
             f"{resonant * pulse.scale.cm3:.1g} cm^-3."
         )
     if breaking and z_limit is not None and breaking.z > z_limit:

@@ -64,16 +64,15 @@ def direct_problem(pulse):
     print(
         f"  solve_ivp on the same sheets and tolerance: {theirs:.2f} s, ratio {theirs / ours:.0f}"
     )
-    print(
-        f"  they differ by {abs(xi_b - result.xi_b):.0e} in ξ_b, {abs(delta_s - result.delta_s):.0e} in δs"
-    )
+    print(f"  ξ_b differs by {xi_b - result.xi_b:.0e}, δs by {delta_s - result.delta_s:.0e}")
 
 
 def whole_process():
     # Run from a small parent, since a child starts with its parent's peak memory.
     measure = (
         "import resource, subprocess, sys; "
-        "subprocess.run([sys.executable, '-m', 'lwfa', 'design'], check=True, capture_output=True); "
+        "subprocess.run([sys.executable, '-m', 'lwfa', 'design'], check=True, "
+        "stdout=subprocess.DEVNULL); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     seconds, peak = fastest(lambda: subprocess.check_output([sys.executable, "-c", measure]), 3)
@@ -87,7 +86,5 @@ if __name__ == "__main__":
     direct_problem(pulse)
     for a0 in (2, 5):
         seconds = fastest(lambda a0=a0: lwfa.design(pulse.scaled(amplitude=a0 / 2)), 5)[0]
-        print(
-            f"five steps, a0 = {a0}: {seconds:.3f} s, {seconds / scipy_step_1:.2f} of scipy's step 1"
-        )
+        print(f"design, a0 = {a0}: {seconds:.3f} s, {seconds / scipy_step_1:.2f} × scipy's step 1")
     whole_process()

@@ -1,0 +1,106 @@
+"""The report's findings in words, true for any pulse and profile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._table import number, typeset
+from ..errors import InputError
+from ..kinetic import Simulation, simulate
+from ..optimize import Design
+from ..plane import Evaluation
+from ..units import Quantity, duration
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """Plain text that shows as a paragraph, and never as markup."""
+
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        return f'<p class="finding">{typeset(self.text)}</p>'
+
+
+def headline(design: Design) -> Sentence:
+    """Say in a few sentences what gas to make and what it will do."""
+    return Sentence(_headline(design))
+
+
+def _headline(design: Design) -> str:
+    result, lab = design.evaluation, design.summary()["lab"]
+    if result.downramp is None:
+        return "This profile has no downramp, so it injects no electrons."
+    ramp = number(lab["z_s_um"] - lab["z_B_um"], "µm", 3)
+    foot = result.downramp.ramp.nu * design.pulse.scale.cm3
+    gas = f"from {lab['peak_cm3']:.3g} to {foot:.3g} cm⁻³ over {ramp}"
+    start = number(lab["z_B_um"], "µm", 3 if abs(lab["z_B_um"]) < 1000 else 5)
+    if design.goal is None:
+        text = f"The main downramp starts at z = {start} and falls {gas}."
+    else:
+        text = f"Raise the density over {start}, let it fall {gas}, and then keep it level."
+    if not result.trapped:
+        return f"{text} Its first breaking traps nothing: {result.downramp.verdict}."
+    field, share = number(lab["field_GV_per_m"], "GV/m"), result.F / result.F_max
+    text += (
+        f" The first electrons then ride a field of {field}, {100 * share:.0f} % of the wake's peak"
+    )
+    if lab["energy_at_limit_MeV"] is not None:
+        energy, limit = (
+            number(lab["energy_at_limit_MeV"], "MeV", 3),
+            number(lab["z_limit_um"], "µm", 3),
+        )
+        text += f", and have {energy} at z = {limit}, where the pulse starts to change"
+    return f"{text}. The waist should be at least {number(lab['smallest_waist_um'], 'µm', 3)}."
+
+
+def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
+    """Run the envelope model, or say why that would take too long for a report.
+
+    By default it runs to the frozen pulse's limit, or 12 periods past the ramp if that is later.
+    A design for a narrow spectrum is run as it was judged.
+    """
+    result, start, refine = design.evaluation, design.profile.start, 1.0
+    ramp_end = result.downramp.ramp.z_s if result.downramp else design.profile.z[-1]
+    ct = max(result.validity.z_limit or start, ramp_end + 12 * result.plateau.xi_H) - start
+    ct += result.xi_f or 0.0  # the bunch trails the front of the pulse
+    if design.goal == "spread":
+        ct, refine = (design.saved or design.summary())["model"]["ct"], 2.0
+    if until is not None:
+        ct = duration(until, "until", design.pulse.scale)
+    try:
+        return simulate(
+            design.pulse,
+            design.profile,
+            until=f"{ct} lambda",
+            refine=refine,
+            progress=False,
+            time_limit="2 min",
+        )
+    except InputError as refusal:
+        return Sentence(f"The bunch was not followed. {refusal}")
+
+
+def agreement(result: Evaluation, run: Simulation) -> Sentence:
+    """Compare the plane model's first sheet with the fastest electron under an evolving pulse."""
+    return Sentence(_agreement(result, run))
+
+
+def _agreement(result: Evaluation, run: Simulation) -> str:
+    if not result.trapped:
+        if run.uz_max is None:
+            return "With an evolving pulse, too, nothing is trapped in the first three buckets."
+        return "Electrons are trapped all the same, by another breaking or as the pulse evolves."
+    if run.uz_max is None:
+        return "No electron has passed u_z = 5 in the first three buckets by this time."
+    path = result._path(run.ct)
+    plane = float(np.interp(run.ct, path.ct, path.u_z))
+    text = f"The fastest electron has u_z = {run.uz_max:.0f}, and {plane:.0f} with a frozen pulse"
+    if path.z[-1] > (result.validity.z_limit or np.inf) + result.plateau.xi_H:
+        text += " (an extrapolation past that model's limit)"
+    if abs(run.uz_max - plane) < 0.1 * plane:
+        return f"{text}: the two models agree."
+    return f"{text}. The pulse's evolution matters here: trust this run over the plane model."
