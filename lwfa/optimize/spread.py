@@ -1,32 +1,24 @@
 """Designing for the narrowest spectrum, with the envelope model, and confirming it with pic."""
 
-import math
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from .. import paper, units
-from .._jit import available_cores
+from .. import units
 from .._table import Row, Table, number
 from ..errors import InputError
-from ..kinetic import Bunch, Simulation, simulate
-from ..kinetic.run import estimated_seconds, make_solver
-from ..kinetic.setup import Setup
-from ..plane import Wake, depletion_length, evaluate
+from ..kinetic import Simulation
+from ..plane import evaluate
 from ..pulse import Pulse
 from ..units import Array, Quantity
 from .limits import Limits
 from .plateau import choose_plateau
 from .procedure import Design
-from .spread_search import DIMENSIONS, POPULATION, Cloud, Family, distinct
+from .spread_family import Family
+from .spread_search import Demands, Search, Verdict
 
-AGREEMENT = 0.03  # how closely pic must confirm the spread
-_SECONDS = 90.0  # of estimated computing, for the search at an effort of 1
-_MARGIN = 1.03  # the search overshoots the demands, so that they survive refinement
 _CLOSE = 1.1  # a demand binds if the bunch exceeds it by less than this factor
 
 
@@ -171,160 +163,28 @@ def design_for_spread(
     wake = choose_plateau(pulse, plateau)
     limits = Limits.read(wake, max_peak, max_slope)
     family = Family(wake, limits, plateau is None, isinstance(max_peak, int | float))
-    demands = _Demands.read(wake, until, min_charge, min_uz)
-    search = _Search(family, demands, float(effort), np.random.default_rng(seed))
-    simulation, confirmation = search.run(progress)
+    demands = Demands.read(wake, until, min_charge, min_uz)
+    search = Search(family, demands, float(effort), np.random.default_rng(seed))
+    verdict = search.run(progress)
 
-    assert simulation.profile is not None
-    evaluation, trials = evaluate(pulse, simulation.profile), np.reshape(search.trials, (-1, 3))
+    evaluation, trials = evaluate(pulse, family(verdict.point)), np.reshape(search.trials, (-1, 3))
     limited = (max_peak, max_slope) != (None, None)
-    shortfalls = _shortfalls(simulation.bunch, confirmation.bunch, demands, trials, limited)
+    shortfalls = _shortfalls(verdict, demands, trials, limited)
     return SpreadDesign(
         evaluation,
-        tuple(dict.fromkeys([*shortfalls, *simulation.warnings, *evaluation.warnings])),
-        simulation=simulation,
-        confirmation=confirmation,
+        tuple(dict.fromkeys([*shortfalls, *verdict.envelope.warnings, *evaluation.warnings])),
+        simulation=verdict.envelope,
+        confirmation=verdict.pic,
         min_charge=demands.charge,
         min_uz=demands.u_z,
         trials=trials,
     )
 
 
-@dataclass(frozen=True)
-class _Demands:
-    ct: float
-    charge: float
-    u_z: float
-
-    @classmethod
-    def read(cls, wake: Wake, until: Quantity, charge: Any, u_z: Any) -> "_Demands":
-        """Fill in what is not given, by scaling the defaults for the paper's pulse."""
-
-        def rounded(value: float) -> float:
-            return float(f"{value:.2g}")
-
-        def gain(wake: Wake, ct: float) -> float:  # injection takes about six periods
-            return float(wake.F_max * max(ct - 6 * wake.xi_H, ct / 4))
-
-        pulse, model = wake.pulse, choose_plateau(paper.pulse())
-        if until is None:
-            ct = rounded(min(400 * wake.xi_H / model.xi_H, depletion_length(pulse, wake.nu)))
-        else:
-            ct = units.duration(until, "until", pulse.scale)
-        if ct < 5 * wake.xi_H:
-            raise InputError(
-                f"By ct = {ct:.3g} lambda no bunch has formed. "
-                f"Give an until of at least {math.ceil(5 * wake.xi_H)} lambda."
-            )
-        charge = rounded(0.5 * wake.Delta_M / model.Delta_M) if charge is None else charge
-        u_z = rounded(45 * gain(wake, ct) / gain(model, 400)) if u_z is None else u_z
-        return cls(ct, units.positive(charge, "min_charge"), units.positive(u_z, "min_uz"))
-
-    def shortfall(self, bunch: Bunch, margin: float = 1.0) -> float:
-        """Add up the shares by which the charge and the momentum fall short."""
-        shares = bunch.charge / self.charge, (bunch.uz_mean or 0.0) / self.u_z
-        return sum(max(1 - share / margin, 0.0) for share in shares)
-
-    def cost(self, bunch: Bunch, margin: float = 1.0) -> float:
-        """Return the spread plus a penalty, steep enough that no spread pays for a shortfall."""
-        return (1.0 if bunch.spread is None else bunch.spread) + 2 * self.shortfall(bunch, margin)
-
-
-class _Search:
-    """Sample the family, let clouds descend from the best places, and judge the last finely."""
-
-    def __init__(
-        self, family: Family, demands: _Demands, effort: float, rng: np.random.Generator
-    ) -> None:
-        self.family, self.demands, self.rng, self.pulse = family, demands, rng, family.wake.pulse
-        self.trials: list[tuple[float, float, float]] = []
-        # The work is counted, never timed, so that the result does not depend on the machine.
-        profile = family(np.full(DIMENSIONS, 0.5))
-        setup = Setup.of(self.pulse, profile, family.wake.nu, demands.ct, 1)
-        self.coarse = 0.6 / math.sqrt(setup.strength)
-        each = estimated_seconds(make_solver(setup, "envelope")) * self.coarse**2
-        runs = effort * _SECONDS / max(each, 0.03)
-        self.samples = 2 ** max(round(math.log2(0.2 * runs)), 4)
-        self.clouds = int(np.clip(runs // 500, 1, 4))
-        self.generations = math.ceil(0.4 * runs / self.clouds / POPULATION)
-        self.polishing = int(0.4 * runs / 2.5 / POPULATION)
-        if (hours := estimated_seconds(make_solver(setup, "pic")) / 3600) > 0.5:
-            raise InputError(
-                f"Confirming a design at ct = {demands.ct:.3g} lambda with pic would take an "
-                f"estimated {number(hours, 'hours', 2)}. Give a shorter until."
-            )
-
-    def run(self, progress: bool) -> tuple[Simulation, Simulation]:
-        """Return the chosen profile's run at twice the default resolution, and its pic run."""
-        generations = self.clouds * self.generations + self.polishing
-        total = self.samples + POPULATION * generations + self.clouds + 2
-        self.bar = tqdm(total=total, desc="profiles", unit="", disable=not progress, leave=False)
-        self.pool = ThreadPoolExecutor(available_cores())
-        try:
-            return self._judge(self._descend())
-        finally:
-            self.pool.shutdown(cancel_futures=True)
-            self.bar.close()
-
-    def _simulate(self, x: Array, refine: float, model: str = "envelope") -> Simulation:
-        until, profile = f"{self.demands.ct!r} lambda", self.family(x)
-        return simulate(
-            self.pulse, profile, until=until, model=model, refine=refine, progress=False
-        )
-
-    def _costs(self, points: Array, refine: float) -> Array:
-        costs = []
-        for bunch in self.pool.map(lambda x: self._simulate(x, refine).bunch, points):
-            self.bar.update()
-            costs.append(self.demands.cost(bunch, _MARGIN))
-            if bunch.uz_mean is not None and bunch.spread is not None:
-                self.trials.append((bunch.charge, bunch.uz_mean, bunch.spread))
-        return np.array(costs)
-
-    def _descend(self) -> list[Array]:
-        """Return the finalists."""
-        from scipy.stats import qmc
-
-        points = qmc.Sobol(DIMENSIONS, seed=self.rng).random(self.samples)
-        starts = distinct(points, self._costs(points, self.coarse), self.clouds)
-        clouds = [Cloud(start, 0.1) for start in starts]
-        if not self.trials:
-            return starts[:1]
-        for cloud in clouds:
-            for _ in range(self.generations):
-                cloud.step(lambda points: self._costs(points, self.coarse), self.rng)
-        finalists = [starts[0], *(cloud.centre for cloud in clouds)]
-        best = min(clouds, key=lambda cloud: cloud.cost)
-        for _ in range(self.polishing):
-            best.step(lambda points: self._costs(points, self.coarse / 0.6), self.rng)
-        return finalists + [best.centre] * (self.polishing > 0)
-
-    def _judge(self, finalists: list[Array]) -> tuple[Simulation, Simulation]:
-        """Take the best finalist that pic confirms; one that meets the demands comes first."""
-        demands, runs = self.demands, list(self.pool.map(lambda x: self._simulate(x, 2), finalists))
-        self.bar.update(len(runs))
-        missed = [demands.shortfall(run.bunch) > 0 for run in runs]
-        order = sorted(range(len(runs)), key=lambda i: (missed[i], demands.cost(runs[i].bunch)))
-        judged = []
-        for i in order[:1] if all(missed) else [i for i in order if not missed[i]][:3]:
-            judged.append((runs[i], self._simulate(finalists[i], 1, "pic")))
-            if _confirms(runs[i].bunch, judged[-1][1].bunch):
-                return judged[-1]
-        return min(judged, key=lambda pair: max(demands.cost(run.bunch) for run in pair))
-
-
-def _confirms(envelope: Bunch, pic: Bunch) -> bool:
-    if envelope.spread is None or pic.spread is None:
-        return envelope.spread == pic.spread
-    return abs(envelope.spread - pic.spread) <= AGREEMENT
-
-
-def _shortfalls(
-    bunch: Bunch, pic: Bunch, demands: _Demands, trials: Array, limited: bool
-) -> Iterator[str]:
+def _shortfalls(verdict: Verdict, demands: Demands, trials: Array, limited: bool) -> Iterator[str]:
     """Say which demand cannot be met and what can, and whether pic disagrees."""
     relax = ", or relax max_peak and max_slope" if limited else ""
-    charge, uz_mean, _ = trials.T
+    bunch, pic, (charge, uz_mean, _) = verdict.envelope.bunch, verdict.pic.bunch, trials.T
     if bunch.uz_mean is None:
         yield f"No profile tried traps electrons, so both demands fail. Raise a0{relax}."
         return
@@ -342,7 +202,7 @@ def _shortfalls(
             f"and the most seen with such a charge was {most:.3g}. "
             f"Lower min_uz, or lengthen until{relax}."
         )
-    if not _confirms(bunch, pic):
+    if not verdict.confirmed:
         yield (
             f"The pic model does not confirm the spread: it finds {_percent(pic.spread)}, not "
             f"{_percent(bunch.spread)}. Trust the larger, or try another seed or more effort."

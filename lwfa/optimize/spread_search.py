@@ -1,59 +1,105 @@
-"""The family of profiles among which the narrowest bunch is sought, and the search itself."""
+"""The search for a narrow bunch: coarse envelope runs propose, and fine ones with pic judge.
+
+Both judges are needed. A coarse grid misses the faint tail of a bunch, and the envelope misses the
+light scattered backwards, which on a long, dense ramp injects electrons of its own.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
+from tqdm import tqdm
 
-from ..density import Profile
-from ..plane import Wake
-from ..units import Array
-from .limits import Limits
+from .. import paper, units
+from .._jit import available_cores
+from .._table import number
+from ..errors import InputError
+from ..kinetic import Bunch, Simulation, simulate
+from ..kinetic.run import estimated_seconds, make_solver
+from ..kinetic.setup import Setup
+from ..plane import Wake, depletion_length
+from ..units import Array, Quantity
+from .plateau import choose_plateau
+from .spread_family import DIMENSIONS, Family
 
-DIMENSIONS = 8
+AGREEMENT = 0.03  # how closely pic must confirm the spread
 POPULATION = 14
-_LOWEST_PEAK, _HIGHEST_PEAK = 1.15, 4.0  # over the plateau
-
-
-def _between(low: float, high: float, x: float) -> float:
-    return float(low * (high / low) ** x)
+_MARGIN = 1.03  # the search overshoots the demands, so that they survive refinement
+_PIC_SECONDS = 1.5  # a problem whose pic run is estimated at more gets fewer trials
+_COARSE = 0.6
 
 
 @dataclass(frozen=True)
-class Family:
-    """Profiles with a downramp of three straight pieces: one for each point of the unit cube.
+class Demands:
+    """When the bunch is judged, its least charge in n̄λ, and its least mean u_z."""
 
-    The coordinates set the plateau, the peak, the lengths of the two ramps, and the heights and
-    slopes of the pieces. Their ranges follow ``wake``, and every member obeys the limits.
-    """
+    ct: float
+    charge: float
+    u_z: float
 
-    wake: Wake
-    limits: Limits
-    free_plateau: bool
-    relative_peak: bool  # whether the limit on the peak is a multiple of the plateau
+    @classmethod
+    def read(cls, wake: Wake, until: Quantity, charge: Any, u_z: Any) -> Self:
+        """Fill in what is not given, by scaling the defaults for the paper's pulse."""
 
-    def __call__(self, x: Array) -> Profile:
-        """Return the profile at a point."""
-        wake, limits, nu = self.wake, self.limits, self.wake.nu
-        if self.free_plateau:
-            most = math.inf if self.relative_peak else max(limits.nu_B / _LOWEST_PEAK, nu)
-            nu = _between(0.6 * nu, min(1.6 * nu, most), x[0])
-        top = limits.nu_B / (wake.nu if self.relative_peak else nu)
-        top = min(top if top < math.inf else _HIGHEST_PEAK, (1 + 1 / nu) / 2)
-        ratio = _between(min(_LOWEST_PEAK, math.sqrt(top)), top, x[1])
-        drops = np.array([_between(0.2, 5, x[2]), 1, _between(0.2, 5, x[3])])
-        drops *= nu * (ratio - 1) / drops.sum()
-        lengths = drops * [_between(0.15, 6, x[4]), 1, _between(0.15, 6, x[5])]
-        # A ramp of about 0.6 of this unit injects into the second bucket.
-        unit = math.log(ratio) * wake.xi_H / wake.r
-        lengths *= unit * _between(0.1, 2.5, x[6]) / lengths.sum()
-        z = np.r_[0, np.cumsum(np.maximum(lengths, drops / limits.slope))]
-        knots = nu + np.r_[np.cumsum(drops[::-1])[::-1], 0]
-        rise = Profile.from_knots([1.0], knots[:1])
-        shortest = (np.diff(rise.nu) / np.diff(rise.z)).max() / limits.slope
-        z_B = max(wake.xi_H * _between(1, 7, x[7]), shortest)
-        return Profile.from_knots(z_B + z, knots, wake.pulse.wavelength)
+        def rounded(value: float) -> float:
+            return float(f"{value:.2g}")
+
+        def gain(wake: Wake, ct: float) -> float:  # injection takes about six periods
+            return float(wake.F_max * max(ct - 6 * wake.xi_H, ct / 4))
+
+        pulse, model = wake.pulse, choose_plateau(paper.pulse())
+        if until is None:
+            ct = rounded(min(400 * wake.xi_H / model.xi_H, depletion_length(pulse, wake.nu)))
+        else:
+            ct = units.duration(until, "until", pulse.scale)
+        if ct < 5 * wake.xi_H:
+            raise InputError(
+                f"By ct = {ct:.3g} lambda no bunch has formed. "
+                f"Give an until of at least {math.ceil(5 * wake.xi_H)} lambda."
+            )
+        charge = rounded(0.5 * wake.Delta_M / model.Delta_M) if charge is None else charge
+        u_z = rounded(45 * gain(wake, ct) / gain(model, 400)) if u_z is None else u_z
+        return cls(ct, units.positive(charge, "min_charge"), units.positive(u_z, "min_uz"))
+
+    def shortfall(self, bunch: Bunch, margin: float = 1.0) -> float:
+        """Add up the shares by which the charge and the momentum fall short."""
+        shares = bunch.charge / self.charge, (bunch.uz_mean or 0.0) / self.u_z
+        return sum(max(1 - share / margin, 0.0) for share in shares)
+
+    def cost(self, bunch: Bunch, margin: float = 1.0) -> float:
+        """Return the spread plus a penalty, steep enough that no spread pays for a shortfall."""
+        return (1.0 if bunch.spread is None else bunch.spread) + 2 * self.shortfall(bunch, margin)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A point of the family, its envelope run at twice the default resolution, and its pic run."""
+
+    point: Array
+    envelope: Simulation
+    pic: Simulation
+
+    @property
+    def _gap(self) -> float:
+        envelope, pic = self.envelope.bunch.spread, self.pic.bunch.spread
+        return float(envelope != pic) if envelope is None or pic is None else pic - envelope
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the two spreads agree."""
+        return abs(self._gap) <= AGREEMENT
+
+    def cost(self, demands: Demands) -> float:
+        """Return the cost with the worse of the two spreads."""
+        return demands.cost(self.envelope.bunch) + max(self._gap, 0)
+
+    def rank(self, demands: Demands) -> tuple[bool, float]:
+        """Order the finalists: those that meet the demands first, and doubt counts against one."""
+        missed = demands.shortfall(self.envelope.bunch) > 0
+        return missed, self.cost(demands) + (0 if self.confirmed else 2 * AGREEMENT)
 
 
 class Cloud:
@@ -65,7 +111,7 @@ class Cloud:
     """
 
     def __init__(self, centre: Array, size: float) -> None:
-        self.centre, self.cost = centre, math.inf
+        self.centre = centre
         self._covariance = size**2 * np.eye(len(centre))
 
     def step(self, costs_of: Callable[[Array], Array], rng: np.random.Generator) -> None:
@@ -80,13 +126,94 @@ class Cloud:
         jumps = points[best] - self.centre
         floor = 1e-6 * np.eye(len(self.centre))
         self._covariance = 0.75 * self._covariance + 0.25 * (weights * jumps.T) @ jumps + floor
-        self.centre, self.cost = self.centre + weights @ jumps, float(costs[best].mean())
+        self.centre = self.centre + weights @ jumps
 
 
-def distinct(points: Array, costs: Array, count: int) -> list[Array]:
+def _distinct(points: Array, costs: Array, count: int) -> list[Array]:
     """Return the best points that do not lie close to a better one."""
     chosen: list[Array] = []
     for point in points[np.argsort(costs, kind="stable")]:
-        if len(chosen) < count and all(np.linalg.norm(point - other) > 0.5 for other in chosen):
+        if len(chosen) < count and all(np.linalg.norm(point - other) > 0.4 for other in chosen):
             chosen.append(point)
     return chosen
+
+
+class Search:
+    """Sample the family, let clouds descend from the best places, and polish the best clouds."""
+
+    def __init__(
+        self, family: Family, demands: Demands, effort: float, rng: np.random.Generator
+    ) -> None:
+        self._family, self._demands, self._rng, wake = family, demands, rng, family.wake
+        self.trials: list[tuple[float, float, float]] = []
+        self._verdicts: list[Verdict] = []
+        setup = Setup.of(wake.pulse, family(np.full(DIMENSIONS, 0.5)), wake.nu, demands.ct, 1)
+        if (seconds := estimated_seconds(make_solver(setup, "pic"))) > 1800:
+            raise InputError(
+                f"Each pic run to ct = {demands.ct:.3g} lambda would take an estimated "
+                f"{number(seconds / 3600, 'hours', 2)}. Give a shorter until."
+            )
+        # The work is counted, never timed, so that the result does not depend on the machine.
+        work = effort * min(_PIC_SECONDS / seconds, 1) ** 0.5 / setup.strength
+        self._refine = 1 / math.sqrt(setup.strength)
+        self._samples = 2 ** max(round(math.log2(512 * work)), 4)
+        self._starts, self._clouds = math.ceil(10 * work), math.ceil(3 * work)
+        self._generations = min(math.ceil(24 * work), 8)
+        self._rounds = round(4 * work)
+
+    def run(self, progress: bool) -> Verdict:
+        """Return the best of all the profiles judged."""
+        polished = self._rounds * min(self._clouds, 2)
+        total = self._samples + POPULATION * (self._clouds * self._generations + 3 * polished)
+        total += 2 * (self._starts + self._clouds + polished)
+        self._bar = tqdm(total=total, desc="runs", unit="", disable=not progress, leave=False)
+        self._pool = ThreadPoolExecutor(available_cores())
+        try:
+            self._search()
+        finally:
+            self._pool.shutdown(cancel_futures=True)
+            self._bar.close()
+        return min(self._verdicts, key=lambda verdict: verdict.rank(self._demands))
+
+    def _search(self) -> None:
+        from scipy.stats import qmc
+
+        points = qmc.Sobol(DIMENSIONS, seed=self._rng).random(self._samples)
+        costs = self._costs(points, _COARSE)
+        starts = _distinct(points, costs, self._starts if self.trials else 1)
+        order = np.argsort(self._judge(starts), kind="stable")
+        if not self.trials:
+            return
+        clouds = [Cloud(starts[i], 0.08) for i in order[: self._clouds]]
+        costs = self._descend(clouds, self._generations, _COARSE)
+        for _ in range(self._rounds):
+            best = np.argsort(costs, kind="stable")[:2]
+            costs[best] = self._descend([clouds[i] for i in best], 3, 1.0)
+
+    def _descend(self, clouds: list[Cloud], generations: int, refine: float) -> Array:
+        for cloud in clouds:
+            for _ in range(generations):
+                cloud.step(lambda points: self._costs(points, refine), self._rng)
+        return self._judge([cloud.centre for cloud in clouds])
+
+    def _simulate(self, point: Array, refine: float, model: str = "envelope") -> Simulation:
+        pulse, profile = self._family.wake.pulse, self._family(point)
+        until = f"{self._demands.ct!r} lambda"
+        return simulate(pulse, profile, until=until, model=model, refine=refine, progress=False)
+
+    def _costs(self, points: Array, refine: float) -> Array:
+        costs = []
+        for run in self._pool.map(self._simulate, points, [refine * self._refine] * len(points)):
+            self._bar.update()
+            costs.append(self._demands.cost(bunch := run.bunch, _MARGIN))
+            if bunch.uz_mean is not None and bunch.spread is not None:
+                self.trials.append((bunch.charge, bunch.uz_mean, bunch.spread))
+        return np.array(costs)
+
+    def _judge(self, points: Sequence[Array]) -> Array:
+        pic = self._pool.map(lambda point: self._simulate(point, 1, "pic"), points)
+        envelope = self._pool.map(lambda point: self._simulate(point, 2), points)
+        verdicts = [Verdict(*runs) for runs in zip(points, envelope, pic, strict=True)]
+        self._bar.update(2 * len(points))
+        self._verdicts += verdicts
+        return np.array([verdict.cost(self._demands) for verdict in verdicts])
