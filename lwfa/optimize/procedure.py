@@ -53,6 +53,8 @@ class Design(Tabular):
         return self.evaluation.summary() | {"warnings": list(self.warnings)}
 
     def _title(self) -> str:
+        if self.goal is None:
+            return self.evaluation._title()
         return f"Design for the pulse: {self.pulse.describe()}"
 
     def _rows(self) -> Iterable[Row]:

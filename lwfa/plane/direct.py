@@ -1,6 +1,7 @@
 """The direct problem: what a given pulse does in a given profile."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,9 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
     profile = at_wave_scale(pulse, profile.for_pulse(pulse))
     ramps, line = find_ramps(pulse, profile), trend(profile)
     gas, deepest = gas_table(profile), set(sorted(ramps, key=lambda r: r.nu - r.nu_B)[:_MOST_RAMPS])
-    downramps = tuple(_solve_ramp(pulse, profile, gas, r, line) for r in ramps if r in deepest)
+    downramps = tuple(
+        _solve_ramp(pulse, profile, gas, r, line, deepest) for r in ramps if r in deepest
+    )
     main = min(downramps, key=_precedence, default=None)
     plateau = main.plateau if main and main.plateau else wake(pulse, bulk_density(profile))
     edge, upramp = _breakings_on_the_way(plateau, profile, gas, downramps, main)
@@ -67,9 +70,9 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
 
 
 def _precedence(downramp: Downramp) -> tuple[bool, float, float]:
-    """Rank the ramp that breaks first, or else the steepest, above an exit or an artefact."""
+    """Rank the ramp that breaks first, or else the steepest, above the incidental ones."""
     xi = downramp.breaking.xi if downramp.breaking else math.inf
-    return downramp.ramp.ends_in_vacuum or downramp.ramp.last_row_only, xi, -downramp.ramp.steepness
+    return downramp.ramp.incidental, xi, -downramp.ramp.steepness
 
 
 def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float) -> float:
@@ -91,10 +94,16 @@ def upramp_sheets(typical: Wake, profile: Profile, start: float, stop: float) ->
     return np.union1d(near_start, sheet_grid(start, stop, typical, profile)[1:-1])
 
 
-def _solve_ramp(pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp, line: Profile) -> Downramp:
+def _solve_ramp(
+    pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp, line: Profile, others: Iterable[Ramp]
+) -> Downramp:
     """Solve one ramp. Its steepening is that of ``line``, the profile without its noise."""
     typical = wake(pulse, ramp.nu_B / 3 if ramp.ends_in_vacuum else ramp.nu)
-    Z = downramp_sheets(typical, profile, ramp.z_B, ramp.z_s)
+    Z, reach = downramp_sheets(typical, profile, ramp.z_B, ramp.z_s), 2 * typical.Delta_M
+    for other in others:  # leave a much steeper neighbour the sheets that feel it
+        if other.steepness > 3 * ramp.steepness:
+            own = Z[(other.z_B - reach > Z) | (other.z_s + reach < Z)]
+            Z = own if len(own) > 1 else Z
     breaking = search(typical, gas, Z, horizon(typical))
     if ramp.ends_in_vacuum:
         return Downramp(ramp, None, breaking)
@@ -181,14 +190,14 @@ def _breakings_on_the_way(
 def _doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> list[str]:
     """Say where the answer may come from a measurement's noise or sampling, not from the gas."""
     pulse, profile, main, found = result.pulse, result.profile, result.downramp, []
-    cure = "Smooth it (--smooth, or smooth= in read_profile), and trust what does not change."
+    cure = "Trust what does not change with --smooth (smooth= in read_profile)."
     noise = relative_noise(profile)
     if noise > 1e-3 and (result.Z_b is not None or result.upramp_breaking):
         text = (
             f"The breaking may be noise: the density scatters by {100 * noise:.2g} % of its peak."
         )
         if main and main.plateau:
-            verdict = _solve_ramp(pulse, line, gas_table(line), main.ramp, line).verdict
+            verdict = _solve_ramp(pulse, line, gas_table(line), main.ramp, line, ramps).verdict
             text += f" In a fit of the main downramp without that noise, {verdict}."
         found.append(f"{text} {cure}")
     elif main and main.breaking:
@@ -227,6 +236,15 @@ def _findings(result: Evaluation) -> list[str]:
             for other in result.downramps
             if other.trapped
         ][:1]
+    if (
+        main.breaking is None
+        and (limit := result.validity.z_limit) is not None
+        and limit < main.ramp.z_B
+    ):
+        found.append(
+            f"The frozen pulse holds only to z = {number(limit * um, 'µm', 5)}, before the main "
+            "downramp starts. The pulse that arrives there is no longer the one that you gave."
+        )
     if (breaking := main.breaking) is None or main.plateau is None:
         return found
     if breaking.during_pulse:

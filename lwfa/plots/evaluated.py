@@ -36,7 +36,10 @@ def profile(evaluation: Evaluation) -> Figure:
     span = max(gas.z[-1] - gas.start, 2 * evaluation.plateau.xi_H)
     low, high = gas.start - 0.02 * span, gas.z[-1] + span * (0.6 if len(gas.z) == 1 else 0.02)
     if main and not main.ramp.ends_in_vacuum:  # show some plateau, even if no row holds it
-        high = max(high, main.ramp.z_s + 0.6 * (main.ramp.z_s - gas.start))
+        high = max(
+            high,
+            main.ramp.z_s + min(0.6 * (main.ramp.z_s - gas.start), 10 * evaluation.plateau.xi_H),
+        )
     if main and (length := main.ramp.z_s - main.ramp.z_B) < 0.03 * (high - low):
         figure, (whole, close) = panels(1, 2, height=3.0, width_ratios=(2.5, 1))
         _draw_gas(close, evaluation, main.ramp.z_B - length, main.ramp.z_s + length)

@@ -8,7 +8,7 @@ from .._table import number, typeset
 from ..errors import InputError
 from ..kinetic import Simulation, simulate
 from ..optimize import Design
-from ..plane import Evaluation
+from ..plane import Evaluation, depletion
 from ..units import Quantity, duration
 
 
@@ -38,12 +38,14 @@ def _headline(design: Design) -> str:
     foot = result.downramp.ramp.nu * design.pulse.scale.cm3
     gas = f"from {lab['peak_cm3']:.3g} to {foot:.3g} cm⁻³ over {ramp}"
     start = number(lab["z_B_um"], "µm", 3 if abs(lab["z_B_um"]) < 1000 else 5)
+    if design.goal is not None and not result.trapped:
+        return f"{design.warnings[0]} It falls {gas}."
     if design.goal is None:
         text = f"The main downramp starts at z = {start} and falls {gas}."
     else:
         text = f"Raise the density over {start}, let it fall {gas}, and then keep it level."
     if not result.trapped:
-        return f"{text} Its first breaking traps nothing: {result.downramp.verdict}."
+        return f"{text} {result.downramp.verdict[0].upper()}{result.downramp.verdict[1:]}."
     field, share = number(lab["field_GV_per_m"], "GV/m"), result.F / result.F_max
     text += (
         f" The first electrons then ride a field of {field}, {100 * share:.0f} % of the wake's peak"
@@ -67,6 +69,11 @@ def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
     ramp_end = result.downramp.ramp.z_s if result.downramp else design.profile.z[-1]
     ct = max(result.validity.z_limit or start, ramp_end + 12 * result.plateau.xi_H) - start
     ct += result.xi_f or 0.0  # the bunch trails the front of the pulse
+    # Stop before the pulse is too depleted for the envelope model.
+    distances = np.linspace(0, ct, 500)
+    ct = distances[depletion(design.pulse, design.profile, start + distances) < 0.08].max(
+        initial=distances[1]
+    )
     if design.goal == "spread":
         ct, refine = (design.saved or design.summary())["model"]["ct"], 2.0
     if until is not None:
@@ -90,6 +97,8 @@ def agreement(result: Evaluation, run: Simulation) -> Sentence:
 
 
 def _agreement(result: Evaluation, run: Simulation) -> str:
+    if result.downramp and result.downramp.ramp.z_B > result.profile.start + run.ct:
+        return "This run ends before the pulse reaches the main downramp."
     if not result.trapped:
         if run.uz_max is None:
             return "With an evolving pulse, too, nothing is trapped in the first three buckets."
