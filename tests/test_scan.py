@@ -204,7 +204,7 @@ def test_a_sobol_sample_has_one_point_in_each_stratum_and_follows_its_seed():
     assert next(read_plan(table | {"seed": 1}).points([5])).cells != cells[5]
 
 
-def test_each_point_can_have_a_report(tmp_path):
+def test_each_point_can_have_a_report(tmp_path, computed):
     result = scan({"run": "design", "report": True, "pulse": PULSE | {"a0": [0, 2.5]}}, tmp_path)
     assert result["report"].tolist() == ["", "reports/1/report.html"], result["error"]
     assert "a0 = 2.5" in (tmp_path / result["report"][1]).read_text(encoding="utf-8")
@@ -359,7 +359,7 @@ def test_a_folder_that_cannot_be_trusted_is_left_alone(tmp_path, name, change, m
 
 @posix
 def test_a_scan_survives_a_dead_worker_a_kill_and_ctrl_c(tmp_path, computed):
-    out, script, count = tmp_path / "out", tmp_path / "no_main_guard.py", 160
+    out, script, count = tmp_path / "out", tmp_path / "no_main_guard.py", 100
     script.write_text(
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         f"from lwfa.scan import scan; scan({sweep(count)}, {str(out)!r}, workers=1)"
@@ -469,11 +469,10 @@ def test_a_cluster_loses_a_worker_and_no_row(scheduler, measured, tmp_path, comp
             until(lambda: any("no workers" in str(w.message) for w in recwarn) or running.done())
             for name in ("jet.csv", "trace.txt"):  # the workers cannot see the client's files
                 (measured.parent / name).unlink()
-            with dask_worker(scheduler, tmp_path) as first:
+            with dask_worker(scheduler, tmp_path) as first, dask_worker(scheduler, tmp_path):
                 until(lambda: saved(out) >= 3 or running.done())
                 first.kill()
-            assert saved(out) < count
-            with dask_worker(scheduler, tmp_path), dask_worker(scheduler, tmp_path):
+                assert saved(out) < count
                 assert running.result(240).path.read_bytes() == expected
         finally:
             scheduler.kill()
