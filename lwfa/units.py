@@ -8,7 +8,7 @@ F = eE_z λ/mc², the gain of γ per λ. An argument named after a symbol of the
 import math
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -124,6 +124,7 @@ def split(value: Quantity, name: str, kind: str) -> tuple[float, str]:
     return magnitude, unit
 
 
+@lru_cache(maxsize=256)
 def unit_in_si(unit: str, name: str, kind: str) -> float:
     """Return the size of a unit in SI, having checked that it measures the right kind of thing."""
     si, example = _KINDS[kind]
