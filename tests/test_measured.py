@@ -1,6 +1,8 @@
 """The direct problem on measured profiles: the ramps are found, and noise is called noise."""
 
+import ast
 import json
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from lwfa import Profile, paper
 from lwfa.files import read_profile, read_pulse, write_samples
 from lwfa.plane._noise import noise_level
 from lwfa.plane.ramps import find_ramps, plateau_density
+from lwfa.plots.measured import _Form
 
 PULSE = paper.pulse()
 DESIGNED = paper.profile(3).for_pulse(PULSE)
@@ -137,6 +140,13 @@ def test_an_abrupt_edge_and_last_row_are_reported_apart_from_the_ramp():
     assert result.edge_breaking.Z < 3
 
 
+def test_a_gentle_ramp_does_not_claim_the_breaking_of_its_steep_neighbour():
+    z = np.arange(-1500, 1500.0)
+    result = lwfa.evaluate(PULSE, measured(z, jet(z) * (1.2 - 0.2 * np.tanh((z - 200) / 3))))
+    flank, shock, _ = result.downramps
+    assert flank.breaking is None and shock.breaking.k <= 3
+
+
 def test_a_million_noisy_rows_give_the_clean_answer():
     z = np.linspace(0, 200, 1_000_000)
     result = lwfa.evaluate(PULSE, measured(z, designed(z), 0.03))
@@ -159,3 +169,36 @@ def test_the_samples_are_labelled_and_go_through_evaluate(tmp_path):
         result = lwfa.evaluate(read_pulse(samples[name], a0=2), profile)
         assert abs(result.Z_b) < 20  # at the shock, in the file's own coordinates
         assert "synthetic_lineout" in json.dumps(result.summary(), allow_nan=False)
+    for width in ("2 um", "3 um"):  # here the ripples on the jet's far flank break early
+        assert abs(lwfa.evaluate(PULSE, read_profile(samples["profile"], smooth=width)).Z_b) < 20
+    assert "ripples" in result.downramp_table().title
+    assert "scatter by 1" in " ".join(read_profile(samples["profile"]).warnings)
+
+
+def test_measured_files_go_through_design_simulate_and_export(tmp_path):
+    samples = write_samples(tmp_path)
+    pulse, profile = read_pulse(samples["spectrum"], a0=2), read_profile(samples["profile"])
+    analytic = lwfa.Pulse.gaussian(a0=2, intensity_fwhm=f"{pulse.fwhm} lambda")
+    ours, theirs = (lwfa.design(each).evaluation for each in (pulse, analytic))
+    assert (ours.nu, ours.F) == pytest.approx((theirs.nu, theirs.F), rel=3e-3)
+    assert lwfa.simulate(pulse, profile, until="300 um", model="frozen").uz_max > 5
+    named = samples["profile"].rename(tmp_path / "a''' print(1) #.csv")
+    lwfa.files.export("fbpic", pulse, read_profile(named), tmp_path / "run.py")
+    code = ast.parse((tmp_path / "run.py").read_text(encoding="utf-8"))
+    assert "print(1)" not in [ast.unparse(n) for n in ast.walk(code) if isinstance(n, ast.Call)]
+
+
+def test_the_upload_form_asks_for_a_unit_and_then_answers(tmp_path):
+    def choose(button, name, content):
+        file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
+        button.value = [file | {"last_modified": datetime.now(UTC)}]
+
+    form = _Form(PULSE)
+    rows = "".join(f"{z} {n}\n" for z, n in zip(DESIGNED.z_um, DESIGNED.n_cm3, strict=True))
+    choose(form.controls["profile"], "a&b.txt", rows.encode())
+    text, figure = form.answer()
+    assert figure is None and "z_unit" in text and "a&amp;b" in text
+    form.controls["z_unit"].value, form.controls["density_unit"].value = "um", "cm^-3"
+    choose(form.controls["pulse"], "s.txt", write_samples(tmp_path)["spectrum"].read_bytes())
+    text, figure = form.answer()
+    assert figure.axes and "injects into bucket 2" in text and "sampled, a0 = 2" in text

@@ -70,7 +70,8 @@ def read_profile(
         f"position from {table.label(z_at)}, in {z_name}",
         f"density from {table.label(n_at)}, in {n_name}",
     ]
-    if n.min() < -np.clip(6 * noise_level(z, n), 0.05 * n.max(), 0.25 * n.max()):
+    noise = noise_level(z, n)
+    if n.min() < -np.clip(6 * noise, 0.05 * n.max(), 0.25 * n.max()):
         raise InputError(
             f"{table.place(rows[n.argmin()])}: the density is {n.min():.3g}, too negative to be "
             f"noise beside a peak of {n.max():.3g}. Check the sign and the background subtraction."
@@ -79,6 +80,11 @@ def read_profile(
         warnings.append(
             f"The density is slightly negative in {(n < 0).sum()} of {len(n)} rows, at most by "
             f"{-100 * n.min() / n.max():.2g} % of its peak. That was taken as noise: zero is used."
+        )
+    if smooth is None and noise > 1e-3 * n.max() > 0:
+        warnings.append(
+            f"The rows scatter by {100 * noise / n.max():.2g} % of the peak density, and such "
+            "noise can break the wave by itself. Compare the result with --smooth."
         )
     if reverse_z:
         z, n = 0.0 - z[::-1], n[::-1]

@@ -5,14 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..units import Array
+from ..units import Array, Quantity, to_si
 from ._atomic import PathLike, staged
 
 _LABEL = "SYNTHETIC data made by lwfa, not a measurement"
 
 
-def write_samples(folder: PathLike) -> dict[str, Path]:
+def write_samples(folder: PathLike, *, wavelength: Quantity = "0.8 um") -> dict[str, Path]:
     """Write three synthetic files into a folder, and return their paths.
+
+    For a ``wavelength`` other than 0.8 µm, lengths and times grow as λ and densities fall as 1/λ².
 
     Returns
     -------
@@ -22,10 +24,11 @@ def write_samples(folder: PathLike) -> dict[str, Path]:
         ``"spectrum"``: the spectrum and phase of a slightly chirped pulse.
     """
     random = np.random.default_rng(11)
+    stretch = to_si(wavelength, "wavelength", "length") / 0.8e-6
     files = {
-        "profile": ("synthetic_lineout.csv", _lineout(random)),
-        "frog": ("synthetic_frog.dat", _frog(random)),
-        "spectrum": ("synthetic_spectrum.txt", _spectrum()),
+        "profile": ("synthetic_lineout.csv", _lineout(random, stretch)),
+        "frog": ("synthetic_frog.dat", _frog(random, stretch)),
+        "spectrum": ("synthetic_spectrum.txt", _spectrum(stretch)),
     }
     with staged(folder) as scratch:
         for name, text in files.values():
@@ -33,29 +36,32 @@ def write_samples(folder: PathLike) -> dict[str, Path]:
     return {kind: Path(folder) / name for kind, (name, _) in files.items()}
 
 
-def _lineout(random: np.random.Generator) -> str:
-    z = np.linspace(-0.3, 0.9, 1201)  # mm
-    jet = (1 + np.tanh((z + 0.17) / 0.04)) * (1 - np.tanh((z - 0.7) / 0.06)) / 4
+def _lineout(random: np.random.Generator, stretch: float) -> str:
+    z = np.linspace(-0.2, 1.0, 1201)  # mm
+    jet = (1 + np.tanh((z + 0.1) / 0.03)) * (1 - np.tanh((z - 0.7) / 0.06)) / 4
     shock = 0.5 * np.exp(np.minimum(z, 0) / 0.08) * (1 - np.tanh(z / 0.005)) / 2
     n = 5.5 * jet * (1 + shock) + random.normal(0, 0.08, len(z))
-    rows = _rows(";", "{:.3f}", z, n, np.full(len(z), 0.08)).replace(".", ",")
+    n, error = np.array([n.round(3), np.full(len(z), 0.08)]) / stretch**2
+    rows = _rows(";", "{:.6g}", z.round(3) * stretch, n, error).replace(".", ",")
     return f"# {_LABEL}\nPosition (mm);ne (1e18 cm⁻³);Error\n{rows}"
 
 
-def _frog(random: np.random.Generator) -> str:
+def _frog(random: np.random.Generator, stretch: float) -> str:
     t = np.linspace(-256, 255, 512)
     power = _gaussian(t, 28) + 0.06 * _gaussian(t + 70, 20)
     power += 0.003 * abs(random.normal(size=len(t)))
     phase = 2e-4 * t**2
     field = np.sqrt(power) * np.exp(-1j * phase)
-    return f"# {_LABEL}\n" + _rows("\t", "{:.5e}", t, power, phase, field.real, field.imag)
+    return f"# {_LABEL}\n" + _rows(
+        "\t", "{:.5e}", t * stretch, power, phase, field.real, field.imag
+    )
 
 
-def _spectrum() -> str:
+def _spectrum(stretch: float) -> str:
     detuning = np.linspace(-0.25, 0.25, 201)  # rad/fs: even in frequency, so not in wavelength
     nm = 1 / (1 / 800 + detuning / (2 * math.pi * 299.792458))
     power = _gaussian(detuning, 4 * math.log(2) / 25) * (800 / nm) ** 2
-    rows = _rows("  ", "{:.6e}", nm, power, 120 / 2 * detuning**2)
+    rows = _rows("  ", "{:.6e}", nm * stretch, power, 120 / 2 * detuning**2)
     return f"# {_LABEL}\n# wavelength [nm]  intensity [a.u.]  phase [rad]\n{rows}"
 
 

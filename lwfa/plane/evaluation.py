@@ -113,7 +113,8 @@ class Evaluation(Tabular):
     plateau
         The wake on the plateau behind the main downramp.
     downramps, downramp
-        Every downramp, in order of z, and the main one: that whose wave breaks at the least ξ.
+        Every downramp, in order of z, and the main one: that whose wave breaks at the least ξ,
+        leaving aside the way out of the gas, minor ripples and a jump in the last row.
         ``Z_b``, ``xi_b``, ``k1``, ``xi_0``, ``delta_s``, ``xi_f``, ``F`` and ``trapped`` are its.
     upramp_breaking, edge_breaking
         The first breaking on the rise to the main downramp, and at an abrupt start of the plasma.

@@ -19,7 +19,9 @@ _CLEAN = 1e-6  # noise below this share of the highest density is rounding
 class Ramp:
     """A stretch of falling density, from ν_B at z_B to ν at z_s, in model units.
 
-    ``last_row_only`` marks a jump in the last row of a measurement, which is usually an artefact.
+    ``last_row_only`` marks a jump in the last row of a measurement, which is usually an artefact,
+    and ``minor`` a ramp that starts below 40 % of the highest density, or is a ripple in a
+    crowd of eight or more.
     """
 
     z_B: float
@@ -28,6 +30,12 @@ class Ramp:
     nu: float
     ends_in_vacuum: bool
     last_row_only: bool = False
+    minor: bool = False
+
+    @property
+    def incidental(self) -> bool:
+        """Whether it is the way out of the gas, a ripple or an artefact."""
+        return self.ends_in_vacuum or self.last_row_only or self.minor
 
     @property
     def steepness(self) -> float:
@@ -84,6 +92,9 @@ def find_ramps(pulse: Pulse, profile: Profile) -> list[Ramp]:
         if nu[top] > 3 * vacuum and nu[foot] < (1 - _SMALLEST_DROP) * nu[top]:
             ramps.append(_between(line, top, foot, vacuum))
         runs += [(start, top), (foot, stop)]
+    if len(ramps) >= 8:
+        deepest = max((r.nu_B - r.nu for r in ramps if not r.incidental), default=0)
+        ramps = [replace(r, minor=True) if _is_ripple(line, r, deepest) else r for r in ramps]
     return sorted(ramps, key=lambda ramp: ramp.z_B)
 
 
@@ -93,7 +104,13 @@ def _between(
     (z_B, z_s), (nu_B, nu) = line.z[[top, foot]].tolist(), line.nu[[top, foot]].tolist()
     beyond = line.nu[foot : np.searchsorted(line.z, 3 * z_s - 2 * z_B)].min(initial=nu)
     leaves = nu < vacuum or (nu < 10 * vacuum and beyond < vacuum)  # noise may split a jet's exit
-    return Ramp(z_B, z_s, nu_B, nu, bool(leaves), last_row_only)
+    return Ramp(z_B, z_s, nu_B, nu, bool(leaves), last_row_only, bool(nu_B < 0.4 * line.nu.max()))
+
+
+def _is_ripple(line: Profile, ramp: Ramp, deepest: float) -> bool:
+    """Tell whether a ramp is shallow, or just a piece of a longer slope that noise has cut up."""
+    further = ramp.nu - line(ramp.z_s + 3 * (ramp.z_s - ramp.z_B))
+    return bool(ramp.nu_B - ramp.nu < max(deepest / 3, further))
 
 
 def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
@@ -147,5 +164,6 @@ def bulk_density(profile: Profile) -> float:
 
 def plateau_density(pulse: Pulse, profile: Profile) -> float:
     """Return n̄/n_cr without solving anything: the foot of the steepest downramp, or the bulk."""
-    ramps = [r for r in find_ramps(pulse, profile) if not (r.ends_in_vacuum or r.last_row_only)]
-    return max(ramps, key=lambda ramp: ramp.steepness).nu if ramps else bulk_density(profile)
+    ramps = [ramp for ramp in find_ramps(pulse, profile) if not ramp.incidental]
+    main = max(ramps, key=lambda ramp: ramp.steepness, default=None)
+    return main.nu if main else bulk_density(profile)
