@@ -1,4 +1,4 @@
-"""Remake lwfa/files/fbpic_runs/ by running the exported scripts: an hour on one thread.
+"""Remake lwfa/files/fbpic_runs/ by running the exported scripts: half an hour on one thread.
 
     python .ci/remake_fbpic_runs.py [NAME ...]
 
@@ -26,15 +26,15 @@ from lwfa.kinetic.result import Simulation
 
 # Cheaper than the export's own quasi-3D grid, and only two buckets long.
 QUASI3D = {
-    "CELLS_PER_WAVELENGTH": 24,
-    "WINDOW": 44.8e-6,
-    "PARTICLES_PER_CELL": (1, 4, 1),
+    "CELLS_PER_WAVELENGTH": 16,
+    "WINDOW": 44e-6,
+    "PARTICLES_PER_CELL": (1, 3, 1),
     "RADIUS": 112e-6,
     "PLASMA_RADIUS": 88e-6,
 }
 RUNS = {  # the ct of the snapshots in λ, and the constants that differ from the export's
     "uniform": ([160], {}),
-    "plane24": ([400], {"CELLS_PER_WAVELENGTH": 24}),
+    "plane16": ([400], {"CELLS_PER_WAVELENGTH": 16}),
     "plane32": ([400, 480], {}),
     "plane64": ([120, 200, 400, 480], {"CELLS_PER_WAVELENGTH": 64}),
     "quasi3d": ([400], QUASI3D | {"RADIAL_CELLS": 28}),

@@ -44,7 +44,7 @@ def stored_fbpic_run(name: str, pulse: Pulse, *, at: Quantity = None) -> Simulat
     ----------
     name
         ``"uniform"`` for the paper's plateau alone. For its third profile, ``"plane64"``,
-        ``"plane32"`` and ``"plane24"`` are 1D-equivalent, with so many cells to the wavelength;
+        ``"plane32"`` and ``"plane16"`` are 1D-equivalent, with so many cells to the wavelength;
         ``"quasi3d"`` has a waist of 62.5 λ, and ``"quasi3d_coarse"`` half its radial cells.
     at
         The ct of a stored snapshot, by default the last. All runs of the third profile have one

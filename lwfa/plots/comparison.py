@@ -1,0 +1,125 @@
+"""Runs laid over one another: ours, FBPIC's, the plane model and published points."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from ..kinetic.result import History, Simulation
+from ..plane import Wake
+from .style import BLACK, GREEN, LASER, MODEL, PUBLISHED, PURPLE, panels
+
+Runs = Mapping[str, Simulation]
+Curve = tuple[ArrayLike, ArrayLike]
+
+_PLANE = {"color": MODEL["plane"], "lw": 1.0, "ls": "--", "label": "plane model", "zorder": 4}
+_FIELD = "accelerating field ($mc^2$/λ)"
+
+
+def _styles(runs: Runs) -> dict[str, dict[str, Any]]:
+    """Give each model its colour. FBPIC's lines are broad and pale, so that ours show on them."""
+    others, styles = cycle([MODEL["fbpic"], GREEN, PURPLE]), {}
+    for name, run in runs.items():
+        broad = {"lw": 4.5, "alpha": 0.45, "zorder": 1}
+        ours = {"color": MODEL.get(run.model), "lw": 1.2}
+        style = broad | {"color": next(others)} if run.model == "fbpic" else ours
+        styles[name] = style | {"label": name}
+    return styles
+
+
+def _legend(figure: Figure, axes: Any, columns: int = 5) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=columns)
+
+
+def compare_fields(runs: Runs, plane: Wake | None = None) -> Figure:
+    """Draw the field and the density of named runs against ξ, and a uniform wake if given."""
+    figure, (top, bottom) = panels(2, height=4.6, sharex=True)
+    for run, style in zip(runs.values(), _styles(runs).values(), strict=True):
+        top.plot(run.xi, -run.E_z, **style)
+        bottom.plot(run.xi, run.n_e / run.nu, **style)
+    first = next(iter(runs.values()))
+    xi = np.linspace(0, min(run.xi[-1] for run in runs.values()), 2000)
+    if plane is not None:
+        top.plot(xi, -plane.E_z(xi), **_PLANE)
+        bottom.plot(xi, plane.n_e(xi) / plane.nu, **_PLANE)
+    outline = first.a / first.a.max() * abs(first.E_z).max()
+    top.fill_between(first.xi, outline, color=LASER, alpha=0.2, lw=0, label="pulse", zorder=0)
+    top.set(ylabel=_FIELD.replace(" (", "\n("), xlim=(xi[-1], 0))
+    bottom.set(xlabel="ξ (λ); the pulse moves to the right", ylabel="density $n_e/\\bar n$")
+    bottom.set_ylim(0, min(bottom.get_ylim()[1], 15))
+    _legend(figure, top, 6)
+    return figure
+
+
+def compare_snapshots(*instants: Runs) -> Figure:
+    """Draw a row for each instant: the fields of its named runs, and their phase space."""
+    height = 0.9 + 1.9 * len(instants)
+    figure, grid = panels(len(instants), 2, height=height, sharex=True, squeeze=False)
+    for (left, right), runs in zip(grid, instants, strict=True):
+        for run, style in zip(runs.values(), _styles(runs).values(), strict=True):
+            left.plot(run.xi, -run.E_z, **style)
+            size = 4 if run.model == "fbpic" else 1
+            dots = style | {"ls": "", "marker": "o", "ms": size, "mew": 0}
+            right.plot(run.electrons.xi, run.electrons.u_z, rasterized=True, **dots)
+        left.set(ylabel=_FIELD.replace(" (", "\n("), title=f"ct = {run.ct:.0f} λ")
+        right.set_ylabel("$u_z$")
+    for axes in grid[-1]:
+        axes.set(xlabel="ξ (λ)", xlim=(run.xi[-1], 0))
+    _legend(figure, grid[0, 0])
+    return figure
+
+
+def _histories(runs: Runs) -> list[tuple[History, dict[str, Any]]]:
+    styles = _styles(runs)
+    return [(run.history, styles[name]) for name, run in runs.items() if run.history]
+
+
+def _points(published: Mapping[str, Curve] | None) -> list[tuple[Curve, dict[str, Any]]]:
+    style = {"ls": "", "ms": 4.5, "mfc": "white", "mew": 1.0, "zorder": 5}
+    marks = zip((published or {}).items(), cycle("os^vD"), cycle([BLACK, PUBLISHED]), strict=False)
+    return [
+        (curve, style | {"marker": marker, "color": colour, "label": f"published: {name}"})
+        for (name, curve), marker, colour in marks
+    ]
+
+
+def compare_momenta(
+    runs: Runs, plane: Curve | None = None, published: Mapping[str, Curve] | None = None
+) -> Figure:
+    """Draw the largest u_z against ct, and beside it each curve's lead over the first run.
+
+    The plane model and the published points are pairs of ct and u_z.
+    """
+    figure, (left, right) = panels(1, 2, height=3.9, sharex=True)
+    curves: list[tuple[Curve, dict[str, Any]]]
+    curves = [((history.ct, history.uz_max), style) for history, style in _histories(runs)]
+    (base_ct, base), name = curves[0][0], curves[0][1]["label"]
+    for (ct, u_z), style in curves + ([(plane, _PLANE)] if plane else []) + _points(published):
+        left.plot(ct, u_z, **style)
+        under = np.interp(ct, base_ct, base, right=np.nan)  # type: ignore[arg-type]
+        # Until a bunch has formed, the largest u_z is that of the quiver in the pulse.
+        formed = (under > 0.1 * np.max(base)) | (np.max(base) < 5)
+        right.plot(ct, np.where(formed, u_z - under, np.nan), **style)
+    left.set(xlabel="ct (λ)", ylabel="largest $u_z$", xlim=(0, None), ylim=(0, None))
+    right.set(xlabel="ct (λ)", ylabel=f"$u_z$ minus that of {name}")
+    _legend(figure, left, 4 if len(left.lines) < 9 and len(runs) > 3 else 3)
+    return figure
+
+
+def compare_depletion(
+    runs: Runs, plane: Curve | None = None, published: Mapping[str, Curve] | None = None
+) -> Figure:
+    """Draw the energy that the pulse has lost against ct. The curves given are in per cent."""
+    figure, axes = panels(height=3.9)
+    for history, style in _histories(runs):
+        axes.plot(history.ct, 100 * (1 - history.pulse_energy), **style)
+    end = axes.dataLim.x1
+    for curve, style in ([(plane, _PLANE)] if plane else []) + _points(published):
+        ct, lost = np.array(curve, dtype=float)
+        axes.plot(ct[ct <= end + 1], lost[ct <= end + 1], **style)
+    axes.set(xlabel="ct (λ)", ylabel="pulse energy lost (%)", xlim=(0, end))
+    _legend(figure, axes, 3)
+    return figure
