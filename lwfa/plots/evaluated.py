@@ -96,7 +96,8 @@ def overview(evaluation: Evaluation) -> Figure:
     um, period, Z_b = pulse.scale.um, plateau.xi_H, evaluation.Z_b
     centre = gas.z[gas.nu.argmax()] if Z_b is None else Z_b
     foot = evaluation.downramp.ramp.z_s if evaluation.downramp else centre
-    low, high = max(gas.start, centre - 8 * period), min(foot, centre + 8 * period) + 3 * period
+    low = gas.start if centre - gas.start < 30 * period else centre - 8 * period
+    high = min(foot, centre + 8 * period) + max(3 * period, (centre - low) / 2)
     last = (evaluation.xi_b or plateau.xi_first + period) + 0.5 * period
     first = max(pulse.xi_peak - 1.1 * pulse.fwhm, 0)
     figure, (top, bottom) = panels(2, height=4.6, sharex=True, height_ratios=(1, 2.1))
@@ -105,7 +106,7 @@ def overview(evaluation: Evaluation) -> Figure:
     if Z_b is not None:
         legend_above(top)
 
-    Z = np.linspace(low - period / 2 * (low > gas.start), high + period / 2, 400)
+    Z = np.linspace(max(low - period / 2, gas.start), high + period / 2, 400)
     sheets = follow_sheets(pulse, gas, Z, np.linspace(first, last, 200))
     z = np.linspace(low, high, 500)
     rows = zip(np.maximum.accumulate(sheets.z).T, sheets.E_z.T, strict=True)

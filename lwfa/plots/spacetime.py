@@ -30,7 +30,7 @@ def worldlines(evaluation: Evaluation) -> Figure:
     gas, main, plateau = evaluation.profile, evaluation.downramp, evaluation.plateau
     period, breaking = plateau.xi_H, main.breaking if main else None
     centre = breaking.Z if breaking else main.ramp.z_B if main else gas.z[gas.nu.argmax()]
-    low = gas.start - period / 8 if centre - gas.start < 8 * period else centre - 3 * period
+    low = gas.start - period / 8 if centre - gas.start < 12 * period else centre - 3 * period
     high = centre + period + np.clip(main.ramp.z_s - centre if main else 0, period, 4 * period)
     delay = (evaluation.xi_b or plateau.xi_first + period) + period / 2
     whole = low, high, max(low - gas.start, 0), high - gas.start + delay

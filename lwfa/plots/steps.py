@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._table import number
 from ..optimize import DensityScan, DownrampGuess, delta_Z_bounds, scan_densities
 from ..plane import Evaluation, Wake, wake
 from .style import BLUE, BUNCH, DENSITY, FIELD, GREY, ORANGE, label, legend_above, panels
@@ -49,7 +50,9 @@ def plateau(scan: DensityScan, chosen: Wake) -> Figure:
     right.plot(xi, -best.E_z(xi), color=GREY, lw=1, label="best plateau")
     right.plot(xi, -chosen.E_z(xi), color=BUNCH, label="this plateau")
     right.set(xlabel="ξ (λ)", ylabel="field $-eE_zλ/mc^2$", xlim=(xi[-1], 0))
-    left.set_title(f"{chosen.nu * scale.cm3:.2g} cm⁻³: {chosen.F_max * scale.gv_per_m:.3g} GV/m")
+    digits, power = f"{chosen.nu * scale.cm3:.1e}".split("e+")
+    field = number(chosen.F_max * scale.gv_per_m, "GV/m", 3)
+    left.set_title(rf"${digits} \times 10^{{{power}}}$ cm$^{{-3}}$: {field}")
     legend_above(right)
     return figure
 
