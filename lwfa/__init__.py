@@ -16,7 +16,7 @@ from .files import (
     write_profile,
 )
 from .kinetic import simulate
-from .optimize import design
+from .optimize import design, design_for_spread
 from .plane import evaluate
 from .pulse import Pulse
 from .report import write_report
@@ -30,6 +30,7 @@ __all__ = [
     "ValidityWarning",
     "__version__",
     "design",
+    "design_for_spread",
     "evaluate",
     "export",
     "kinetic",

@@ -11,9 +11,8 @@ import click
 from . import files, report
 from ._version import __version__
 from .errors import InputError
-from .inputs import SHAPES, make_inputs, make_pulse
+from .inputs import GOALS, SHAPES, make_design, make_inputs, make_pulse
 from .kinetic import simulate
-from .optimize import design
 from .plane import evaluate
 from .scan import scan
 
@@ -51,11 +50,17 @@ _TABLE = {
     "reverse_z": (None, "Profile: the laser enters from its high end."),
 }
 _DESIGN = {
+    "goal": ("|".join(GOALS), "The fastest first electrons (default), or the narrowest spectrum."),
     "plateau": ("5e18cm^-3", "The default is the density with the strongest field."),
     "bucket": ("NUMBER", "The bucket to inject into."),
     "max_peak": ("1e19cm^-3", "Highest density, or a bare multiple of the plateau."),
     "max_slope": ("5e17cm^-3/um", "Steepest gradient."),
+    "min_charge": ("0.5", "Goal spread: the least charge, in plateau densities times λ."),
+    "min_uz": ("45", "Goal spread: the least mean momentum, in mc."),
+    "seed": ("0", "Goal spread: the same seed gives the same design."),
+    "effort": ("1", "Goal spread: scales the number of profiles tried."),
 }
+_NUMBERS = {"min_charge": float, "min_uz": float, "seed": int, "effort": float}
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
@@ -63,6 +68,8 @@ def _options(*groups: dict[str, tuple[Any, str]]) -> Decorator:
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for name, (metavar, text) in reversed([item for group in groups for item in group.items()]):
             kind: Options = {"metavar": metavar} if metavar else {"is_flag": True}
+            if name in _NUMBERS:
+                kind["type"] = _NUMBERS[name]
             command = click.option(f"--{name.replace('_', '-')}", help=text, **kind)(command)
         return command
 
@@ -70,7 +77,11 @@ def _options(*groups: dict[str, tuple[Any, str]]) -> Decorator:
 
 
 def _given(options: Options, names: Any) -> Options:
-    return {name: options[name] for name in names if options[name] not in (None, False)}
+    return {
+        name: options[name]
+        for name in names
+        if options[name] is not None and options[name] is not False
+    }
 
 
 def _pulse_options(options: Options) -> Options:
@@ -102,11 +113,14 @@ def lwfa() -> None:
 
 @lwfa.command("design")
 @click.option("--out", metavar="DIR", help="Write design.json and profile.csv here.")
+@click.option("--until", metavar="400lambda", help="Goal spread: the ct at which it is judged.")
 @_JSON
 @_options(_PULSE, _DESIGN, _PULSE_FILE)
 def design_command(out: str | None, as_json: bool, **options: Any) -> None:
     """Design a profile for a pulse."""
-    result = design(make_pulse(**_pulse_options(options)), **_given(options, _DESIGN))
+    result = make_design(
+        make_pulse(**_pulse_options(options)), _given(options, [*_DESIGN, "until"])
+    )
     if out is None:
         _show(result, as_json, "Add --out DIR to write design.json and profile.csv.")
     else:
@@ -170,6 +184,8 @@ def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: An
     else:
         pulse, profile = make_pulse(**_pulse_options(options)), None
     steering, settings = _given(options, _DESIGN), _given(options, report.SETTINGS)
+    if steering.get("goal") == "spread" and "until" in settings:
+        steering["until"] = settings["until"]
     page = report.write_report(pulse, out, profile, design_options=steering, settings=settings)
     click.echo(f"Pulse: {pulse.describe()}\nWrote {page.absolute()}")
 

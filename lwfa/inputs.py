@@ -1,5 +1,7 @@
-"""From the options of the command line, a scan or a report to a pulse and a profile."""
+"""From the options of the command line, a scan or a report to a pulse, a profile, a design."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +10,12 @@ from .density import Profile
 from .errors import InputError
 from .files import load_design, read_profile, read_pulse
 from .files._atomic import PathLike
+from .optimize import Design, design, design_for_spread
 from .pulse import Pulse
 from .units import Quantity
 
 SHAPES = {"gaussian": Pulse.gaussian, "sin2": Pulse.sin2, "square": Pulse.square}
+GOALS: dict[str, Callable[..., Design]] = {"acceleration": design, "spread": design_for_spread}
 
 
 def make_pulse(
@@ -68,3 +72,19 @@ def make_inputs(
         raise InputError(f"--{option} describes a table, but {path} is a stored design.")
     stored = load_design(path)
     return make_pulse(**pulse_options) if pulse_options else stored.pulse, stored.profile
+
+
+def make_design(pulse: Pulse, options: Mapping[str, Any]) -> Design:
+    """Design for ``options["goal"]``, refusing the options that belong to the other goal."""
+    options = dict(options)
+    goal = options.pop("goal", "acceleration")
+    if not isinstance(goal, str) or goal not in GOALS:
+        raise InputError(f"goal must be {' or '.join(GOALS)}, not {goal!r}.")
+    for name in sorted(options.keys() - inspect.signature(GOALS[goal]).parameters.keys()):
+        takers = [
+            other for other, make in GOALS.items() if name in inspect.signature(make).parameters
+        ]
+        if not takers:
+            raise InputError(f"A design has no option {name!r}.")
+        raise InputError(f"--{name.replace('_', '-')} belongs to --goal {takers[0]}, not {goal}.")
+    return GOALS[goal](pulse, **options)

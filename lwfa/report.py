@@ -14,7 +14,8 @@ from .errors import InputError
 from .files import write_profile
 from .files._atomic import PathLike, staged
 from .files.designs import design_text
-from .optimize import Design, design
+from .inputs import make_design
+from .optimize import Design
 from .optimize.tolerances import PARAMETERS, checked_jitter, checked_loss
 from .plane import evaluate
 from .pulse import Pulse
@@ -106,7 +107,7 @@ def write_report(
     Parameters
     ----------
     design_options
-        Keyword arguments of `lwfa.design`.
+        Keyword arguments of `lwfa.design`; with ``goal="spread"``, of `lwfa.design_for_spread`.
     settings
         ``until``, how far to follow the bunch; ``loss``, the share of the field in the table of
         tolerances; and the rms shares ``a0_jitter``, ``duration_jitter``, ``plateau_jitter``,
@@ -114,15 +115,15 @@ def write_report(
     """
     settings = checked_settings(pulse, settings or {})
     if profile is None:
-        return write_report_on(design(pulse, **(design_options or {})), out, settings)
+        return _write_report_on(make_design(pulse, design_options or {}), out, settings)
     if design_options:
         option = next(iter(design_options)).replace("_", "-")
         raise InputError(f"--{option} steers a design, but a profile was given. Leave one out.")
     result = evaluate(pulse, profile)
-    return write_report_on(Design(result, result.warnings, goal=None), out, settings)
+    return _write_report_on(Design(result, result.warnings, goal=None), out, settings)
 
 
-def write_report_on(subject: Design, out: PathLike, settings: dict[str, Any]) -> Path:
+def _write_report_on(subject: Design, out: PathLike, settings: dict[str, Any]) -> Path:
     """Run the notebook on a finished design, with settings that have been checked."""
     import nbformat
     from nbconvert import HTMLExporter

@@ -14,7 +14,6 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"_version", "errors", "_jit", "_table"},
     {"units"},
-    {"_noise"},
     {"pulse"},
     {"density"},
     {"paper"},

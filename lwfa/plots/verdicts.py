@@ -1,6 +1,7 @@
 """The report's findings in words, true for any pulse and profile."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,8 @@ def _headline(design: Design) -> str:
     foot = result.downramp.ramp.nu * design.pulse.scale.cm3
     gas = f"from {lab['peak_cm3']:.3g} to {foot:.3g} cm⁻³ over {ramp}"
     start = number(lab["z_B_um"], "µm", 3 if abs(lab["z_B_um"]) < 1000 else 5)
+    if design.goal == "spread":
+        return _spread_headline(design.saved or design.summary())
     if design.goal is not None and not result.trapped:
         return f"{design.warnings[0]} It falls {gas}."
     if design.goal is None:
@@ -57,6 +60,20 @@ def _headline(design: Design) -> str:
         )
         text += f", and have {energy} at z = {limit}, where the pulse starts to change"
     return f"{text}. The waist should be at least {number(lab['smallest_waist_um'], 'µm', 3)}."
+
+
+def _spread_headline(summary: dict[str, Any]) -> str:
+    model, lab = summary["model"], summary["lab"]
+    if model["spread"] is None:
+        return "No profile that was tried traps electrons."
+    pic = "no bunch" if model["spread_pic"] is None else f"{100 * model['spread_pic']:.1f} %"
+    return (
+        f"The profile below is shaped for a narrow spectrum. At ct = {number(lab['ct_um'], 'µm')} "
+        f"its bunch has {number(lab['charge_pC_um2'], 'pC/µm²', 2)} at "
+        f"{number(lab['energy_mean_MeV'], 'MeV', 3)}, with an rms spread of "
+        f"{100 * model['spread']:.1f} %; the particle-in-cell model finds {pic}. The demands on "
+        f"charge and energy are {'met' if model['met'] else 'not met'}."
+    )
 
 
 def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:

@@ -154,7 +154,7 @@ def _reason(error: Exception) -> str:
     if not isinstance(error, InputError):
         return f"{type(error).__name__}: {error}"
     # Messages name the command line's options, which are keys here.
-    text = str(error).replace("--pulse-file", "file").replace("--peak-intensity", "intensity")
+    text = str(error).replace("--pulse-file", "file").replace("--intensity", "intensity")
     return re.sub(r"(?<![\w-])--([a-z][a-z0-9-]*)", lambda m: m[1].replace("-", "_"), text)
 
 
