@@ -96,7 +96,7 @@ def read_pulse(
         if unscaled:
             raise InputError(
                 "A table gives only the shape of the pulse. Add --a0, or --energy with --waist, "
-                "or --peak-intensity."
+                "or --intensity."
             )
     trace = _traces.windowed(trace)
     front, back = trace.x[[-1, 0] if reverse_time else [0, -1]]

@@ -28,7 +28,15 @@ _PROFILE_BOXES = {
     "density_column": "2",
     "smooth": "5 um",
 }
-_PULSE_BOXES = {"a0": "2", "time_unit": "fs", "spectrum_unit": "nm", "signal": "intensity"}
+_PULSE_BOXES = {
+    "a0": "2",
+    "time_unit": "fs",
+    "spectrum_unit": "nm",
+    "signal": "intensity",
+    "axis_column": "1",
+    "signal_column": "2",
+    "phase_column": "3",
+}
 
 
 def lineouts(pulse: Pulse, raw: Profile, smoothed: Mapping[str, Profile]) -> Figure:
