@@ -109,8 +109,8 @@ def _between(
 
 def _is_ripple(line: Profile, ramp: Ramp, deepest: float) -> bool:
     """Tell whether a ramp is shallow, or just a piece of a longer slope that noise has cut up."""
-    further = ramp.nu - line(ramp.z_s + 3 * (ramp.z_s - ramp.z_B))
-    return bool(ramp.nu_B - ramp.nu < max(deepest / 3, further))
+    further = ramp.nu - float(line(ramp.z_s + 3 * (ramp.z_s - ramp.z_B)))
+    return ramp.nu_B - ramp.nu < max(deepest / 3, further)
 
 
 def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
