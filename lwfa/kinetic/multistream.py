@@ -179,7 +179,7 @@ class MultiStream:
         pulse = setup.pulse
         self._carrier = pulse.carrier_resolved and not evolve
         strength = setup.strength
-        dt = min(0.32 / setup.omega, 0.25 / setup.F_max) / min(strength, 2)
+        dt = min(0.32 / setup.omega, 0.25 / setup.F_max) / min(strength**1.5, 3)
         dt, h = min(dt, pulse.peak_width / 15), min(pulse.peak_width / 50, setup.plateau.xi_H / 80)
         if evolve:  # the march couples the whole window, and the red shift winds up the phase
             dt, h = min(dt, 12 / (K * setup.nu_max * setup.window)), min(h, 0.15) / min(strength, 3)

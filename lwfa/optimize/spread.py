@@ -17,7 +17,7 @@ from .limits import Limits
 from .plateau import choose_plateau
 from .procedure import Design
 from .spread_family import Family
-from .spread_search import Demands, Search, Verdict
+from .spread_search import CHARGES, MOMENTA, Demands, Search, Verdict
 
 _CLOSE = 1.1  # a demand binds if the bunch exceeds it by less than this factor
 
@@ -35,9 +35,9 @@ class SpreadDesign(Design):
         The demands, in n̄λ and mc.
     met, binding
         Whether both are met, and those of their names that are missed or only just met.
-    trials
-        Rows of charge, mean u_z and relative spread, for every bunch that the search saw. They
-        come from coarse runs, so they show the trade-off but promise nothing.
+    trials, checked
+        Rows of charge, mean u_z and relative spread: of every bunch in the search's coarse runs,
+        which flatter the spread, and of the most promising at twice the default resolution.
     """
 
     simulation: Simulation
@@ -45,6 +45,7 @@ class SpreadDesign(Design):
     min_charge: float
     min_uz: float
     trials: Array = field(repr=False)
+    checked: Array = field(repr=False)
 
     @property
     def _shares(self) -> dict[str, float]:
@@ -65,22 +66,22 @@ class SpreadDesign(Design):
         return tuple(k for k, share in self._shares.items() if share < (_CLOSE if self.met else 1))
 
     def least_spread(self, charge: float, uz_mean: float) -> float | None:
-        """Return the least spread among the trials with at least this charge and mean u_z."""
-        enough = (self.trials[:, 0] >= charge) & (self.trials[:, 1] >= uz_mean)
-        return float(self.trials[enough, 2].min()) if enough.any() else None
+        """Return the least spread among ``checked`` with at least this charge and mean u_z."""
+        enough = (self.checked[:, 0] >= charge) & (self.checked[:, 1] >= uz_mean)
+        return float(self.checked[enough, 2].min()) if enough.any() else None
 
     def trade_off(self) -> Table:
-        """Tabulate the least spread that the search saw under other demands."""
-        momenta = self.min_uz * np.array([0.7, 1, 1.3, 1.6])
+        """Tabulate `least_spread` under other demands. A search aimed at them may do better."""
+        momenta = self.min_uz * np.sort(MOMENTA)
         rows = [
             (
-                f"charge ≥ {charge:.2g} n̄λ",
+                f"charge ≥ {charge:.2g}",
                 *(_percent(self.least_spread(charge, u)) for u in momenta),
             )
-            for charge in self.min_charge * np.array([0.5, 1, 2, 3])
+            for charge in self.min_charge * np.sort(CHARGES)
         ]
         header = ("", *(f"u_z ≥ {u:.0f}" for u in momenta))
-        return Table(rows, header, "The least spread seen in the coarse runs of the search")
+        return Table(rows, header, "The least spread found on the way, not confirmed by pic")
 
     def summary(self) -> dict[str, Any]:
         """Return the keys of the evaluation and of the simulation, and the demands."""
@@ -105,7 +106,7 @@ class SpreadDesign(Design):
         names = "peak", "first knee", "second knee", "plateau"
         for name, z, nu in zip(names, self.profile.z[knots], self.profile.nu[knots], strict=True):
             density, place = number(nu * scale.cm3, "cm⁻³"), number(z * scale.um, "µm")
-            yield name, f"{density} at {place}", number(nu / self.profile.nu[-1], "n̄")
+            yield name, f"{density} at {place}", number(nu / self.profile.nu[-1], "× plateau")
         yield "the bunch at ct", number(ct * scale.um, "µm"), number(ct, "λ")
         yield from self.simulation.bunch._rows()
         yield "rms spread in pic", "", _percent(self.confirmation.bunch.spread)
@@ -162,22 +163,24 @@ def design_for_spread(
         raise InputError(f"effort must be at most 100, not {effort}.")
     wake = choose_plateau(pulse, plateau)
     limits = Limits.read(wake, max_peak, max_slope)
-    family = Family(wake, limits, plateau is None, isinstance(max_peak, int | float))
+    family = Family(wake, limits, plateau is None, units.is_bare(max_peak))
     demands = Demands.read(wake, until, min_charge, min_uz)
     search = Search(family, demands, float(effort), np.random.default_rng(seed))
-    verdict = search.run(progress)
+    verdict, trials, checked = search.run(progress)
 
-    evaluation, trials = evaluate(pulse, family(verdict.point)), np.reshape(search.trials, (-1, 3))
+    evaluation = evaluate(pulse, family(verdict.point))
     limited = (max_peak, max_slope) != (None, None)
     shortfalls = _shortfalls(verdict, demands, trials, limited)
     return SpreadDesign(
         evaluation,
         tuple(dict.fromkeys([*shortfalls, *verdict.envelope.warnings, *evaluation.warnings])),
+        goal="spread",
         simulation=verdict.envelope,
         confirmation=verdict.pic,
         min_charge=demands.charge,
         min_uz=demands.u_z,
         trials=trials,
+        checked=checked,
     )
 
 

@@ -52,3 +52,8 @@ class Family:
         shortest = (np.diff(rise.nu) / np.diff(rise.z)).max() / limits.slope
         z_B = max(wake.xi_H * _between(1, 7, x[7]), shortest)
         return Profile.from_knots(z_B + z, knots, wake.pulse.wavelength)
+
+    def ramp_length(self, x: Array) -> float:
+        """Return the downramp's length in units of ξ_H/r, which scale with the pulse."""
+        z = self(x).z
+        return float((z[-1] - z[-4]) * self.wake.r / self.wake.xi_H)

@@ -1,13 +1,14 @@
 """The search for a narrow bunch: coarse envelope runs propose, and fine ones with pic judge.
 
-Both judges are needed. A coarse grid misses the faint tail of a bunch, and the envelope misses the
-light scattered backwards, which on a long, dense ramp injects electrons of its own.
+Both judges are needed. A coarse grid misses the faint tail of a bunch, and on a long ramp pic
+traps electrons that the envelope model does not.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ POPULATION = 14
 _MARGIN = 1.03  # the search overshoots the demands, so that they survive refinement
 _PIC_SECONDS = 1.5  # a problem whose pic run is estimated at more gets fewer trials
 _COARSE = 0.6
+CHARGES, MOMENTA = (1, 2, 0.5, 3), (1, 1.3, 0.7, 1.6)  # the trade-off's demands, over the user's
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,7 @@ class Search:
         self, family: Family, demands: Demands, effort: float, rng: np.random.Generator
     ) -> None:
         self._family, self._demands, self._rng, wake = family, demands, rng, family.wake
-        self.trials: list[tuple[float, float, float]] = []
+        self._tried: list[Array] = []  # rows of charge, mean u_z, spread and the point
         self._verdicts: list[Verdict] = []
         setup = Setup.of(wake.pulse, family(np.full(DIMENSIONS, 0.5)), wake.nu, demands.ct, 1)
         if (seconds := estimated_seconds(make_solver(setup, "pic"))) > 1800:
@@ -159,30 +161,34 @@ class Search:
         self._samples = 2 ** max(round(math.log2(512 * work)), 4)
         self._starts, self._clouds = math.ceil(10 * work), math.ceil(3 * work)
         self._generations = min(math.ceil(24 * work), 8)
-        self._rounds = round(4 * work)
+        self._rounds, self._checks = round(4 * work), math.ceil(24 * work)
 
-    def run(self, progress: bool) -> Verdict:
-        """Return the best of all the profiles judged."""
+    def run(self, progress: bool) -> tuple[Verdict, Array, Array]:
+        """Return the best verdict, and charge, mean u_z and spread of the coarse and fine runs."""
         polished = self._rounds * min(self._clouds, 2)
         total = self._samples + POPULATION * (self._clouds * self._generations + 3 * polished)
-        total += 2 * (self._starts + self._clouds + polished)
+        total += 2 * (self._starts + self._clouds + polished) + self._checks
         self._bar = tqdm(total=total, desc="runs", unit="", disable=not progress, leave=False)
         self._pool = ThreadPoolExecutor(available_cores())
         try:
             self._search()
+            tried = np.reshape(self._tried, (-1, 3 + DIMENSIONS))
+            fine = self._check(tried) + [verdict.envelope.bunch for verdict in self._verdicts]
         finally:
             self._pool.shutdown(cancel_futures=True)
             self._bar.close()
-        return min(self._verdicts, key=lambda verdict: verdict.rank(self._demands))
+        best = min(self._verdicts, key=lambda verdict: verdict.rank(self._demands))
+        checked = [(b.charge, b.uz_mean, b.spread) for b in fine if b.charge > 0]
+        return best, tried[:, :3], np.array(checked, dtype=float).reshape(-1, 3)
 
     def _search(self) -> None:
         from scipy.stats import qmc
 
         points = qmc.Sobol(DIMENSIONS, seed=self._rng).random(self._samples)
         costs = self._costs(points, _COARSE)
-        starts = _distinct(points, costs, self._starts if self.trials else 1)
+        starts = _distinct(points, costs, self._starts if self._tried else 1)
         order = np.argsort(self._judge(starts), kind="stable")
-        if not self.trials:
+        if not self._tried:
             return
         clouds = [Cloud(starts[i], 0.08) for i in order[: self._clouds]]
         costs = self._descend(clouds, self._generations, _COARSE)
@@ -202,13 +208,29 @@ class Search:
         return simulate(pulse, profile, until=until, model=model, refine=refine, progress=False)
 
     def _costs(self, points: Array, refine: float) -> Array:
+        runs = self._pool.map(lambda point: self._simulate(point, refine * self._refine), points)
         costs = []
-        for run in self._pool.map(self._simulate, points, [refine * self._refine] * len(points)):
+        for point, run in zip(points, runs, strict=True):
             self._bar.update()
-            costs.append(self._demands.cost(bunch := run.bunch, _MARGIN))
-            if bunch.uz_mean is not None and bunch.spread is not None:
-                self.trials.append((bunch.charge, bunch.uz_mean, bunch.spread))
+            # Steer away from long ramps, whose low spreads pic seldom confirms.
+            doubt = 0.12 * max(self._family.ramp_length(point) - 0.35, 0)
+            costs.append(self._demands.cost(bunch := run.bunch, _MARGIN) + doubt)
+            if bunch.charge > 0:
+                self._tried.append(np.r_[bunch.charge, bunch.uz_mean, bunch.spread, point])
         return np.array(costs)
+
+    def _check(self, tried: Array) -> list[Bunch]:
+        """Rerun finely the trials that were best under other demands, for the trade-off."""
+        tried, demands = tried[np.argsort(tried[:, 2], kind="stable")], self._demands
+        places: dict[int, int] = {}
+        for u_z, charge in product(MOMENTA, CHARGES):
+            least = _MARGIN * np.array([charge * demands.charge, u_z * demands.u_z])
+            for place, row in enumerate(np.flatnonzero((tried[:, :2] >= least).all(axis=1))[:4]):
+                places[row] = min(place, places.get(row, place))
+        rows = sorted(places, key=places.__getitem__)[: self._checks]
+        bunches = list(self._pool.map(lambda row: self._simulate(tried[row, 3:], 2).bunch, rows))
+        self._bar.update(self._checks)
+        return bunches
 
     def _judge(self, points: Sequence[Array]) -> Array:
         pic = self._pool.map(lambda point: self._simulate(point, 1, "pic"), points)
