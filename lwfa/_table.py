@@ -37,6 +37,10 @@ def typeset(text: str) -> str:
 class Tabular:
     """Base of the results. A subclass gives its title and rows, and may carry ``warnings``."""
 
+    def __init_subclass__(cls) -> None:
+        # IPython prefers a dataclass's own repr to a method that it only inherits.
+        cls._repr_pretty_ = Tabular._repr_pretty_  # type: ignore[method-assign]
+
     def _title(self) -> str:
         return type(self).__name__
 

@@ -61,7 +61,9 @@ def shortest_upramp(
 
     def first_breaking(z_B: float, before: float) -> Breaking | None:
         profile = linear_ramp(plateau, nu_B, length, z_B)
-        Z = upramp_sheets(plateau, profile, 0.0, first_downramp_sheet(plateau, profile, z_B))
+        Z = upramp_sheets(
+            plateau, profile, 0.0, first_downramp_sheet(plateau, profile, z_B, z_B + length)
+        )
         return search(plateau, gas_table(profile), Z, before, tolerance=1e-6)
 
     def on_downramp(z_B: float) -> Breaking | None:

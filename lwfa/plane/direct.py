@@ -11,7 +11,7 @@ from ..density import Profile
 from ..errors import InputError
 from ..pulse import Pulse
 from ..units import Array
-from .breaking import BUCKETS_SEARCHED, Breaking, horizon, search, sheet_grid
+from .breaking import Breaking, horizon, search, sheet_grid
 from .evaluation import Downramp, Evaluation
 from .injection import Injection, inject
 from .ramps import (
@@ -75,16 +75,23 @@ def _precedence(downramp: Downramp) -> tuple[bool, float, float]:
     return downramp.ramp.incidental, xi, -downramp.ramp.steepness
 
 
-def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float) -> float:
-    """Return the first Z, near the top of a ramp, whose swing sees more fall than rise."""
-    Z = z_B + typical.Delta_M * np.linspace(-1, 1, 17)
-    falling = profile(Z + typical.Delta_M) < profile(Z - typical.Delta_M)
-    return float(Z[falling.argmax()] if falling.any() else z_B)
+def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float, z_s: float) -> float:
+    """Return the first Z, near the top of a ramp, whose swing sees more fall than rise.
+
+    A sheet's period follows a mean of the density that is weighted like a half circle.
+    """
+    Z = z_B + typical.Delta_M * np.linspace(-1, 1, 33)
+    x = np.sin(np.pi / 2 * (np.arange(-12, 12) + 0.5) / 12)
+    falling = profile(Z[:, None] + typical.Delta_M * x) @ x < 0  # the gradient of that mean
+    first = Z[falling.argmax()] if falling.any() else z_B
+    if z_s - z_B < 2 * typical.Delta_M:  # a step kicks every sheet that crosses it
+        first = min(first, max(z_B - typical.Delta_M / 2, profile.start + 1.05 * typical.Delta_M))
+    return float(first)
 
 
 def downramp_sheets(typical: Wake, profile: Profile, z_B: float, z_s: float) -> Array:
     """Return a grid over the sheets that feel a downramp."""
-    first = first_downramp_sheet(typical, profile, z_B)
+    first = first_downramp_sheet(typical, profile, z_B, z_s)
     return sheet_grid(first, z_s + typical.Delta_M, typical, profile)
 
 
@@ -175,7 +182,11 @@ def _breakings_on_the_way(
 ) -> tuple[Breaking | None, Breaking | None]:
     """Return the first breaking at an abrupt edge, and on the rise to the main downramp."""
     before, start, edge = horizon(plateau), profile.start, None
-    stop = first_downramp_sheet(plateau, profile, main.ramp.z_B) if main else profile.z[-1]
+    stop = (
+        first_downramp_sheet(plateau, profile, main.ramp.z_B, main.ramp.z_s)
+        if main
+        else profile.z[-1]
+    )
     if profile.nu[0] > 0.01 * profile.nu.max():
         start += 1.05 * wake(plateau.pulse, profile.nu[0]).Delta_M  # these swing out of the plasma
         edge = search(plateau, gas, upramp_sheets(plateau, profile, profile.start, start), before)
@@ -264,7 +275,7 @@ def _findings(result: Evaluation) -> list[str]:
         )
     if breaking.k > _USEFUL_BUCKETS + 1:
         found.append(
-            f"The wave breaks only in bucket {breaking.k} (of {BUCKETS_SEARCHED} searched). So far "
+            f"The wave breaks only in bucket {breaking.k}. So far "
             "behind the pulse a real wake is less regular than the model's."
         )
     reach = main.ramp.z_s + 3 * main.plateau.xi_H

@@ -178,7 +178,8 @@ def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Vali
     z_limit = min((z for z in (z_M, z_dp, diffracted) if z is not None), default=None)
 
     xi = np.linspace(0, pulse.length, 257)
-    fallen = xi[wake(pulse, profile.nu.max()).s(xi) < 1 - 1e-9]
+    s = wake(pulse, profile.nu.max()).s(xi)
+    fallen = xi[s < 1 - 0.15 * (1 - 1 / s.max())]  # not the ripple behind a pre-pulse
     passed = 1 - pulse_to_come(pulse, fallen[0]) if len(fallen) else 1.0
 
     warnings = []
