@@ -22,7 +22,7 @@ notebooks: .venv/.test
 	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env notebooks
 
 browser: .venv/.test
-	$(BIN)/pytest -m browser
+	$(BIN)/pytest -m browser tests/test_browser.py
 
 lab: .venv/.core
 	$(BIN)/jupyter lab notebooks
