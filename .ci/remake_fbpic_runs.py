@@ -35,7 +35,7 @@ QUASI3D = {
 RUNS = {  # the ct of the snapshots in λ, and the constants that differ from the export's
     "uniform": ([160], {}),
     "plane16": ([400], {"CELLS_PER_WAVELENGTH": 16}),
-    "plane32": ([400, 480], {}),
+    "plane32": ([400], {}),
     "plane64": ([120, 200, 400, 480], {"CELLS_PER_WAVELENGTH": 64}),
     "quasi3d": ([400], QUASI3D | {"RADIAL_CELLS": 28}),
     "quasi3d_coarse": ([400], QUASI3D | {"RADIAL_CELLS": 14}),

@@ -5,12 +5,13 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..kinetic.result import History, Simulation
 from ..plane import Wake
-from .style import BLACK, GREEN, LASER, MODEL, PUBLISHED, PURPLE, panels
+from .style import BLACK, BLUE, GREEN, LASER, MODEL, PUBLISHED, PURPLE, panels
 
 Runs = Mapping[str, Simulation]
 Curve = tuple[ArrayLike, ArrayLike]
@@ -20,13 +21,16 @@ _FIELD = "accelerating field ($mc^2$/λ)"
 
 
 def _styles(runs: Runs) -> dict[str, dict[str, Any]]:
-    """Give each model its colour. FBPIC's lines are broad and pale, so that ours show on them."""
-    others, styles = cycle([MODEL["fbpic"], GREEN, PURPLE]), {}
+    """Give each model its colour. Among our runs, FBPIC's are broad and pale so that all show."""
+    others, styles = cycle([MODEL["fbpic"], GREEN, PURPLE, BLUE]), {}
+    fbpic = sum(run.model == "fbpic" for run in runs.values())
     for name, run in runs.items():
-        broad = {"lw": 4.5, "alpha": 0.45, "zorder": 1}
-        ours = {"color": MODEL.get(run.model), "lw": 1.2}
-        style = broad | {"color": next(others)} if run.model == "fbpic" else ours
-        styles[name] = style | {"label": name}
+        colour, width, layer = MODEL[run.model], 1.2, 2 if run.model == "pic" else 3
+        if run.model == "fbpic" and len(runs) > fbpic:
+            colour, width, layer = to_hex(0.65 + 0.35 * np.array(to_rgb(next(others)))), 5.5, 1
+        elif run.model == "fbpic":
+            colour = next(others)
+        styles[name] = {"color": colour, "lw": width, "zorder": layer, "label": name}
     return styles
 
 
@@ -61,7 +65,7 @@ def compare_snapshots(*instants: Runs) -> Figure:
     for (left, right), runs in zip(grid, instants, strict=True):
         for run, style in zip(runs.values(), _styles(runs).values(), strict=True):
             left.plot(run.xi, -run.E_z, **style)
-            size = 4 if run.model == "fbpic" else 1
+            size = {"fbpic": 6, "pic": 2.5}.get(run.model, 1)
             dots = style | {"ls": "", "marker": "o", "ms": size, "mew": 0}
             right.plot(run.electrons.xi, run.electrons.u_z, rasterized=True, **dots)
         left.set(ylabel=_FIELD.replace(" (", "\n("), title=f"ct = {run.ct:.0f} λ")
@@ -101,11 +105,11 @@ def compare_momenta(
         left.plot(ct, u_z, **style)
         under = np.interp(ct, base_ct, base, right=np.nan)  # type: ignore[arg-type]
         # Until a bunch has formed, the largest u_z is that of the quiver in the pulse.
-        formed = (under > 0.1 * np.max(base)) | (np.max(base) < 5)
+        formed = (under > 3) | (np.max(base) < 5)
         right.plot(ct, np.where(formed, u_z - under, np.nan), **style)
     left.set(xlabel="ct (λ)", ylabel="largest $u_z$", xlim=(0, None), ylim=(0, None))
     right.set(xlabel="ct (λ)", ylabel=f"$u_z$ minus that of {name}")
-    _legend(figure, left, 4 if len(left.lines) < 9 and len(runs) > 3 else 3)
+    _legend(figure, left, 4)
     return figure
 
 

@@ -33,7 +33,9 @@ def catalogue() -> dict[str, Any]:
 def inputs(name: str, pulse: Pulse) -> tuple[Pulse, Profile]:
     """Return the pulse with the waist of a run, and the run's profile."""
     waist = 62.5 if name.startswith("quasi3d") else None  # 50 µm at 0.8 µm
-    profile = Profile.uniform(f"{paper.NU} n_cr") if name == "uniform" else paper.profile(3)
+    # An abrupt edge would inject electrons of its own, so the uniform plasma starts gently.
+    flat = Profile(np.array([0.0, 40.0]), np.array([0.0, paper.NU]))
+    profile = flat if name == "uniform" else paper.profile(3)
     return replace(pulse, waist=waist), profile.for_pulse(pulse)
 
 
@@ -43,7 +45,7 @@ def stored_fbpic_run(name: str, pulse: Pulse, *, at: Quantity = None) -> Simulat
     Parameters
     ----------
     name
-        ``"uniform"`` for the paper's plateau alone. For its third profile, ``"plane64"``,
+        ``"uniform"`` for the paper's plateau behind a ramp of 40 λ. For its third profile, ``"plane64"``,
         ``"plane32"`` and ``"plane16"`` are 1D-equivalent, with so many cells to the wavelength;
         ``"quasi3d"`` has a waist of 62.5 λ, and ``"quasi3d_coarse"`` half its radial cells.
     at
