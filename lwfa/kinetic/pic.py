@@ -124,9 +124,9 @@ class ParticleInCell:
 
     def start(self) -> None:
         """Put the pulse at the start of the profile."""
-        self._xi = self.dt * (np.arange(self.nodes) - _MARGIN)
+        self._xi: Array = np.arange(-_MARGIN, self.nodes - _MARGIN, dtype=float) * self.dt
         a_x, a_y = self.setup.pulse.a_perp(np.r_[self._xi, self._xi[-1] + self.dt] - self.dt / 2)
-        self._f = -np.diff(a_x + 1j * a_y) / self.dt
+        self._f: Complex = -np.diff(a_x + 1j * a_y).astype(complex) / self.dt
         self._g = np.zeros_like(self._f)
         self._particles = np.empty((6, 0))  # position in cells, u_x, u_y, u_z, weight, Z
         self._loaded = 0.0

@@ -217,8 +217,8 @@ def _limits(result: Simulation, setup: Setup) -> Iterator[str]:
     in_view = int((result.bucket_ends < result.xi[-1]).sum())
     if in_view < BUCKETS and setup.ct > 2 * setup.window and result.uz_max is not None:
         yield (
-            f"Only {in_view} of the wake's crests are in view at the end, as it has thinned or "
-            "faded. The bunch counts every fast electron in the window."
+            f"Only {in_view} of the wake's crests are in view at the end, as the gas has thinned "
+            "or the bunch has flattened it. The bunch counts every fast electron in the window."
         )
     if result.convergence is not None:
         for name, tolerance in _TOLERANCES.items():

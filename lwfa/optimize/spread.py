@@ -173,7 +173,7 @@ def design_for_spread(
     shortfalls = _shortfalls(verdict, demands, trials, limited)
     return SpreadDesign(
         evaluation,
-        tuple(dict.fromkeys([*shortfalls, *verdict.envelope.warnings, *evaluation.warnings])),
+        (*shortfalls, *verdict.envelope.warnings),  # the runs supersede the plane model's doubts
         goal="spread",
         simulation=verdict.envelope,
         confirmation=verdict.pic,

@@ -11,6 +11,9 @@ from ..units import Array
 from .limits import Limits
 
 DIMENSIONS = 8
+# Where searches for the paper's pulse tend to end: a dense plateau, a peak of twice that, and a
+# steep first piece of ramp. Every search tries it as one of its starts.
+FIRST_GUESS = np.array([0.9, 0.5, 0.9, 0.3, 0.25, 0.6, 0.45, 0.5])
 _LOWEST_PEAK, _HIGHEST_PEAK = 1.15, 4.0  # over the plateau
 
 

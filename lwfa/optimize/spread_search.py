@@ -24,7 +24,7 @@ from ..kinetic.setup import Setup
 from ..plane import Wake, depletion_length
 from ..units import Array, Quantity
 from .plateau import choose_plateau
-from .spread_family import DIMENSIONS, Family
+from .spread_family import DIMENSIONS, FIRST_GUESS, Family
 
 AGREEMENT = 0.03  # how closely pic must confirm the spread
 POPULATION = 14
@@ -161,13 +161,13 @@ class Search:
         self._samples = 2 ** max(round(math.log2(512 * work)), 4)
         self._starts, self._clouds = math.ceil(10 * work), math.ceil(3 * work)
         self._generations = min(math.ceil(24 * work), 8)
-        self._rounds, self._checks = round(4 * work), math.ceil(24 * work)
+        self._rounds, self._checks = round(4 * work), math.ceil(24 * math.sqrt(work))
 
     def run(self, progress: bool) -> tuple[Verdict, Array, Array]:
         """Return the best verdict, and charge, mean u_z and spread of the coarse and fine runs."""
         polished = self._rounds * min(self._clouds, 2)
         total = self._samples + POPULATION * (self._clouds * self._generations + 3 * polished)
-        total += 2 * (self._starts + self._clouds + polished) + self._checks
+        total += 2 * (self._starts + self._clouds + polished + 1) + self._checks
         self._bar = tqdm(total=total, desc="runs", unit="", disable=not progress, leave=False)
         self._pool = ThreadPoolExecutor(available_cores())
         try:
@@ -186,7 +186,7 @@ class Search:
 
         points = qmc.Sobol(DIMENSIONS, seed=self._rng).random(self._samples)
         costs = self._costs(points, _COARSE)
-        starts = _distinct(points, costs, self._starts if self._tried else 1)
+        starts = [FIRST_GUESS, *_distinct(points, costs, self._starts - 1 if self._tried else 0)]
         order = np.argsort(self._judge(starts), kind="stable")
         if not self._tried:
             return
@@ -230,6 +230,9 @@ class Search:
         rows = sorted(places, key=places.__getitem__)[: self._checks]
         bunches = list(self._pool.map(lambda row: self._simulate(tried[row, 3:], 2).bunch, rows))
         self._bar.update(self._checks)
+        costs = [demands.cost(bunch) for bunch in bunches]
+        if min(costs, default=math.inf) < min(v.cost(demands) for v in self._verdicts):
+            self._judge([tried[rows[np.argmin(costs)], 3:]])
         return bunches
 
     def _judge(self, points: Sequence[Array]) -> Array:

@@ -1,0 +1,133 @@
+"""The design for a narrow spectrum: its family of profiles, its search, and what it reports."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from lwfa import InputError, evaluate, paper, simulate
+from lwfa.optimize import choose_plateau, design_for_spread, spread_search
+from lwfa.optimize.limits import Limits
+from lwfa.optimize.spread_family import DIMENSIONS, Family
+from lwfa.optimize.spread_search import Cloud, Demands
+
+PULSE = paper.pulse()
+WAKE = choose_plateau(PULSE)
+QUICK = {"until": "150 lambda", "effort": 0.02, "progress": False}
+POINTS = st.lists(st.floats(0, 1), min_size=DIMENSIONS, max_size=DIMENSIONS).map(np.array)
+
+
+@given(POINTS, st.floats(1.01, 5), st.floats(1e-5, 1e-2), st.booleans(), st.booleans())
+def test_every_profile_obeys_the_limits(point, peak, slope, free_plateau, relative_peak):
+    profile = Family(WAKE, Limits(peak * WAKE.nu, slope), free_plateau, relative_peak)(point)
+    plateau = profile.nu[-1]
+    assert plateau < profile.nu.max() <= peak * (plateau if relative_peak else WAKE.nu) * (1 + 1e-9)
+    assert abs(np.diff(profile.nu) / np.diff(profile.z)).max() <= slope * (1 + 1e-9)
+    assert free_plateau or plateau == WAKE.nu
+
+
+def test_a_cloud_finds_the_bottom_of_a_narrow_noisy_valley():
+    rng, bottom = np.random.default_rng(1), np.linspace(0.3, 0.7, DIMENSIONS)
+
+    def costs(points):
+        x = points - bottom
+        return (x**2).sum(axis=1) + 10 * x.sum(axis=1) ** 2 + 1e-4 * rng.normal(size=len(x))
+
+    cloud = Cloud(np.full(DIMENSIONS, 0.4), 0.1)
+    for _ in range(120):
+        cloud.step(costs, rng)
+    assert cloud.centre == approx(bottom, abs=0.05)
+
+
+def test_default_demands_scale_with_the_pulse():
+    """A pulse c times as long stretches distance and charge by c, and keeps the energy."""
+    assert Demands.read(WAKE, None, None, None) == Demands(400, 0.5, 45)
+    longer = choose_plateau(PULSE.scaled(duration=2))
+    assert Demands.read(longer, None, None, None) == Demands(800, 1.0, 45)
+    assert Demands.read(choose_plateau(PULSE.scaled(amplitude=1.5)), None, None, None).u_z > 70
+
+
+@pytest.fixture(scope="module")
+def found():
+    return design_for_spread(PULSE, effort=0.1, progress=False)
+
+
+def test_even_a_small_search_halves_the_papers_spread(found):
+    bunch, papers = found.simulation.bunch, simulate(PULSE, paper.profile(3), until="400 lambda")
+    assert found.met and bunch.charge >= 0.5 and bunch.uz_mean >= 45
+    assert bunch.spread < papers.bunch.spread / 2
+    disagrees = abs(found.confirmation.bunch.spread - bunch.spread) > 0.03
+    assert ("does not confirm" in " ".join(found.warnings)) == disagrees
+
+
+def test_the_figures_are_those_of_the_profile_at_doubled_resolution(found):
+    model = json.loads(json.dumps(found.summary(), allow_nan=False))["model"]
+    again = simulate(PULSE, found.profile, until="400 lambda", refine=2).summary()["model"]
+    for key in ("uz_max", "charge", "uz_mean", "uz_rms", "nu"):
+        assert model[key] == approx(again[key])
+    assert model["F"] == evaluate(PULSE, found.profile).F
+    assert found.confirmation.model == "pic"
+    assert found.confirmation.profile.z == approx(found.profile.z)
+
+
+def test_harder_demands_never_buy_a_smaller_spread(found):
+    spreads = [found.least_spread(0.5 * share, 45 * share) for share in (0.5, 0.8, 1)]
+    assert spreads == sorted(spreads)
+    assert found.least_spread(100, 45) is None
+    assert "%" in str(found.trade_off())
+
+
+def test_the_seed_alone_decides_the_design(monkeypatch):
+    def trials(cores, seed):
+        monkeypatch.setattr(spread_search, "available_cores", lambda: cores)
+        result = design_for_spread(PULSE, seed=seed, **QUICK)
+        return result.trials.tolist(), result.profile.z.tolist()
+
+    assert trials(1, seed=3) == trials(3, seed=3) != trials(2, seed=4)
+
+
+@pytest.mark.parametrize(
+    ("demands", "name"),
+    [
+        ({"min_charge": 0.1, "min_uz": 500}, "min_uz"),
+        ({"min_charge": 9, "min_uz": 5}, "min_charge"),
+    ],
+)
+def test_an_impossible_demand_is_named(demands, name):
+    result = design_for_spread(PULSE, **demands, **QUICK)
+    assert not result.met
+    assert result.binding == (name,)
+    assert result.warnings[0].startswith(f"{name} binds")
+
+
+def test_a_pulse_that_traps_nothing_says_so_within_the_users_limits(capsys):
+    limits = {"plateau": "5e18 cm^-3", "max_peak": 1.3, "max_slope": "1e17 cm^-3/um"}
+    weak = PULSE.scaled(amplitude=0.3)
+    result = design_for_spread(weak, **limits, **QUICK | {"progress": True})
+    assert "No profile tried traps" in result.warnings[0]
+    assert result.summary()["model"]["uz_rms"] is None
+    z, n = result.profile.z_um, result.profile.n_cm3
+    assert n[-1] == approx(5e18) and n.max() <= 6.501e18
+    assert abs(np.diff(n) / np.diff(z)).max() <= 1.001e17
+    out, err = capsys.readouterr()
+    assert not out and "runs" in err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"until": "20 lambda"}, "no bunch has formed"),
+        ({"until": "10 m"}, "shorter until"),
+        ({"min_charge": -1}, "above zero"),
+        ({"min_uz": "fast"}, "plain number"),
+        ({"seed": 1.5}, "whole number"),
+        ({"effort": 0}, "above zero"),
+        ({"max_peak": 0.9}, "above the plateau"),
+    ],
+)
+def test_bad_input_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        design_for_spread(PULSE, **options)
