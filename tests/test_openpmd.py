@@ -161,7 +161,7 @@ def test_stored_runs_are_for_the_papers_pulse_only():
 
 def test_the_stored_uniform_wake_is_the_plane_models():
     run, wake = stored_fbpic_run("uniform", paper.pulse()), lwfa.plane.wake(paper.pulse(), paper.NU)
-    assert abs(run.E_z).max() == pytest.approx(wake.F_max, rel=0.02)
+    assert abs(run.E_z).max() == pytest.approx(abs(wake.E_z(run.xi)).max(), rel=0.02)
     assert np.diff(run.bucket_ends) == pytest.approx(wake.xi_H, rel=0.01)
 
 
@@ -170,5 +170,13 @@ def test_our_models_agree_with_stored_fbpic(model, tolerance):
     fbpic = stored_fbpic_run("plane64", paper.pulse(), at="400 lambda")
     run = simulate(paper.pulse(), paper.profile(3), until="400 lambda", model=model)
     assert run.uz_max == pytest.approx(fbpic.uz_max, rel=tolerance)
-    assert run.bucket(2).charge == pytest.approx(fbpic.bucket(2).charge, rel=0.05)
+    # FBPIC's own charge still moves by a fifth between λ/32 and λ/64.
+    assert run.bucket(2).charge == pytest.approx(fbpic.bucket(2).charge, rel=0.1)
     assert run.depletion == pytest.approx(fbpic.depletion, rel=0.1)
+
+
+def test_the_stored_runs_converge_with_the_grid():
+    u16, u32, u64 = (
+        stored_fbpic_run(f"plane{n}", paper.pulse(), at="400 lambda") for n in (16, 32, 64)
+    )
+    assert 0 < u64.uz_max - u32.uz_max < (u32.uz_max - u16.uz_max) / 4  # second order or better

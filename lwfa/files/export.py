@@ -239,7 +239,7 @@ def _describe_for_picmi(script: _Script, setup: Setup) -> None:
     script.add([("TAU", tau * metres / c, "PICMI's duration: each Gaussian is exp(-t²/TAU²)")])
     phases = (2 * math.pi * centres - np.angle(weights)) % (2 * math.pi)
     comment = "Gaussians that sum to the pulse: m behind its front, amplitude over A0, phase."
-    script.add_table("pulse", comment, XI=centres * metres, SHARE=abs(weights), PHASE=phases)
+    script.add_table("pulse", comment, XI=centres * metres, SHARE=np.abs(weights), PHASE=phases)
     if miss > 0.02:
         script.warnings.append(
             f"PICMI's Gaussians miss the field of this pulse by {miss:.0%} rms. "

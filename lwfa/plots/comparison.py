@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from ..kinetic.result import History, Simulation
 from ..plane import Wake
 from .style import BLACK, BLUE, GREEN, LASER, MODEL, PUBLISHED, PURPLE, panels
 
 Runs = Mapping[str, Simulation]
-Curve = tuple[ArrayLike, ArrayLike]
+Curve = tuple[Any, Any]  # times ct, and the values then
 
 _PLANE = {"color": MODEL["plane"], "lw": 1.0, "ls": "--", "label": "plane model", "zorder": 4}
 _FIELD = "accelerating field ($mc^2$/λ)"
@@ -103,7 +102,7 @@ def compare_momenta(
     (base_ct, base), name = curves[0][0], curves[0][1]["label"]
     for (ct, u_z), style in curves + ([(plane, _PLANE)] if plane else []) + _points(published):
         left.plot(ct, u_z, **style)
-        under = np.interp(ct, base_ct, base, right=np.nan)  # type: ignore[arg-type]
+        under = np.interp(ct, base_ct, base, right=np.nan)
         # Until a bunch has formed, the largest u_z is that of the quiver in the pulse.
         formed = (under > 3) | (np.max(base) < 5)
         right.plot(ct, np.where(formed, u_z - under, np.nan), **style)

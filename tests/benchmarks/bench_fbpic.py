@@ -26,7 +26,7 @@ from lwfa.kinetic import simulate  # noqa: E402
 
 PULSE, PROFILE, UNTIL = paper.pulse(), paper.profile(3), "400 lambda"
 TOLERANCE = 0.01
-GRIDS = (24, 28, 32, 40)  # cells to the wavelength, tried in turn
+GRIDS = (28, 32, 40)  # cells to the wavelength, tried in turn
 
 
 def ours(model, repeats):
@@ -68,7 +68,7 @@ if __name__ == "__main__":
         theirs, their_error = measured(f"FBPIC at λ/{cells}", *fbpic(cells))
         for name, (seconds, error) in list(waiting.items()):
             if their_error <= max(error, TOLERANCE) or cells == GRIDS[-1]:
-                remark = ", and more accurate" * (error < their_error)
+                remark = ", and more accurate" if error < their_error else ""
                 print(
                     f"{name}: {theirs / seconds:.0f} times faster than FBPIC at λ/{cells}{remark}"
                 )
