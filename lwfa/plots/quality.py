@@ -32,12 +32,12 @@ def trade_off(design: SpreadDesign) -> Figure:
     figure.colorbar(dots, ax=left, label="rms spread (%)", extend="max")
     left.axvline(design.min_charge, color=GREY, lw=0.8, ls="--")
     left.axhline(design.min_uz, color=GREY, lw=0.8, ls="--")
-    charges = design.min_charge * np.linspace(0.2, 4, 150)
+    bunch = design.simulation.bunch
+    charges = max(design.min_charge, 0.4 * bunch.charge) * np.linspace(0.2, 4, 150)
     for share, colour, width in ((0.7, GREEN, 4.5), (1.0, BLUE, 2.4), (1.3, ORANGE, 1.2)):
         least = np.array([design.least_spread(q, share * design.min_uz) for q in charges], float)
         label = f"mean $u_z$ ≥ {share * design.min_uz:.0f}"
         right.plot(charges, 100 * least, color=colour, lw=width, label=label)
-    bunch = design.simulation.bunch
     if bunch.spread is None:
         _say_empty(right)
     else:
