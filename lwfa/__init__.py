@@ -1,5 +1,8 @@
 """Gas density profiles for downramp injection in laser wakefield accelerators."""
 
+from importlib import import_module as _import_module
+from types import ModuleType as _Module
+
 from . import kinetic, optimize, paper, plane
 from ._table import Table
 from ._version import __version__
@@ -48,3 +51,10 @@ __all__ = [
     "write_profile",
     "write_report",
 ]
+
+
+def __getattr__(name: str) -> _Module:
+    """Load ``lwfa.plots``, and matplotlib with it, on first use."""
+    if name == "plots":
+        return _import_module(".plots", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,7 +10,7 @@ import click
 
 from . import files, report
 from ._version import __version__
-from .errors import InputError
+from .errors import InputError, require
 from .inputs import GOALS, SHAPES, make_design, make_inputs, make_pulse
 from .kinetic import simulate
 from .plane import evaluate
@@ -143,13 +143,16 @@ def evaluate_command(profile: str, as_json: bool, **options: Any) -> None:
 @click.option("--until", required=True, metavar="400lambda", help="The ct at which to stop.")
 @click.option("--refine", default=1.0, show_default=True, help="Multiply every resolution.")
 @click.option("--check-convergence", is_flag=True, help="Run again twice as finely, and compare.")
+@click.option("--time-limit", default="1hour", show_default=True, help="Refuse a longer run.")
 @click.option("--out", metavar="DIR", help="Write the run here as openPMD.")
 @_JSON
 @_options(_PULSE, _TABLE, _PULSE_FILE)
 def simulate_command(profile: str, out: str | None, as_json: bool, **options: Any) -> None:
     """Follow every electron, for the charge and spectrum of the bunch."""
     pulse, gas = _inputs(profile, options)
-    run = {name: options[name] for name in ("model", "until", "refine", "check_convergence")}
+    if out is not None:
+        require("openpmd_api", "openpmd")  # before the run, which may be long
+    run = _given(options, ("model", "until", "refine", "check_convergence", "time_limit"))
     result = simulate(pulse, gas, **run)
     written = [] if out is None else [f"Wrote {files.write_openpmd(result, out)}"]
     _show(result, as_json, *written)

@@ -162,3 +162,16 @@ def test_warnings_of_the_inputs_are_passed_on():
     result = simulate(pulse, replace(THIRD, warnings=("noisy",)), until="50 lambda")
     assert result.warnings[0] == "noisy"
     assert "four cycles" in result.warnings[1]
+
+
+def test_an_envelope_run_stops_when_its_pulse_is_spent():
+    short = PULSE.scaled(duration=0.4)
+    result = simulate(short, Profile(THIRD.z * 0.4, THIRD.nu / 0.16), until="3000 lambda")
+    assert result.ct == result.history.ct[-1] < 3000 and 0.5 < result.depletion < 1
+    assert "stopped early" in result.warnings[0]
+
+
+def test_electrons_from_an_abrupt_edge_are_named():
+    edge = simulate(PULSE.scaled(amplitude=1.25), Profile([0], [paper.NU]), until="200 lambda")
+    assert any("starts abruptly" in text for text in edge.warnings)
+    assert not simulate(PULSE, THIRD, until="200 lambda").warnings

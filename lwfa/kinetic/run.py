@@ -143,7 +143,7 @@ def run(solver: Solver, model: str, bar: tqdm | None = None) -> Simulation:
     piece = math.ceil(min(longest, _CHUNK_SECONDS / seconds_per_step))
     stride = piece * math.ceil(solver.steps / piece / _MOST_RECORDS)
     solver.start()
-    records = [(0.0, 0.0, solver.pulse_energy())]
+    records, least = [(0.0, 0.0, solver.pulse_energy())], 1.0
     while solver.step < solver.steps:
         steps = min(piece, solver.steps - solver.step)
         solver.advance(steps)
@@ -152,6 +152,10 @@ def run(solver: Solver, model: str, bar: tqdm | None = None) -> Simulation:
             records.append((solver.step * solver.dt, uz_max, solver.pulse_energy()))
             if not np.isfinite(records[-1]).all():
                 raise InputError(f"The {model} model went unstable on this input. Raise refine.")
+            least = min(least, records[-1][2] / records[0][2])
+            # A spent pulse is too red for an envelope, which then gains energy from nowhere.
+            if model == "envelope" and least < 0.5 and records[-1][2] > 1.1 * least * records[0][2]:
+                break
         if bar is not None:
             bar.update(min(steps * seconds_per_step, bar.total - bar.n))
     ct, uz_max, energy = np.array(records).T
@@ -161,7 +165,7 @@ def run(solver: Solver, model: str, bar: tqdm | None = None) -> Simulation:
         pulse=setup.pulse,
         profile=setup.profile,
         nu=setup.plateau.nu,
-        ct=setup.ct,
+        ct=setup.ct if solver.step == solver.steps else float(ct[-1]),
         xi=xi,
         E_z=E_z,
         n_e=n_e,
@@ -189,6 +193,18 @@ def _limits(result: Simulation, setup: Setup) -> Iterator[str]:
     def place(ct: float) -> str:
         return f"ct = {number(ct * pulse.scale.um, 'µm', 2)} ({number(ct, 'λ', 2)})"
 
+    if result.ct < setup.ct:
+        yield (
+            f"The run stopped early, at {place(result.ct)}: the pulse is spent, and the envelope "
+            "model breaks down. Only the pic model goes further."
+        )
+    if profile.nu[0] > 0.1 * setup.nu_max and result.uz_max is not None:
+        Z = result.bunch.electrons.Z
+        if Z is not None and (Z < profile.start + setup.plateau.xi_H).any():
+            yield (
+                "Some of the bunch was injected where the plasma starts abruptly. A real, gradual "
+                "edge may not do that: extend the profile down to zero."
+            )
     if result.model == "frozen" or pulse.waist:
         limits = validity(setup.plateau, profile, None)
         yield from limits.warnings
