@@ -34,6 +34,12 @@ _KINDS = {  # the SI unit of each kind of quantity, and an example for messages
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:nan|inf|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?))(.*)", re.I)
 _UNIT_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)?\(?[-+]?\d\)?|[⁻]?[¹²³⁴])?"
 _UNIT = re.compile(rf"(?:1?\s*/\s*)?{_UNIT_FACTOR}(?:\s*[*/ ]\s*{_UNIT_FACTOR}){{0,3}}")
+# Starting pint takes a third of a whole `lwfa design`, so the everyday units go around it.
+_EVERYDAY = {
+    "length": {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "mm": 1e-3, "m": 1.0},
+    "duration": {"fs": 1e-15, "ps": 1e-12},
+    "density": {"cm^-3": 1e6},
+}
 _WAVELENGTHS = {"lambda", "λ"}
 _CRITICAL_DENSITIES = {"n_cr", "ncr", "nc", "n_c"}
 
@@ -130,7 +136,10 @@ def unit_in_si(unit: str, name: str, kind: str) -> float:
     si, example = _KINDS[kind]
     text = re.sub(r" ?(\*\*|\^) ?", r"\1", unit.strip().replace("−", "-"))
     problem = InputError(f"{name}: {unit!r} is not a unit of {kind}. Write it like {example}.")
-    if not _UNIT.fullmatch(text):  # pint would evaluate any arithmetic
+    if text in _EVERYDAY.get(kind, ()):
+        return _EVERYDAY[kind][text]
+    of_another_kind = any(text in sizes for sizes in _EVERYDAY.values())
+    if of_another_kind or not _UNIT.fullmatch(text):  # pint would evaluate any arithmetic
         raise problem
     text = re.sub(r"(?<=[^\W\d])([-+]?\d)", r"**\1", text)
     try:

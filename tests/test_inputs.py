@@ -100,6 +100,14 @@ def test_a_bad_pulse_is_refused_with_its_cause(change, cause):
         Pulse.gaussian(**{"a0": 2, "intensity_fwhm": "28 fs"} | change)
 
 
+def test_the_everyday_units_are_pints():
+    for sizes in units._EVERYDAY.values():
+        for unit, size in sizes.items():
+            assert size == pytest.approx(
+                pint.Quantity(1.0, unit).to_base_units().magnitude, rel=1e-12, abs=0
+            )
+
+
 @given(st.text(max_size=20))
 def test_any_text_is_a_quantity_or_a_clear_error(text):
     try:
