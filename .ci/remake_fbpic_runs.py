@@ -1,4 +1,4 @@
-"""Remake lwfa/files/fbpic_runs/ by running the exported scripts: half an hour on one thread.
+"""Remake lwfa/files/fbpic_runs/ by running the exported scripts: over an hour on one thread.
 
     python .ci/remake_fbpic_runs.py [NAME ...]
 
@@ -38,6 +38,7 @@ RUNS = {  # the ct of the snapshots in λ, and the constants that differ from th
     "plane32": ([400], {}),
     "plane64": ([120, 200, 400, 480], {"CELLS_PER_WAVELENGTH": 64}),
     "quasi3d": ([400], QUASI3D | {"RADIAL_CELLS": 28}),
+    "quasi3d_fine": ([400], QUASI3D | {"RADIAL_CELLS": 28, "CELLS_PER_WAVELENGTH": 32}),
     "quasi3d_coarse": ([400], QUASI3D | {"RADIAL_CELLS": 14}),
 }
 ONE_THREAD = dict.fromkeys(

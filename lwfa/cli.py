@@ -11,7 +11,8 @@ import click
 from . import files, report
 from ._version import __version__
 from .errors import InputError, require
-from .inputs import GOALS, SHAPES, make_design, make_inputs, make_pulse
+from .files._atomic import check_writable
+from .inputs import GOALS, SHAPES, describes_a_pulse, make_design, make_inputs, make_pulse
 from .kinetic import simulate
 from .plane import evaluate
 from .scan import scan
@@ -118,6 +119,8 @@ def lwfa() -> None:
 @_options(_PULSE, _DESIGN, _PULSE_FILE)
 def design_command(out: str | None, as_json: bool, **options: Any) -> None:
     """Design a profile for a pulse."""
+    if out is not None:
+        check_writable(out)
     result = make_design(
         make_pulse(**_pulse_options(options)), _given(options, [*_DESIGN, "until"])
     )
@@ -152,6 +155,7 @@ def simulate_command(profile: str, out: str | None, as_json: bool, **options: An
     pulse, gas = _inputs(profile, options)
     if out is not None:
         require("openpmd_api", "openpmd")  # before the run, which may be long
+        check_writable(out)
     run = _given(options, ("model", "until", "refine", "check_convergence", "time_limit"))
     result = simulate(pulse, gas, **run)
     written = [] if out is None else [f"Wrote {files.write_openpmd(result, out)}"]
@@ -177,7 +181,7 @@ def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: An
     """Write a report on a design, or on your own profile, as one HTML file."""
     parameters = dict(parameter)
     report.check_names(parameters, (*_NOTEBOOK_INPUTS, *report.SETTINGS))
-    if parameters.keys() & _NOTEBOOK_DEFAULTS and not _pulse_options(options):
+    if parameters.keys() & _NOTEBOOK_DEFAULTS and not describes_a_pulse(_pulse_options(options)):
         options |= _NOTEBOOK_DEFAULTS
     options = dict.fromkeys(report.SETTINGS) | options | parameters
     if options["profile"] is not None:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from .files import load_design, read_profile, read_pulse
 from .files._atomic import PathLike
 from .optimize import Design, design, design_for_spread
 from .pulse import Pulse
-from .units import Quantity
+from .units import Quantity, length
 
 SHAPES = {"gaussian": Pulse.gaussian, "sin2": Pulse.sin2, "square": Pulse.square}
 GOALS: dict[str, Callable[..., Design]] = {"acceleration": design, "spread": design_for_spread}
@@ -60,6 +61,11 @@ def make_pulse(
     return SHAPES[shape or "gaussian"](intensity_fwhm=duration, **common)
 
 
+def describes_a_pulse(options: Mapping[str, Any]) -> bool:
+    """Tell whether options ask for a pulse of their own, and do not just adjust a given one."""
+    return bool(options.keys() - {"waist", "carrier_resolved"})
+
+
 def make_inputs(
     path: PathLike, pulse_options: dict[str, Any], table_options: dict[str, Any]
 ) -> tuple[Pulse, Profile]:
@@ -71,7 +77,12 @@ def make_inputs(
         option = next(iter(table_options)).replace("_", "-")
         raise InputError(f"--{option} describes a table, but {path} is a stored design.")
     stored = load_design(path)
-    return make_pulse(**pulse_options) if pulse_options else stored.pulse, stored.profile
+    if describes_a_pulse(pulse_options):
+        return make_pulse(**pulse_options), stored.profile
+    pulse, changes = stored.pulse, dict(pulse_options)
+    if "waist" in changes:
+        changes["waist"] = length(changes["waist"], "waist", pulse.scale)
+    return replace(pulse, **changes), stored.profile
 
 
 def make_design(pulse: Pulse, options: Mapping[str, Any]) -> Design:

@@ -12,7 +12,7 @@ from . import units
 from .density import Profile
 from .errors import InputError
 from .files import write_profile
-from .files._atomic import PathLike, staged
+from .files._atomic import PathLike, check_writable, staged
 from .files.designs import design_text
 from .inputs import make_design
 from .optimize import Design
@@ -114,6 +114,7 @@ def write_report(
         ``peak_jitter`` and ``length_jitter``.
     """
     settings = checked_settings(pulse, settings or {})
+    check_writable(out)
     if profile is None:
         return _write_report_on(make_design(pulse, design_options or {}), out, settings)
     if design_options:

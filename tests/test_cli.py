@@ -147,3 +147,14 @@ def test_the_notebooks_are_copied_but_never_over_a_changed_one(run, tmp_path):
     (tmp_path / "series/00_setup.ipynb").write_text("mine")
     assert "differs" in run("notebooks", "series", status=2)
     assert (tmp_path / "series/00_setup.ipynb").read_text() == "mine"
+
+
+def test_a_waist_is_added_to_a_stored_designs_own_pulse(run):
+    run("design", *PULSE, "--out", "made")
+    text = run("export", "fbpic", "made/design.json", "--waist", "50um", "--out", "run.py")
+    assert "a0 = 3, 40 fs intensity FWHM, 1.03 µm, linear, waist 50 µm" in text
+
+
+def test_simulate_warns_of_the_same_narrow_waist_as_evaluate(run):
+    for command in (["evaluate"], ["simulate", "--until", "200lambda"]):
+        assert "The waist, 40 µm, is below" in run(*command, "third.csv", "--waist", "40um")

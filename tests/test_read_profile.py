@@ -300,3 +300,18 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(read, reader, data):
         assert str(error).isprintable() and len(str(error)) < 800
     else:
         assert isinstance(result, lwfa.Profile | lwfa.Pulse)
+
+
+@pytest.mark.parametrize(
+    "header", ["z/lambda_p,n_cm3", "z [λ_p],n_cm3", "z*1e6 (m),n_cm3", "z_um,n/n_cr (%)"]
+)
+def test_a_heading_that_only_resembles_a_unit_is_asked_about(tmp_path, header):
+    (tmp_path / "gas.csv").write_text(f"{header}\n0,0\n20,0.4\n", encoding="utf-8")
+    with pytest.raises(InputError, match="no clear unit"):
+        read_profile(tmp_path / "gas.csv")
+
+
+def test_a_density_of_atoms_is_warned_of(tmp_path):
+    (tmp_path / "gas.csv").write_text("z_um,n_He (cm^-3)\n0,0\n20,3e18\n")
+    assert "atoms" in read_profile(tmp_path / "gas.csv").warnings[0]
+    assert read_profile(tmp_path / "gas.csv", density_unit="2cm^-3").n_cm3[1] == pytest.approx(6e18)

@@ -255,3 +255,17 @@ def test_a_file_that_is_not_lasy(tmp_path):
     (tmp_path / "laser.h5").write_text("not HDF5")
     with pytest.raises(InputError, match="not an openPMD laser"):
         read_pulse(tmp_path / "laser.h5")
+
+
+@pytest.mark.parametrize(
+    ("heading", "radians"),
+    [("phase (waves)", 2 * np.pi), ("phase/pi", np.pi), ("phase [mrad]", 1e-3)],
+)
+def test_a_phase_is_read_in_the_unit_of_its_heading(tmp_path, heading, radians):
+    t = np.linspace(-100, 100, 401)
+    phases = []
+    for name, size in (("phase (rad)", 1), (heading, radians)):
+        rows = np.c_[t, np.exp(-((t / 20) ** 2)), t**2 / 800 / size]
+        np.savetxt(tmp_path / "p.csv", rows, delimiter=",", header=f"t (fs),intensity,{name}")
+        phases.append(read_pulse(tmp_path / "p.csv", a0=2).samples[2])
+    assert np.ptp(phases[0]) > 1 and phases[1] == pytest.approx(phases[0], abs=1e-6)

@@ -43,3 +43,11 @@ def write_text(path: PathLike, text: str) -> Path:
     with staged(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8", newline="\n")
     return path
+
+
+def check_writable(folder: PathLike) -> None:
+    """Refuse a folder that cannot be written now, and not after a long computation."""
+    folder = Path(folder).absolute()
+    existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
+        raise InputError(f"Cannot write into {folder}: {existing} is not a writable folder.")

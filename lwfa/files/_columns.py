@@ -226,7 +226,7 @@ def read_columns(path: PathLike) -> Columns:
     widths = Counter(len(_split(lines[i], separator)) for i in body[:: len(body) // 200 + 1])
     width = min(max(widths.most_common(1)[0][0], len(numeric)), MOST_COLUMNS)
     values = _parse(lines, body, separator, width, name)
-    width = np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=len(numeric) - 1) + 1
+    width = int(np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=len(numeric) - 1)) + 1
     headings = _header(lines[max(body[0] - 200, 0) : body[0]], separator, values[:, :width])
     values = np.pad(values[:, :width], ((0, 0), (0, len(headings) - width)), constant_values=np.nan)
     return Columns(name, headings, values, np.array(body) + 1, lines, separator, tuple(warnings))

@@ -46,6 +46,7 @@ _POWER_OF_TEN = re.compile(
 _NAMES = {
     "position": "z x pos position distance coordinate depth",
     "density": "n ne nu rho dens density dichte densite densita",
+    "neutral": "neutral gas atom atoms atomic molecule molecules molecular he helium ar argon",
     "time": "t time delay tau zeit",
     "wavelength": "wavelength lambda λ wl",
     "intensity": "i int intensity power signal counts spectrum irradiance",
@@ -57,6 +58,18 @@ _NAMES = {
     "dne dz dx nerr zerr xerr yerr min max lower upper",
     "index": "index idx row no nr id unnamed",
 }
+_PHASES = (
+    (r"deg|°", math.pi / 180, "degrees"),
+    (
+        r"(?<![a-z])(?:waves?|cycles?|turns?)(?![a-z])|2 ?\*?(?:pi|π)|[(\[](?:λ|lambda)",
+        2 * math.pi,
+        "cycles",
+    ),
+    (r"(?<![a-z])pi(?![a-z])|π", math.pi, "π rad"),
+    (r"mrad", 1e-3, "mrad"),
+)
+# A plasma wavelength, a percentage, or a factor on the quantity, as in "z*1e6 (m)".
+_UNCLEAR = re.compile(r"(?:lambda|λ)[_ ]?p(?![a-df-z])|%|^[^\W\d]\w* ?[*·] ?(?:1e|10)")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺¯", "0123456789-+-")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "×": " ", "$": "", "{": "", "}": "", "\\": ""})
 
@@ -87,6 +100,8 @@ def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
     (None, None)
     """
     text = _plain(heading)
+    if _UNCLEAR.search(text):
+        return None
     if kind == "length" and any(_UNITS[unit].search(text) for unit in _SIZES["density"]):
         return None
     found = [unit for unit in _SIZES[kind] if _UNITS[unit].search(text)]
@@ -106,6 +121,18 @@ def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
     if power < 0 and kind == "density" and unit != "n_cr":
         return None  # "n × 1e-18" multiplies the values, not the unit
     return float(f"1e{power}") * _SIZES[kind][unit], f"1e{power} {unit}"
+
+
+def phase_unit(heading: str) -> tuple[float, str]:
+    """Return the radians in the unit of a phase, and its name.
+
+    >>> phase_unit("Phase (waves)")[1], phase_unit("phi/π")[1], phase_unit("phase")[1]
+    ('cycles', 'π rad', 'rad')
+    """
+    for spelling, radians, name in _PHASES:
+        if re.search(spelling, _plain(heading)):
+            return radians, name
+    return 1.0, "rad"
 
 
 def stated_unit(text: str, flag: str, kind: str) -> tuple[float, str]:

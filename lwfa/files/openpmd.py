@@ -148,7 +148,7 @@ def read_openpmd(
     try:
         with closing(io.Series(str(pattern), io.Access.read_only, _READ_OPTIONS)) as series:
             if "lwfaFormat" in series.attributes:
-                return _read_ours(series)
+                return _at_only_time(_read_ours(series), at)
             if not (isinstance(pulse, Pulse) and isinstance(profile, Profile)):
                 raise InputError("lwfa did not write this run. Give its pulse and its profile.")
             return _read_fbpic(series, pulse, profile.for_pulse(pulse), at, z_front, radius)
@@ -159,6 +159,12 @@ def read_openpmd(
             f"Cannot read {pattern.parent} as openPMD from FBPIC or lwfa. "
             "Check that no file in it is damaged or still being written."
         ) from error
+
+
+def _at_only_time(run: Simulation, at: Quantity) -> Simulation:
+    if at is not None and abs(units.duration(at, "at", run.pulse.scale) - run.ct) > 1:
+        raise InputError(f"This file holds only the end of its run, ct = {run.ct:.6g} lambda.")
+    return run
 
 
 def _file_pattern(folder: Path) -> Path:

@@ -13,7 +13,7 @@ from ..plane._noise import ends_abruptly, noise_level
 from ..units import Array, Quantity, Scale
 from ._atomic import PathLike, write_text
 from ._columns import read_columns
-from ._headings import MODEL_UNITS
+from ._headings import MODEL_UNITS, names
 from ._text import MOST_LINES
 
 _THINNEST_CM3 = 1e10  # far below any accelerator's plasma: a factor such as 1e18 is missing
@@ -70,6 +70,11 @@ def read_profile(
         f"position from {table.label(z_at)}, in {z_name}",
         f"density from {table.label(n_at)}, in {n_name}",
     ]
+    if names(table.headings[n_at], "neutral"):
+        warnings.append(
+            f"The {table.label(n_at)} seems to count atoms or molecules, but was read as "
+            "electrons. If each gives two, as helium does, add --density-unit 2cm^-3 or the like."
+        )
     noise = noise_level(z, n)
     if n.min() < -np.clip(6 * noise, 0.05 * n.max(), 0.25 * n.max()):
         raise InputError(

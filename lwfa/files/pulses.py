@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from ..pulse import Pulse
 from ..units import Array, Quantity, Scale
 from . import _lasy, _traces
 from ._columns import Columns, read_columns
-from ._headings import is_familiar, unit_of
+from ._headings import is_familiar, phase_unit, unit_of
 from ._traces import Trace
 
 _OPENPMD = {".h5", ".hdf5", ".bp", ".bp4", ".bp5"}
@@ -189,9 +188,9 @@ def _from_table(
         y, phase = np.hypot(y, rest[0]), np.arctan2(rest[0], y)
         notes[-1] += f" and {table.label(extra[0])}"
     elif phases:
-        degrees = re.search(r"deg|°", table.headings[phases[0]], re.I)
-        phase = np.radians(rest[0]) if degrees else rest[0]
-        notes.append(f"phase from {table.label(phases[0])}, in {'degrees' if degrees else 'rad'}")
+        radians, name = phase_unit(table.headings[phases[0]])
+        phase = rest[0] * radians
+        notes.append(f"phase from {table.label(phases[0])}, in {name}")
     elif is_spectrum:
         warnings.append(
             "The spectrum has no phase, so this is the shortest pulse that it allows. If a column "

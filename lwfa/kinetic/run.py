@@ -206,7 +206,7 @@ def _limits(result: Simulation, setup: Setup) -> Iterator[str]:
                 "edge may not do that: extend the profile down to zero."
             )
     if result.model == "frozen" or pulse.waist:
-        limits = validity(setup.plateau, profile, None)
+        limits = validity(setup.plateau, profile, None, result.bunch.xi_mean)
         yield from limits.warnings
         ends = [z - profile.start for z in (limits.z_M, limits.z_dp) if z is not None]
         if result.model == "frozen" and ends and setup.ct > min(ends):

@@ -163,7 +163,9 @@ def _where_reached(z: Array, total: Array, rate_after: float, amount: float) -> 
     return float(z[-1] + (amount - total[-1]) / rate_after) if rate_after > 0 else None
 
 
-def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Validity:
+def validity(
+    plateau: Wake, profile: Profile, breaking: Breaking | None, xi_bunch: float | None = None
+) -> Validity:
     """Collect the limits. We take the pulse to change with the column of plasma it crosses."""
     pulse, um = plateau.pulse, plateau.pulse.scale.um
     z, lost, loss_rate = _energy_lost(pulse, profile)
@@ -171,7 +173,7 @@ def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Vali
     column = plateau.nu * frozen_length(pulse, plateau.nu)
     z_M = _where_reached(z, profile.column(z), profile.nu[-1], column)
 
-    lag = (breaking.xi if breaking else plateau.xi_first) - pulse.xi_peak
+    lag = (breaking.xi if breaking else xi_bunch or plateau.xi_first) - pulse.xi_peak
     smallest_waist = MUCH * max(lag, 10 * pulse.a0 * plateau.s_M / (2 * math.pi))
     rayleigh_length = math.pi * (pulse.waist or smallest_waist) ** 2
     diffracted = profile.start + rayleigh_length / MUCH if pulse.waist else None
