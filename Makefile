@@ -15,8 +15,10 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+unit notebooks: export OPENBLAS_NUM_THREADS = 1
+
 unit: .venv/.test
-	$(BIN)/pytest -n 2 --dist loadfile -m "not browser"
+	$(BIN)/pytest -n 2 --dist loadfile -m "not browser" --durations 5
 
 notebooks: .venv/.test
 	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env notebooks
