@@ -145,12 +145,19 @@ def _write_report_on(subject: Design, out: PathLike, settings: dict[str, Any]) -
 
 def _execute(parameters: dict[str, Any], folder: Path) -> Any:
     import papermill
-    from traitlets.config import Config
+    from jupyter_client.kernelspec import KernelSpecManager
+    from jupyter_client.manager import AsyncKernelManager
 
-    source, config = _notebook_folder() / "report.ipynb", Config()
+    source = _notebook_folder() / "report.ipynb"
     with tempfile.TemporaryDirectory() as private:
-        if os.name == "posix":  # the kernel then needs no open port
-            config.KernelManager.transport, config.KernelManager.ip = "ipc", f"{private}/kernel"
+
+        class OwnKernel(AsyncKernelManager):
+            def __init__(self, **options: Any) -> None:
+                # With no folders to look in, "python3" is this interpreter, not a user's kernel.
+                super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+                if os.name == "posix":  # the kernel then needs no open port
+                    self.transport, self.ip = "ipc", f"{private}/kernel"
+
         notebook = papermill.execute_notebook(
             source,
             None,
@@ -158,7 +165,7 @@ def _execute(parameters: dict[str, Any], folder: Path) -> Any:
             kernel_name="python3",
             progress_bar=False,
             cwd=folder,
-            config=config,
+            kernel_manager_class=OwnKernel,
         )
     notebook.metadata.papermill.input_path = source.name  # the report may be passed on
     return notebook

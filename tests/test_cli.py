@@ -120,7 +120,13 @@ def test_bad_input_gets_its_cause_and_writes_nothing(run, tmp_path, line, cause)
     assert [path.name for path in tmp_path.iterdir()] == ["third.csv"]
 
 
-def test_the_report_is_one_page_without_code_or_network(run, tmp_path):
+def test_the_report_is_one_page_without_code_or_network(run, tmp_path, monkeypatch):
+    other = tmp_path / "jupyter/kernels/python3"  # a user's own kernel, which must not be used
+    other.mkdir(parents=True)
+    (other / "kernel.json").write_text(
+        '{"argv": ["false"], "display_name": "", "language": "python"}'
+    )
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
     assert "report.html" in run("report", *PULSE, "-p", "loss", "0.1", "--out", "r")
     page = (tmp_path / "r/report.html").read_text(encoding="utf-8")
     assert not re.search(r"<script|<link|https?:|import lwfa", page)

@@ -128,6 +128,17 @@ def test_a_plateau_and_limits_are_kept():
     assert result.evaluation.F > 0.995 * result.evaluation.F_max
 
 
+def test_a_limit_that_does_not_bind_changes_nothing(best):
+    loose = design(PULSE, max_peak="1e20 cm^-3", max_slope="1e19 cm^-3/um")
+    np.testing.assert_array_equal(loose.profile.z, best.profile.z)
+
+
+def test_tolerances_use_the_true_field_in_the_pulses_tail():
+    first = design(PULSE.scaled(amplitude=2), bucket=1)
+    drift = optimize.find_tolerances(first).field["peak"][0]
+    assert altered(first, peak=1 + drift).F == pytest.approx(0.95 * first.evaluation.F, rel=3e-3)
+
+
 def test_limits_that_forbid_injection_are_named():
     assert "Relax the limits" in design(PULSE, max_peak=1.02).warnings[0]
 

@@ -123,6 +123,7 @@ def test_the_first_sheets_momentum_and_the_warning_past_the_limit():
     assert result.u_z([0, 200, 400]) == pytest.approx([0, 26.3, 83.5], abs=0.1)
     with pytest.warns(ValidityWarning, match="extrapolation"):
         assert result.u_z(600) == pytest.approx(140.5, abs=0.5)
+    assert result.trajectory(400).xi[-1] == pytest.approx(49.93, abs=0.02)
 
 
 def test_a_first_breaking_that_traps_nothing_and_a_later_one_that_does():

@@ -99,6 +99,18 @@ def test_a_square_pulse_keeps_its_energy_and_leaves_no_drift(code):
     assert np.hypot(a_x, a_y)[xi > 5.5].max() < 0.03 * pulse.a0
 
 
+def test_the_backward_light_of_an_antenna_is_no_depletion():
+    pulse, gas = Pulse.gaussian(0.05, intensity_fwhm="2 lambda"), Profile([0], [3e-6])
+    assert run("picmi", pulse, gas, 20, 15, OUTPUTS=5, CELLS_PER_WAVELENGTH=16).depletion < 0.03
+
+
+def test_the_refined_ramp_is_the_one_that_injects():
+    third = paper.profile(3)
+    stepped = Profile([*third.z, 150, 150.1], [*third.nu, paper.NU, 0.93 * paper.NU])
+    script = runpy.run_path(str(export("fbpic", paper.pulse(), stepped, "run.py")))
+    assert script["RAMP_START"] < 60 * 0.8e-6 < 66.2 * 0.8e-6 < script["RAMP_END"] < 70 * 0.8e-6
+
+
 @pytest.mark.parametrize("code", CODES)
 def test_a_gaussian_has_its_duration_and_the_plasma_its_density(code):
     pulse = Pulse.gaussian(0.05, **SHORT)

@@ -19,7 +19,7 @@ from .._version import __version__
 from ..density import Profile
 from ..errors import InputError, ValidityWarning
 from ..kinetic.setup import Setup
-from ..plane.ramps import find_ramps, plateau_density
+from ..plane.ramps import plateau_density, sharpest_ramp
 from ..pulse import Pulse
 from ..units import Array, Quantity
 from ._atomic import PathLike, staged
@@ -195,17 +195,16 @@ def _beam_constants(setup: Setup) -> Constants:
 
 def _ramp_constants(setup: Setup) -> Constants:
     start, metres = setup.profile.start, setup.pulse.wavelength
-    ramps = [ramp for ramp in find_ramps(setup.pulse, setup.profile) if not ramp.ends_in_vacuum]
+    ramp = sharpest_ramp(setup.pulse, setup.profile, setup.ct)
     first = last = 0
-    if ramps:  # whole wavelengths, so that the loading changes between cells
-        ramp = max(ramps, key=lambda ramp: ramp.steepness)
+    if ramp:  # whole wavelengths, so that the loading changes between cells
         swing = setup.plateau.Delta_M
         first = math.floor(ramp.z_B - swing - start)
         last = math.ceil(ramp.z_s + swing - start)
     yield (
         "RAMP_START",
         (start + first) * metres,
-        "the steepest downramp has more particles along z,",
+        "the main downramp has more particles along z,",
     )
     yield "RAMP_END", (start + last) * metres, "as the field of heavy ones slows the bunch's head"
     yield "RAMP_REFINEMENT", 8, ""

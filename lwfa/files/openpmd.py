@@ -267,7 +267,7 @@ def _read_fbpic(
         model="fbpic",
         pulse=pulse,
         profile=profile,
-        nu=plateau_density(pulse, profile),
+        nu=plateau_density(pulse, profile, last.ct),
         ct=last.ct,
         xi=last.xi,
         E_z=last.field("E", "z")[0, 0] / (pulse.scale.gv_per_m * 1e9),
@@ -303,10 +303,11 @@ class _Output:
         return _load_si(self.series, mesh[axis] if axis else mesh)[..., ::-1]
 
     def pulse_energy(self) -> float:
-        """Return the energy of the transverse fields that turn with θ, in arbitrary units."""
-        names = [(name, size) for name, size in (("E", 1), ("B", c)) if name in self.step.meshes]
-        fields = (size * self.field(name, axis)[1:] for name, size in names for axis in "rt")
-        by_ring = sum((field**2).sum(axis=(0, 2)) for field in fields) * self.r
+        """Return the energy of the forward light in the modes m ≥ 1, in arbitrary units."""
+        E_r, E_t = self.field("E", "r"), self.field("E", "t")
+        if "B" in self.step.meshes:  # an antenna also emits backwards
+            E_r, E_t = E_r + c * self.field("B", "t"), E_t - c * self.field("B", "r")
+        by_ring = (E_r**2 + E_t**2)[1:].sum(axis=(0, 2)) * self.r
         # Around a 1D-equivalent plasma the light flies through vacuum, and does not count.
         return float(by_ring[self.r < (math.inf if self.pulse.waist else self.radius)].sum())
 

@@ -79,7 +79,7 @@ def simulate(
         raise InputError(f"until = {until} is {ct:.3g} wavelengths. Check its unit (320um).")
     if not 0.25 <= refine <= 1000:
         raise InputError(f"refine must lie between 0.25 and 1000, not {refine:g}.")
-    setup = Setup.of(pulse, profile, plateau_density(pulse, profile), ct, refine)
+    setup = Setup.of(pulse, profile, plateau_density(pulse, profile, ct), ct, refine)
     levels = (refine, 2 * refine) if check_convergence else (refine,)
     solvers = [make_solver(replace(setup, refine=level), model) for level in levels]
     seconds = _affordable(solvers, model, units.to_si(time_limit, "time_limit", "duration"))

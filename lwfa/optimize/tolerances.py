@@ -74,7 +74,7 @@ class _Drifter:
         if nu_B <= nu:
             return Trial(None), level, profile
         rows = old.z <= ramp.z_s
-        held = Profile(z[rows], profile.nu[rows], old.wavelength)
+        held = Profile(z[rows], np.r_[profile.nu[rows][:-1], nu], old.wavelength)
         return try_ramp(level, held, ramp.z_B, ramp.z_s + extra), level, profile
 
 

@@ -44,4 +44,7 @@ def try_ramp(
     F = float(plateau.F(delta_s))
     if F > 0 and xi_0 > breaking.xi + 0.6 * plateau.xi_H:  # it slipped out of its own bucket
         return Trial(breaking)
+    if F > 0 and xi_0 < plateau.pulse.length:  # the closed form holds only behind the pulse
+        xi_f = plateau.xi_f(xi_0, delta_s)
+        F = -float(plateau.E_z(xi_f)) if xi_f else 0.0
     return Trial(breaking, delta_s, F if F > 0 else 0.0)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from .._table import Row, Tabular, number
 from ..density import Profile
+from ..plane.breaking import BUCKETS_SEARCHED
 from ..plane.uniform import Wake, wake
 from ..units import Quantity
 from .downramp import DownrampGuess, checked_bucket, guess_downramp
@@ -71,6 +72,11 @@ class Tuning(Tabular):
             yield *ramp, f"{c.delta_s:.1f}", f"{c.share:.2f}", worst, chosen
 
 
+def _share(trial: Trial, plateau: Wake) -> float:
+    """Return F/F_max by the phase alone: the extra field in a pulse's tail is no merit."""
+    return float(plateau.F(trial.delta_s)) / plateau.F_max if trial.F > 0 else 0.0
+
+
 class _Lengths:
     """The ramps of one peak, remembering what each length did."""
 
@@ -118,7 +124,7 @@ class _Lengths:
         if length < self.shortest or self(length).bucket != bucket:
             return None
         trial = self(length)
-        return Candidate(self.nu_B, length, bucket, trial.delta_s, trial.F / self.plateau.F_max)
+        return Candidate(self.nu_B, length, bucket, trial.delta_s, _share(trial, self.plateau))
 
     def _near_jump(self, length: float, step: float, bucket: int) -> bool:
         beyond = [x for x in self.tried if (x / length - step) * (step - 1) >= 0]
@@ -146,7 +152,7 @@ def find_candidates(
     Modest peaks come first, since more gas deforms the pulse and loads the wake.
     """
     ceiling = min(limits.nu_B, (1 + guess.plateau.nu) / 2) / guess.plateau.nu
-    top = ceiling if limits.nu_B < math.inf else min(1.6, ceiling)
+    top = min(1.6, ceiling)
     modest = [1 + (top - 1) * part for part in (0.4, 0.65, 1.0)]
     # The paper's procedure asks that the wave break only after the pulse has passed.
     first = 1 if guess.plateau.xi_first > guess.plateau.pulse.length else 2
@@ -156,8 +162,8 @@ def find_candidates(
     def fastest(candidates: list[Candidate]) -> float:
         return max((candidate.share for candidate in candidates), default=0.0)
 
-    for ratio in (2.0, 2.5, 3.0, 4.0):
-        if top < ratio <= ceiling and fastest(found) < 1 - _EQUALLY_FAST:
+    for ratio in sorted({min(tall, ceiling) for tall in (2.0, 2.5, 3.0, 4.0)}):
+        if top < ratio and fastest(found) < 1 - _EQUALLY_FAST:
             taller = _tune_peak(guess, limits, ratio, early)
             if fastest(found) > 0 and fastest(taller) < fastest(found) + 0.003:
                 break  # only the slope near the foot matters by now
@@ -179,7 +185,7 @@ def _worst_share(plateau: Wake, candidate: Candidate, drifted: list[Wake]) -> fl
     for other, nu_B, length in shots:
         profile = linear_ramp(other, nu_B, length, z_B)
         trial = try_ramp(other, profile, z_B, z_B + length, candidate.bucket)
-        worst = min(worst, trial.F / other.F_max if trial.bucket == candidate.bucket else 0.0)
+        worst = min(worst, _share(trial, other) if trial.bucket == candidate.bucket else 0.0)
     return worst
 
 
@@ -202,8 +208,8 @@ def tune_downramp(
         k₁. By default the first three compete, except the first if it lies in the pulse's tail.
         That one and later ones are tried only if the others fail.
     max_peak
-        The highest density allowed, with a unit or as a bare multiple of the plateau. By default
-        1.6 times the plateau, or up to 4 times where that is not enough.
+        The highest density allowed, with a unit or as a bare multiple of the plateau. Within it,
+        peaks up to 1.6 times the plateau are tried, and up to 4 times where that is not enough.
     max_slope
         The steepest gradient allowed on either ramp, like ``"5e17 cm^-3/um"``.
     """
@@ -247,6 +253,6 @@ def tune_downramp(
 def _steepest(plateau: Wake, limits: Limits, guess: DownrampGuess) -> Candidate:
     """Return the steepest ramp of modest height, for when none breaks in the buckets searched."""
     nu_B = min(guess.nu_B, limits.nu_B)
-    lengths = _Lengths(plateau, nu_B, 3 * plateau.xi_H, limits.slope, 12)
+    lengths = _Lengths(plateau, nu_B, 3 * plateau.xi_H, limits.slope, BUCKETS_SEARCHED)
     trial = lengths(lengths.shortest)
-    return Candidate(nu_B, lengths.shortest, trial.bucket, trial.delta_s, trial.F / plateau.F_max)
+    return Candidate(nu_B, lengths.shortest, trial.bucket, trial.delta_s, _share(trial, plateau))

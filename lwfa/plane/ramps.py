@@ -162,8 +162,20 @@ def bulk_density(profile: Profile) -> float:
     return float(nu[np.searchsorted(np.cumsum(nu), nu.sum() / 2)])
 
 
-def plateau_density(pulse: Pulse, profile: Profile) -> float:
-    """Return n̄/n_cr without solving anything: the foot of the steepest downramp, or the bulk."""
-    ramps = [ramp for ramp in find_ramps(pulse, profile) if not ramp.incidental]
-    main = max(ramps, key=lambda ramp: ramp.steepness, default=None)
-    return main.nu if main else bulk_density(profile)
+def sharpest_ramp(pulse: Pulse, profile: Profile, ct: float = np.inf) -> Ramp | None:
+    """Guess the main downramp without solving anything, preferring those reached by a time ct.
+
+    A sheet averages over its swing, so a tiny step does not count as sharper than a real ramp.
+    """
+
+    def rank(ramp: Ramp) -> tuple[bool, float]:
+        length = ramp.z_s - ramp.z_B + pulse.peak_width / 2
+        return ramp.z_B < profile.start + ct, (1 - ramp.nu / ramp.nu_B) / length
+
+    return max((r for r in find_ramps(pulse, profile) if not r.incidental), key=rank, default=None)
+
+
+def plateau_density(pulse: Pulse, profile: Profile, ct: float = np.inf) -> float:
+    """Return n̄/n_cr: the foot of the `sharpest_ramp`, or else the bulk of the gas."""
+    ramp = sharpest_ramp(pulse, profile, ct)
+    return ramp.nu if ramp else bulk_density(profile)
