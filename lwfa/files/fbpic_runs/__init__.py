@@ -47,8 +47,8 @@ def stored_fbpic_run(name: str, pulse: Pulse, *, at: Quantity = None) -> Simulat
     name
         ``"uniform"`` for the paper's plateau behind a ramp of 40 λ. For its third profile,
         ``"plane64"``, ``"plane32"`` and ``"plane16"`` are 1D-equivalent, with so many cells to
-        the wavelength; ``"quasi3d"`` has a waist of 62.5 λ, and ``"quasi3d_coarse"`` is its twin
-        with half the radial cells.
+        the wavelength; ``"quasi3d_fine"`` (λ/32) and ``"quasi3d"`` (λ/16) have a waist of 62.5 λ,
+        and ``"quasi3d_coarse"`` is the latter with half the radial cells.
     at
         The ct of a stored snapshot, by default the last. All runs of the third profile have one
         at 400 λ, and ``"plane64"`` also at 120, 200 and 480 λ.
