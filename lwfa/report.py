@@ -166,6 +166,8 @@ def _execute(parameters: dict[str, Any], folder: Path) -> Any:
             progress_bar=False,
             cwd=folder,
             kernel_manager_class=OwnKernel,
+            # Jupyter interrupts a kernel before it stops it, which is sometimes logged as an error.
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
         )
     notebook.metadata.papermill.input_path = source.name  # the report may be passed on
     return notebook
