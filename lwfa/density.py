@@ -187,7 +187,7 @@ class Profile(Tabular):
 
     @cached_property
     def _columns(self) -> Array:
-        return np.r_[0.0, np.cumsum(np.diff(self.z) * (self.nu[1:] + self.nu[:-1]) / 2)]
+        return running_integral(self.nu, self.z)
 
     @property
     def start(self) -> float:
@@ -227,6 +227,11 @@ class Profile(Tabular):
         yield "last density", number(n[-1], n_unit, 3)
         for note in self.notes:
             yield "understood", note
+
+
+def running_integral(values: Array, x: Array) -> Array:
+    """Integrate by trapezoids from x[0] to each x. Importing scipy's would slow every start."""
+    return np.r_[0.0, np.cumsum(np.diff(x) * (values[1:] + values[:-1]) / 2)]
 
 
 def tabulate(function: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:

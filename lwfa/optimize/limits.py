@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from .. import units
+from ..density import Profile
 from ..plane.uniform import Wake
 from ..units import Quantity
 
@@ -26,3 +29,8 @@ class Limits:
             per_m4 = units.to_si(max_slope, "max_slope", "density gradient")
             slope = per_m4 * 1e-6 / scale.cm3 * scale.wavelength
         return cls(nu_B, slope)
+
+    def least_upramp(self, nu_B: float) -> float:
+        """Return the length below which the upramp to a peak would be too steep."""
+        rise = Profile.from_knots([1.0], [nu_B])
+        return float((np.diff(rise.nu) / np.diff(rise.z)).max() / self.slope)

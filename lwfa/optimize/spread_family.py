@@ -51,9 +51,7 @@ class Family:
         lengths *= unit * _between(0.1, 2.5, x[6]) / lengths.sum()
         z = np.r_[0, np.cumsum(np.maximum(lengths, drops / limits.slope))]
         knots = nu + np.r_[np.cumsum(drops[::-1])[::-1], 0]
-        rise = Profile.from_knots([1.0], knots[:1])
-        shortest = (np.diff(rise.nu) / np.diff(rise.z)).max() / limits.slope
-        z_B = max(wake.xi_H * _between(1, 7, x[7]), shortest)
+        z_B = max(wake.xi_H * _between(1, 7, x[7]), limits.least_upramp(knots[0]))
         return Profile.from_knots(z_B + z, knots, wake.pulse.wavelength)
 
     def ramp_length(self, x: Array) -> float:

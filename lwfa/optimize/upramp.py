@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._table import Row, Tabular, number
 from ..density import Profile
 from ..errors import InputError
@@ -73,9 +71,7 @@ def shortest_upramp(
 
     downramp = on_downramp(3 * plateau.xi_H)
     deadline = (downramp.xi if downramp else plateau.xi_first) + _MARGIN * plateau.xi_H
-    unit = linear_ramp(plateau, nu_B, length, 1.0)
-    steepest = (np.diff(unit.nu) / np.diff(unit.z)).max()
-    short = long = max(plateau.xi_H, steepest / Limits.read(plateau, None, max_slope).slope)
+    short = long = max(plateau.xi_H, Limits.read(plateau, None, max_slope).least_upramp(nu_B))
     while first_breaking(long, deadline) and long < 1e3 * plateau.xi_H:
         short, long = long, 1.5 * long
     while long > 1.02 * short:

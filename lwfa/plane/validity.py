@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from .._table import Row, Tabular, number
-from ..density import Profile
+from ..density import Profile, running_integral
 from ..pulse import Pulse
 from ..units import Array, K, finite, positive
 from .breaking import Breaking, pulse_to_come
@@ -27,7 +27,7 @@ def _energy_lost(pulse: Pulse, profile: Profile) -> tuple[Array, Array, float]:
     gain = oscillation(pulse, nu)[0]
     z = np.union1d(profile.z, np.linspace(profile.z[0], profile.z[-1], 1025))
     rate = profile(z) * np.interp(profile(z), nu, gain) / pulse.v_integral
-    return z, np.r_[0.0, np.cumsum(np.diff(z) * (rate[1:] + rate[:-1]) / 2)], float(rate[-1])
+    return z, running_integral(rate, z), float(rate[-1])
 
 
 def depletion(pulse: Pulse, profile: Profile, z: ArrayLike) -> Array:
@@ -51,8 +51,7 @@ class _BackReaction:
         self.y = np.linspace(0, pulse.length, cells + 1)
         coarse = np.linspace(0, pulse.length, min(cells, 400) + 1)
         rate = K * plasma.nu / 4 / plasma.s(coarse)
-        eta = np.r_[0.0, np.cumsum(np.diff(coarse) * (rate[1:] + rate[:-1]) / 2)]
-        self.eta = np.interp(self.y, coarse, eta)
+        self.eta = np.interp(self.y, coarse, running_integral(rate, coarse))
         self.alpha = pulse.envelope(self.y) * np.exp(-2j * math.pi * self.y)
         self.slope = np.diff(self.alpha) / np.diff(self.eta)
 
