@@ -13,10 +13,11 @@ from .files import load_design, read_profile, read_pulse
 from .files._atomic import PathLike
 from .optimize import Design, design, design_for_spread
 from .pulse import Pulse
-from .units import Quantity, length
+from .units import Quantity
 
 SHAPES = {"gaussian": Pulse.gaussian, "sin2": Pulse.sin2, "square": Pulse.square}
 GOALS: dict[str, Callable[..., Design]] = {"acceleration": design, "spread": design_for_spread}
+_FOCUSING = ("waist", "spot_fwhm", "focus")
 
 
 def make_pulse(
@@ -26,22 +27,26 @@ def make_pulse(
     wavelength: Quantity = None,
     polarization: str | float | None = None,
     waist: Quantity = None,
+    spot_fwhm: Quantity = None,
+    focus: Quantity = None,
     shape: str | None = None,
     energy: Quantity = None,
+    power: Quantity = None,
     intensity: Quantity = None,
     carrier_resolved: bool = False,
     pulse_file: PathLike | None = None,
     file_options: dict[str, Any] | None = None,
 ) -> Pulse:
-    """Make the pulse that some options describe; with none, or only a waist, the paper's.
+    """Make the pulse that some options describe; with none, or only its focusing, the paper's.
 
     ``file_options`` go to `read_pulse` along with ``pulse_file``.
     """
-    beam = {"a0": a0, "energy": energy, "peak_intensity": intensity}
+    beam = {"a0": a0, "energy": energy, "power": power, "peak_intensity": intensity}
     beam = {name: value for name, value in beam.items() if value is not None}
     optics = {"wavelength": wavelength, "polarization": polarization}
     optics = {name: value for name, value in optics.items() if value is not None}
-    common = {**beam, **optics, "waist": waist, "carrier_resolved": carrier_resolved}
+    focusing = {"waist": waist, "spot_fwhm": spot_fwhm, "focus": focus}
+    common = {**beam, **optics, **focusing, "carrier_resolved": carrier_resolved}
     if pulse_file is not None:
         if duration is not None or shape is not None:
             raise InputError("--pulse-file fixes the shape. Leave out --duration and --shape.")
@@ -52,9 +57,8 @@ def make_pulse(
     if not (beam or optics) and duration is None and shape is None:
         common["a0"], duration = paper.pulse().a0, f"{paper.pulse().fwhm} lambda"
     elif duration is None or not beam:
-        missing = (
-            "--duration, like 28fs" if beam else "--a0, or --intensity, or --energy and --waist"
-        )
+        strength = "--a0, or --intensity, or --energy or --power with --waist"
+        missing = "--duration, like 28fs" if beam else strength
         raise InputError(f"The pulse is incomplete: add {missing}.")
     if (shape or "gaussian") not in SHAPES:
         raise InputError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}.")
@@ -63,7 +67,7 @@ def make_pulse(
 
 def describes_a_pulse(options: Mapping[str, Any]) -> bool:
     """Tell whether options ask for a pulse of their own, and do not just adjust a given one."""
-    return bool(options.keys() - {"waist", "carrier_resolved"})
+    return bool(options.keys() - {*_FOCUSING, "carrier_resolved"})
 
 
 def make_inputs(
@@ -79,9 +83,8 @@ def make_inputs(
     stored = load_design(path)
     if describes_a_pulse(pulse_options):
         return make_pulse(**pulse_options), stored.profile
-    pulse, changes = stored.pulse, dict(pulse_options)
-    if "waist" in changes:
-        changes["waist"] = length(changes["waist"], "waist", pulse.scale)
+    changes = dict(pulse_options)
+    pulse = stored.pulse._focused(*(changes.pop(name, None) for name in _FOCUSING))
     return replace(pulse, **changes), stored.profile
 
 

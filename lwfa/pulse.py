@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import units
 from ._table import Row, Tabular, number
+from .beam import Beam, Caustic
 from .errors import InputError
 from .units import Array, Quantity, Scale
 
@@ -23,11 +24,12 @@ _LENGTH_PER_FWHM = {
 _ELLIPTICITIES = {"linear": 0.0, "circular": 1.0}
 _A0_RANGE = (1e-4, 50.0)
 _LONGEST = 1e5  # in λ
+SPOT_PER_WAIST = math.sqrt(2 * math.log(2))  # a Gaussian spot's intensity FWHM over its w₀
 
 
 @dataclass(frozen=True, eq=False)
 class Pulse(Tabular):
-    """A plane laser pulse that fills 0 ≤ ξ ≤ l, front first.
+    """A laser pulse that fills 0 ≤ ξ ≤ l, front first.
 
     Make one with `gaussian`, `sin2`, `square` or `sampled`. The attributes are in model units.
 
@@ -44,13 +46,18 @@ class Pulse(Tabular):
     ellipticity
         Minor over major axis of the polarisation: 0 is linear, 1 circular.
     waist
-        w₀, the 1/e radius of the field, in λ. It enters only the limits and the exports.
+        w₀, the 1/e radius of the field, in λ. None for a plane wave.
     carrier_resolved
         Whether the sheet equations see each optical cycle, or their average.
     samples
         Of a sampled pulse: rows of ξ, amplitude (at most 1) and phase.
     notes, warnings
         What was understood of a measured pulse, and what is doubtful about it.
+    focus
+        The z, in λ, at which the waist would lie in vacuum; a0 is the amplitude there. None puts
+        it at the top of a profile's main downramp.
+    beam
+        Of a lasy laser: its own radial profile and phase. Any other beam is Gaussian across.
     """
 
     shape: str
@@ -64,8 +71,12 @@ class Pulse(Tabular):
     samples: Array | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    focus: float | None = None
+    beam: Beam | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        if self.focus is not None and self.waist is None:
+            raise InputError("A plane wave has no focus. Give the waist too, like --waist 18um.")
         if not _A0_RANGE[0] <= self.a0 <= _A0_RANGE[1]:
             raise InputError(
                 f"a0 = {self.a0:.3g} is outside {_A0_RANGE[0]:g} to {_A0_RANGE[1]:g}, the range "
@@ -97,6 +108,9 @@ class Pulse(Tabular):
         waist: Quantity = None,
         peak_intensity: Quantity = None,
         energy: Quantity = None,
+        power: Quantity = None,
+        spot_fwhm: Quantity = None,
+        focus: Quantity = None,
         carrier_resolved: bool = False,
         full_length: Quantity = None,
     ) -> Self:
@@ -104,17 +118,20 @@ class Pulse(Tabular):
 
         Parameters
         ----------
-        a0, peak_intensity, energy
+        a0, peak_intensity, energy, power
             Give one: the peak of |a⊥|, the peak of the cycle-averaged intensity, or the energy
-            of a beam that is Gaussian across (this needs the waist).
+            or peak power of a beam that is Gaussian across (these need the waist).
         intensity_fwhm
             l′, as a time (``"28 fs"``) or a length (``"10.5 lambda"``).
         wavelength
             λ.
         polarization
             ``"linear"``, ``"circular"``, or the ratio of the ellipse's axes, from 0 to 1.
-        waist
-            w₀, the 1/e radius of the field at focus.
+        waist, spot_fwhm
+            At most one: w₀, the 1/e² radius of the intensity at focus, or its FWHM, 1.177 w₀.
+        focus
+            Where the waist would lie in vacuum, in the profile's coordinates. By default it is
+            at the top of the main downramp.
         carrier_resolved
             Drive the sheets with every optical cycle instead of the cycle average.
         full_length
@@ -130,7 +147,8 @@ class Pulse(Tabular):
             pulse = replace(pulse, length=units.duration(full_length, "full_length", pulse.scale))
             if pulse.length < pulse.fwhm:
                 raise InputError("full_length must be at least intensity_fwhm.")
-        return pulse._lit(a0, peak_intensity, energy, polarization, waist, carrier_resolved)
+        pulse = pulse._focused(waist, spot_fwhm, focus)
+        return pulse._lit(a0, peak_intensity, energy, power, polarization, carrier_resolved)
 
     @classmethod
     def sin2(
@@ -143,11 +161,15 @@ class Pulse(Tabular):
         waist: Quantity = None,
         peak_intensity: Quantity = None,
         energy: Quantity = None,
+        power: Quantity = None,
+        spot_fwhm: Quantity = None,
+        focus: Quantity = None,
         carrier_resolved: bool = False,
     ) -> Self:
         """Make a pulse whose *field* envelope is sin²(πξ/l). Arguments as for `gaussian`."""
         pulse = cls._analytic("sin2", intensity_fwhm, wavelength)
-        return pulse._lit(a0, peak_intensity, energy, polarization, waist, carrier_resolved)
+        pulse = pulse._focused(waist, spot_fwhm, focus)
+        return pulse._lit(a0, peak_intensity, energy, power, polarization, carrier_resolved)
 
     @classmethod
     def square(
@@ -160,11 +182,15 @@ class Pulse(Tabular):
         waist: Quantity = None,
         peak_intensity: Quantity = None,
         energy: Quantity = None,
+        power: Quantity = None,
+        spot_fwhm: Quantity = None,
+        focus: Quantity = None,
         carrier_resolved: bool = False,
     ) -> Self:
         """Make a flat-topped pulse, with l = l′. Arguments as for `gaussian`."""
         pulse = cls._analytic("square", intensity_fwhm, wavelength)
-        return pulse._lit(a0, peak_intensity, energy, polarization, waist, carrier_resolved)
+        pulse = pulse._focused(waist, spot_fwhm, focus)
+        return pulse._lit(a0, peak_intensity, energy, power, polarization, carrier_resolved)
 
     @classmethod
     def sampled(
@@ -179,6 +205,9 @@ class Pulse(Tabular):
         waist: Quantity = None,
         peak_intensity: Quantity = None,
         energy: Quantity = None,
+        power: Quantity = None,
+        spot_fwhm: Quantity = None,
+        focus: Quantity = None,
         carrier_resolved: bool = False,
     ) -> Self:
         """Make a pulse of any envelope. The other arguments are as for `gaussian`.
@@ -197,7 +226,8 @@ class Pulse(Tabular):
         xi, amplitude, _ = samples
         fwhm = _full_width_at_half_maximum(xi, amplitude**2)
         pulse = cls("sampled", 1.0, scale.wavelength, fwhm, float(xi[-1]), samples=samples)
-        return pulse._lit(a0, peak_intensity, energy, polarization, waist, carrier_resolved)
+        pulse = pulse._focused(waist, spot_fwhm, focus)
+        return pulse._lit(a0, peak_intensity, energy, power, polarization, carrier_resolved)
 
     @classmethod
     def _analytic(cls, shape: str, intensity_fwhm: Quantity, wavelength: Quantity) -> Self:
@@ -205,25 +235,37 @@ class Pulse(Tabular):
         fwhm = units.duration(intensity_fwhm, "duration", scale)
         return cls(shape, 1.0, scale.wavelength, fwhm, _LENGTH_PER_FWHM[shape] * fwhm)
 
+    def _focused(self, waist: Quantity, spot_fwhm: Quantity, focus: Quantity) -> Self:
+        """Return this pulse with a new waist or focus, where one is given, and the same a0."""
+        if waist is not None and spot_fwhm is not None:
+            raise InputError("Give the waist or the spot's FWHM, not both.")
+        changes: dict[str, Any] = {}
+        if waist is not None:
+            changes["waist"] = units.length(waist, "waist", self.scale)
+        if spot_fwhm is not None:
+            changes["waist"] = units.length(spot_fwhm, "spot FWHM", self.scale) / SPOT_PER_WAIST
+        if focus is not None:
+            changes["focus"] = units.length(focus, "focus", self.scale, signed=True)
+        return replace(self, **changes)
+
     def _lit(
         self,
         a0: float | None,
         peak_intensity: Quantity,
         energy: Quantity,
+        power: Quantity,
         polarization: str | float,
-        waist: Quantity,
         carrier_resolved: bool,
     ) -> Self:
-        """Give a shape of a0 = 1 its polarisation, waist and strength."""
-        if sum(value is not None for value in (a0, peak_intensity, energy)) != 1:
-            raise InputError("Give exactly one of a0, peak intensity, or energy with a waist.")
+        """Give a shape of a0 = 1 its polarisation and strength."""
+        if sum(value is not None for value in (a0, peak_intensity, energy, power)) != 1:
+            raise InputError(
+                "Give exactly one of a0, peak intensity, or energy or power with a waist."
+            )
         if not isinstance(carrier_resolved, bool):
             raise InputError(f"carrier_resolved must be True or False, not {carrier_resolved!r}.")
         unit = replace(
-            self,
-            ellipticity=_ellipticity(polarization),
-            waist=None if waist is None else units.length(waist, "waist", self.scale),
-            carrier_resolved=carrier_resolved,
+            self, ellipticity=_ellipticity(polarization), carrier_resolved=carrier_resolved
         )
         if peak_intensity is not None:
             wanted = units.to_si(peak_intensity, "peak intensity", "intensity") * 1e-4
@@ -232,6 +274,10 @@ class Pulse(Tabular):
             if unit.energy_j is None:
                 raise InputError("An energy fixes a0 only together with a waist. Give the waist.")
             a0 = math.sqrt(units.to_si(energy, "energy", "energy") / unit.energy_j)
+        elif power is not None:
+            if unit.power_tw is None:
+                raise InputError("A power fixes a0 only together with a waist. Give the waist.")
+            a0 = math.sqrt(units.to_si(power, "power", "power") * 1e-12 / unit.power_tw)
         return replace(unit, a0=units.positive(a0, "a0"))
 
     def scaled(self, *, amplitude: float = 1.0, duration: float = 1.0) -> Self:
@@ -294,12 +340,28 @@ class Pulse(Tabular):
         return self.v_peak * self.scale.w_per_cm2
 
     @property
-    def energy_j(self) -> float | None:
-        """The energy in joules of a beam that is Gaussian across; None without a waist."""
+    def power_tw(self) -> float | None:
+        """The peak power in TW, I πw₀²/2; None without a waist."""
         if self.waist is None:
             return None
         area_cm2 = math.pi / 2 * (self.waist * self.scale.um * 1e-4) ** 2
-        return self.v_integral * self.scale.w_per_cm2 * self.scale.fs * 1e-15 * area_cm2
+        return self.peak_intensity_w_cm2 * area_cm2 * 1e-12
+
+    @property
+    def energy_j(self) -> float | None:
+        """The energy in joules of a beam that is Gaussian across; None without a waist."""
+        if self.power_tw is None:
+            return None
+        return self.power_tw * self.v_integral / self.v_peak * self.scale.fs * 1e-3
+
+    @cached_property
+    def caustic(self) -> Caustic:
+        """How the beam's radius changes about its focus, in vacuum."""
+        if self.waist is None:
+            raise InputError("A plane wave has no focus. Give the waist, like --waist 18um.")
+        if self.beam is None:
+            return Caustic(self.waist, math.pi * self.waist**2)
+        return self.beam.caustic(self.waist)
 
     @cached_property
     def _interpolant(self) -> Any:
@@ -355,7 +417,9 @@ class Pulse(Tabular):
             "ellipticity": self.ellipticity,
             "peak_intensity_W_cm2": self.peak_intensity_w_cm2,
             "waist_um": None if self.waist is None else self.waist * self.scale.um,
+            "focus_um": None if self.focus is None else self.focus * self.scale.um,
             "energy_J": self.energy_j,
+            "power_TW": self.power_tw,
             "carrier_resolved": self.carrier_resolved,
             "notes": list(self.notes),
         }
@@ -363,20 +427,24 @@ class Pulse(Tabular):
     def describe(self) -> str:
         """Describe the pulse in one line."""
         waist = "" if self.waist is None else f", waist {self.waist * self.scale.um:.4g} µm"
+        focus = "" if self.focus is None else f" at z = {number(self.focus * self.scale.um, 'µm')}"
         return (
             f"{self.shape}, a0 = {self.a0:.4g}, {self.fwhm * self.scale.fs:.4g} fs intensity FWHM, "
-            f"{self.scale.um:.4g} µm, {self.polarization}{waist}"
+            f"{self.scale.um:.4g} µm, {self.polarization}{waist}{focus}"
         )
 
     def _to_record(self) -> dict[str, Any]:
         record = {item.name: getattr(self, item.name) for item in fields(self)}
-        return record | {"samples": None if self.samples is None else self.samples.tolist()}
+        record["samples"] = None if self.samples is None else self.samples.tolist()
+        record["beam"] = self.beam and self.beam._to_record()
+        return record
 
     @classmethod
     def _from_record(cls, record: dict[str, Any]) -> Self:
         samples = None if record["samples"] is None else np.array(record["samples"], dtype=float)
         texts: dict[str, Any] = {key: tuple(record[key]) for key in ("notes", "warnings")}
         texts["samples"] = samples
+        texts["beam"] = Beam._from_record(record["beam"]) if record.get("beam") else None
         return cls(**record | texts)
 
     def _title(self) -> str:
@@ -392,6 +460,9 @@ class Pulse(Tabular):
         if self.waist is not None:
             yield "waist w₀", number(self.waist * um, "µm"), number(self.waist, "λ")
             yield "energy", number(self.energy_j, "J", 3)
+            yield "peak power", number(self.power_tw, "TW", 3)
+        if self.focus is not None:
+            yield "focus at z", number(self.focus * um, "µm"), number(self.focus, "λ")
         for note in self.notes:
             yield "understood", note
 

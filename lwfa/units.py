@@ -29,6 +29,7 @@ _KINDS = {  # the SI unit of each kind of quantity, and an example for messages
     "density": ("m**-3", "5e18cm^-3"),
     "intensity": ("W/m**2", "8e18W/cm^2"),
     "energy": ("J", "1.5J"),
+    "power": ("W", "50TW"),
     "density gradient": ("m**-4", "5e17cm^-3/um"),
 }
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:nan|inf|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?))(.*)", re.I)
@@ -81,6 +82,11 @@ class Scale:
         return constants.e * 1e12 * self.cm3 * 1e-12 * self.um
 
     @property
+    def pc(self) -> float:
+        """The charge of n_cr λ³ electrons, in pC."""
+        return self.pc_per_um2 * self.um**2
+
+    @property
     def w_per_cm2(self) -> float:
         """The cycle-averaged intensity of ⟨a⊥²⟩ = 1, in W/cm²."""
         return self.cm3 * constants.m_e * constants.c**3 * 100
@@ -114,8 +120,8 @@ def positive(value: Any, name: str) -> float:
     return result
 
 
-def split(value: Quantity, name: str, kind: str) -> tuple[float, str]:
-    """Separate a positive quantity into its number and the text of its unit."""
+def split(value: Quantity, name: str, kind: str, *, signed: bool = False) -> tuple[float, str]:
+    """Separate a quantity into its number, which is positive unless signed, and its unit."""
     example = _KINDS[kind][1]
     match = _NUMBER_AND_UNIT.fullmatch(str(value).strip())
     if match is None:
@@ -123,9 +129,11 @@ def split(value: Quantity, name: str, kind: str) -> tuple[float, str]:
     magnitude, unit = float(match[1]), match[2].strip().removeprefix("*").strip()
     if not math.isfinite(magnitude):
         raise InputError(f"{name} must be finite, not {value!r}.")
+    if signed and magnitude == 0 and not unit:
+        return 0.0, "lambda"
     if not unit:
         raise InputError(f"{name} = {value} has no unit. Write it like {example}.")
-    if magnitude <= 0:
+    if magnitude <= 0 and not signed:
         raise InputError(f"{name} must be above zero, not {value!r}.")
     return magnitude, unit
 
@@ -170,9 +178,9 @@ def is_model_unit(unit: str) -> bool:
     return unit.strip() in _WAVELENGTHS | _CRITICAL_DENSITIES
 
 
-def length(value: Quantity, name: str, scale: Scale) -> float:
-    """Read a length, in λ."""
-    magnitude, unit = split(value, name, "length")
+def length(value: Quantity, name: str, scale: Scale, *, signed: bool = False) -> float:
+    """Read a length or, if it is signed, a position, in λ."""
+    magnitude, unit = split(value, name, "length", signed=signed)
     if unit in _WAVELENGTHS:
         return magnitude
     return magnitude * unit_in_si(unit, name, "length") / scale.wavelength

@@ -14,7 +14,8 @@ import lwfa
 from lwfa import Profile, paper
 from lwfa.files import read_profile, read_pulse, write_samples
 from lwfa.plane._noise import noise_level
-from lwfa.plane.ramps import find_ramps, plateau_density
+from lwfa.plane.direct import plateau_density
+from lwfa.plane.ramps import find_ramps
 from lwfa.plots.measured import _Form
 
 PULSE = paper.pulse()

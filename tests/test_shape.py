@@ -12,8 +12,9 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"_version", "errors", "_jit", "_table"},
+    {"_version", "errors", "_jit", "_simd", "_table"},
     {"units"},
+    {"beam"},
     {"pulse"},
     {"density"},
     {"paper"},

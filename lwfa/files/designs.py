@@ -13,7 +13,7 @@ from ..pulse import Pulse
 from ._atomic import PathLike, staged
 from .profiles import write_profile
 
-_FORMAT, _VERSION = "lwfa-design", 1
+_FORMAT, _VERSION = "lwfa-design", 2  # the pulse of version 1 has no focus and no beam
 
 
 def design_text(design: Design) -> str:
@@ -46,10 +46,10 @@ def load_design(path: PathLike) -> Design:
         raise InputError(f"{path} is not valid JSON. Write it again with lwfa design.") from None
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise InputError(f"{path} is not a design. Write one with lwfa design --out DIR.")
-    if record.get("version") != _VERSION:
+    if record.get("version") not in range(1, _VERSION + 1):
         raise InputError(
-            f"{path} has format version {record.get('version')!r}, and this lwfa reads version "
-            f"{_VERSION}. Upgrade lwfa."
+            f"{path} has format version {record.get('version')!r}, and this lwfa reads versions "
+            f"1 to {_VERSION}. Upgrade lwfa."
         )
     try:
         pulse, profile = (

@@ -19,7 +19,7 @@ from .._version import __version__
 from ..density import Profile
 from ..errors import InputError, ValidityWarning
 from ..kinetic.setup import Setup
-from ..plane.ramps import plateau_density, sharpest_ramp
+from ..plane.direct import main_ramp, plateau_density
 from ..pulse import Pulse
 from ..units import Array, Quantity
 from ._atomic import PathLike, staged
@@ -195,9 +195,9 @@ def _beam_constants(setup: Setup) -> Constants:
 
 def _ramp_constants(setup: Setup) -> Constants:
     start, metres = setup.profile.start, setup.pulse.wavelength
-    ramp = sharpest_ramp(setup.pulse, setup.profile, setup.ct)
+    ramp = main_ramp(setup.pulse, setup.profile)
     first = last = 0
-    if ramp:  # whole wavelengths, so that the loading changes between cells
+    if ramp and not ramp.incidental:  # whole wavelengths, so that the loading changes between cells
         swing = setup.plateau.Delta_M
         first = math.floor(ramp.z_B - swing - start)
         last = math.ceil(ramp.z_s + swing - start)

@@ -16,7 +16,7 @@ from .._version import __version__
 from ..density import Profile
 from ..errors import InputError, require
 from ..kinetic.result import Electrons, History, Simulation
-from ..plane.ramps import plateau_density
+from ..plane.direct import plateau_density
 from ..pulse import Pulse
 from ..units import Array, Quantity
 from ._atomic import PathLike, staged
@@ -267,7 +267,7 @@ def _read_fbpic(
         model="fbpic",
         pulse=pulse,
         profile=profile,
-        nu=plateau_density(pulse, profile, last.ct),
+        nu=plateau_density(pulse, profile),
         ct=last.ct,
         xi=last.xi,
         E_z=last.field("E", "z")[0, 0] / (pulse.scale.gv_per_m * 1e9),

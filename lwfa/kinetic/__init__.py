@@ -1,6 +1,7 @@
-"""The whole bunch: all sheets past breaking, an evolving pulse, and a particle-in-cell code."""
+"""The whole bunch: sheets past breaking, a particle-in-cell code, and a real beam in r and z."""
 
-from .result import Bunch, Electrons, History, Simulation
+from .bunch import Bunch, Electrons
+from .result import BeamHistory, History, Maps, Simulation
 from .run import simulate
 
-__all__ = ["Bunch", "Electrons", "History", "Simulation", "simulate"]
+__all__ = ["BeamHistory", "Bunch", "Electrons", "History", "Maps", "Simulation", "simulate"]

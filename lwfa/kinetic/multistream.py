@@ -14,15 +14,19 @@ it needs ν ≪ 1 and a pulse of several cycles. The classical Runge–Kutta rul
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import inline, kernel
 from ..plane.sheets import gas_table
+from ..plane.validity import validity
 from ..units import Array, K
-from .result import Electrons
-from .setup import Loading, Setup
+from .bunch import Electrons
+from .plane_model import PlaneModel
+from .result import Simulation
+from .setup import Loading, Setup, has_sharp_edge, sampled_envelope
 
 Complex = NDArray[np.complex128]
 Index = NDArray[np.uint32]
@@ -32,6 +36,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _ONE = np.uint64(1)  # unsigned indices spare the kernels a test for negative ones
 _SUBSTEPS = 3  # while sheets may be crossing, since the force then jumps
 _MARGIN = 8  # cells ahead of the pulse
+_DEPLETION = 0.1  # the share of its energy lost, up to which an evolving envelope agrees with pic
 
 
 @inline
@@ -171,23 +176,24 @@ def _advance(
                 a_0[j] = a[j] = a_1[j]
 
 
-class MultiStream:
-    """A run of the ``frozen`` or the ``envelope`` model."""
+class MultiStream(PlaneModel):
+    """Sheets that cross, under a pulse that evolves or does not."""
 
-    def __init__(self, setup: Setup, *, evolve: bool) -> None:
-        self.setup, self._evolve, self.step = setup, evolve, 0
+    substeps = _SUBSTEPS
+    evolves: bool
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         pulse = setup.pulse
-        self._carrier = pulse.carrier_resolved and not evolve
+        self._carrier = pulse.carrier_resolved and not self.evolves
         strength = setup.strength
         dt = min(0.32 / setup.omega, 0.25 / setup.F_max) / min(strength**1.5, 3)
         dt, h = min(dt, pulse.peak_width / 15), min(pulse.peak_width / 50, setup.plateau.xi_H / 80)
-        if evolve:  # the march couples the whole window, and the red shift winds up the phase
+        if self.evolves:  # the march couples the whole window, and the red shift winds up the phase
             dt, h = min(dt, 12 / (K * setup.nu_max * setup.window)), min(h, 0.15) / min(strength, 3)
         if self._carrier:
             dt, h = min(dt, 1 / 20), min(h, 1 / 64)
-        # Steps that straddle a sharp edge of the pulse would scatter the sheets, so it is rounded.
-        v = pulse.v_average(np.arange(-1, 2 * pulse.length / dt + 2) * dt / 2)
-        self._sharp = abs(np.diff(v, 2)).max() > 0.03 * pulse.v_peak
+        self._sharp = has_sharp_edge(pulse, dt)
         if self._sharp:
             dt, h = dt / 4, min(h, dt / 6)
         self.steps = math.ceil(setup.ct * setup.refine / dt)
@@ -199,29 +205,16 @@ class MultiStream:
         fine = max(setup.plateau.Delta_M / 200 / strength, setup.plateau.xi_H / 4000)
         self.loading = Loading(setup, self._spacing, fine / setup.refine)
         self.nodes = math.ceil(setup.window / self.h) + 2 * _MARGIN
-        self.seconds_per_update, self.substeps = 5e-8 if evolve else 3e-8, _SUBSTEPS
 
     def start(self) -> None:
         """Put the pulse at the start of the profile."""
         pulse, profile = self.setup.pulse, self.setup.profile
-        self._xi = self.h * (np.arange(self.nodes) - _MARGIN)
-        v = pulse.v if self._carrier else pulse.v_average
-        if self._sharp:
-            from scipy.ndimage import gaussian_filter1d
-
-            cells = v(self._xi[:, None] + self.h * np.linspace(-0.5, 0.5, 33)[:-1] + self.h / 64)
-            intensity = gaussian_filter1d(cells.mean(axis=1), min(0.7 * self.dt / self.h, 2))
-        else:
-            intensity = v(self._xi)
-        phase = np.angle(pulse.envelope(np.clip(self._xi, 0, pulse.length)))
-        self._a = np.sqrt(intensity) * np.exp(1j * phase)
+        self._xi = self.h * (np.arange(self.nodes, dtype=float) - _MARGIN)
+        rounding = min(0.7 * self.dt, 2 * self.h) if self._sharp else 0.0
+        self._a = sampled_envelope(pulse, self._xi, self.h, rounding, carrier=self._carrier)
         self._gas = gas_table(profile)
         self._sheets = np.empty((5, 0))  # ξ, q, weight, own column, Z
         self._loaded = 0.0
-
-    @property
-    def _front(self) -> float:
-        return self.setup.profile.start + self.step * self.dt
 
     def advance(self, steps: int) -> None:
         """Load the sheets that the pulse will reach, take some steps, and drop those behind."""
@@ -235,7 +228,7 @@ class MultiStream:
         if sheets.size:
             injecting = self.loading.extra(self._front - self.setup.window, self._front) > 1
             split, place = _SUBSTEPS if injecting else 1, (self._gas, self._front, self._loaded)
-            _advance(sheets, self._a, *place, self.dt / split, self.h, steps * split, self._evolve)
+            _advance(sheets, self._a, *place, self.dt / split, self.h, steps * split, self.evolves)
         self.step += steps
         order = np.argsort(sheets[0], kind="stable")
         kept = np.searchsorted(sheets[0, order], self._xi[-1]) + 1
@@ -263,10 +256,70 @@ class MultiStream:
         for stream in (q > 6, q <= 6):  # bunch and background, which are unlike in their spacing
             if len(w := weight[stream]):
                 behind -= np.interp(xi, where[stream], np.cumsum(w) - w / 2, 0, w.sum())
-        v = np.interp(xi, self._xi, abs(self._a) ** 2) if self._evolve else pulse.v_average(xi)
+        v = np.interp(xi, self._xi, abs(self._a) ** 2) if self.evolves else pulse.v_average(xi)
         return (
             xi,
             K * (ions - behind),
             -np.gradient(behind, xi),
             pulse.a0 * np.sqrt(v / pulse.v_peak),
         )
+
+    def limits(self, result: Simulation) -> Iterator[str]:
+        """Say where the sheets need the carrier that they lack."""
+        if self.setup.nu_max > 0.03 or self.setup.pulse.peak_width < 4:
+            yield (
+                "The sheet models need a plasma below 0.03 of the critical density, and a pulse of "
+                "at least four cycles. Use the pic model."
+            )
+        yield from super().limits(result)
+
+
+class Frozen(MultiStream):
+    """A run of the ``frozen`` model."""
+
+    name = "frozen"
+    evolves = False
+    seconds_per_update = 3e-8
+
+    def limits(self, result: Simulation) -> Iterator[str]:
+        """Say where the real pulse would have changed."""
+        setup = self.setup
+        limits = validity(setup.plateau, setup.profile, None)
+        yield from limits.warnings
+        ends = [z - setup.profile.start for z in (limits.z_M, limits.z_dp) if z is not None]
+        if ends and setup.ct > min(ends):
+            yield (
+                f"The frozen pulse holds only to {setup.place(min(ends))}: by then the real one "
+                "has changed. Use the envelope model."
+            )
+        yield from super().limits(result)
+
+
+class Envelope(MultiStream):
+    """A run of the ``envelope`` model."""
+
+    name = "envelope"
+    evolves = True
+    seconds_per_update = 5e-8
+
+    def record(self) -> bool:
+        """Stop once the pulse is spent: too red for an envelope, it gains energy from nowhere."""
+        super().record()
+        energy = self.history().pulse_energy
+        return not (energy.min() < 0.5 and energy[-1] > 1.1 * energy.min())
+
+    def limits(self, result: Simulation) -> Iterator[str]:
+        """Say where the pulse is too depleted for an envelope."""
+        setup, history = self.setup, self.history()
+        if result.ct < setup.ct:
+            yield (
+                f"The run stopped early, at {setup.place(result.ct)}: the pulse is spent, and the "
+                "envelope model breaks down. Only the pic model goes further."
+            )
+        depleted = history.ct[history.pulse_energy < 1 - _DEPLETION]
+        if len(depleted):
+            yield (
+                f"The envelope model agrees with pic only to {setup.place(depleted[0])}, where "
+                f"the pulse has lost {_DEPLETION:.0%} of its energy. Use the pic model."
+            )
+        yield from super().limits(result)

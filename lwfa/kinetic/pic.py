@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from .._jit import inline, kernel
 from ..units import Array, K
-from .result import Electrons
+from .bunch import Electrons
+from .plane_model import PlaneModel
 from .setup import Loading, Setup
 
 Complex = NDArray[np.complex128]
@@ -109,13 +110,15 @@ def _advance(particles: Array, f: Complex, g: Complex, ions: Array, dt: float, s
             g[j] = g[j - 2] + K / 2 * current[j - 1]
 
 
-class ParticleInCell:
+class ParticleInCell(PlaneModel):
     """A run of the ``pic`` model."""
 
-    seconds_per_update, substeps = 1.2e-8, 1
+    name = "pic"
+    cheaper = "envelope"
+    seconds_per_update = 1.2e-8
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.step = setup, 0
+        super().__init__(setup)
         cells = 40 * max(min(setup.strength, 2.5), math.sqrt(setup.pulse.a0 / 2), setup.omega)
         self.steps = math.ceil(setup.ct * cells * setup.refine)
         self.dt = setup.ct / self.steps
@@ -130,10 +133,6 @@ class ParticleInCell:
         self._g = np.zeros_like(self._f)
         self._particles = np.empty((6, 0))  # position in cells, u_x, u_y, u_z, weight, Z
         self._loaded = 0.0
-
-    @property
-    def _front(self) -> float:
-        return self.setup.profile.start + self.step * self.dt
 
     def advance(self, steps: int) -> None:
         """Load the electrons that the pulse will reach, take some steps, and drop those behind."""

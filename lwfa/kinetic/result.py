@@ -1,6 +1,5 @@
-"""What a kinetic run leaves behind, whichever code made it, and the statistics of its bunch."""
+"""What a kinetic run leaves behind, whichever code made it."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,39 +11,11 @@ from numpy.typing import NDArray
 from .._table import Row, Tabular, number
 from ..density import Profile
 from ..errors import InputError
+from ..plane import Verdict, evaluate
 from ..pulse import Pulse
-from ..units import ELECTRON_MEV, Array, Scale
-
-BUCKETS = 3  # the bunch is every electron in this many buckets...
-UZ_TRAPPED = 5.0  # ...whose momentum is above this
-
-
-@dataclass(frozen=True, eq=False)
-class Electrons:
-    """Sheets of electrons, or macroparticles, at one instant. Index it like its arrays.
-
-    Attributes
-    ----------
-    xi, u_z, gamma
-        Position ξ in λ, momentum p_z/mc, and Lorentz factor.
-    weight
-        The electrons per unit area that each stands for, in n_cr λ.
-    Z
-        Where each started, in λ; None if the code did not record it.
-    """
-
-    xi: Array
-    u_z: Array
-    gamma: Array
-    weight: Array
-    Z: Array | None = None
-
-    def __len__(self) -> int:
-        return len(self.xi)
-
-    def __getitem__(self, which: Any) -> "Electrons":
-        Z = None if self.Z is None else self.Z[which]
-        return Electrons(self.xi[which], self.u_z[which], self.gamma[which], self.weight[which], Z)
+from ..units import Array
+from .bunch import Bunch, Electrons
+from .trapping import BUCKETS, UZ_TRAPPED, crests, in_a_well
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,95 +28,56 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
-class Bunch(Tabular):
-    """Some electrons and their weighted moments, which are None if there are no electrons.
+class BeamHistory(History):
+    """The history of a real beam. Its ``uz_max`` is that of the trapped electrons.
 
     Attributes
     ----------
-    electrons
-        The members.
-    nu, scale
-        The plateau ν, which is the n̄ of `charge`, and the lab values of the model's units.
+    a_peak, spot
+        The largest |a|, and the waist in λ of the Gaussian beam with the same energy and the same
+        peak fluence.
+    charge_pc, energy_mev, energy_rms_mev, divergence_mrad
+        Of the bunch, as in `Bunch`; all but the first are NaN while there is none.
     """
 
-    electrons: Electrons = field(repr=False)
-    nu: float
-    scale: Scale
+    a_peak: Array
+    spot: Array
+    charge_pc: Array
+    energy_mev: Array
+    energy_rms_mev: Array
+    divergence_mrad: Array
 
-    def _mean(self, values: Array) -> float | None:
-        weight = self.electrons.weight
-        return float(np.average(values, weights=weight)) if len(weight) else None
 
-    def _rms(self, values: Array) -> float | None:
-        mean = self._mean(values)
-        return None if mean is None else math.sqrt(self._mean((values - mean) ** 2) or 0.0)
+@dataclass(frozen=True, eq=False)
+class Maps:
+    """A real beam's wake in the plane of ξ and r: each map has a row for each ξ of its run.
 
-    @property
-    def charge(self) -> float:
-        """The electrons per unit area, in n̄λ."""
-        return float(self.electrons.weight.sum()) / self.nu
+    Attributes
+    ----------
+    r
+        The radii of the columns, in λ: the centres of even cells.
+    E_z, E_r, B_theta
+        The wake's fields, in mc²/eλ. A fast electron feels −E_z along z and B_θ − E_r outwards.
+    n_e, a
+        The density of the electrons in n_cr, and the pulse's envelope |â|.
+    """
 
-    @property
-    def charge_pc_per_um2(self) -> float:
-        """The charge per unit area, in pC/µm²."""
-        return self.charge * self.nu * self.scale.pc_per_um2
-
-    @property
-    def uz_mean(self) -> float | None:
-        """The mean of u_z."""
-        return self._mean(self.electrons.u_z)
-
-    @property
-    def uz_rms(self) -> float | None:
-        """The rms spread of u_z about its mean."""
-        return self._rms(self.electrons.u_z)
+    r: Array
+    E_z: Array = field(repr=False)
+    E_r: Array = field(repr=False)
+    B_theta: Array = field(repr=False)
+    n_e: Array = field(repr=False)
+    a: Array = field(repr=False)
 
     @property
-    def spread(self) -> float | None:
-        """The relative spread, `uz_rms` over `uz_mean`."""
-        mean, rms = self.uz_mean, self.uz_rms
-        return None if mean is None or rms is None else rms / mean
+    def spot(self) -> float:
+        """The waist, in λ, of the Gaussian beam with the same energy and the same peak fluence."""
+        return equivalent_waist(np.sum(self.a**2, axis=0), self.r * (self.r[1] - self.r[0]))
 
-    @property
-    def energy_mev(self) -> float | None:
-        """The mean kinetic energy, in MeV."""
-        return self._mean((self.electrons.gamma - 1) * ELECTRON_MEV)
 
-    @property
-    def xi_mean(self) -> float | None:
-        """The ξ of the centre of charge, in λ."""
-        return self._mean(self.electrons.xi)
-
-    @property
-    def length(self) -> float | None:
-        """The rms length, in λ."""
-        return self._rms(self.electrons.xi)
-
-    def spectrum(self, bins: int | Array = 40) -> tuple[Array, Array]:
-        """Return the charge per unit kinetic energy in pC/µm²/MeV, and the bins' edges in MeV."""
-        energy = (self.electrons.gamma - 1) * ELECTRON_MEV
-        charge, edges = np.histogram(energy, bins, weights=self.electrons.weight)
-        return charge * self.scale.pc_per_um2 / np.diff(edges), edges
-
-    def _lab(self) -> dict[str, float | None]:
-        return {
-            "charge_pC_um2": self.charge_pc_per_um2,
-            "energy_mean_MeV": self.energy_mev,
-            "energy_rms_MeV": self._rms(self.electrons.gamma * ELECTRON_MEV),
-            "length_rms_um": self._rms(self.electrons.xi * self.scale.um),
-        }
-
-    def _model(self) -> dict[str, float | None]:
-        names = ("charge", "uz_mean", "uz_rms", "spread", "xi_mean", "length")
-        return {name: getattr(self, name) for name in names}
-
-    def _rows(self) -> Iterable[Row]:
-        lab = self._lab()
-        percent = None if self.spread is None else 100 * self.spread
-        yield "charge", number(lab["charge_pC_um2"], "pC/µm²", 2), number(self.charge, "n̄λ", 2)
-        yield "mean energy, u_z", number(self.energy_mev, "MeV", 2), number(self.uz_mean, "", 2)
-        yield "rms spread", number(lab["energy_rms_MeV"], "MeV", 2), number(percent, "%", 2)
-        yield "rms length", number(lab["length_rms_um"], "µm", 2), number(self.length, "λ", 2)
+def equivalent_waist(fluence: Array, area: Array) -> float:
+    """Return w = √(4 ∫F r dr / F_max), given the area per radian that each value stands for."""
+    return float(np.sqrt(4 * (fluence @ area) / (fluence.max() or 1)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -155,7 +87,7 @@ class Simulation(Tabular):
     Attributes
     ----------
     model
-        ``"frozen"``, ``"envelope"``, ``"pic"``, or ``"fbpic"`` for a run that was read back.
+        The name of the model, or ``"fbpic"`` for a run of that code which was read back.
     pulse, profile
         The inputs. The profile of a run that was read back may be unknown.
     nu
@@ -165,7 +97,7 @@ class Simulation(Tabular):
     xi
         The grid, rising from the front of the window: ξ = ct − (z − start).
     E_z
-        eE_z λ/mc² on the grid. Electrons gain energy where it is negative.
+        eE_z λ/mc² on the grid, along the axis. Electrons gain energy where it is negative.
     n_e
         The electron density on the grid, in n_cr.
     a
@@ -176,7 +108,11 @@ class Simulation(Tabular):
         How the run got here, if that is known.
     convergence
         If it was asked for: the relative change of ``uz_max``, ``charge``, ``uz_mean`` and
-        ``uz_rms`` when the resolution is doubled.
+        ``uz_rms`` when the resolution is doubled. Of a real beam, the charge is that in pC.
+    maps
+        Of a real beam: the fields, the density and the pulse in (ξ, r).
+    channel
+        The waist, in λ, that the gas was shaped to guide; None if it is level across.
     """
 
     model: str
@@ -192,6 +128,13 @@ class Simulation(Tabular):
     history: History | None = field(default=None, repr=False)
     convergence: dict[str, float | None] | None = None
     warnings: tuple[str, ...] = ()
+    maps: Maps | None = field(default=None, repr=False)
+    channel: float | None = None
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        """Which model holds for this pulse and profile, and how far; None without a profile."""
+        return None if self.profile is None else evaluate(self.pulse, self.profile).verdict
 
     @property
     def z(self) -> Array:
@@ -206,33 +149,32 @@ class Simulation(Tabular):
         the pulse, where the density spikes. One that has no crest ends with the window, so
         beyond the plasma all electrons count as being in the first.
         """
-        from scipy.signal import find_peaks
+        return np.r_[self._crests, [self.xi[-1]] * BUCKETS][:BUCKETS]
 
-        barrier = -np.cumsum(self.E_z * np.gradient(self.xi))
-        # Mirroring the deepest value past the end lets a crest count that is barely in view.
-        padded = np.r_[barrier, barrier.min()]
-        crests = find_peaks(padded, prominence=0.1 * np.ptp(barrier) + 1e-12)[0]
-        ends = self.xi[crests][self.xi[crests] > self.pulse.xi_peak]
-        return np.r_[ends, [self.xi[-1]] * BUCKETS][:BUCKETS]
+    @cached_property
+    def _crests(self) -> Array:
+        return crests(self.xi, self.E_z, self.pulse.xi_peak, real_beam=self.maps is not None)
 
     @cached_property
     def _bucket_numbers(self) -> NDArray[np.intp]:
-        return np.searchsorted(self.bucket_ends, self.electrons.xi) + 1
-
-    def _trapped(self, among: NDArray[np.bool_]) -> Bunch:
-        chosen = among & (self.electrons.u_z > UZ_TRAPPED)
-        return Bunch(self.electrons[chosen], self.nu, self.pulse.scale)
+        """Return the bucket of each trapped electron, and 0 for the others."""
+        trapped = self.electrons.u_z > UZ_TRAPPED
+        if self.maps is not None and trapped.any():
+            wake = self.xi, self.maps.r, self.maps.E_z, self._crests
+            trapped[trapped] = in_a_well(self.electrons[trapped], *wake)
+        numbers = np.searchsorted(self.bucket_ends, self.electrons.xi) + 1
+        return np.where(trapped & (numbers <= BUCKETS), numbers, 0)
 
     @cached_property
     def bunch(self) -> Bunch:
-        """All electrons with u_z > 5 in the first three buckets."""
-        return self._trapped(self._bucket_numbers <= BUCKETS)
+        """All electrons with u_z > 5 in the first three buckets; of a real beam, if trapped."""
+        return Bunch(self.electrons[self._bucket_numbers > 0], self.nu, self.pulse.scale)
 
     def bucket(self, k: int) -> Bunch:
-        """Return the electrons with u_z > 5 in bucket k = 1, 2 or 3."""
+        """Return the part of the bunch that is in bucket k = 1, 2 or 3."""
         if k not in range(1, BUCKETS + 1):
             raise InputError(f"A run follows buckets 1 to {BUCKETS}, not {k!r}.")
-        return self._trapped(self._bucket_numbers == k)
+        return Bunch(self.electrons[self._bucket_numbers == k], self.nu, self.pulse.scale)
 
     @property
     def uz_max(self) -> float | None:
@@ -240,21 +182,39 @@ class Simulation(Tabular):
         return float(self.bunch.electrons.u_z.max()) if len(self.bunch.electrons) else None
 
     @property
+    def a_peak(self) -> float:
+        """The largest |a| at the end."""
+        return float((self.a if self.maps is None else self.maps.a).max())
+
+    @property
     def depletion(self) -> float | None:
         """The share of its energy that the pulse has lost; None without a history."""
         return None if self.history is None else float(1 - self.history.pulse_energy[-1])
 
+    @property
+    def _spot(self) -> float:
+        assert self.maps is not None
+        return self.history.spot[-1] if isinstance(self.history, BeamHistory) else self.maps.spot
+
     def summary(self) -> dict[str, Any]:
         """Return the bunch, whole and by bucket, in model and in lab units."""
-        scale, gamma = self.pulse.scale, self.bunch.electrons.gamma
+        scale, energies = self.pulse.scale, self.bunch.electrons.energy_mev
         buckets = {k: self.bucket(k) for k in range(1, BUCKETS + 1)}
         model = {"model": self.model, "ct": self.ct, "nu": self.nu, "uz_max": self.uz_max}
-        lab = {
+        lab: dict[str, Any] = {
+            "verdict": self.verdict and self.verdict.summary(),
             "pulse": self.pulse.summary(),
             "ct_um": self.ct * scale.um,
             "plateau_cm3": self.nu * scale.cm3,
-            "energy_max_MeV": float(gamma.max() - 1) * ELECTRON_MEV if len(gamma) else None,
+            "energy_max_MeV": float(energies.max()) if len(energies) else None,
         }
+        if self.maps is not None:
+            per_mev, edges = self.bunch.spectrum_pc()
+            charges = per_mev * np.diff(edges)
+            lab["a_peak"] = self.a_peak
+            lab["spot_um"] = self._spot * scale.um
+            lab["channel_um"] = self.channel and self.channel * scale.um
+            lab["spectrum"] = {"edges_MeV": edges.tolist(), "charge_pC": charges.tolist()}
         return {
             "model": model
             | self.bunch._model()
@@ -274,17 +234,21 @@ class Simulation(Tabular):
         yield "pulse", self.pulse.describe()
         if self.depletion is not None:
             yield "pulse energy lost", f"{100 * self.depletion + 1e-9:.1f} %"
+        if self.channel is not None:
+            yield "channel guides a waist of", number(self.channel * self.pulse.scale.um, "µm")
+        if self.maps is not None:
+            spot = number(self._spot * self.pulse.scale.um, "µm", 2)
+            yield "peak a, spot at the end", f"{number(self.a_peak, '', 2)}, {spot}"
         if self.uz_max is None:
-            yield "bunch", f"none: no electron has u_z > {UZ_TRAPPED:g} in the first three buckets"
+            kind = "electron" if self.maps is None else "trapped electron"
+            yield "bunch", f"none: no {kind} has u_z > {UZ_TRAPPED:g} in the first three buckets"
             return
-        top = self.summary()["lab"]["energy_max_MeV"]
+        top = self.bunch.electrons.energy_mev.max()
         yield "highest energy, u_z", f"{number(top, 'MeV', 2)}, {number(self.uz_max, '', 2)}"
         for name, *values in self.bunch._rows():
             yield name, ", ".join(values)
         for k in range(1, BUCKETS + 1):
-            rows = list(self.bucket(k)._rows())
-            text = f"{rows[0][1]} at {rows[1][1]} ± {rows[2][2]}, {rows[3][1]} long"
-            yield f"bucket {k}", text if len(self.bucket(k).electrons) else "empty"
+            yield f"bucket {k}", self.bucket(k)._in_a_line()
         if self.convergence is not None:
             moves = [f"{k} {100 * v:+.1f} %" for k, v in self.convergence.items() if v is not None]
             yield "at twice the resolution", ", ".join(moves)

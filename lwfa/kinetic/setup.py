@@ -5,11 +5,13 @@ from typing import Self
 
 import numpy as np
 
+from .._table import number
+from ..beam import Complex
 from ..density import Profile
 from ..plane.uniform import Wake, wake
 from ..pulse import Pulse
 from ..units import Array, K
-from .result import BUCKETS
+from .trapping import BUCKETS
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Setup:
         The highest density that the run meets, and the strongest field that it expects.
     window
         The ξ up to which electrons are followed. Nothing further back can act on them.
+    channel, threads
+        The waist that a parabolic channel guides, if there is one, and the most threads to use.
     """
 
     pulse: Pulse
@@ -36,6 +40,8 @@ class Setup:
     nu_max: float
     F_max: float
     window: float
+    channel: float | None = None
+    threads: int = 1
 
     @classmethod
     def of(cls, pulse: Pulse, profile: Profile, nu: float, ct: float, refine: float) -> Self:
@@ -60,6 +66,32 @@ class Setup:
     def omega(self) -> float:
         """The plasma frequency at the highest density, in c/λ."""
         return float(np.sqrt(K * self.nu_max))
+
+    def place(self, ct: float) -> str:
+        """Name a moment of the run, for a message."""
+        return f"ct = {number(ct * self.pulse.scale.um, 'µm', 2)} ({number(ct, 'λ', 2)})"
+
+
+def has_sharp_edge(pulse: Pulse, dt: float) -> bool:
+    """Tell whether steps would straddle an edge of the pulse, which scatters the electrons."""
+    v = pulse.v_average(np.arange(-1, 2 * pulse.length / dt + 2) * dt / 2)
+    return bool(abs(np.diff(v, 2)).max() > 0.03 * pulse.v_peak)
+
+
+def sampled_envelope(
+    pulse: Pulse, xi: Array, h: float, rounding: float, *, carrier: bool = False
+) -> Complex:
+    """Return √v exp(iφ) on a grid of spacing h, with v smoothed over an rms length."""
+    v = pulse.v if carrier else pulse.v_average
+    if rounding:
+        from scipy.ndimage import gaussian_filter1d
+
+        cells = v(xi[:, None] + h * np.linspace(-0.5, 0.5, 33)[:-1] + h / 64)
+        intensity = gaussian_filter1d(cells.mean(axis=1), rounding / h)
+    else:
+        intensity = v(xi)
+    phase = np.angle(pulse.envelope(np.clip(xi, 0, pulse.length)))
+    return np.sqrt(intensity) * np.exp(1j * phase)
 
 
 class Loading:

@@ -19,7 +19,7 @@ from .._jit import available_cores
 from .._table import number
 from ..errors import InputError
 from ..kinetic import Bunch, Simulation, simulate
-from ..kinetic.run import estimated_seconds, make_solver
+from ..kinetic.pic import ParticleInCell
 from ..kinetic.setup import Setup
 from ..plane import Wake, depletion_length
 from ..units import Array, Quantity
@@ -150,7 +150,8 @@ class Search:
         self._tried: list[Array] = []  # rows of charge, mean u_z, spread and the point
         self._verdicts: list[Verdict] = []
         setup = Setup.of(wake.pulse, family(np.full(DIMENSIONS, 0.5)), wake.nu, demands.ct, 1)
-        if (seconds := estimated_seconds(make_solver(setup, "pic"))) > 1800:
+        pic = ParticleInCell(setup)
+        if (seconds := pic.seconds(pic.steps)) > 1800:
             raise InputError(
                 f"Each pic run to ct = {demands.ct:.3g} lambda would take an estimated "
                 f"{number(seconds / 3600, 'hours', 2)}. Give a shorter until."

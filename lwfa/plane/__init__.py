@@ -8,6 +8,7 @@ from .orbits import Orbit, orbit
 from .sheets import Sheets, Snapshot, follow_sheets, snapshot
 from .uniform import Wake, wake
 from .validity import Validity, back_reaction, depletion, depletion_length, frozen_length
+from .verdict import Verdict
 
 __all__ = [
     "Breaking",
@@ -19,6 +20,7 @@ __all__ = [
     "Snapshot",
     "Trajectory",
     "Validity",
+    "Verdict",
     "Wake",
     "back_reaction",
     "breaking_time",

@@ -29,6 +29,7 @@ from .validity import validity
 
 _USEFUL_BUCKETS = 3
 _MOST_RAMPS = 200
+_DENSE = 0.95  # of the highest density
 
 
 def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
@@ -50,16 +51,15 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
         )
     profile = at_wave_scale(pulse, profile.for_pulse(pulse))
     ramps, line = find_ramps(pulse, profile), trend(profile)
-    gas, deepest = gas_table(profile), set(sorted(ramps, key=lambda r: r.nu - r.nu_B)[:_MOST_RAMPS])
-    downramps = tuple(
-        _solve_ramp(pulse, profile, gas, r, line, deepest) for r in ramps if r in deepest
-    )
+    gas, deepest = gas_table(profile), _deepest(ramps)
+    downramps = tuple(_solve_ramp(pulse, profile, gas, ramp, line, deepest) for ramp in deepest)
     main = min(downramps, key=_precedence, default=None)
-    plateau = main.plateau if main and main.plateau else wake(pulse, bulk_density(profile))
+    plateau = wake(pulse, _plateau_after(main.ramp if main else None, profile))
     edge, upramp = _breakings_on_the_way(plateau, profile, gas, downramps, main)
     limits = validity(plateau, profile, main.breaking if main else None)
     result = Evaluation(pulse, profile, plateau, downramps, main, upramp, edge, limits)
     found = (
+        *result.verdict.against_one_dimension(),
         *plateau.warnings,
         *profile.warnings,
         *_doubts(result, ramps, line),
@@ -67,6 +67,49 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
         *limits.warnings,
     )
     return replace(result, warnings=found)
+
+
+def main_ramp(pulse: Pulse, profile: Profile) -> Ramp | None:
+    """Return the ramp that `evaluate` takes for the main one, solving only if it has a rival."""
+    profile = at_wave_scale(pulse, profile)
+    ramps = _deepest(find_ramps(pulse, profile))
+    rivals = [ramp for ramp in ramps if not ramp.incidental] or ramps
+    if len(rivals) < 2:
+        return rivals[0] if rivals else None
+    gas, line = gas_table(profile), trend(profile)
+    solved = (_solve_ramp(pulse, profile, gas, ramp, line, ramps) for ramp in rivals)
+    return min(solved, key=_precedence).ramp
+
+
+def plateau_density(pulse: Pulse, profile: Profile) -> float:
+    """Return n̄/n_cr: the foot of the main downramp, or else the bulk of the gas."""
+    return _plateau_after(main_ramp(pulse, profile), at_wave_scale(pulse, profile))
+
+
+def focus_of(pulse: Pulse, profile: Profile) -> float:
+    """Return the z of a pulse's focus: its own, or else the top of the main downramp.
+
+    Without such a ramp it is where the gas is first dense. A lasy laser that was given outside
+    its focus starts, as in a PIC code, with its plane at the start of the profile.
+    """
+    if pulse.focus is not None:
+        return pulse.focus
+    if pulse.waist is not None and pulse.caustic.to_focus:
+        return profile.start + pulse.caustic.to_focus
+    ramp = main_ramp(pulse, profile)
+    if ramp and not ramp.incidental:
+        return ramp.z_B
+    line = trend(profile)
+    return float(line.z[np.argmax(line.nu >= _DENSE * line.nu.max())])
+
+
+def _plateau_after(ramp: Ramp | None, profile: Profile) -> float:
+    return bulk_density(profile) if ramp is None or ramp.ends_in_vacuum else ramp.nu
+
+
+def _deepest(ramps: list[Ramp]) -> list[Ramp]:
+    chosen = set(sorted(ramps, key=lambda ramp: ramp.nu - ramp.nu_B)[:_MOST_RAMPS])
+    return [ramp for ramp in ramps if ramp in chosen]
 
 
 def _precedence(downramp: Downramp) -> tuple[bool, float, float]:

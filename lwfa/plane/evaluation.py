@@ -20,6 +20,7 @@ from .ramps import Ramp
 from .sheets import coordinates
 from .uniform import Wake
 from .validity import Validity
+from .verdict import Verdict, judge
 
 _LISTED = 20  # downramps in a table
 
@@ -155,6 +156,11 @@ class Evaluation(Tabular):
         """Whether the first breaking on the main downramp traps electrons."""
         return self.downramp is not None and self.downramp.trapped
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The beam's regime and lengths, and which model to believe up to where."""
+        return judge(self.plateau, self.profile, self.validity)
+
     def trajectory(self, ct: float) -> Trajectory:
         """Return the worldline of the sheet Z_b up to a time ct, in λ.
 
@@ -209,6 +215,7 @@ class Evaluation(Tabular):
             "xi_later": main.later.breaking.xi if main and main.later else None,
         }
         lab = {
+            "verdict": self.verdict.summary(),
             "pulse": self.pulse.summary(),
             "profile_notes": list(self.profile.notes),
             "plateau_cm3": self.nu * scale.cm3,
@@ -281,7 +288,6 @@ class Evaluation(Tabular):
             yield "accelerating field F", number(self.F * scale.gv_per_m, "GV/m"), number(self.F)
         yield "peak field F_max", number(self.F_max * scale.gv_per_m, "GV/m"), number(self.F_max)
         if limits.z_limit is not None:
-            yield "model holds to z", *position(limits.z_limit)
+            yield "pulse stays frozen to z", *position(limits.z_limit)
         if (energy := self.energy_at_limit) is not None:
             yield "energy there", number(energy * ELECTRON_MEV, "MeV", 3), number(energy, "mc²", 3)
-        yield "smallest waist", *length(limits.smallest_waist)

@@ -160,22 +160,3 @@ def bulk_density(profile: Profile) -> float:
     z = np.linspace(profile.z[0], profile.z[-1], 2001)
     nu = np.sort(np.r_[profile(z), profile.nu.max()])
     return float(nu[np.searchsorted(np.cumsum(nu), nu.sum() / 2)])
-
-
-def sharpest_ramp(pulse: Pulse, profile: Profile, ct: float = np.inf) -> Ramp | None:
-    """Guess the main downramp without solving anything, preferring those reached by a time ct.
-
-    A sheet averages over its swing, so a tiny step does not count as sharper than a real ramp.
-    """
-
-    def rank(ramp: Ramp) -> tuple[bool, float]:
-        length = ramp.z_s - ramp.z_B + pulse.peak_width / 2
-        return ramp.z_B < profile.start + ct, (1 - ramp.nu / ramp.nu_B) / length
-
-    return max((r for r in find_ramps(pulse, profile) if not r.incidental), key=rank, default=None)
-
-
-def plateau_density(pulse: Pulse, profile: Profile, ct: float = np.inf) -> float:
-    """Return n̄/n_cr: the foot of the `sharpest_ramp`, or else the bulk of the gas."""
-    ramp = sharpest_ramp(pulse, profile, ct)
-    return ramp.nu if ramp else bulk_density(profile)

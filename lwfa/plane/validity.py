@@ -162,17 +162,21 @@ def _where_reached(z: Array, total: Array, rate_after: float, amount: float) -> 
     return float(z[-1] + (amount - total[-1]) / rate_after) if rate_after > 0 else None
 
 
-def validity(
-    plateau: Wake, profile: Profile, breaking: Breaking | None, xi_bunch: float | None = None
-) -> Validity:
+def where_column_reaches(profile: Profile, column: float) -> float | None:
+    """Return the z by which ∫ν dz has a value; None if the gas ends first."""
+    z = np.union1d(profile.z, np.linspace(profile.z[0], profile.z[-1], 1025))
+    return _where_reached(z, profile.column(z), profile.nu[-1], column)
+
+
+def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Validity:
     """Collect the limits. We take the pulse to change with the column of plasma it crosses."""
     pulse, um = plateau.pulse, plateau.pulse.scale.um
     z, lost, loss_rate = _energy_lost(pulse, profile)
     z_dp = _where_reached(z, lost, loss_rate, DEPLETED)
     column = plateau.nu * frozen_length(pulse, plateau.nu)
-    z_M = _where_reached(z, profile.column(z), profile.nu[-1], column)
+    z_M = where_column_reaches(profile, column)
 
-    lag = (breaking.xi if breaking else xi_bunch or plateau.xi_first) - pulse.xi_peak
+    lag = (breaking.xi if breaking else plateau.xi_first) - pulse.xi_peak
     smallest_waist = MUCH * max(lag, 10 * pulse.a0 * plateau.s_M / (2 * math.pi))
     rayleigh_length = math.pi * (pulse.waist or smallest_waist) ** 2
     diffracted = profile.start + rayleigh_length / MUCH if pulse.waist else None
@@ -184,12 +188,6 @@ def validity(
     passed = 1 - pulse_to_come(pulse, fallen[0]) if len(fallen) else 1.0
 
     warnings = []
-    if pulse.waist and pulse.waist < smallest_waist:
-        warnings.append(
-            f"The waist, {pulse.waist * um:.3g} µm, is below the {smallest_waist * um:.3g} µm "
-            "that the plane model needs. Transverse effects will change these numbers: check "
-            "them with a quasi-3D PIC run."
-        )
     if passed < 0.95:
         warnings.append(
             f"The pulse is not essentially short for the densest plasma here: only {passed:.0%} "

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..kinetic.result import BUCKETS, Simulation
+from ..kinetic.result import Simulation
+from ..kinetic.trapping import BUCKETS
 from ..plane import wake
 from ..units import ELECTRON_MEV
 from .style import BLACK, BLUE, BUNCH, DENSITY, FIELD, GREEN, GREY, LASER, ORANGE, PURPLE, panels

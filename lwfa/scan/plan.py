@@ -12,7 +12,7 @@ from typing import Any
 from ..errors import InputError
 from ..files._atomic import PathLike
 from ..inputs import SHAPES
-from ..kinetic.run import MODELS
+from ..kinetic.models import MODELS
 from .axes import MOST_POINTS, Axis, Kind, check_keys, choice, flag, read_axis, read_file, whole
 from .points import PULSE_FILE, TABLE, Point, objection, result_columns
 
@@ -45,7 +45,7 @@ _SECTIONS: dict[str, dict[str, Kind]] = {
     "design": {"plateau": "density", "bucket": "whole", "max_peak": "peak", "max_slope": "slope"},
     "simulate": {
         "until": "duration",
-        "model": MODELS,
+        "model": tuple(MODELS),
         "refine": "number",
         "time_limit": "text",
     },

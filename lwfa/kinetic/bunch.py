@@ -1,0 +1,234 @@
+"""Electrons at one instant, and the figures by which a bunch of them is known."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._table import Row, Tabular, number
+from ..errors import InputError
+from ..units import ELECTRON_MEV, Array, Scale
+
+_CURRENT_WINDOW = 0.5  # in λ: the peak current is a mean over this length, or it would be noise
+_SPECTRUM_BINS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Electrons:
+    """Sheets of electrons, rings or macroparticles, at one instant. Index it like its arrays.
+
+    Attributes
+    ----------
+    xi, u_z, gamma
+        Position ξ in λ, momentum p_z/mc, and Lorentz factor.
+    weight
+        The electrons per unit area that each stands for, in n_cr λ. Of a real beam it is that
+        near the axis, within a quarter of the waist, and zero for those further out.
+    Z
+        Where each started, in λ; None if the code did not record it.
+    count, r, u_r, u_theta
+        Of a real beam: the electrons that each stands for, in n_cr λ³, its radius in λ, and its
+        momenta outwards and around the axis. None in one dimension.
+    """
+
+    xi: Array
+    u_z: Array
+    gamma: Array
+    weight: Array
+    Z: Array | None = None
+    count: Array | None = None
+    r: Array | None = None
+    u_r: Array | None = None
+    u_theta: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.xi)
+
+    def __getitem__(self, which: Any) -> "Electrons":
+        columns: list[Any] = [None if x is None else x[which] for x in vars(self).values()]
+        return Electrons(*columns)
+
+    @property
+    def energy_mev(self) -> Array:
+        """The kinetic energies, in MeV."""
+        return (self.gamma - 1) * ELECTRON_MEV
+
+
+def per_area(count: Array, r: Array, radius: float) -> Array:
+    """Return the weights of electrons that are counted per unit area within a radius."""
+    return np.where(r < radius, count / (math.pi * radius**2), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Bunch(Tabular):
+    """Some electrons and their weighted moments, which are None if there are no electrons.
+
+    Those in pC, kA, mrad and µm of emittance need a real beam, and are None in one dimension.
+
+    Attributes
+    ----------
+    electrons
+        The members.
+    nu, scale
+        The plateau ν, which is the n̄ of `charge`, and the lab values of the model's units.
+    """
+
+    electrons: Electrons = field(repr=False)
+    nu: float
+    scale: Scale
+
+    def _mean(self, values: Array) -> float | None:
+        count = self.electrons.count
+        weight = self.electrons.weight if count is None else count
+        return float(np.average(values, weights=weight)) if len(weight) else None
+
+    def _rms(self, values: Array) -> float | None:
+        mean = self._mean(values)
+        return None if mean is None else math.sqrt(self._mean((values - mean) ** 2) or 0.0)
+
+    @property
+    def charge(self) -> float:
+        """The electrons per unit area, in n̄λ; of a real beam, near its axis."""
+        return float(self.electrons.weight.sum()) / self.nu
+
+    @property
+    def charge_pc_per_um2(self) -> float:
+        """The charge per unit area, in pC/µm²; of a real beam, near its axis."""
+        return self.charge * self.nu * self.scale.pc_per_um2
+
+    @property
+    def charge_pc(self) -> float | None:
+        """The charge, in pC."""
+        count = self.electrons.count
+        return None if count is None else float(count.sum()) * self.scale.pc
+
+    @property
+    def uz_mean(self) -> float | None:
+        """The mean of u_z."""
+        return self._mean(self.electrons.u_z)
+
+    @property
+    def uz_rms(self) -> float | None:
+        """The rms spread of u_z about its mean."""
+        return self._rms(self.electrons.u_z)
+
+    @property
+    def spread(self) -> float | None:
+        """The relative spread, `uz_rms` over `uz_mean`."""
+        mean, rms = self.uz_mean, self.uz_rms
+        return None if mean is None or rms is None else rms / mean
+
+    @property
+    def energy_mev(self) -> float | None:
+        """The mean kinetic energy, in MeV."""
+        return self._mean(self.electrons.energy_mev)
+
+    @property
+    def energy_rms_mev(self) -> float | None:
+        """The rms spread of the energy, in MeV."""
+        return self._rms(self.electrons.energy_mev)
+
+    @property
+    def xi_mean(self) -> float | None:
+        """The ξ of the centre of charge, in λ."""
+        return self._mean(self.electrons.xi)
+
+    @property
+    def length(self) -> float | None:
+        """The rms length, in λ."""
+        return self._rms(self.electrons.xi)
+
+    @property
+    def duration_fs(self) -> float | None:
+        """The rms duration, in fs."""
+        return self._rms(self.electrons.xi * self.scale.fs)
+
+    @property
+    def divergence_mrad(self) -> float | None:
+        """The rms angle in one plane, √⟨(u_x/u_z)²⟩, in mrad."""
+        e = self.electrons
+        if e.u_r is None or e.u_theta is None or not len(e):
+            return None
+        return 1e3 * math.sqrt((self._mean((e.u_r**2 + e.u_theta**2) / e.u_z**2) or 0.0) / 2)
+
+    @property
+    def emittance_um(self) -> float | None:
+        """The normalised rms emittance in one plane, √(⟨x²⟩⟨u_x²⟩ − ⟨x u_x⟩²), in µm."""
+        e = self.electrons
+        if e.r is None or e.u_r is None or e.u_theta is None or not len(e):
+            return None
+        products = e.r**2, e.u_r**2 + e.u_theta**2, e.r * e.u_r
+        x_x, u_u, x_u = ((self._mean(product) or 0.0) / 2 for product in products)
+        return math.sqrt(max(x_x * u_u - x_u**2, 0)) * self.scale.um
+
+    @property
+    def peak_current_ka(self) -> float | None:
+        """The highest current over half a wavelength, in kA."""
+        e = self.electrons[np.argsort(self.electrons.xi)]
+        if e.count is None or not len(e):
+            return None
+        ahead = np.r_[0, np.cumsum(e.count)]
+        within = ahead[np.searchsorted(e.xi, e.xi + _CURRENT_WINDOW)] - ahead[:-1]
+        return float(within.max()) * self.scale.pc / (_CURRENT_WINDOW * self.scale.fs)
+
+    def spectrum(self, bins: int | Array = 40) -> tuple[Array, Array]:
+        """Return the charge per unit kinetic energy in pC/µm²/MeV, and the bins' edges in MeV."""
+        e = self.electrons
+        charge, edges = np.histogram(e.energy_mev, bins, weights=e.weight)
+        return charge * self.scale.pc_per_um2 / np.diff(edges), edges
+
+    def spectrum_pc(self, bins: int | Array = _SPECTRUM_BINS) -> tuple[Array, Array]:
+        """Return the spectrum in pC/MeV, and the bins' edges in MeV, by default from zero."""
+        e = self.electrons
+        if e.count is None:
+            raise InputError('A spectrum in pC needs a real beam. Simulate with model="rz".')
+        top = 1.02 * e.energy_mev.max(initial=1.0)
+        charge, edges = np.histogram(e.energy_mev, bins, (0, top), weights=e.count)
+        return charge * self.scale.pc / np.diff(edges), edges
+
+    def _lab(self) -> dict[str, float | None]:
+        lab = {
+            "charge_pC_um2": self.charge_pc_per_um2,
+            "energy_mean_MeV": self.energy_mev,
+            "energy_rms_MeV": self.energy_rms_mev,
+            "length_rms_um": self._rms(self.electrons.xi * self.scale.um),
+        }
+        if self.charge_pc is None:
+            return lab
+        return lab | {
+            "charge_pC": self.charge_pc,
+            "divergence_mrad": self.divergence_mrad,
+            "emittance_um": self.emittance_um,
+            "duration_rms_fs": self.duration_fs,
+            "peak_current_kA": self.peak_current_ka,
+        }
+
+    def _model(self) -> dict[str, float | None]:
+        names = ("charge", "uz_mean", "uz_rms", "spread", "xi_mean", "length")
+        return {name: getattr(self, name) for name in names}
+
+    def _rows(self) -> Iterable[Row]:
+        lab = self._lab()
+        percent = None if self.spread is None else 100 * self.spread
+        if self.charge_pc is None:
+            yield "charge", number(lab["charge_pC_um2"], "pC/µm²", 2), number(self.charge, "n̄λ", 2)
+        else:
+            yield "charge", number(self.charge_pc, "pC", 2)
+        yield "mean energy, u_z", number(self.energy_mev, "MeV", 2), number(self.uz_mean, "", 2)
+        yield "rms spread", number(self.energy_rms_mev, "MeV", 2), number(percent, "%", 2)
+        if self.charge_pc is None:
+            yield "rms length", number(lab["length_rms_um"], "µm", 2), number(self.length, "λ", 2)
+            return
+        yield "rms duration", number(self.duration_fs, "fs", 2)
+        yield "peak current", number(self.peak_current_ka, "kA", 2)
+        yield "rms divergence", number(self.divergence_mrad, "mrad", 2)
+        yield "normalised emittance", number(self.emittance_um, "µm", 2)
+
+    def _in_a_line(self) -> str:
+        if not len(self.electrons):
+            return "empty"
+        charge, energy, spread, length, *across = self._rows()
+        text = f"{charge[1]} at {energy[1]} ± {spread[2]}, {length[1]} long"
+        return ", ".join([text, *(row[1] for row in across)])

@@ -1,0 +1,156 @@
+"""The steps of an r-z run, chosen from the pulse and the gas. Lengths are in λ.
+
+The plasma's cells are coarse while its wake is all but steady. They are halved, once or twice,
+only while a downramp passes through the window, since that is when electrons are injected.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._simd import WIDTH
+from ...errors import InputError
+from ...plane.direct import focus_of
+from ...plane.ramps import at_wave_scale, find_ramps
+from ...units import Array, K
+from ..setup import Setup, has_sharp_edge
+from .mesh import Mesh
+
+# The longest coarse cell is the least of these.
+_PLASMA_PHASE = 0.1  # ω_p h at the highest density
+_CELLS_IN_PULSE = 30  # to its FWHM
+_KICK = 0.12  # F_max h, the momentum gained in a step
+_CELLS_IN_WAIST = 24
+
+_COURANT = 1.2  # the innermost cell over the step; the fields are stable from 1.15 on
+_GROWTH = 0.09  # of each radial cell over the one inside it
+_LASER_CELL = 0.2  # holds a red shift by a third to 1.5 %
+_LONGEST_STRIDE = 16  # coarse steps in one of the laser's
+_LAYERS_ON_RAMP = 100  # of electrons; a ramp with fewer at half the coarse cell is halved again
+_GENTLE = 0.02  # a ramp that lowers the density by less of itself in a period stays coarse
+_ABSORBING_NODES = 12
+_MOST_NODES = 20_000
+
+MARGIN = 8  # coarse cells ahead of the window, and behind it
+LOADED_AHEAD = 5  # of which so many hold electrons
+
+
+class Grid:
+    """The mesh, the steps and the schedule of refinement for a run.
+
+    Attributes
+    ----------
+    h, steps, stride
+        The coarse cell and step, their number in the run, and in one step of the laser.
+    rows, nodes
+        The size of the plasma's grid in coarse cells, with its margins, and across.
+    mesh
+        The laser's nodes. The first ``nodes`` of them are the plasma's too.
+    focus, to_focus
+        The z of the focus, and the time at which the pulse's peak would be there in vacuum.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        pulse = setup.pulse
+        if pulse.waist is None:
+            raise InputError(
+                "The rz model needs the beam's waist. Give it like --waist 18um or "
+                "--spot-fwhm 21um (in Python, waist= or spot_fwhm= to the Pulse)."
+            )
+        self.setup, self.caustic = setup, pulse.caustic
+        self.focus = focus_of(pulse, setup.profile)
+        self.to_focus = self.focus - setup.profile.start + pulse.xi_peak
+        self._finest = min(self.caustic.finest, self.caustic.waist, setup.channel or math.inf)
+        self._k_p = math.sqrt(K * setup.plateau.nu)
+
+        h = min(
+            _PLASMA_PHASE / setup.omega,
+            pulse.peak_width / _CELLS_IN_PULSE,
+            _KICK / setup.F_max,
+            self._finest / _CELLS_IN_WAIST,
+        )
+        self.steps = math.ceil(setup.ct * setup.refine / h)
+        self.h = setup.ct / self.steps
+        # There is no gas further back than the run is long.
+        self.window = min(setup.window, max(setup.ct, pulse.length))
+        self.rows = math.ceil(self.window / self.h) + 2 * MARGIN
+        diffraction = math.pi * self._finest**2
+        self.stride = int(np.clip(diffraction / 40 / h, 2, _LONGEST_STRIDE))
+        self.laser_h = min(_LASER_CELL, h) / max(setup.refine, 0.5)
+        self.rounding = 1.5 * self.h if has_sharp_edge(pulse, h) else 0.0
+        self.mesh, self.nodes = self._radial_mesh(_COURANT * h)
+
+    def _radial_mesh(self, narrowest: float) -> tuple[Mesh, int]:
+        setup, caustic = self.setup, self.caustic
+        inner = max(narrowest, self._finest / 75)
+        # Light that a bubble has focused must still fit the outer cells as it leaves.
+        outer = min(self._finest / 7.5, max(1 / self._k_p, self._finest / 20))
+        bubble = 2 * math.sqrt(setup.pulse.a0) / self._k_p
+        in_gas = max(self._widest_in_gas(), setup.channel or 0)
+        wall = max(2.2 * in_gas, min(1.5 * bubble + 2 / self._k_p, 10 * caustic.waist))
+        at_end = min(caustic.radius(setup.ct - self.to_focus), 4 * caustic.waist)
+        edge = max(3 * max(caustic.radius(self.to_focus), at_end, in_gas), wall)
+        if setup.pulse.beam is not None:  # its wings may be far wider than a Gaussian's
+            edge = max(edge, setup.pulse.beam.r[-1] * (setup.pulse.waist or 0))
+        if edge / outer > _MOST_NODES:
+            raise InputError(
+                f"The focus is {abs(self.to_focus) / caustic.rayleigh_length:.3g} Rayleigh lengths "
+                "from the start of the profile, too far for rz. Check the focus and the waist."
+            )
+
+        sizes = np.array([inner, max(outer, inner), _GROWTH]) / setup.refine
+        mesh = Mesh.graded(sizes[0], sizes[1], sizes[2], edge + 3 * _ABSORBING_NODES * sizes[1])
+        nodes = WIDTH * max(math.ceil(np.searchsorted(mesh.r, wall) / WIDTH - 0.2), 2)
+        all_nodes = max(int(np.searchsorted(mesh.r, edge)), nodes) + _ABSORBING_NODES
+        crowded = int(np.searchsorted(mesh.r, min(1.3 * max(in_gas, bubble), wall)))
+        cells_per_length = mesh.cells_per_length[:all_nodes]
+        return replace(mesh, cells_per_length=cells_per_length, crowded=crowded), nodes
+
+    def _widest_in_gas(self) -> float:
+        """Return the beam's radius where the gas is first dense, if it has yet to focus there."""
+        profile = self.setup.profile
+        dense = profile.z[np.argmax(profile.nu >= self.setup.plateau.nu / 2)]
+        return min(self.caustic.radius(self.focus - dense), 3 * self.caustic.waist)
+
+    def across(self, r: Array) -> Array:
+        """Return the density over that on the axis: 1 + 4r²/(k_p² w⁴) in a channel for a waist w.
+
+        It levels off at three waists, where the guided light has ended.
+        """
+        if (guided := self.setup.channel) is None:
+            return np.ones_like(r)
+        return 1 + 4 * np.minimum(r, 3 * guided) ** 2 / (self._k_p * guided**2) ** 2
+
+    @cached_property
+    def damping(self) -> Array:
+        """The rate at which each of the laser's outermost nodes absorbs its amplitude."""
+        outer = self.mesh.r[-1] - self.mesh.r[-1 - _ABSORBING_NODES]
+        crossing = math.pi * self._finest * outer  # by a ray at the beam's divergence
+        return 25 / crossing * np.linspace(0, 1, _ABSORBING_NODES) ** 2
+
+    @cached_property
+    def stretches(self) -> list[tuple[float, float, int]]:
+        """Where the front of the pulse is while the cells are halved, and how many times.
+
+        That is from when the first crest nears a ramp until the last has passed it. The way out
+        of the gas counts only if there is no other ramp.
+        """
+        setup = self.setup
+        period = setup.plateau.xi_H
+        ramps = find_ramps(setup.pulse, at_wave_scale(setup.pulse, setup.profile))
+        ramps = [ramp for ramp in ramps if not ramp.incidental] or ramps
+        found = []
+        for ramp in ramps:
+            if ramp.steepness * period > _GENTLE:
+                layers = 2 * (ramp.z_s - ramp.z_B) / (self.h * setup.refine)
+                level = 1 if layers >= _LAYERS_ON_RAMP else 2
+                found.append((ramp.z_B + setup.pulse.xi_peak, ramp.z_s + self.window, level))
+        return found
+
+    def level(self, first: float, last: float) -> int:
+        """Return how often the cells are halved, at most, while the front is between two z."""
+        return max(
+            (n for start, end, n in self.stretches if start < last and first < end), default=0
+        )

@@ -1,0 +1,218 @@
+"""A run of the ``rz`` model: the laser and the plasma in turn, and what they leave behind."""
+
+import math
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ...plane.verdict import SPENT
+from ...pulse import Pulse
+from ...units import Array
+from ..bunch import Electrons, per_area
+from ..result import BeamHistory, Maps, Simulation
+from ..setup import Setup
+from ..trapping import BUCKETS, UZ_TRAPPED
+from .grid import MARGIN, Grid
+from .laser import Laser
+from .limits import limits
+from .plasma import Plasma
+
+# The cost of one update, and the memory, of a ring of electrons, a cell, and a node of the laser.
+_SECONDS = np.array([1.0e-8, 5e-9, 4e-8])
+_BYTES = np.array([250, 260, 160])
+_MOST_RECORDS = 200
+_MOST_COLUMNS = 400  # of a map, before refinement
+_STOP = 0.3  # the share of its energy left, at which a pulse has no carrier to speak of
+
+
+class Axisymmetric:
+    """A `Model` whose step is one of the laser's, and so several of the plasma's.
+
+    The pulse is an envelope and everything is symmetric about the axis. So it needs several
+    cycles, a waist of many wavelengths, ν ≪ 1, and a pulse that has not reddened much. It cannot
+    show hosing, the carrier's phase, or a bunch's response to the carrier.
+    """
+
+    name = "rz"
+    cheaper: str | None = None
+    tolerances: Mapping[str, float] = {"uz_max": 0.05, "charge": 0.25}
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.grid = Grid(setup)
+        self.step = 0
+        self.steps = math.ceil(self.grid.steps / self.grid.stride)
+        self.dt = self.grid.stride * self.grid.h
+        self._records: list[dict[str, float]] = []
+        self._charges: list[list[float]] = []  # of each bucket, in each record
+
+    def _levels(self, front: float) -> tuple[int, int]:
+        """Return the level of the cells in a step, and that for which the new gas is loaded.
+
+        Gas is loaded for the finest cells that it will meet while it is in the window.
+        """
+        grid = self.grid
+        leaves = front + 2 * self.dt + (grid.rows + MARGIN) * grid.h
+        return grid.level(front, front + self.dt), grid.level(front, leaves)
+
+    @cached_property
+    def _work(self) -> tuple[Array, Array, Array]:
+        """Return some steps, and at each the rings, cells and laser's nodes, and their updates."""
+        grid, profile = self.grid, self.setup.profile
+        steps = np.unique(np.linspace(0, self.steps, 500).round())
+        fronts = profile.start + steps * self.dt
+        cells, loading = 2.0 ** np.array([self._levels(front) for front in fronts]).T
+        in_gas = (profile(fronts) > 0) | (profile(fronts - grid.window) > 0)
+        rings = grid.rows * (grid.nodes + grid.mesh.crowded) * loading * in_gas
+        light = np.full_like(cells, grid.window / grid.laser_h * len(grid.mesh.r))
+        sizes = np.c_[rings, grid.rows * grid.nodes * cells, light]
+        return steps, sizes, sizes * np.c_[grid.stride * cells, grid.stride * cells, 1 + 0 * cells]
+
+    def seconds(self, steps: int) -> float:
+        """Estimate the time of the first so many steps, on one core."""
+        samples, _, updates = self._work
+        totals = np.r_[0, np.cumsum(updates[:-1] @ _SECONDS * np.diff(samples))]
+        return float(np.interp(steps, samples, totals))
+
+    def memory(self) -> float:
+        """Estimate the bytes at the finest level."""
+        return float((self._work[1] @ _BYTES).max())
+
+    def start(self) -> None:
+        """Put the pulse at the start of the profile."""
+        self.laser = Laser(self.grid)
+        self.plasma = Plasma(self.grid)
+        self.laser.illuminate(self.plasma.light[1], self.plasma.xi)
+
+    def advance(self, steps: int) -> None:
+        """Move the laser, and then the plasma under the light between its old and new state."""
+        grid, laser, plasma = self.grid, self.laser, self.plasma
+        with ThreadPoolExecutor(1) as pool:
+            helper = pool if self.setup.threads > 1 else None
+            for _ in range(steps):
+                level, loading = self._levels(plasma.front)
+                while plasma.level != level:
+                    plasma.regrid(finer=level > plasma.level)
+                    laser.illuminate(plasma.light[1], plasma.xi)
+                coarse_steps = min(grid.stride, grid.steps - plasma.steps)
+                plasma.light[0] = plasma.light[1]
+                if helper:
+                    moving = helper.submit(self._move_laser, coarse_steps)
+                    plasma.make_room(coarse_steps, loading)
+                    moving.result()
+                else:
+                    self._move_laser(coarse_steps)
+                    plasma.make_room(coarse_steps, loading)
+                plasma.advance(coarse_steps, helper)
+                self.step += 1
+
+    def _move_laser(self, coarse_steps: int) -> None:
+        laser, plasma = self.laser, self.plasma
+        if self.step:
+            laser.measure(laser.t - plasma.weighed.h, plasma.weighed)
+        laser.advance_to((plasma.steps + coarse_steps) * self.grid.h)
+        laser.illuminate(plasma.light[1], plasma.xi)
+
+    def record(self) -> bool:
+        """Note the pulse and the bunch, unless the last record is recent. Stop if it is spent."""
+        laser = self.laser
+        interval = max(self.setup.ct / _MOST_RECORDS, min(self.grid.window / 4, self.setup.ct / 40))
+        if (
+            self._records
+            and self.step < self.steps
+            and laser.t < self._records[-1]["ct"] + interval
+        ):
+            return True
+        if not (np.isfinite(self.plasma.fields).all() and np.isfinite(energy := laser.energy())):
+            raise InputError("The rz model went unstable on this input. Raise refine.")
+        state = self._state(self.plasma.electrons(UZ_TRAPPED), self._wake_alone())
+        bunch = state.bunch
+        self._charges.append([state.bucket(k).charge_pc or 0 for k in range(1, BUCKETS + 1)])
+        figures = ("charge_pc", "energy_mev", "energy_rms_mev", "divergence_mrad")
+        self._records.append(
+            {"ct": state.ct, "uz_max": state.uz_max or 0.0, "pulse_energy": energy}
+            | {"a_peak": laser.peak(), "spot": laser.spot()}
+            | {name: getattr(bunch, name) for name in figures}
+        )
+        return self.depletion < 1 - _STOP
+
+    @property
+    def depletion(self) -> float:
+        """The share of its energy that the pulse has left in the gas."""
+        return (
+            1 - (self._records[-1]["pulse_energy"] + self.laser.absorbed) / self.laser.first_energy
+        )
+
+    def history(self) -> BeamHistory:
+        """Return all that was recorded."""
+        columns = {
+            name: np.array([record[name] for record in self._records], dtype=float)
+            for name in self._records[0]
+        }
+        columns["pulse_energy"] /= self.laser.first_energy
+        return BeamHistory(**columns)
+
+    @property
+    def _in_window(self) -> slice:
+        return slice(MARGIN << self.plasma.level, -(MARGIN << self.plasma.level))
+
+    def _wake_alone(self) -> Maps:
+        """Return E_z on the mesh itself, which is all that it takes to tell what is trapped."""
+        E_z = self.plasma.felt()[0, self._in_window].astype(float)
+        return Maps(self.grid.mesh.r[: self.grid.nodes], E_z, E_z, E_z, E_z, E_z)
+
+    def _state(self, rings: tuple[Array, ...], maps: Maps) -> Simulation:
+        setup, grid = self.setup, self.grid
+        xi, r, u_r, u_z, count, Z = rings
+        gamma = np.sqrt(1 + u_r**2 + u_z**2)
+        weight = per_area(count, r, (setup.pulse.waist or 0) / 4)
+        rows = self.plasma.xi[self._in_window]
+        electrons = Electrons(xi, u_z, gamma, weight, Z, count, r, u_r, np.zeros_like(r))
+        return Simulation(
+            model=self.name,
+            pulse=self._pulse,
+            profile=setup.profile,
+            nu=setup.plateau.nu,
+            ct=setup.ct if self.step == self.steps else self.plasma.steps * grid.h,
+            xi=rows,
+            E_z=maps.E_z[:, 0],
+            n_e=maps.n_e[:, 0],
+            a=maps.a[:, 0],
+            electrons=electrons[(xi >= 0) & (xi < rows[-1])],
+            maps=maps,
+            channel=setup.channel,
+        )
+
+    @cached_property
+    def _pulse(self) -> Pulse:
+        return replace(self.setup.pulse, focus=self.grid.focus)
+
+    def snapshot(self) -> Simulation:
+        """Return the present state, with maps on even cells that hold the plasma and the beam."""
+        from scipy.interpolate import CubicSpline, make_interp_spline
+
+        grid, plasma = self.grid, self.plasma
+        nodes, xi = grid.mesh.r, plasma.xi[self._in_window]
+        radius = min(max(nodes[grid.nodes - 1], 2.5 * self.laser.spot()), nodes[-1])
+        columns = min(math.ceil(radius / nodes[1]), math.ceil(_MOST_COLUMNS * self.setup.refine))
+        r = (np.arange(columns) + 0.5) * radius / columns
+
+        inside = grid.nodes - 1
+        planes = np.zeros((4, len(xi), len(nodes)))
+        planes[3] = self.setup.profile(plasma.front - xi)[:, None] * grid.across(nodes)
+        planes[:3, :, :inside] = plasma.felt()[:3, self._in_window, :inside]
+        planes[3, :, : inside - 1] = plasma.densities()[0][self._in_window, : inside - 1]
+        E_z, E_r, B_theta, n_e = make_interp_spline(nodes, planes, k=1, axis=2)(r)
+        a = CubicSpline(nodes, self.laser.amplitude(xi), axis=1, bc_type="clamped")(r)
+        maps = Maps(r, E_z, E_r, B_theta, np.maximum(n_e, 0), abs(a))
+        return self._state(plasma.electrons(), maps)
+
+    def limits(self, result: Simulation) -> Iterator[str]:
+        """Say where the run has left the range of an envelope, of its grid or of its window."""
+        lost = self.laser.absorbed / self.laser.first_energy
+        spent = self.depletion > SPENT
+        return limits(result, self.grid, np.array(self._charges), lost, spent)

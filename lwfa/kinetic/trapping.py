@@ -1,0 +1,49 @@
+"""Which electrons ride the wake: its buckets, and the depth of each electron in its own."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..units import Array
+from .bunch import Electrons
+
+BUCKETS = 3  # the bunch is every trapped electron in this many buckets...
+UZ_TRAPPED = 5.0  # ...whose momentum is above this
+
+_LOWEST_CREST = 0.05  # in mc²; lower ones, in a real beam's wake, are a bunch's own field
+_DEEPEST_RIM = -0.8  # where 1 + ψ nears 0, a snapshot cannot tell the gas from a bunch
+_WIDEST_ANGLE = 0.15  # in rad. Electrons that a crest throws out leave at several times this
+
+
+def crests(xi: Array, E_z: Array, xi_peak: float, *, real_beam: bool) -> Array:
+    """Return the ξ of each crest behind the pulse's peak, where the potential ψ is least."""
+    from scipy.signal import find_peaks
+
+    barrier = -np.cumsum(E_z * np.gradient(xi))
+    prominence = max(0.1 * np.ptp(barrier) + 1e-12, _LOWEST_CREST if real_beam else 0)
+    # Mirroring the deepest value past the end lets a crest count that is barely in view.
+    found = find_peaks(np.r_[barrier, barrier.min()], prominence=prominence)[0]
+    return xi[found][xi[found] > xi_peak]
+
+
+def in_a_well(
+    electrons: Electrons, xi: Array, r: Array, E_z: Array, ends: Array
+) -> NDArray[np.bool_]:
+    """Tell which of a real beam's fast electrons are trapped, given a map of E_z[ξ, r].
+
+    In a steady wake each electron keeps γ − u_z − ψ, where ψ = ∫E_z dξ. So it cannot slip back
+    over the crest that ends its bucket if γ − u_z < ψ − ψ_crest. Where no crest is in view, as
+    in vacuum, those count that fly near the axis.
+    """
+    from scipy.integrate import cumulative_trapezoid
+    from scipy.interpolate import RegularGridInterpolator
+
+    assert electrons.r is not None and electrons.u_r is not None
+    psi = cumulative_trapezoid(E_z, xi, axis=0, initial=0)
+    places = np.c_[np.clip(electrons.xi, xi[0], xi[-1]), np.clip(electrons.r, r[0], r[-1])]
+    rims = np.maximum(np.interp(ends, xi, psi[:, 0]), _DEEPEST_RIM)
+    # The window may cut the last bucket short of its crest.
+    rims = np.r_[np.where(ends < xi[-1], rims, np.nan), np.nan]
+    rim = rims[np.searchsorted(ends, electrons.xi)]
+    held = electrons.gamma - electrons.u_z < RegularGridInterpolator((xi, r), psi)(places) - rim
+    angle = abs(electrons.u_r) / electrons.u_z
+    return np.where(np.isnan(rim), angle < _WIDEST_ANGLE, held & (angle < 2 * _WIDEST_ANGLE))

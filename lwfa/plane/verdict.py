@@ -1,0 +1,183 @@
+"""One verdict on a laser in a gas: its regime, its lengths, and the model to believe."""
+
+import math
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from .._table import Row, Tabular, number, typeset
+from ..density import Profile
+from ..pulse import Pulse
+from ..units import K
+from .uniform import Wake
+from .validity import MUCH, Validity, depletion_length, where_column_reaches
+
+BLOWOUT_A = 2.0  # from this amplitude on, a narrow beam clears the axis of electrons
+FEWEST_CYCLES = 5.0  # in the FWHM; an envelope cannot describe a shorter pulse
+NARROWEST = 5.0  # the waist in λ, below which rays are too steep for the paraxial equation
+SPENT = 0.5  # the share of its energy lost, by which the pulse is too red for an envelope
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(Tabular):
+    """Which model holds for a pulse on a profile's plateau, and how far. Lengths are in λ.
+
+    The lengths are the usual estimates (Esarey et al., 2009; Lu et al., 2007), good to a factor
+    of two. Those that need a waist are None without one.
+
+    Attributes
+    ----------
+    regime
+        ``"plane"``, if the waist is at least ``smallest_waist`` or is not given. Otherwise
+        ``"bubble"``, if a reaches 2 in vacuum or by self-focusing, or else ``"quasi-linear"``.
+    power_ratio, kp_waist
+        P/P_c = k_p² w₀² ⟨a²⟩/16, the power over that which focuses itself, and k_p w₀.
+    self_focusing_length, diffraction_length
+        Z_R/√(P/P_c − 1), or None below the critical power, and the Rayleigh length Z_R.
+    dephasing_length, depletion_length
+        The plateau over which a bunch outruns the accelerating field, and the pulse is used up.
+    model
+        What to believe: ``"plane"``, ``"rz"``, or ``"full pic"`` if no model here holds.
+    z_plane, z_one_dimension, z_rz
+        The positions to which the frozen plane pulse, any model in one dimension, and ``rz``
+        hold. None where the gas ends first, or nothing limits it.
+    """
+
+    pulse: Pulse
+    regime: str
+    smallest_waist: float
+    power_ratio: float | None
+    kp_waist: float | None
+    self_focusing_length: float | None
+    diffraction_length: float | None
+    dephasing_length: float
+    depletion_length: float
+    model: str
+    z_plane: float | None
+    z_one_dimension: float | None
+    z_rz: float | None
+
+    def _um(self, length: float | None, digits: int = 2) -> str:
+        return number(None if length is None else length * self.pulse.scale.um, "µm", digits)
+
+    def _reach(self, z: float | None) -> str:
+        return "through all of the gas" if z is None else f"to z = {self._um(z, 3)}"
+
+    @property
+    def advice(self) -> str:
+        """Which model to believe up to where, in words."""
+        smallest = self._um(self.smallest_waist)
+        if self.model == "plane":
+            text = f"The plane model holds {self._reach(self.z_plane)}"
+            if self.pulse.waist is None:
+                return f"{text}, for a waist of at least {smallest}. Give yours to check it."
+            return (
+                f"{text}, the envelope and pic models at most "
+                f"{self._reach(self.z_one_dimension)}, and rz {self._reach(self.z_rz)}."
+            )
+        text = f"This beam is too narrow for the one-dimensional models, which need {smallest}"
+        if self.model == "rz":
+            return f"{text}. Believe simulate with the model rz, {self._reach(self.z_rz)}."
+        return (
+            f"{text}. For rz it is too short or too tightly focused (under {FEWEST_CYCLES:g} "
+            f"cycles or {NARROWEST:g} λ): take rz as a guide, and believe a full PIC run."
+        )
+
+    def against_one_dimension(self, z: float = -math.inf) -> tuple[str, ...]:
+        """Return the warning, if there is one, for a one-dimensional result that reaches z."""
+        too_far = self.z_one_dimension is not None and z > self.z_one_dimension
+        if self.model != "plane":
+            return (self.advice,)
+        if too_far:
+            return (
+                "Unless it is guided, the beam diffracts or focuses itself from z = "
+                f"{self._um(self.z_one_dimension, 3)}, and only the model rz sees that.",
+            )
+        return ()
+
+    def summary(self) -> dict[str, Any]:
+        """Return the verdict in lab units, with the unit in each key."""
+        names = "smallest_waist", "z_plane", "z_one_dimension", "z_rz"
+        effects = "self_focusing", "diffraction", "dephasing", "depletion"
+        lengths = {
+            name: getattr(self, name) for name in (*(f"{e}_length" for e in effects), *names)
+        }
+        return {
+            "regime": self.regime,
+            "model": self.model,
+            "advice": self.advice,
+            "P_over_Pc": self.power_ratio,
+            "kp_w0": self.kp_waist,
+        } | {
+            f"{name}_um": None if length is None else length * self.pulse.scale.um
+            for name, length in lengths.items()
+        }
+
+    def _title(self) -> str:
+        return f"Verdict: {self.regime} regime"
+
+    def _rows(self) -> Iterable[Row]:
+        if self.power_ratio is not None:
+            yield (
+                "P/P_c, k_p w0",
+                f"{number(self.power_ratio, '', 2)}, {number(self.kp_waist, '', 2)}",
+            )
+            focusing = self._um(self.self_focusing_length) if self.power_ratio > 1 else "none"
+            yield "self-focusing, diffraction", f"{focusing}, {self._um(self.diffraction_length)}"
+        lengths = self._um(self.dephasing_length), self._um(self.depletion_length)
+        yield "dephasing, depletion", ", ".join(lengths)
+
+    def __str__(self) -> str:
+        title, *rows = super().__str__().splitlines()
+        advice = textwrap.wrap(self.advice, 100, initial_indent="  ", subsequent_indent="  ")
+        return "\n".join([title, *advice, *rows])
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_().replace("<table", f"<p>{typeset(self.advice)}</p><table", 1)
+
+
+def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
+    """Weigh a beam against the plateau on which it drives its wake."""
+    pulse, nu = plateau.pulse, float(plateau.nu)
+    k_p = math.sqrt(K * nu)
+    regime, model = "plane", "plane"
+    dephasing = plateau.xi_H / nu  # half a bucket, slipping by ν/2 in each λ
+    depletion = depletion_length(pulse, nu, 1.0)
+    power_ratio = kp_waist = self_focusing = diffraction = z_one_dimension = None
+    if pulse.waist is not None:
+        caustic = pulse.caustic
+        power_ratio = (k_p * pulse.waist) ** 2 * pulse.v_peak / 16
+        kp_waist = k_p * caustic.waist
+        diffraction = caustic.rayleigh_length
+        a = pulse.a0 * pulse.waist / caustic.waist
+        if power_ratio > 1:
+            self_focusing = diffraction / math.sqrt(power_ratio - 1)
+            a = max(a, 2 * power_ratio ** (1 / 3))  # in the spot that matches its bubble
+        z_one_dimension = profile.start + min(diffraction, self_focusing or math.inf) / MUCH
+        if caustic.waist < limits.smallest_waist:
+            has_envelope = pulse.peak_width >= FEWEST_CYCLES and caustic.waist >= NARROWEST
+            model = "rz" if has_envelope else "full pic"
+            regime = "bubble" if a >= BLOWOUT_A else "quasi-linear"
+        if regime == "bubble":
+            bubble_radius = 2 * math.sqrt(a) / k_p
+            dephasing = 2 / 3 * bubble_radius / nu
+            depletion = pulse.peak_width / nu  # its front is etched away at ν
+        elif regime == "quasi-linear":
+            dephasing /= 2  # only half of the accelerating phase also focuses
+    is_plane = model == "plane"
+    return Verdict(
+        pulse=pulse,
+        regime=regime,
+        smallest_waist=limits.smallest_waist,
+        power_ratio=power_ratio,
+        kp_waist=kp_waist,
+        self_focusing_length=self_focusing,
+        diffraction_length=diffraction,
+        dephasing_length=float(dephasing),
+        depletion_length=depletion,
+        model=model,
+        z_plane=limits.z_limit if is_plane else profile.start,
+        z_one_dimension=z_one_dimension if is_plane else profile.start,
+        z_rz=where_column_reaches(profile, SPENT * depletion * nu),
+    )
