@@ -79,10 +79,13 @@ def thinned(snapshot: Simulation) -> tuple[np.ndarray, np.ndarray]:
 def store(name: str, folder: Path, record: dict[str, Any]) -> None:
     """Put the history and the snapshots of a finished run into the package."""
     arrays, snapshots = {}, RUNS[name][0]
+    pulse, profile = fbpic_runs.inputs(name, paper.pulse())
+    near_axis = pulse.waist and f"{pulse.waist / 4} lambda"  # to compare with one dimension
     for ct in snapshots:
-        snapshot = read_openpmd(folder, *fbpic_runs.inputs(name, paper.pulse()), at=f"{ct} lambda")
+        snapshot = read_openpmd(folder, pulse, profile, at=f"{ct} lambda", radius=near_axis)
         arrays[f"fields_{ct}"], arrays[f"electrons_{ct}"] = thinned(snapshot)
-    arrays["history"] = np.array(list(vars(snapshot.history).values()))
+    history = snapshot.history
+    arrays["history"] = np.array([history.ct, history.uz_max, history.pulse_energy])
     small: dict[str, Any] = {key: array.astype(np.float32) for key, array in arrays.items()}
     np.savez_compressed(fbpic_runs.FOLDER / f"{name}.npz", **small)
     path = fbpic_runs.FOLDER / "runs.json"

@@ -120,7 +120,8 @@ def where_negative(_: Any, test: Any, x: Any, y: Any) -> Any:
     return _LANES(test, x, y), _lanewise(emit)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, of: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, place: Any, of: Any) -> Any:
+    array, index = place
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), of.as_pointer())
 
@@ -134,7 +135,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """Return the eight values from an index on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, _VECTOR), align=4)
+        return builder.load(_address(context, builder, array, values, _VECTOR), align=4)
 
     return (_LANES(array, types.intp), generate) if _is_single(array) else None
 
@@ -145,7 +146,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = _as_lanes(context, builder, values[2], value)
-        builder.store(vector, _address(context, builder, array, *values[:2], _VECTOR), align=4)
+        builder.store(vector, _address(context, builder, array, values[:2], _VECTOR), align=4)
 
     return (types.void(array, types.intp, value), generate) if _is_single(array) else None
 
@@ -173,7 +174,7 @@ def _as_records(builder: Any, items: Any) -> list[Any]:
 def _evenly_spaced(context: Any, builder: Any, kind: Any, values: Any) -> list[Any]:
     array, first, stride = values[:3]
     indices = (builder.add(first, builder.mul(stride, stride.type(i))) for i in range(WIDTH))
-    return [_address(context, builder, kind, array, index, _RECORD) for index in indices]
+    return [_address(context, builder, kind, (array, index), _RECORD) for index in indices]
 
 
 @intrinsic
@@ -209,8 +210,8 @@ def add_record(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
     """Add the record at an index of ``source`` to the one at an index of ``target``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = _address(context, builder, target, *values[:2], _RECORD)
-        record = builder.load(_address(context, builder, source, *values[2:], _RECORD), align=4)
+        place = _address(context, builder, target, values[:2], _RECORD)
+        record = builder.load(_address(context, builder, source, values[2:], _RECORD), align=4)
         builder.store(builder.fadd(builder.load(place, align=4), record), place, align=4)
 
     signature = types.void(target, types.intp, source, types.intp)
@@ -222,7 +223,7 @@ def item(_: Any, array: Any, index: Any) -> Any:
     """Return one value."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values, ir.FloatType()))
+        return builder.load(_address(context, builder, array, values, ir.FloatType()))
 
     return (types.float32(array, types.intp), generate) if _is_single(array) else None
 

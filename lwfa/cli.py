@@ -14,6 +14,7 @@ from .errors import InputError, require
 from .files._atomic import check_writable
 from .inputs import GOALS, SHAPES, describes_a_pulse, make_design, make_inputs, make_pulse
 from .kinetic import simulate
+from .kinetic.models import MODELS
 from .plane import evaluate
 from .scan import scan
 
@@ -26,10 +27,13 @@ _PULSE = {
     "duration": ("28fs", "Intensity FWHM, as a time or a length."),
     "wavelength": ("0.8um", "The default is 0.8um."),
     "polarization": ("linear|circular", "Or the ratio of the ellipse's axes, from 0 to 1."),
-    "waist": ("100um", "1/e radius of the field."),
+    "waist": ("18um", "1/e² radius of the intensity at the focus."),
+    "spot_fwhm": ("21um", "FWHM of the intensity at the focus, in place of --waist."),
+    "focus": ("400um", "The z of the focus in vacuum. The default is the top of the downramp."),
     "shape": ("|".join(SHAPES), "The default is gaussian."),
     "intensity": ("8e18W/cm^2", "Peak of the cycle-averaged intensity, in place of --a0."),
-    "energy": ("10J", "With --waist, in place of --a0."),
+    "energy": ("1.5J", "With --waist, in place of --a0."),
+    "power": ("50TW", "Peak power; with --waist, in place of --a0."),
     "carrier_resolved": (None, "Resolve each optical cycle in the plane model."),
     "pulse_file": ("FILE", "A measured trace or spectrum, or a lasy file."),
 }
@@ -61,6 +65,7 @@ _DESIGN = {
     "seed": ("0", "Goal spread: the same seed gives the same design."),
     "effort": ("1", "Goal spread: scales the number of profiles tried."),
 }
+_RUN = ("model", "until", "refine", "check_convergence", "time_limit", "channel", "threads")
 _NUMBERS = {"min_charge": float, "min_uz": float, "seed": int, "effort": float}
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -99,7 +104,7 @@ def _show(result: Any, as_json: bool, *more: object) -> None:
         click.echo(json.dumps(result.summary(), indent=2, allow_nan=False))
         return
     notes = (*result.pulse.notes, *result.profile.notes)
-    click.echo("\n".join([*notes, *map(str, (result, *more))]))
+    click.echo("\n".join(map(str, [result.verdict, *notes, result, *more])))
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -142,11 +147,13 @@ def evaluate_command(profile: str, as_json: bool, **options: Any) -> None:
 
 @lwfa.command("simulate")
 @click.argument("profile")
-@click.option("--model", default="envelope", metavar="frozen|envelope|pic", show_default=True)
+@click.option("--model", default="envelope", metavar="|".join(MODELS), show_default=True)
 @click.option("--until", required=True, metavar="400lambda", help="The ct at which to stop.")
 @click.option("--refine", default=1.0, show_default=True, help="Multiply every resolution.")
 @click.option("--check-convergence", is_flag=True, help="Run again twice as finely, and compare.")
 @click.option("--time-limit", default="1hour", show_default=True, help="Refuse a longer run.")
+@click.option("--channel", metavar="20um", help="For rz: shape the gas to guide this waist.")
+@click.option("--threads", type=int, help="For rz: 1 or 2. The default is 2, if both are free.")
 @click.option("--out", metavar="DIR", help="Write the run here as openPMD.")
 @_JSON
 @_options(_PULSE, _TABLE, _PULSE_FILE)
@@ -156,8 +163,7 @@ def simulate_command(profile: str, out: str | None, as_json: bool, **options: An
     if out is not None:
         require("openpmd_api", "openpmd")  # before the run, which may be long
         check_writable(out)
-    run = _given(options, ("model", "until", "refine", "check_convergence", "time_limit"))
-    result = simulate(pulse, gas, **run)
+    result = simulate(pulse, gas, **_given(options, _RUN))
     written = [] if out is None else [f"Wrote {files.write_openpmd(result, out)}"]
     _show(result, as_json, *written)
 
@@ -194,7 +200,8 @@ def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: An
     if steering.get("goal") == "spread" and "until" in settings:
         steering["until"] = settings["until"]
     page = report.write_report(pulse, out, profile, design_options=steering, settings=settings)
-    click.echo(f"Pulse: {pulse.describe()}\nWrote {page.absolute()}")
+    verdict = files.load_design(page.with_suffix(".json")).verdict
+    click.echo(f"{verdict}\nPulse: {pulse.describe()}\nWrote {page.absolute()}")
 
 
 _NOTEBOOK_DEFAULTS = {
@@ -203,7 +210,7 @@ _NOTEBOOK_DEFAULTS = {
     "wavelength": "0.8 um",
     "polarization": "linear",
 }
-_NOTEBOOK_INPUTS = (*_NOTEBOOK_DEFAULTS, "waist", "plateau", "profile")
+_NOTEBOOK_INPUTS = (*_NOTEBOOK_DEFAULTS, "waist", "focus", "plateau", "profile")
 
 
 @lwfa.command("export")
@@ -215,10 +222,11 @@ _NOTEBOOK_INPUTS = (*_NOTEBOOK_DEFAULTS, "waist", "plateau", "profile")
 def export_command(code: str, profile: str, out: str, until: str | None, **options: Any) -> None:
     """Write a script that runs a pulse and a profile in a PIC code; quasi-3D with --waist."""
     pulse, gas = _inputs(profile, options)
+    verdict = evaluate(pulse, gas).verdict
     script = files.export(code, pulse, gas, out, until=until)
     doubts = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
     understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *doubts]
-    click.echo("\n".join([*understood, f"Wrote {script}"]))
+    click.echo("\n".join([str(verdict), *understood, f"Wrote {script}"]))
 
 
 @lwfa.command("scan")

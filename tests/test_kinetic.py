@@ -124,7 +124,7 @@ def test_a_long_run_shows_a_bar_and_can_be_interrupted(capsys):
         ({"until": "400"}, "no unit"),
         ({"until": "-3 um"}, "above zero"),
         ({"until": "1 nm"}, "Check its unit"),
-        ({"model": "fluid"}, "frozen, envelope or pic"),
+        ({"model": "fluid"}, "frozen, envelope, pic or rz"),
         ({"refine": 0}, "above zero"),
         ({"refine": 0.01}, "between"),
         ({"until": "10 m", "model": "pic"}, r"estimated \d+ hours.*envelope model"),

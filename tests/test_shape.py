@@ -12,8 +12,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"_version", "errors", "_jit", "_simd", "_table"},
-    {"units"},
+    {"_version", "errors", "_jit", "_table"},
+    {"_simd", "units"},
     {"beam"},
     {"pulse"},
     {"density"},

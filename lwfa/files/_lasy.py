@@ -1,22 +1,36 @@
-"""The brightest line through a lasy laser, from memory or from its openPMD file."""
+"""A lasy laser, from memory or from its openPMD file: its brightest line, and its profile."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import constants
 
+from ..beam import Complex
 from ..errors import InputError, require
 from ..units import Array
 from ._text import quoted
 
-Complex = NDArray[np.complex128]
-
 _MOST_CELLS = 150_000_000
 _ANGLES = np.linspace(0, 2 * math.pi, 32, endpoint=False)[:, None]
+_DARK = 1e-6  # of the energy: what may be left outside the profile, before it and after it
+
+
+@dataclass(frozen=True)
+class Round:
+    """A laser's mean around its axis, as a[t, r] over the peak of its brightest line, in SI.
+
+    It has the mean intensity and the phase of the mean field. ``asymmetry`` is the share of the
+    energy that is not in that mean field.
+    """
+
+    t: Array
+    r: Array
+    a: Complex
+    asymmetry: float
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,7 @@ class LineOut:
     omega: float
     jones: Complex
     waist: float | None  # of the Gaussian beam with the same energy and peak fluence
+    around: Round | None
 
     @property
     def ellipticity(self) -> float:
@@ -41,9 +56,8 @@ def from_laser(laser: Any) -> LineOut:
     """Read a ``lasy.laser.Laser``, which holds E in V/m, with modes ∝ exp(−imθ)."""
     grid, profile = laser.grid, laser.profile
     modes = np.exp(-1j * _ANGLES * grid.azimuthal_modes) if laser.dim == "rt" else None
-    field, waist = _brightest(grid.get_temporal_field(), grid.axes, modes)
-    a = _vector_potential(grid.axes[-1], field, profile.omega0)
-    return LineOut("a lasy laser", grid.axes[-1], a, profile.omega0, profile.pol, waist)
+    a, waist, around = _analysed(grid.get_temporal_field(), grid.axes, modes, profile.omega0)
+    return LineOut("a lasy laser", grid.axes[-1], a, profile.omega0, profile.pol, waist, around)
 
 
 def from_file(path: Path) -> LineOut:
@@ -82,13 +96,17 @@ def from_file(path: Path) -> LineOut:
         index = np.arange(len(data))
         angle = _ANGLES * ((index + 1) // 2)
         modes = np.where((index % 2 == 1) | (index == 0), np.cos(angle), np.sin(angle))
-    line, waist = _brightest(data.transpose(order), axes, modes)
-    a = _vector_potential(axes[-1], line, omega) if is_field else line
-    return LineOut(f"{name}, a laser envelope ({kind})", axes[-1], a, omega, jones, waist)
+    a, waist, around = _analysed(data.transpose(order), axes, modes, omega if is_field else None)
+    return LineOut(f"{name}, a laser envelope ({kind})", axes[-1], a, omega, jones, waist, around)
 
 
-def _brightest(field: Complex, axes: list[Array], modes: Any) -> tuple[Complex, float | None]:
-    """Return the line of highest fluence in field[x, y, t] or field[mode, r, t], and a waist."""
+def _analysed(
+    field: Complex, axes: list[Array], modes: Any, omega: float | None
+) -> tuple[Complex, float | None, Round | None]:
+    """Return a on the line of highest fluence, a waist, and the mean around the axis.
+
+    The field is indexed by x, y and t, or by mode, r and t. It is E if its ω is given, else a.
+    """
     if field.shape[-1] < 3:
         raise InputError("This laser has no extent in time. Give a pulse, not a continuous wave.")
     if modes is None:
@@ -99,18 +117,48 @@ def _brightest(field: Complex, axes: list[Array], modes: Any) -> tuple[Complex, 
         raise InputError("This laser's field is zero or not finite. Check its grid and energy.")
     i, j = np.unravel_index(fluence.argmax(), fluence.shape)
     line = field[i, j] if modes is None else modes[i] @ field[:, j]
+    to_a = np.ones(len(line)) if omega is None else _potential_per_field(axes[-1], line, omega)
+    a = to_a * line
     if min(map(len, axes[:-1])) < 2:  # a plane wave
-        return line, None
+        return a, None, None
     step = axes[0][1] - axes[0][0]
     if modes is None:
         total = fluence.sum() * step * (axes[1][1] - axes[1][0])
+        r, circles = _circles(field, axes, fluence)
     else:
         total = fluence.mean(axis=0) @ (2 * math.pi * axes[0] * step)
-    return line, math.sqrt(2 / math.pi * total / fluence.max())
+        r, circles = axes[0], (modes @ instant for instant in np.moveaxis(field, 2, 0))
+    waist = math.sqrt(2 / math.pi * total / fluence.max())
+    return a, waist, _round(axes[-1], r, circles, to_a / abs(a).max())
 
 
-def _vector_potential(t: Array, field: Complex, omega: float) -> Complex:
-    """Return a = −ieE/(mcω) with the local frequency ω of a chirp, bounded as in lasy."""
+def _circles(field: Complex, axes: list[Array], fluence: Array) -> tuple[Array, Iterator[Complex]]:
+    """Return radii about the centroid of field[x, y, t], and field[angle, r] at each time."""
+    from scipy.ndimage import center_of_mass, map_coordinates
+
+    dx, dy = (axis[1] - axis[0] for axis in axes[:2])
+    r = np.arange(0, math.hypot(np.ptp(axes[0]), np.ptp(axes[1])) / 2, min(dx, dy))
+    i, j = center_of_mass(fluence)
+    places = i + r * np.cos(_ANGLES) / dx, j + r * np.sin(_ANGLES) / dy
+    return r, (map_coordinates(instant, places) for instant in np.moveaxis(field, 2, 0))
+
+
+def _round(t: Array, r: Array, circles: Iterator[Complex], scale: Complex) -> Round:
+    """Average field[angle, r] at each time, and cut off the darkness around the result."""
+    means = np.array([(ring.mean(axis=0), np.mean(abs(ring) ** 2, axis=0)) for ring in circles])
+    field, intensity = means[:, 0], means[:, 1].real
+    energy = intensity * r
+    asymmetry = 1 - np.sum(abs(field) ** 2 * r) / energy.sum()
+    a = np.sqrt(intensity) * np.exp(1j * np.angle(field)) * scale[:, None]
+    before, inside = (np.cumsum(energy.sum(axis=axis)) / energy.sum() for axis in (1, 0))
+    first, last = np.searchsorted(before, [_DARK, 1 - _DARK])
+    times = slice(max(first - 2, 0), last + 3)
+    radii = slice(np.searchsorted(inside, 1 - _DARK) + 3)
+    return Round(t[times], r[radii], a[times, radii], max(float(asymmetry), 0.0))
+
+
+def _potential_per_field(t: Array, field: Complex, omega: float) -> Complex:
+    """Return a/E = −ie/(mcω) with the local frequency ω of a chirp, bounded as in lasy."""
     local = omega - np.gradient(np.unwrap(np.angle(field)), t, edge_order=2)
     local = np.clip(local, 0.2 * omega, 5 * omega)
-    return -1j * constants.e * field / (constants.m_e * constants.c * local)
+    return -1j * constants.e / (constants.m_e * constants.c * local)

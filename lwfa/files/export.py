@@ -5,6 +5,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -19,7 +20,8 @@ from .._version import __version__
 from ..density import Profile
 from ..errors import InputError, ValidityWarning
 from ..kinetic.setup import Setup
-from ..plane.direct import main_ramp, plateau_density
+from ..plane.direct import focus_of, main_ramp, plateau_density
+from ..plane.verdict import power_ratio
 from ..pulse import Pulse
 from ..units import Array, Quantity
 from ._atomic import PathLike, staged
@@ -30,6 +32,7 @@ _TOLERANCE = 1e-4  # of its peak, to which a table is thinned
 _INLINE_ROWS = 150  # a longer table goes into a file of its own
 _PICMI_ROWS = 1000  # PICMI takes the density as formulas, which cannot be of any length
 _PICMI_LASERS = 64
+_GAUSSIAN = 0.05  # how far a beam's divergence and symmetry may be from a Gaussian's
 
 _FORMS = {
     "gaussian": "np.exp(-(((inside - LENGTH / 2) / (c * TAU)) ** 2))",
@@ -61,7 +64,7 @@ def export(
     Warns
     -----
     ValidityWarning
-        If PICMI can hold the pulse or the profile only roughly. The script says so too.
+        If the script holds the pulse or the profile only roughly. The script says so too.
     """
     if code not in ("fbpic", "picmi"):
         raise InputError(f"The code must be fbpic or picmi, not {code!r}.")
@@ -72,8 +75,9 @@ def export(
         raise InputError(f"{path} is a folder. Give the name of a file, like run.py.")
     if path.stem in ("fbpic", "numpy", "scipy", "picmistandard"):
         raise InputError(f"A script named {path.name} would import itself. Call it run.py.")
-    setup = _setup(pulse, profile.for_pulse(pulse), until)
-    script = _Script(path)
+    profile, script = profile.for_pulse(pulse), _Script(path)
+    pulse, script.warnings = _gaussian_across(pulse, profile)
+    setup = _setup(pulse, profile, until)
     script.add(_run_constants(setup), _grid_constants(setup, code), _beam_constants(setup))
     (_describe_for_fbpic if code == "fbpic" else _describe_for_picmi)(script, setup)
 
@@ -164,21 +168,23 @@ def _grid_constants(setup: Setup, code: str) -> Constants:
         yield "RADIAL_CELLS", 2, "so wide that nothing crosses from one to the next"
         yield "RADIUS", 0.02, ""
         yield "PLASMA_RADIUS", 0.01, "the first cell only"
+        yield "RADIAL_SMOOTHING", 0, "it would halve the wake of a plasma that is one cell wide"
         return
-    to_focus = _focus(setup) - setup.profile.start
-    widest = math.hypot(waist, max(to_focus, setup.ct - to_focus) / (math.pi * waist))
-    radius = math.ceil(max(2.5 * widest, 1.5 * setup.plateau.xi_H))
+    caustic, period = setup.pulse.caustic, setup.plateau.xi_H
+    to_focus = focus_of(setup.pulse, setup.profile) - setup.profile.start
+    at_start, at_end = caustic.radius(to_focus), caustic.radius(setup.ct - to_focus)
+    if power_ratio(setup.pulse, setup.plateau.nu) > 1:  # the gas guides it
+        at_end = min(at_end, 2 * waist)
+    radius = math.ceil(max(2.5 * at_start, 2.5 * at_end, 1.5 * period))
+    # A narrow beam may halve its spot, and its bubble has a sheath thinner than the skin depth.
+    narrow = waist < 2 * period
+    in_waist, in_skin_depth = (24, 4) if narrow else (16, 2)
+    cells = math.ceil(radius * max(in_waist / waist, in_skin_depth * setup.omega))
     yield "PARTICLES_PER_CELL", (2, 4, along_z), "along r, theta and z"
-    cells = math.ceil(radius / min(waist / 16, 0.5 / setup.omega))
-    yield "RADIAL_CELLS", cells, "at least 16 to the waist and 2 to the skin depth"
+    yield "RADIAL_CELLS", cells, f"at least {in_waist} to the waist, {in_skin_depth} to c/omega_p"
     yield "RADIUS", radius * metres, "holds the beam at its widest"
     yield "PLASMA_RADIUS", 0.8 * radius * metres, ""
-
-
-def _focus(setup: Setup) -> float:
-    """Return the z of the densest row that the pulse reaches: a0 should hold at the injection."""
-    profile = setup.profile
-    return float(profile.z[profile.nu[profile.z < profile.start + setup.ct].argmax()])
+    yield "RADIAL_SMOOTHING", int(narrow), "passes of the filter across the cells"
 
 
 def _beam_constants(setup: Setup) -> Constants:
@@ -190,7 +196,22 @@ def _beam_constants(setup: Setup) -> Constants:
         yield "WAIST", 20.0, "a plane wave"
     else:
         yield "WAIST", pulse.waist * metres, "the 1/e radius of the field"
-    yield "FOCUS", _focus(setup) * metres, "the z of the highest density"
+    yield "FOCUS", focus_of(pulse, setup.profile) * metres, "the z of the waist in vacuum"
+
+
+def _gaussian_across(pulse: Pulse, profile: Profile) -> tuple[Pulse, list[str]]:
+    """Return the Gaussian beam with a lasy laser's focus and power, and any warning."""
+    if pulse.beam is None or pulse.waist is None:
+        return pulse, []
+    caustic, focus = pulse.caustic, focus_of(pulse, profile)
+    a0 = pulse.a0 * pulse.waist / caustic.waist
+    gaussian = replace(pulse, beam=None, a0=a0, waist=caustic.waist, focus=focus)
+    if abs(caustic.waist / caustic.finest - 1) < _GAUSSIAN and pulse.beam.asymmetry < _GAUSSIAN:
+        return gaussian, []
+    return gaussian, [
+        "This laser is not Gaussian across, but the script's is: it has the same power, focus and "
+        "spot. To keep the profile, load the lasy file in the PIC code."
+    ]
 
 
 def _ramp_constants(setup: Setup) -> Constants:

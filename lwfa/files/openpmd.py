@@ -3,8 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,18 @@ from .. import units
 from .._version import __version__
 from ..density import Profile
 from ..errors import InputError, require
-from ..kinetic.result import Electrons, History, Simulation
-from ..plane.direct import plateau_density
+from ..kinetic.bunch import Electrons
+from ..kinetic.result import BeamHistory, History, Maps, Simulation
 from ..pulse import Pulse
-from ..units import Array, Quantity
+from ..units import Quantity
 from ._atomic import PathLike, staged
+from ._fbpic_output import read_fbpic
+from ._records import load
 
-_FORMAT = 1
+_FORMAT = 2  # the first has no real beams
+# The points written for each ring. Four have the ring's own second moments, so its emittance.
+_POINTS = {"electrons": 4, "plasma": 1}
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # from one ring's first point to the next one's
 _PART = 60_000  # characters in one attribute; HDF5 allows 64 kB
 # FBPIC gives constant records a length of one, which the library would otherwise refuse.
 _READ_OPTIONS = '{"defer_iteration_parsing": true, "verify_homogeneous_extents": false}'
@@ -30,8 +35,12 @@ _READ_OPTIONS = '{"defer_iteration_parsing": true, "verify_homogeneous_extents":
 def write_openpmd(simulation: Simulation, folder: PathLike) -> Path:
     """Write the end of a run as ``lwfa_0.h5`` in a folder, and return that file.
 
-    It holds the one-dimensional meshes ``E/z``, ``n_e`` and ``a`` (the envelope |â|), and the
-    species ``electrons``, whose weights are per square metre and whose ``momentum/x`` is |p⊥|.
+    Of a real beam it holds the thetaMode meshes ``E``, ``B``, ``n_e`` and ``a`` (the envelope
+    |â|). The species ``electrons`` is the bunch, in three dimensions, and ``plasma`` all others.
+
+    Of a one-dimensional run it holds ``E/z``, ``n_e`` and ``a`` along z, and all ``electrons``.
+    Their weights are per square metre, and their ``momentum/x`` is |p⊥|.
+
     The inputs and the history go into attributes, so that `read_openpmd` returns all of it.
     """
     io = require("openpmd_api", "openpmd")
@@ -48,12 +57,12 @@ def write_openpmd(simulation: Simulation, folder: PathLike) -> Path:
         step = series.iterations[0]
         step.time, step.time_unit_SI = float(simulation.ct), simulation.pulse.wavelength / c
         _write_meshes(io, step, simulation)
-        _write_electrons(io, step.particles["electrons"], simulation)
+        _write_particles(io, step.particles, simulation)
     return Path(folder) / "lwfa_0.h5"
 
 
 def _record(run: Simulation) -> dict[str, Any]:
-    names = "model", "nu", "ct", "convergence", "warnings"
+    names = "model", "nu", "ct", "convergence", "warnings", "channel"
     return {name: getattr(run, name) for name in names} | {
         "pulse": run.pulse._to_record(),
         "profile": run.profile and run.profile._to_record(),
@@ -62,14 +71,15 @@ def _record(run: Simulation) -> dict[str, Any]:
     }
 
 
-def _store(io: Any, component: Any, values: Any, unit: float, count: int) -> None:
+def _store(io: Any, component: Any, values: Any, unit: float, shape: tuple[int, ...]) -> None:
     """Store an array or a constant in model units, with the SI value of that unit."""
+    values = np.array(values, order="C")
     component.unit_SI = unit
-    component.reset_dataset(io.Dataset(np.dtype(float), [count]))
-    if count and np.ndim(values) == 0:
+    component.reset_dataset(io.Dataset(values.dtype, list(shape)))
+    if all(shape) and values.ndim == 0:
         component.make_constant(float(values))
-    elif count:
-        component.store_chunk(np.array(values, dtype=float))
+    elif all(shape):
+        component.store_chunk(values.reshape(shape))
 
 
 def _dimension(io: Any, **powers: int) -> dict[Any, int]:
@@ -77,41 +87,93 @@ def _dimension(io: Any, **powers: int) -> dict[Any, int]:
 
 
 def _write_meshes(io: Any, step: Any, run: Simulation) -> None:
-    scale, scalar = run.pulse.scale, io.Record_Component.SCALAR
-    for name, axis, values, unit, dimension in (
-        ("E", "z", run.E_z, scale.gv_per_m * 1e9, _dimension(io, L=1, M=1, T=-3, I=-1)),
-        ("n_e", scalar, run.n_e, scale.cm3 * 1e6, _dimension(io, L=-3)),
-        ("a", scalar, run.a, 1.0, {}),
-    ):
+    scale, scalar, maps = run.pulse.scale, io.Record_Component.SCALAR, run.maps
+    volts_per_metre = scale.gv_per_m * 1e9
+    units_of = {
+        "E": (volts_per_metre, _dimension(io, L=1, M=1, T=-3, I=-1)),
+        "B": (volts_per_metre / c, _dimension(io, M=1, T=-2, I=-1)),
+        "n_e": (scale.cm3 * 1e6, _dimension(io, L=-3)),
+        "a": (1.0, {}),
+    }
+    # Each axis has a spacing, an offset, and the place of the values in a cell.
+    axes = {"z": (float(np.diff(run.xi).mean()), float(run.z[-1]), 0.0)}
+    fields = {"E": {"z": run.E_z}, "n_e": {scalar: run.n_e}, "a": {scalar: run.a}}
+    if maps is not None:
+        axes = {"r": (2 * float(maps.r[0]), 0.0, 0.5)} | axes
+        zero = np.zeros_like(maps.a)
+        fields = {
+            "E": {"r": maps.E_r, "t": zero, "z": maps.E_z},
+            "B": {"r": zero, "t": maps.B_theta, "z": zero},
+            "n_e": {scalar: maps.n_e},
+            "a": {scalar: maps.a},
+        }
+    spacing, offset, position = map(list, zip(*axes.values(), strict=True))
+    for name, components in fields.items():
         mesh = step.meshes[name]
-        mesh.axis_labels, mesh.unit_dimension = ["z"], dimension
-        mesh.grid_spacing = [float(np.diff(run.xi).mean())]
-        mesh.grid_global_offset, mesh.grid_unit_SI = [float(run.z[-1])], scale.wavelength
-        mesh[axis].position = [0.0]
-        _store(io, mesh[axis], values[::-1], unit, len(values))
+        unit, mesh.unit_dimension = units_of[name]
+        mesh.axis_labels, mesh.grid_unit_SI = list(axes), scale.wavelength
+        mesh.grid_spacing, mesh.grid_global_offset = spacing, offset
+        if maps is not None:
+            mesh.geometry, mesh.geometry_parameters = io.Geometry.thetaMode, "m=1;imag=+"
+        for axis, values in components.items():
+            along_z = values[::-1] if maps is None else values[::-1].T[None]
+            mesh[axis].position = position
+            _store(io, mesh[axis], along_z, unit, along_z.shape)
 
 
-def _write_electrons(io: Any, species: Any, run: Simulation) -> None:
-    electrons, scalar, metres = run.electrons, io.Record_Component.SCALAR, run.pulse.wavelength
-    u_perp = np.sqrt(np.maximum(electrons.gamma**2 - 1 - electrons.u_z**2, 0))
+def _write_particles(io: Any, particles: Any, run: Simulation) -> None:
+    if run.maps is None:
+        _write_species(io, particles["electrons"], run, run.electrons, None)
+        return
+    trapped = run._bucket_numbers > 0
+    most = max(_POINTS.values())
+    for name, members in (("electrons", trapped), ("plasma", ~trapped)):
+        points = _POINTS[name]
+        rings = np.repeat(np.flatnonzero(members), points)
+        ids = most * rings + np.arange(len(rings)) % points
+        electrons = run.electrons[rings]
+        assert electrons.count is not None
+        shares = replace(
+            electrons, weight=electrons.weight / points, count=electrons.count / points
+        )
+        _write_species(io, particles[name], run, shares, ids)
+
+
+def _write_species(io: Any, species: Any, run: Simulation, electrons: Electrons, ids: Any) -> None:
+    """Write sheets or, with ids, the points of rings."""
+    scalar, metres = io.Record_Component.SCALAR, run.pulse.wavelength
     length, momentum = _dimension(io, L=1), _dimension(io, L=1, M=1, T=-1)
-    records = {
+    per_m2 = run.pulse.scale.cm3 * 1e6 * metres
+    u_perp = np.sqrt(np.maximum(electrons.gamma**2 - 1 - electrons.u_z**2, 0))
+    # Each record has its components, their unit and dimension, and its power of the weighting.
+    records: dict[str, tuple[dict[Any, Any], float, Any, int]] = {
         "position": ({"z": -electrons.xi}, metres, length, 0),
         "positionOffset": ({"z": run.z[0] + run.xi[0]}, metres, length, 0),
         "momentum": ({"x": u_perp, "y": 0.0, "z": electrons.u_z}, m_e * c, momentum, 1),
         "gamma": ({scalar: electrons.gamma}, 1.0, {}, 0),
-        "weighting": ({scalar: electrons.weight}, run.pulse.scale.cm3 * 1e6 * metres, {}, 1),
+        "weighting": ({scalar: electrons.weight}, per_m2, {}, 1),
         "charge": ({scalar: -1.0}, e, _dimension(io, T=1, I=1), 1),
         "mass": ({scalar: m_e}, 1.0, _dimension(io, M=1), 1),
     }
     if electrons.Z is not None:
         records["initialZ"] = ({scalar: electrons.Z}, metres, length, 0)
+    if ids is not None:
+        assert electrons.u_r is not None and electrons.u_theta is not None
+        ring, point = np.divmod(ids, _POINTS["electrons"])
+        outwards = np.exp(1j * (ring * _GOLDEN_ANGLE + point * math.pi / 2))
+        across, u = electrons.r * outwards, (electrons.u_r + 1j * electrons.u_theta) * outwards
+        records["position"][0].update(x=across.real, y=across.imag)
+        records["positionOffset"][0].update(x=0.0, y=0.0)
+        records["momentum"][0].update(x=u.real, y=u.imag)
+        records["weighting"] = ({scalar: electrons.count}, per_m2 * metres**2, {}, 1)
+        records["weightPerArea"] = ({scalar: electrons.weight}, per_m2, _dimension(io, L=-2), 1)
+        records["id"] = ({scalar: ids.astype(np.uint64)}, 1.0, {}, 0)
     for name, (components, unit, dimension, power) in records.items():
         species[name].unit_dimension = dimension
-        species[name].set_attribute("macroWeighted", np.uint32(name == "weighting"))
+        species[name].set_attribute("macroWeighted", np.uint32(name.startswith("weight")))
         species[name].set_attribute("weightingPower", float(power))
         for axis, values in components.items():
-            _store(io, species[name][axis], values, unit, len(electrons))
+            _store(io, species[name][axis], values, unit, (len(electrons),))
 
 
 def read_openpmd(
@@ -125,8 +187,8 @@ def read_openpmd(
 ) -> Simulation:
     """Read FBPIC's output, or that of `write_openpmd`, as the result of a run.
 
-    Of FBPIC's fields it takes those nearest the axis, and of its electrons those near the axis,
-    whose weights become charge per unit area. The history has a point for each output.
+    If the pulse has a waist, FBPIC's run is a real beam, with maps and a bunch in pC. If not, it
+    is taken to be one-dimensional near the axis. The history has a point for each output.
 
     Parameters
     ----------
@@ -140,8 +202,8 @@ def read_openpmd(
         Where the front of the pulse was at FBPIC's t = 0, in λ. By default it is the first row
         of the profile, as in the exported scripts.
     radius
-        What counts as near the axis: by default a quarter of the waist, or without a waist the
-        first cell. It is rounded to whole cells.
+        Take only the electrons so near the axis, in whole cells. By default it is all of a real
+        beam's, or without a waist those in the first cell.
     """
     io = require("openpmd_api", "openpmd")
     pattern = _file_pattern(Path(folder))
@@ -151,7 +213,7 @@ def read_openpmd(
                 return _at_only_time(_read_ours(series), at)
             if not (isinstance(pulse, Pulse) and isinstance(profile, Profile)):
                 raise InputError("lwfa did not write this run. Give its pulse and its profile.")
-            return _read_fbpic(series, pulse, profile.for_pulse(pulse), at, z_front, radius)
+            return read_fbpic(series, pulse, profile.for_pulse(pulse), at, z_front, radius)
     except InputError:
         raise
     except (io.Error, RuntimeError, LookupError, TypeError, ValueError) as error:
@@ -177,177 +239,58 @@ def _file_pattern(folder: Path) -> Path:
     raise InputError(f"{folder} is not a folder of openPMD files, such as data00000000.h5.")
 
 
-def _load(series: Any, component: Any) -> Array:
-    """Return a component as it is stored, without its unit."""
-    if 0 in component.shape:
-        return np.zeros(0)
-    values = component.load_chunk()
-    series.flush()
-    return np.asarray(values, dtype=float)
-
-
-def _load_si(series: Any, component: Any) -> Array:
-    return _load(series, component) * component.unit_SI
-
-
 def _read_ours(series: Any) -> Simulation:
-    if (version := series.get_attribute("lwfaFormat")) != _FORMAT:
-        raise InputError(f"This run is in format {version}; we read {_FORMAT}. Upgrade lwfa.")
+    if (version := series.get_attribute("lwfaFormat")) not in range(1, _FORMAT + 1):
+        raise InputError(f"This run is in format {version}; we read 1 to {_FORMAT}. Upgrade lwfa.")
     parts = sorted(name for name in series.attributes if name.startswith("lwfaRecord"))
     record = json.loads("".join(map(series.get_attribute, parts)))
     step = series.iterations[0].open()
-    mesh, species = step.meshes, step.particles["electrons"]
-    E_z, n_e, a = (_load(series, part)[::-1] for part in (mesh["E"]["z"], mesh["n_e"], mesh["a"]))
-    electrons = Electrons(
-        xi=-_load(series, species["position"]["z"]),
-        u_z=_load(series, species["momentum"]["z"]),
-        gamma=_load(series, species["gamma"]),
-        weight=_load(series, species["weighting"]),
-        Z=_load(series, species["initialZ"]) if "initialZ" in species else None,
-    )
+    mesh, maps = step.meshes, None
+    E_z, n_e, a = (load(series, part).T[::-1] for part in (mesh["E"]["z"], mesh["n_e"], mesh["a"]))
+    if mesh["E"].get_attribute("geometry") == "thetaMode":
+        E_r, B_theta = (load(series, part).T[::-1] for part in (mesh["E"]["r"], mesh["B"]["t"]))
+        r = (np.arange(E_z.shape[1]) + 0.5) * mesh["E"].grid_spacing[0]
+        maps = Maps(r, *(plane[..., 0] for plane in (E_z, E_r, B_theta, n_e, a)))
+        E_z, n_e, a = maps.E_z[:, 0], maps.n_e[:, 0], maps.a[:, 0]
+        electrons = _read_rings(series, step.particles)
+    else:
+        electrons = _read_sheets(series, step.particles["electrons"], "weighting")
     history = record["history"]
+    kind = BeamHistory if history and "a_peak" in history else History
     record |= {
         "pulse": Pulse._from_record(record["pulse"]),
         "profile": record["profile"] and Profile._from_record(record["profile"]),
-        "history": history and History(**{k: np.array(v) for k, v in history.items()}),
+        "history": history and kind(**{k: np.array(v) for k, v in history.items()}),
         "xi": np.linspace(record["xi"][0], record["xi"][1], len(E_z)),
         "warnings": tuple(record["warnings"]),
     }
-    return Simulation(**record, E_z=E_z, n_e=n_e, a=a, electrons=electrons)
+    return Simulation(**record, E_z=E_z, n_e=n_e, a=a, electrons=electrons, maps=maps)
 
 
-def _read_fbpic(
-    series: Any,
-    pulse: Pulse,
-    profile: Profile,
-    at: Quantity,
-    z_front: float | None,
-    radius: Quantity,
-) -> Simulation:
-    z_front = profile.start if z_front is None else units.finite(z_front, "z_front")
-    reach = (
-        (pulse.waist or 0) / 4 if radius is None else units.length(radius, "radius", pulse.scale)
-    )
-    steps = [series.iterations[index].open() for index in series.iterations]
-    outputs = [
-        _Output(series, step, pulse, profile, z_front, reach)
-        for step in steps
-        if "E" in step.meshes
-    ]
-    if not outputs:
-        raise InputError("This run has no field E. Add a FieldDiagnostic that writes E, B and rho.")
-    if at is not None:
-        wanted = units.duration(at, "at", pulse.scale)
-        outputs = outputs[: np.argmin([abs(output.ct - wanted) for output in outputs]) + 1]
-    # Particles are often written less often than fields, and a bunch is what the user is after.
-    outputs = [output for output in outputs if len(output.step.particles)] or outputs
-
-    last, energy = outputs[-1], np.array([output.pulse_energy() for output in outputs])
-    uz_max = [output.electrons().u_z.max(initial=0) for output in outputs]
-    ct = np.array([output.ct for output in outputs])
-    a, found = last.envelope(), [*pulse.warnings, *profile.warnings]
-    if not len(last.step.particles):
-        found.append("The run holds no particles, so there is no bunch. Add a ParticleDiagnostic.")
-    if at is not None and abs(last.ct - wanted) > 0.01 * wanted:
-        found.append(f"The output nearest to ct = {wanted:.4g} λ is at {last.ct:.4g} λ.")
-    if energy[0] < 0.99 * energy.max() or ct[0] > pulse.length:
-        found.append(
-            "No output shows the whole pulse before the plasma, so the energy lost is counted "
-            f"from ct = {ct[energy.argmax()]:.4g} λ."
-        )
-    if not -pulse.fwhm < last.xi[a.argmax()] < pulse.length + last.ct * profile.nu.max():
-        found.append(
-            f"The pulse peaks at ξ = {last.xi[a.argmax()]:.4g} λ, far from where it should. "
-            "Give z_front, the position of its front at t = 0."
-        )
-    if pulse.waist is not None:
-        um = last.radius * pulse.scale.um
-        found.append(f"The bunch is the electrons within {um:.3g} µm of the axis, per unit area.")
-    return Simulation(
-        model="fbpic",
-        pulse=pulse,
-        profile=profile,
-        nu=plateau_density(pulse, profile),
-        ct=last.ct,
-        xi=last.xi,
-        E_z=last.field("E", "z")[0, 0] / (pulse.scale.gv_per_m * 1e9),
-        n_e=last.density(),
-        a=a,
-        electrons=last.electrons(),
-        history=History(ct, np.array(uz_max), energy / (energy.max() or 1)),
-        warnings=tuple(found),
+def _read_sheets(series: Any, species: Any, per_area: str) -> Electrons:
+    return Electrons(
+        xi=-load(series, species["position"]["z"]),
+        u_z=load(series, species["momentum"]["z"]),
+        gamma=load(series, species["gamma"]),
+        weight=load(series, species[per_area]),
+        Z=load(series, species["initialZ"]) if "initialZ" in species else None,
     )
 
 
-class _Output:
-    """One of FBPIC's outputs. Its fields are indexed by mode (0, cos θ, sin θ, ...), r and z."""
-
-    def __init__(
-        self, series: Any, step: Any, pulse: Pulse, profile: Profile, z_front: float, reach: float
-    ) -> None:
-        self.series, self.step, self.pulse, self.profile = series, step, pulse, profile
-        mesh = step.meshes["E"]
-        if mesh.get_attribute("geometry") != "thetaMode" or mesh["z"].shape[0] < 3:
-            raise InputError("Only runs like FBPIC's, with two or more azimuthal modes, are read.")
-        unit, (_, rings, cells) = mesh.grid_unit_SI / pulse.wavelength, mesh["z"].shape
-        dr, self.dz = np.array(mesh.grid_spacing) * unit
-        z = mesh.grid_global_offset[1] * unit + (np.arange(cells) + mesh["z"].position[1]) * self.dz
-        self.front = z_front + c * step.time * step.time_unit_SI / pulse.wavelength
-        self.ct, self.xi = self.front - profile.start, self.front - z[::-1]
-        self.r = (np.arange(rings) + 0.5) * dr
-        self.radius = np.clip(round(reach / dr), 1, rings) * dr
-
-    def field(self, name: str, axis: str | None = None) -> Array:
-        """Return a field in SI units, with ξ rising along its last axis."""
-        mesh = self.step.meshes[name]
-        return _load_si(self.series, mesh[axis] if axis else mesh)[..., ::-1]
-
-    def pulse_energy(self) -> float:
-        """Return the energy of the forward light in the modes m ≥ 1, in arbitrary units."""
-        E_r, E_t = self.field("E", "r"), self.field("E", "t")
-        if "B" in self.step.meshes:  # an antenna also emits backwards
-            E_r, E_t = E_r + c * self.field("B", "t"), E_t - c * self.field("B", "r")
-        by_ring = (E_r**2 + E_t**2)[1:].sum(axis=(0, 2)) * self.r
-        # Around a 1D-equivalent plasma the light flies through vacuum, and does not count.
-        return float(by_ring[self.r < (math.inf if self.pulse.waist else self.radius)].sum())
-
-    def envelope(self) -> Array:
-        """Return |â| on the axis: the major axis of the ellipse that a = −∫E dξ draws."""
-        E_xy = self.field("E", "r")[1:3, 0] / (self.pulse.scale.gv_per_m * 1e9)
-        k = 2 * math.pi * np.fft.fftfreq(2 * len(self.xi), self.dz)
-        light = np.divide(2, k, out=np.zeros_like(k), where=k > 0.2 * math.pi)
-        a = np.fft.ifft(np.fft.fft(E_xy, len(k)) * light)[:, : len(self.xi)]
-        return np.sqrt(((abs(a) ** 2).sum(axis=0) + abs((a**2).sum(axis=0))) / 2)
-
-    def density(self) -> Array:
-        """Return n_e/n_cr on the axis, from the charge density if it was written."""
-        if "rho" not in self.step.meshes:
-            electrons, edges = self.electrons(), np.r_[self.xi, self.xi[-1] + self.dz] - self.dz / 2
-            return np.histogram(electrons.xi, edges, weights=electrons.weight)[0] / self.dz
-        n_e = -self.field("rho")[0, 0] / (e * self.pulse.scale.cm3 * 1e6)
-        has_ions = n_e.sum() < 0.5 * abs(n_e).sum()  # then rho is the net charge
-        return n_e + has_ions * self.profile(self.front - self.xi)
-
-    def electrons(self) -> Electrons:
-        """Return the electrons of all species that are near the axis and on the grid."""
-        x, y, z, *u, weight = np.concatenate([np.zeros((7, 0)), *self._species()], axis=1)
-        scale, xi = self.pulse.scale, self.front - z
-        weight /= math.pi * self.radius**2 * scale.wavelength**3 * scale.cm3 * 1e6
-        seen = (np.hypot(x, y) < self.radius) & (xi > self.xi[0]) & (xi < self.xi[-1])
-        return Electrons(xi, u[2], np.sqrt(1 + np.square(u).sum(axis=0)), weight)[seen]
-
-    def _species(self) -> Iterator[Array]:
-        for _, species in self.step.particles.items():
-            mass, charge = (_load_si(self.series, species[name]) for name in ("mass", "charge"))
-            if len(charge) and np.isclose(mass[0] / m_e, 1) and charge[0] < 0:
-                yield np.array(
-                    [
-                        _load_si(self.series, species[name][axis]) / unit
-                        for name, unit in (
-                            ("position", self.pulse.wavelength),
-                            ("momentum", m_e * c),
-                        )
-                        for axis in "xyz"
-                    ]
-                    + [_load_si(self.series, species["weighting"])]
-                )
+def _read_rings(series: Any, particles: Any) -> Electrons:
+    """Take one point of each ring, and put the bunch and the plasma back in their order."""
+    parts, places = [], []
+    for name, points in _POINTS.items():
+        species = particles[name]
+        position, momentum = (
+            load(series, record["x"]) + 1j * load(series, record["y"])
+            for record in (species["position"], species["momentum"])
+        )
+        sheets = _read_sheets(series, species, "weightPerArea")
+        sheets = replace(sheets, weight=sheets.weight * points)
+        count = load(series, species["weighting"]) * points
+        parts.append(sheets.around_axis(count, position, momentum)[::points])
+        places.append(load(series, species["id"])[::points])
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    joined: list[Any] = [None if pair[0] is None else np.concatenate(pair) for pair in columns]
+    return Electrons(*joined)[np.argsort(np.concatenate(places))]

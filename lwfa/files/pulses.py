@@ -11,6 +11,7 @@ from scipy import constants
 
 from .. import units
 from .._table import number
+from ..beam import Beam
 from ..errors import InputError
 from ..pulse import Pulse
 from ..units import Array, Quantity, Scale
@@ -30,7 +31,10 @@ def read_pulse(
     a0: float | None = None,
     energy: Quantity = None,
     peak_intensity: Quantity = None,
+    power: Quantity = None,
     waist: Quantity = None,
+    spot_fwhm: Quantity = None,
+    focus: Quantity = None,
     wavelength: Quantity = None,
     polarization: str | float | None = None,
     time_unit: str | None = None,
@@ -54,8 +58,9 @@ def read_pulse(
         A table of intensity or field against time or wavelength, in any form that `read_profile`
         takes; a FROG result of five columns without a header (fs, intensity, phase, Re, Im); a
         lasy ``Laser``; or its openPMD file.
-    a0, energy, peak_intensity, waist
-        The strength, as for `Pulse.gaussian`. A lasy laser brings its own, and its own waist.
+    a0, energy, peak_intensity, power, waist, spot_fwhm, focus
+        The strength and the focusing, as for `Pulse.gaussian`. A lasy laser brings its own
+        strength, and its profile and phase across the beam, which another waist stretches.
     wavelength, polarization
         By default the source's, or else 0.8 µm and linear.
     time_unit, spectrum_unit
@@ -76,9 +81,10 @@ def read_pulse(
         Its ``notes`` say what was understood, and its ``warnings`` what is doubtful.
     """
     given = None if wavelength is None else units.to_si(wavelength, "wavelength", "length") * 1e6
-    unscaled = a0 is None and energy is None and peak_intensity is None
+    unscaled = all(value is None for value in (a0, energy, peak_intensity, power))
     table_options = (time_unit, spectrum_unit, signal, axis_column, signal_column, phase_column)
     is_file = isinstance(source, str | os.PathLike)
+    line = None
     if hasattr(source, "grid") or (is_file and Path(source).suffix.lower() in _OPENPMD):
         if any(option is not None for option in table_options):
             raise InputError("A lasy laser has no columns or units to choose. Drop those options.")
@@ -88,7 +94,8 @@ def read_pulse(
             raise InputError(f"This laser's wavelength is {um:.4g} µm. Drop --wavelength.")
         if unscaled:
             peak_intensity = f"{abs(line.a).max() ** 2 / 2 * Scale(um * 1e-6).w_per_cm2} W/cm^2"
-        waist = f"{line.waist} m" if waist is None and line.waist else waist
+        if waist is None and spot_fwhm is None and line.waist:
+            waist = f"{line.waist} m"
         polarization = line.ellipticity if polarization is None else polarization
     else:
         trace, um = _from_table(read_columns(source), given, *table_options)
@@ -111,12 +118,38 @@ def read_pulse(
         a0=a0,
         energy=energy,
         peak_intensity=peak_intensity,
+        power=power,
         waist=waist,
+        spot_fwhm=spot_fwhm,
+        focus=focus,
         wavelength=f"{um} um" if wavelength is None else wavelength,
         polarization="linear" if polarization is None else polarization,
         carrier_resolved=carrier_resolved,
     )
-    return replace(pulse, notes=(*trace.notes, direction), warnings=trace.warnings)
+    pulse = replace(pulse, notes=(*trace.notes, direction), warnings=trace.warnings)
+    return _with_profile(pulse, line, trace, sign) if line and line.around else pulse
+
+
+def _with_profile(pulse: Pulse, line: _lasy.LineOut, trace: Trace, sign: int) -> Pulse:
+    """Give a pulse the profile across the beam of the lasy laser that it was read from."""
+    around = line.around
+    assert around is not None and line.waist is not None and pulse.samples is not None
+    # The pulse's window has been cut from the trace. Their centroids are the same instant.
+    centre = np.average(pulse.samples[0], weights=pulse.samples[1] ** 2)
+    delay_fs = around.t * 1e15 - np.average(trace.x, weights=trace.power)
+    xi = (centre + sign * delay_fs / pulse.scale.fs) / pulse.length
+    beam = Beam.from_map(xi, around.r / line.waist, around.a, around.asymmetry)
+    if sign < 0:
+        beam = replace(beam, xi=beam.xi[::-1], along=beam.along[:, ::-1].conj())
+    pulse = replace(pulse, beam=beam)
+    note = "the rz model also takes its profile and phase across the beam"
+    if to_focus := pulse.caustic.to_focus * pulse.scale.um:
+        note += (
+            f"; a0 and the waist are those in that plane, {number(abs(to_focus), 'µm', 3)} "
+            f"{'before' if to_focus > 0 else 'after'} a focus of about "
+            f"{number(pulse.caustic.waist * pulse.scale.um, 'µm', 3)}"
+        )
+    return replace(pulse, notes=(*pulse.notes, note))
 
 
 def _from_line(line: _lasy.LineOut) -> Trace:

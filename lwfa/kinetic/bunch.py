@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._table import Row, Tabular, number
+from ..beam import Complex
 from ..errors import InputError
 from ..units import ELECTRON_MEV, Array, Scale
 
+NEAR_AXIS = 0.25  # in waists: within it, a real beam's charge is also counted per unit area
 _CURRENT_WINDOW = 0.5  # in λ: the peak current is a mean over this length, or it would be noise
 _SPECTRUM_BINS = 200
 
@@ -49,6 +51,17 @@ class Electrons:
     def __getitem__(self, which: Any) -> "Electrons":
         columns: list[Any] = [None if x is None else x[which] for x in vars(self).values()]
         return Electrons(*columns)
+
+    def around_axis(self, count: Array, position: Complex, momentum: Complex) -> "Electrons":
+        """Return these electrons as those of a real beam, given x + iy and u_x + iu_y."""
+        turned = momentum * np.exp(-1j * np.angle(position))
+        return replace(
+            self,
+            count=count,
+            r=np.hypot(position.real, position.imag),
+            u_r=turned.real,
+            u_theta=turned.imag,
+        )
 
     @property
     def energy_mev(self) -> Array:

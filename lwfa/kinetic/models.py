@@ -57,5 +57,8 @@ class Model(Protocol):
 
 
 MODELS: Mapping[str, Callable[[Setup], Model]] = {
-    model.name: model for model in (Frozen, Envelope, ParticleInCell, Axisymmetric)
+    Frozen.name: Frozen,
+    Envelope.name: Envelope,
+    ParticleInCell.name: ParticleInCell,
+    Axisymmetric.name: Axisymmetric,
 }

@@ -114,7 +114,7 @@ class ParticleInCell(PlaneModel):
     """A run of the ``pic`` model."""
 
     name = "pic"
-    cheaper = "envelope"
+    cheaper: str | None = "envelope"
     seconds_per_update = 1.2e-8
 
     def __init__(self, setup: Setup) -> None:

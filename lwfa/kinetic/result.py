@@ -1,9 +1,10 @@
 """What a kinetic run leaves behind, whichever code made it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +47,24 @@ class BeamHistory(History):
     energy_mev: Array
     energy_rms_mev: Array
     divergence_mrad: Array
+
+    @staticmethod
+    def moment(state: "Simulation", a_peak: float, spot: float) -> dict[str, float | None]:
+        """Return one point of a history, all but the pulse's energy."""
+        names = "charge_pc", "energy_mev", "energy_rms_mev", "divergence_mrad"
+        figures = {name: getattr(state.bunch, name) for name in names}
+        return figures | {
+            "ct": state.ct,
+            "uz_max": state.uz_max or 0,
+            "a_peak": a_peak,
+            "spot": spot,
+        }
+
+    @classmethod
+    def of(cls, moments: list[dict[str, float | None]], pulse_energy: Array) -> Self:
+        """Join some moments."""
+        columns = {name: np.array([m[name] for m in moments], dtype=float) for name in moments[0]}
+        return cls(pulse_energy=pulse_energy, **columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,9 +211,11 @@ class Simulation(Tabular):
         return None if self.history is None else float(1 - self.history.pulse_energy[-1])
 
     @property
-    def _spot(self) -> float:
-        assert self.maps is not None
-        return self.history.spot[-1] if isinstance(self.history, BeamHistory) else self.maps.spot
+    def spot(self) -> float:
+        """The beam's waist at the end, in λ, as in `BeamHistory`; infinite for a plane wave."""
+        if isinstance(self.history, BeamHistory):
+            return float(self.history.spot[-1])
+        return math.inf if self.maps is None else self.maps.spot
 
     def summary(self) -> dict[str, Any]:
         """Return the bunch, whole and by bucket, in model and in lab units."""
@@ -212,7 +233,7 @@ class Simulation(Tabular):
             per_mev, edges = self.bunch.spectrum_pc()
             charges = per_mev * np.diff(edges)
             lab["a_peak"] = self.a_peak
-            lab["spot_um"] = self._spot * scale.um
+            lab["spot_um"] = self.spot * scale.um
             lab["channel_um"] = self.channel and self.channel * scale.um
             lab["spectrum"] = {"edges_MeV": edges.tolist(), "charge_pC": charges.tolist()}
         return {
@@ -237,7 +258,7 @@ class Simulation(Tabular):
         if self.channel is not None:
             yield "channel guides a waist of", number(self.channel * self.pulse.scale.um, "µm")
         if self.maps is not None:
-            spot = number(self._spot * self.pulse.scale.um, "µm", 2)
+            spot = number(self.spot * self.pulse.scale.um, "µm", 2)
             yield "peak a, spot at the end", f"{number(self.a_peak, '', 2)}, {spot}"
         if self.uz_max is None:
             kind = "electron" if self.maps is None else "trapped electron"

@@ -9,6 +9,7 @@ from .bunch import Electrons
 BUCKETS = 3  # the bunch is every trapped electron in this many buckets...
 UZ_TRAPPED = 5.0  # ...whose momentum is above this
 
+_TRACE = 0.01  # of the charge in all buckets
 _LOWEST_CREST = 0.05  # in mc²; lower ones, in a real beam's wake, are a bunch's own field
 _DEEPEST_RIM = -0.8  # where 1 + ψ nears 0, a snapshot cannot tell the gas from a bunch
 _WIDEST_ANGLE = 0.15  # in rad. Electrons that a crest throws out leave at several times this
@@ -47,3 +48,9 @@ def in_a_well(
     held = electrons.gamma - electrons.u_z < RegularGridInterpolator((xi, r), psi)(places) - rim
     angle = abs(electrons.u_r) / electrons.u_z
     return np.where(np.isnan(rim), angle < _WIDEST_ANGLE, held & (angle < 2 * _WIDEST_ANGLE))
+
+
+def leading_bucket(charges: Array) -> int | None:
+    """Return the number of the first bucket that holds more than a trace of all the charge."""
+    holding = np.flatnonzero(charges > _TRACE * charges.sum())
+    return int(holding[0]) + 1 if len(holding) else None

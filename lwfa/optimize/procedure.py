@@ -8,7 +8,7 @@ from typing import Any
 from .._table import Row, Tabular, number
 from ..density import Profile
 from ..errors import InputError
-from ..plane import Evaluation, Wake, evaluate
+from ..plane import Evaluation, Verdict, Wake, evaluate
 from ..pulse import Pulse
 from ..units import Quantity
 from .downramp import checked_bucket, guess_downramp
@@ -47,6 +47,11 @@ class Design(Tabular):
     def profile(self) -> Profile:
         """The density profile."""
         return self.evaluation.profile
+
+    @property
+    def verdict(self) -> Verdict:
+        """The beam's regime and lengths, and which model to believe up to where."""
+        return self.evaluation.verdict
 
     def summary(self) -> dict[str, Any]:
         """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``."""

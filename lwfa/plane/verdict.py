@@ -76,7 +76,10 @@ class Verdict(Tabular):
                 f"{text}, the envelope and pic models at most "
                 f"{self._reach(self.z_one_dimension)}, and rz {self._reach(self.z_rz)}."
             )
-        text = f"This beam is too narrow for the one-dimensional models, which need {smallest}"
+        text = (
+            f"The waist, {self._um(self.pulse.caustic.waist, 3)}, is below the {smallest} that one "
+            "dimension needs: the beam diffracts, and pushes electrons aside"
+        )
         if self.model == "rz":
             return f"{text}. Believe simulate with the model rz, {self._reach(self.z_rz)}."
         return (
@@ -137,6 +140,11 @@ class Verdict(Tabular):
         return super()._repr_html_().replace("<table", f"<p>{typeset(self.advice)}</p><table", 1)
 
 
+def power_ratio(pulse: Pulse, nu: float) -> float:
+    """Return P/P_c = k_p² w₀² ⟨a²⟩/16, the power over that which focuses itself at a density ν."""
+    return K * nu * (pulse.waist or math.inf) ** 2 * pulse.v_peak / 16
+
+
 def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
     """Weigh a beam against the plateau on which it drives its wake."""
     pulse, nu = plateau.pulse, float(plateau.nu)
@@ -144,16 +152,16 @@ def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
     regime, model = "plane", "plane"
     dephasing = plateau.xi_H / nu  # half a bucket, slipping by ν/2 in each λ
     depletion = depletion_length(pulse, nu, 1.0)
-    power_ratio = kp_waist = self_focusing = diffraction = z_one_dimension = None
+    power = kp_waist = self_focusing = diffraction = z_one_dimension = None
     if pulse.waist is not None:
         caustic = pulse.caustic
-        power_ratio = (k_p * pulse.waist) ** 2 * pulse.v_peak / 16
+        power = power_ratio(pulse, nu)
         kp_waist = k_p * caustic.waist
         diffraction = caustic.rayleigh_length
         a = pulse.a0 * pulse.waist / caustic.waist
-        if power_ratio > 1:
-            self_focusing = diffraction / math.sqrt(power_ratio - 1)
-            a = max(a, 2 * power_ratio ** (1 / 3))  # in the spot that matches its bubble
+        if power > 1:
+            self_focusing = diffraction / math.sqrt(power - 1)
+            a = max(a, 2 * power ** (1 / 3))  # in the spot that matches its bubble
         z_one_dimension = profile.start + min(diffraction, self_focusing or math.inf) / MUCH
         if caustic.waist < limits.smallest_waist:
             has_envelope = pulse.peak_width >= FEWEST_CYCLES and caustic.waist >= NARROWEST
@@ -170,7 +178,7 @@ def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
         pulse=pulse,
         regime=regime,
         smallest_waist=limits.smallest_waist,
-        power_ratio=power_ratio,
+        power_ratio=power,
         kp_waist=kp_waist,
         self_focusing_length=self_focusing,
         diffraction_length=diffraction,

@@ -1,5 +1,6 @@
 """The figures and sliders of the notebooks."""
 
+from .beam import beam_histories, beam_maps, density_maps
 from .breaking import breaking_times, injection, jacobian, orbits, trapping
 from .bunch import beam_loading, bunch_origin, bunch_snapshot, histories, spectrum
 from .comparison import compare_depletion, compare_fields, compare_momenta, compare_snapshots
@@ -14,7 +15,9 @@ from .uniform import back_reaction, phase_portrait, pulse, sheet_motion, wake
 
 __all__ = [
     "back_reaction",
+    "beam_histories",
     "beam_loading",
+    "beam_maps",
     "breaking_times",
     "bunch_origin",
     "bunch_snapshot",
@@ -22,6 +25,7 @@ __all__ = [
     "compare_fields",
     "compare_momenta",
     "compare_snapshots",
+    "density_maps",
     "density_scan",
     "downramps",
     "energy",

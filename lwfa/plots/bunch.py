@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._table import number
 from ..kinetic.result import Simulation
 from ..kinetic.trapping import BUCKETS
 from ..plane import wake
@@ -20,17 +21,20 @@ _FIELD = "accelerating field\n($mc^2$/λ)"
 _XI = "ξ (λ); the pulse moves to the right"
 
 
-def _named(runs: Runs) -> Iterator[tuple[str, Simulation, str]]:
+def named_runs(runs: Runs) -> Iterator[tuple[str, Simulation, str]]:
+    """Yield each run with its name and its colour."""
     named = {runs.model: runs} if isinstance(runs, Simulation) else runs
     for (name, run), colour in zip(named.items(), cycle([BLUE, BUNCH, GREEN, ORANGE, PURPLE])):
         yield name, run, colour
 
 
-def _say_empty(axes: Any) -> None:
+def say_empty(axes: Any) -> None:
+    """Write in some axes that there is no bunch."""
     axes.text(0.5, 0.5, "no electron is trapped", ha="center", color=GREY, transform=axes.transAxes)
 
 
-def _legend(figure: Figure, axes: Any) -> None:
+def legend_on_top(figure: Figure, axes: Any) -> None:
+    """Put the legend of some axes above the whole figure."""
     if axes.get_legend_handles_labels()[0]:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=4)
 
@@ -55,7 +59,7 @@ def bunch_snapshot(run: Simulation) -> Figure:
             bottom.text((start + end) / 2, 1, f"bucket {k}", ha="center", transform=place)
             for axes in (top, middle, bottom):
                 axes.axvline(end, color=GREY, lw=0.6, ls=":")
-    _legend(figure, top)
+    legend_on_top(figure, top)
     return figure
 
 
@@ -74,10 +78,10 @@ def bunch_origin(run: Simulation) -> Figure:
             left.plot(trapped.Z, profile(trapped.Z) / run.nu, ".", color=colour)
             right.plot(trapped.Z, trapped.u_z, ".", ms=4, color=colour, label=f"bucket {k}")
     if run.uz_max is None:
-        _say_empty(right)
+        say_empty(right)
     left.set(xlabel="z (λ)", ylabel="density $n/\\bar n$", ylim=(0, None))
     right.set(xlabel="starting place Z (λ)", ylabel="momentum $u_z$", ylim=(0, None))
-    _legend(figure, right)
+    legend_on_top(figure, right)
     return figure
 
 
@@ -87,7 +91,7 @@ def beam_loading(runs: Runs) -> Figure:
     The dashed line is the field that a frozen pulse drives on the first run's empty plateau.
     """
     figure, (left, right) = panels(1, 2, sharex=True)
-    named, spans = list(_named(runs)), []
+    named, spans = list(named_runs(runs)), []
     first = named[0][1]
     empty = wake(first.pulse, first.nu)
     for name, run, colour in named:
@@ -99,42 +103,52 @@ def beam_loading(runs: Runs) -> Figure:
         spans += [xi.min(), xi.max()] if len(xi) else []
     left.plot(first.xi, -empty.E_z(first.xi), "--", color=BLACK, lw=1, label="without a bunch")
     if not spans:
-        _say_empty(right)
+        say_empty(right)
     spans = spans or [empty.turning_points(2)[0]]
     limits = max(spans) + empty.xi_H / 6, min(spans) - empty.xi_H / 4
     left.set(xlabel="ξ (λ); the front is on the right", ylabel=_FIELD, xlim=limits)
     right.set(xlabel="ξ (λ)", ylabel="momentum $u_z$", ylim=(0, 1.05 * right.get_ylim()[1]))
-    _legend(figure, left)
+    legend_on_top(figure, left)
     return figure
 
 
 def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
-    """Draw the energy spectrum of the bunch of one run, or of several named ones."""
+    """Draw the energy spectrum of the bunch of one run, or of several named ones.
+
+    It is in pC if all are real beams, and else per unit area, near the axis.
+    """
     figure, axes = panels()
-    named = list(_named(runs))
+    named = list(named_runs(runs))
+    in_pc = all(run.maps is not None for _, run, _ in named)
     top = max(run.bunch.electrons.gamma.max(initial=1.0) for _, run, _ in named) - 1
     edges = np.linspace(0, 1.1 * max(top, 5) * ELECTRON_MEV, bins + 1)
     for name, run, colour in named:
-        per_mev, spread = run.bunch.spectrum(edges)[0], run.bunch.spread
-        label = f"{name}: no bunch" if spread is None else f"{name}: {100 * spread:.0f} % rms"
+        bunch = run.bunch
+        per_mev = (bunch.spectrum_pc if in_pc else bunch.spectrum)(edges)[0]
+        if bunch.spread is None:
+            label = f"{name}: no bunch"
+        elif in_pc:
+            label = f"{name}: {number(bunch.charge_pc, 'pC', 2)}"
+        else:
+            label = f"{name}: {100 * bunch.spread:.0f} % rms"
         axes.stairs(per_mev, edges, color=colour, lw=1.6, label=label)
         axes.stairs(per_mev, edges, color=colour, fill=True, alpha=0.15)
     if top == 0:
-        _say_empty(axes)
-    axes.set(xlabel="kinetic energy (MeV)", ylabel="charge (pC/µm²/MeV)")
+        say_empty(axes)
+    axes.set(xlabel="kinetic energy (MeV)", ylabel=f"charge ({'pC' if in_pc else 'pC/µm²'}/MeV)")
     axes.set(xlim=(0, edges[-1]), ylim=(0, None))
-    _legend(figure, axes)
+    legend_on_top(figure, axes)
     return figure
 
 
 def histories(runs: Runs) -> Figure:
     """Draw the largest u_z and the pulse's loss of energy against ct."""
     figure, (left, right) = panels(1, 2, sharex=True)
-    for name, run, colour in _named(runs):
+    for name, run, colour in named_runs(runs):
         if (history := run.history) is not None:
             left.plot(history.ct, history.uz_max, color=colour, label=name)
             right.plot(history.ct, 100 * (1 - history.pulse_energy), color=colour)
     left.set(xlabel="ct (λ)", ylabel="largest $u_z$")
     right.set(xlabel="ct (λ)", ylabel="pulse energy lost (%)")
-    _legend(figure, left)
+    legend_on_top(figure, left)
     return figure

@@ -5,14 +5,16 @@ from matplotlib.figure import Figure
 
 from ..optimize.spread import SpreadDesign
 from ..optimize.tolerances import PARAMETERS, ToleranceMap
-from .bunch import Runs, _legend, _named, _say_empty
+from .bunch import Runs, legend_on_top, named_runs, say_empty
 from .style import BLUE, BUNCH, GREEN, GREY, ORANGE, panels
 
 
 def downramps(runs: Runs) -> Figure:
     """Draw the profiles of named runs in lab units, with the origins of their bunches."""
     figure, axes = panels()
-    named = [(name, run, colour, run.profile) for name, run, colour in _named(runs) if run.profile]
+    named = [
+        (name, run, colour, run.profile) for name, run, colour in named_runs(runs) if run.profile
+    ]
     end = 1.25 * max(profile.z[-1] for *_, profile in named)
     for name, run, colour, profile in named:
         scale, z, Z = run.pulse.scale, np.r_[profile.z, end], run.bunch.electrons.Z
@@ -20,7 +22,7 @@ def downramps(runs: Runs) -> Figure:
         if Z is not None:
             axes.plot(Z * scale.um, profile(Z) * scale.cm3, ".", ms=7, color=colour)
     axes.set(xlabel="z (µm)", ylabel="density (cm$^{-3}$)", ylim=(0, None))
-    _legend(figure, axes)
+    legend_on_top(figure, axes)
     return figure
 
 
@@ -39,14 +41,14 @@ def trade_off(design: SpreadDesign) -> Figure:
         label = f"mean $u_z$ ≥ {share * design.min_uz:.0f}"
         right.plot(charges, 100 * least, color=colour, lw=width, label=label)
     if bunch.spread is None:
-        _say_empty(right)
+        say_empty(right)
     else:
         star = {"marker": "*", "ms": 13, "color": BUNCH, "mec": "white", "ls": ""}
         left.plot(bunch.charge, bunch.uz_mean, **star)
         right.plot(bunch.charge, 100 * bunch.spread, label="the design", **star)
     left.set(xlabel="charge ($\\bar n$λ)", ylabel="mean $u_z$", xlim=(0, charges[-1]))
     right.set(xlabel="least charge ($\\bar n$λ)", ylabel="least spread found (%)", ylim=(0, None))
-    _legend(figure, right)
+    legend_on_top(figure, right)
     return figure
 
 

@@ -13,7 +13,14 @@ YELLOW = "#F0E442"
 
 # A quantity or a model keeps its colour throughout the notebooks.
 DENSITY, FIELD, LASER, BUNCH, PUBLISHED = BLUE, GREEN, PURPLE, VERMILION, GREY
-MODEL = {"plane": BLACK, "frozen": SKY, "envelope": BLUE, "pic": ORANGE, "fbpic": VERMILION}
+MODEL = {
+    "plane": BLACK,
+    "frozen": SKY,
+    "envelope": BLUE,
+    "pic": ORANGE,
+    "fbpic": VERMILION,
+    "rz": GREEN,
+}
 WAKE_COLOURS = LinearSegmentedColormap.from_list("wake", [BLUE, "white", VERMILION])
 
 WIDTH = 8.0  # inches

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._table import number, typeset
+from .._table import Table, number, typeset
 from ..errors import InputError
 from ..kinetic import Simulation, simulate
+from ..kinetic.trapping import BUCKETS, leading_bucket
 from ..optimize import Design
 from ..plane import Evaluation, depletion
-from ..units import Quantity, duration
+from ..plane.direct import focus_of
+from ..units import ELECTRON_MEV, Quantity, duration
 
 
 @dataclass(frozen=True)
@@ -50,16 +52,16 @@ def _headline(design: Design) -> str:
     if not result.trapped:
         return f"{text} {result.downramp.verdict[0].upper()}{result.downramp.verdict[1:]}."
     field, share = number(lab["field_GV_per_m"], "GV/m"), result.F / result.F_max
-    text += (
-        f" The first electrons then ride a field of {field}, {100 * share:.0f} % of the wake's peak"
-    )
-    if lab["energy_at_limit_MeV"] is not None:
+    holds = design.verdict.model == "plane"
+    who = "The first electrons then" if holds else "Under a plane wave the first electrons would"
+    text += f" {who} ride a field of {field}, {100 * share:.0f} % of the wake's peak"
+    if holds and lab["energy_at_limit_MeV"] is not None:
         energy, limit = (
             number(lab["energy_at_limit_MeV"], "MeV", 3),
             number(lab["z_limit_um"], "µm", 3),
         )
         text += f", and have {energy} at z = {limit}, where the pulse starts to change"
-    return f"{text}. The waist should be at least {number(lab['smallest_waist_um'], 'µm', 3)}."
+    return f"{text}."
 
 
 def _spread_headline(summary: dict[str, Any]) -> str:
@@ -77,22 +79,14 @@ def _spread_headline(summary: dict[str, Any]) -> str:
 
 
 def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
-    """Run the envelope model, or say why that would take too long for a report.
+    """Run the envelope model, or rz where the plane model fails, or say why that is too slow.
 
-    By default it runs to the frozen pulse's limit, or 12 periods past the ramp if that is later.
-    A design for a narrow spectrum is run as it was judged.
+    A design for a narrow spectrum is followed as far as it was judged.
     """
-    result, start, refine = design.evaluation, design.profile.start, 1.0
-    ramp_end = result.downramp.ramp.z_s if result.downramp else design.profile.z[-1]
-    ct = max(result.validity.z_limit or start, ramp_end + 12 * result.plateau.xi_H) - start
-    ct += result.xi_f or 0.0  # the bunch trails the front of the pulse
-    # Stop before the pulse is too depleted for the envelope model.
-    distances = np.linspace(0, ct, 500)
-    ct = distances[depletion(design.pulse, design.profile, start + distances) < 0.08].max(
-        initial=distances[1]
-    )
+    is_plane = design.verdict.model == "plane"
+    ct, refine = _plane_distance(design) if is_plane else _beam_distance(design), 1.0
     if design.goal == "spread":
-        ct, refine = (design.saved or design.summary())["model"]["ct"], 2.0
+        ct, refine = (design.saved or design.summary())["model"]["ct"], 2.0 if is_plane else 1.0
     if until is not None:
         ct = duration(until, "until", design.pulse.scale)
     try:
@@ -100,17 +94,83 @@ def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
             design.pulse,
             design.profile,
             until=f"{ct} lambda",
+            model="envelope" if is_plane else "rz",
             refine=refine,
             progress=False,
-            time_limit="2 min",
+            time_limit="2 min" if is_plane else "5 min",
         )
     except InputError as refusal:
         return Sentence(f"The bunch was not followed. {refusal}")
 
 
-def agreement(result: Evaluation, run: Simulation) -> Sentence:
+def _ramp_end(result: Evaluation) -> float:
+    return result.downramp.ramp.z_s if result.downramp else float(result.profile.z[-1])
+
+
+def _plane_distance(design: Design) -> float:
+    """Return the ct of the frozen pulse's limit, or if later of 12 periods past the ramp."""
+    result, start = design.evaluation, design.profile.start
+    ct = max(result.validity.z_limit or start, _ramp_end(result) + 12 * result.plateau.xi_H) - start
+    ct += result.xi_f or 0.0  # the bunch trails the front of the pulse
+    # Stop before the pulse is too depleted for the envelope model.
+    distances = np.linspace(0, ct, 500)
+    fresh = depletion(design.pulse, design.profile, start + distances) < 0.08
+    return float(distances[fresh].max(initial=distances[1]))
+
+
+def _beam_distance(design: Design) -> float:
+    """Return the ct by which the gas ends, the bunch has most of its energy, or the pulse fades."""
+    result, profile, verdict = design.evaluation, design.profile, design.verdict
+    behind = design.pulse.xi_peak + (BUCKETS + 1) * result.plateau.xi_H  # the last bucket
+    ends = [_ramp_end(result) + verdict.dephasing_length / 2]  # the second half adds only a third
+    if verdict.self_focusing_length is None:
+        ends.append(focus_of(design.pulse, profile) + design.pulse.caustic.rayleigh_length)
+    if profile.nu[-1] == 0:
+        ends.append(profile.z[-1] + behind)
+    z = max(min(ends), _ramp_end(result) + behind)
+    return min(z, verdict.z_rz or z) - profile.start
+
+
+def real_bunch(run: Simulation) -> Sentence:
+    """Say what bunch a real beam makes: in the first bucket that holds charge, and in all."""
+    where = f"With its real waist, at ct = {number(run.ct * run.pulse.scale.um, 'µm', 3)}"
+    if (k := _leading_bucket(run)) is None:
+        return Sentence(f"{where}, this laser has trapped no electrons in the first three buckets.")
+    bunch = run.bucket(k)
+    return Sentence(
+        f"{where}, this laser has a bunch of {number(run.bunch.charge_pc, 'pC', 2)}. Its leading "
+        f"part, in bucket {k}, has {number(bunch.charge_pc, 'pC', 2)} at "
+        f"{number(bunch.energy_mev, '', 2)} ± {number(bunch.energy_rms_mev, 'MeV', 2)}, with a "
+        f"divergence of {number(bunch.divergence_mrad, 'mrad', 2)}."
+    )
+
+
+def _leading_bucket(run: Simulation) -> int | None:
+    charges = [run.bucket(k).charge_pc or 0.0 for k in range(1, BUCKETS + 1)]
+    return leading_bucket(np.array(charges))
+
+
+def agreement(result: Evaluation, run: Simulation) -> Sentence | Table:
     """Compare the plane model's first sheet with the fastest electron under an evolving pulse."""
-    return Sentence(_agreement(result, run))
+    return Sentence(_agreement(result, run)) if run.maps is None else _side_by_side(result, run)
+
+
+def _side_by_side(result: Evaluation, run: Simulation) -> Table:
+    expected = found = None
+    if result.trapped:
+        path = result._path(run.ct)
+        expected = (np.hypot(1, np.interp(run.ct, path.ct, path.u_z)) - 1) * ELECTRON_MEV
+    if run.uz_max is not None:
+        found = run.bunch.electrons.energy_mev.max()
+    bucket = result.k1 if result.trapped else None
+    rows = [
+        ("peak a", number(result.pulse.a0, "", 2), number(run.a_peak, "", 2)),
+        ("first bucket with charge", number(bucket), number(_leading_bucket(run))),
+        ("highest energy", number(expected, "MeV", 2), number(found, "MeV", 2)),
+        ("charge", number(None), number(run.bunch.charge_pc, "pC", 2)),
+    ]
+    title = f"At ct = {number(run.ct * run.pulse.scale.um, 'µm', 3)}"
+    return Table(rows, ("", "the plane model expected", "rz finds"), title)
 
 
 def _agreement(result: Evaluation, run: Simulation) -> str:

@@ -24,6 +24,7 @@ _UNITS = {
     "cm^-3/um": ("cm3_per_um", 1e12),
     "W/cm^2": ("W_cm2", 1e4),
     "J": ("J", 1.0),
+    "TW": ("TW", 1e12),
 }
 # For each kind of quantity, its lab units by what they measure, and its model unit.
 _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
@@ -35,6 +36,7 @@ _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
     "slope": ({"density gradient": "cm^-3/um"}, None),
     "intensity": ({"intensity": "W/cm^2"}, None),
     "energy": ({"energy": "J"}, None),
+    "power": ({"power": "TW"}, None),
 }
 _MULTIPLE = "over_plateau"
 

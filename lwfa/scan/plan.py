@@ -24,10 +24,13 @@ _SECTIONS: dict[str, dict[str, Kind]] = {
         "a0": "number",
         "intensity": "intensity",
         "energy": "energy",
+        "power": "power",
         "duration": "duration",
         "wavelength": "wavelength",
         "polarization": "polarization",
         "waist": "length",
+        "spot_fwhm": "length",
+        "focus": "length",
         "shape": tuple(SHAPES),
         "carrier_resolved": "flag",
         "file": "file",
@@ -48,6 +51,7 @@ _SECTIONS: dict[str, dict[str, Kind]] = {
         "model": tuple(MODELS),
         "refine": "number",
         "time_limit": "text",
+        "channel": "length",
     },
 }
 _SOBOL_BLOCK = 1024
@@ -78,7 +82,9 @@ class Plan:
     def columns(self) -> dict[str, type]:
         """The table's columns, and their types."""
         inputs = {axis.column: axis.type for axis in self.axes}
-        results = result_columns(self.run, any(a.section == "profile" for a in self.axes))
+        own_profile = any(axis.section == "profile" for axis in self.axes)
+        real_beam = any(axis.key == "model" and "rz" in axis.values for axis in self.axes)
+        results = result_columns(self.run, own_profile, real_beam)
         texts = ["report"] * self.report + ["warnings", "error"]
         columns = {"point": int, "status": str} | inputs | results | inputs
         return columns | dict.fromkeys(texts, str)

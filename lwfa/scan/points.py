@@ -62,7 +62,13 @@ _BUNCH = {
     **_named("model", "charge", "_nbar_lambda"),
     **_named("model", "xi_mean", "_lambda"),
 }
-_TYPES = {"trapped": bool, "polarization": str, "shape": str, "model": str}
+_BEAM = {
+    **_named("pulse", "focus_um"),
+    **_named("lab", "charge_pC divergence_mrad emittance_um duration_rms_fs peak_current_kA"),
+    **_named("lab", "a_peak spot_um"),
+    **_named("verdict", "regime P_over_Pc"),
+}
+_TYPES = {"regime": str, "trapped": bool, "polarization": str, "shape": str, "model": str}
 _ONE_REPORT = threading.Lock()  # papermill changes the whole process's working folder
 
 
@@ -88,10 +94,12 @@ class Outcome:
     report: dict[str, bytes] = field(default_factory=dict)
 
 
-def result_columns(run: str, own_profile: bool) -> dict[str, type]:
+def result_columns(run: str, own_profile: bool, real_beam: bool) -> dict[str, type]:
     """Return the columns that a run fills, and their types."""
     names = _PULSE | ({} if run == "simulate" and own_profile else _PLANE)
-    return {name: _TYPES.get(name, float) for name in names | (_BUNCH if run == "simulate" else {})}
+    if run == "simulate":
+        names |= _BUNCH | (_BEAM if real_beam else {})
+    return {name: _TYPES.get(name, float) for name in names}
 
 
 def compute(point: Point) -> Outcome:
@@ -101,7 +109,7 @@ def compute(point: Point) -> Outcome:
 
     def take(result: Any, columns: dict[str, tuple[str, str]]) -> None:
         summary = result.summary()
-        parts = summary | {"pulse": summary["lab"]["pulse"]}
+        parts = summary | {name: summary["lab"][name] for name in ("pulse", "verdict")}
         cells.update({name: parts[part][key] for name, (part, key) in (_PULSE | columns).items()})
         doubts.extend(summary["warnings"])
         cells["warnings"] = " | ".join(dict.fromkeys(doubts))
@@ -116,7 +124,8 @@ def compute(point: Point) -> Outcome:
         if point.run == "evaluate":
             take(evaluate(pulse, profile), _PLANE)
         if point.run == "simulate":
-            take(simulate(pulse, profile, **point.simulate, progress=False), _BUNCH)
+            run = simulate(pulse, profile, **point.simulate, progress=False, threads=1)
+            take(run, _BUNCH if run.maps is None else _BUNCH | _BEAM)
         report = _report(point, pulse, given) if point.report else {}
     except Exception as error:
         return Outcome(cells | failure(point, _reason(error)).row)
@@ -143,6 +152,8 @@ def objection(point: Point) -> str | None:
             checked_bucket(options.get("bucket", 1))
         if options := point.simulate:
             units.duration(options["until"], "until", pulse.scale)
+            if options.get("model") == "rz" and pulse.waist is None:
+                return 'The rz model needs a waist. Give it under [pulse], like waist = "18 um".'
             units.positive(options.get("refine", 1), "refine")
             units.to_si(options.get("time_limit", "1 hour"), "time_limit", "duration")
     except Exception as error:

@@ -14,7 +14,7 @@ import numpy as np
 from ... import paper, units
 from ...density import Profile
 from ...errors import InputError
-from ...kinetic.result import Electrons, History, Simulation
+from ...kinetic import Electrons, History, Simulation
 from ...pulse import Pulse
 from ...units import Quantity
 

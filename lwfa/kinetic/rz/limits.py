@@ -9,7 +9,7 @@ from ..._table import number
 from ...plane.verdict import FEWEST_CYCLES, NARROWEST, SPENT
 from ...units import Array
 from ..result import BeamHistory, Simulation
-from ..trapping import BUCKETS
+from ..trapping import BUCKETS, leading_bucket
 from .grid import Grid
 
 _DENSEST = 0.03  # of n_cr; the envelope drops terms of this order
@@ -82,8 +82,8 @@ def _of_the_bunch(result: Simulation, grid: Grid, charges: Array) -> Iterator[st
     assert electrons.count is not None and electrons.Z is not None
     cure = "Check the convergence" if result.convergence is None else "Raise refine"
     rings = electrons.count.sum() ** 2 / np.sum(electrons.count**2)
-    if total > 0:
-        first = int(np.argmax(charges > 0.01 * total))
+    if leading := leading_bucket(charges):
+        first = leading - 1
         ions = result.nu * math.pi / 6 * grid.setup.plateau.xi_H**3 * result.pulse.scale.pc
         overshadowed = first + 1 < BUCKETS and charges[first] < _OVERSHADOWED * charges[first + 1]
         if overshadowed or charges[first] < _TRACE * ions or rings < _FEW_RINGS:

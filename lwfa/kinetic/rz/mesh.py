@@ -39,7 +39,8 @@ class Mesh:
     @cached_property
     def r(self) -> Array:
         """The radii of the nodes."""
-        return np.r_[0, np.cumsum(self._outside(np.arange(len(self.cells_per_length) - 1), 1.0))]
+        nodes = np.arange(len(self.cells_per_length) - 1, dtype=float)
+        return np.r_[0, np.cumsum(self._outside(nodes, 1.0))]
 
     def _outside(self, node: Array, part: Array | float) -> Array:
         """Return ∫ds/(ds/dr) from a node, by Simpson's rule."""

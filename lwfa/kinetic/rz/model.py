@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...plane.verdict import SPENT
 from ...pulse import Pulse
 from ...units import Array
-from ..bunch import Electrons, per_area
+from ..bunch import NEAR_AXIS, Electrons, per_area
 from ..result import BeamHistory, Maps, Simulation
 from ..setup import Setup
 from ..trapping import BUCKETS, UZ_TRAPPED
@@ -47,7 +47,9 @@ class Axisymmetric:
         self.step = 0
         self.steps = math.ceil(self.grid.steps / self.grid.stride)
         self.dt = self.grid.stride * self.grid.h
-        self._records: list[dict[str, float]] = []
+        self._next_record = 0.0
+        self._moments: list[dict[str, float | None]] = []
+        self._energies: list[float] = []  # of the pulse, over its first
         self._charges: list[list[float]] = []  # of each bucket, in each record
 
     def _levels(self, front: float) -> tuple[int, int]:
@@ -121,40 +123,25 @@ class Axisymmetric:
         """Note the pulse and the bunch, unless the last record is recent. Stop if it is spent."""
         laser = self.laser
         interval = max(self.setup.ct / _MOST_RECORDS, min(self.grid.window / 4, self.setup.ct / 40))
-        if (
-            self._records
-            and self.step < self.steps
-            and laser.t < self._records[-1]["ct"] + interval
-        ):
+        if self.step < self.steps and laser.t < self._next_record:
             return True
         if not (np.isfinite(self.plasma.fields).all() and np.isfinite(energy := laser.energy())):
             raise InputError("The rz model went unstable on this input. Raise refine.")
         state = self._state(self.plasma.electrons(UZ_TRAPPED), self._wake_alone())
-        bunch = state.bunch
         self._charges.append([state.bucket(k).charge_pc or 0 for k in range(1, BUCKETS + 1)])
-        figures = ("charge_pc", "energy_mev", "energy_rms_mev", "divergence_mrad")
-        self._records.append(
-            {"ct": state.ct, "uz_max": state.uz_max or 0.0, "pulse_energy": energy}
-            | {"a_peak": laser.peak(), "spot": laser.spot()}
-            | {name: getattr(bunch, name) for name in figures}
-        )
+        self._moments.append(BeamHistory.moment(state, laser.peak(), laser.spot()))
+        self._energies.append(energy / laser.first_energy)
+        self._next_record = laser.t + interval
         return self.depletion < 1 - _STOP
 
     @property
     def depletion(self) -> float:
         """The share of its energy that the pulse has left in the gas."""
-        return (
-            1 - (self._records[-1]["pulse_energy"] + self.laser.absorbed) / self.laser.first_energy
-        )
+        return 1 - self._energies[-1] - self.laser.absorbed / self.laser.first_energy
 
     def history(self) -> BeamHistory:
         """Return all that was recorded."""
-        columns = {
-            name: np.array([record[name] for record in self._records], dtype=float)
-            for name in self._records[0]
-        }
-        columns["pulse_energy"] /= self.laser.first_energy
-        return BeamHistory(**columns)
+        return BeamHistory.of(self._moments, np.array(self._energies))
 
     @property
     def _in_window(self) -> slice:
@@ -163,13 +150,14 @@ class Axisymmetric:
     def _wake_alone(self) -> Maps:
         """Return E_z on the mesh itself, which is all that it takes to tell what is trapped."""
         E_z = self.plasma.felt()[0, self._in_window].astype(float)
-        return Maps(self.grid.mesh.r[: self.grid.nodes], E_z, E_z, E_z, E_z, E_z)
+        unknown = np.broadcast_to(np.nan, E_z.shape)
+        return Maps(self.grid.mesh.r[: self.grid.nodes], E_z, unknown, unknown, unknown, unknown)
 
     def _state(self, rings: tuple[Array, ...], maps: Maps) -> Simulation:
         setup, grid = self.setup, self.grid
         xi, r, u_r, u_z, count, Z = rings
         gamma = np.sqrt(1 + u_r**2 + u_z**2)
-        weight = per_area(count, r, (setup.pulse.waist or 0) / 4)
+        weight = per_area(count, r, NEAR_AXIS * (setup.pulse.waist or 0))
         rows = self.plasma.xi[self._in_window]
         electrons = Electrons(xi, u_z, gamma, weight, Z, count, r, u_r, np.zeros_like(r))
         return Simulation(
