@@ -16,7 +16,7 @@ from ..plane import Verdict, evaluate
 from ..pulse import Pulse
 from ..units import Array
 from .bunch import Bunch, Electrons
-from .trapping import BUCKETS, UZ_TRAPPED, crests, in_a_well
+from .trapping import BUCKETS, UZ_TRAPPED, buckets_of_beam, crests
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,17 +172,21 @@ class Simulation(Tabular):
 
     @cached_property
     def _crests(self) -> Array:
-        return crests(self.xi, self.E_z, self.pulse.xi_peak, real_beam=self.maps is not None)
+        found = crests(self.xi, self.E_z, self.pulse.xi_peak, real_beam=self.maps is not None)
+        if self.maps is None or self.profile is None:
+            return found
+        # In vacuum, a bunch's own field may look like one.
+        return found[self.profile(np.interp(found, self.xi, self.z)) > 0]
 
     @cached_property
     def _bucket_numbers(self) -> NDArray[np.intp]:
         """Return the bucket of each trapped electron, and 0 for the others."""
-        trapped = self.electrons.u_z > UZ_TRAPPED
-        if self.maps is not None and trapped.any():
-            wake = self.xi, self.maps.r, self.maps.E_z, self._crests
-            trapped[trapped] = in_a_well(self.electrons[trapped], *wake)
-        numbers = np.searchsorted(self.bucket_ends, self.electrons.xi) + 1
-        return np.where(trapped & (numbers <= BUCKETS), numbers, 0)
+        fast = self.electrons.u_z > UZ_TRAPPED
+        numbers = fast * (np.searchsorted(self.bucket_ends, self.electrons.xi) + 1)
+        if self.maps is not None and fast.any():
+            wake = self.xi, self.maps.r, self.maps.E_z, self._crests, self.nu
+            numbers[fast] = buckets_of_beam(self.electrons[fast], *wake)
+        return np.where(numbers <= BUCKETS, numbers, 0)
 
     @cached_property
     def bunch(self) -> Bunch:

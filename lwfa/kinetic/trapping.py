@@ -1,5 +1,7 @@
 """Which electrons ride the wake: its buckets, and the depth of each electron in its own."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ UZ_TRAPPED = 5.0  # ...whose momentum is above this
 _TRACE = 0.01  # of the charge in all buckets
 _LOWEST_CREST = 0.05  # in mc²; lower ones, in a real beam's wake, are a bunch's own field
 _DEEPEST_RIM = -0.8  # where 1 + ψ nears 0, a snapshot cannot tell the gas from a bunch
+_TAIL = 0.125  # of a plasma wavelength: how far behind a crest the bunch before it may reach
 _WIDEST_ANGLE = 0.15  # in rad. Electrons that a crest throws out leave at several times this
 
 
@@ -26,28 +29,35 @@ def crests(xi: Array, E_z: Array, xi_peak: float, *, real_beam: bool) -> Array:
     return xi[found][xi[found] > xi_peak]
 
 
-def in_a_well(
-    electrons: Electrons, xi: Array, r: Array, E_z: Array, ends: Array
-) -> NDArray[np.bool_]:
-    """Tell which of a real beam's fast electrons are trapped, given a map of E_z[ξ, r].
+def buckets_of_beam(
+    electrons: Electrons, xi: Array, r: Array, E_z: Array, ends: Array, nu: float
+) -> NDArray[np.intp]:
+    """Return the bucket that traps each fast electron of a real beam, or 0, from a map E_z[ξ, r].
 
     In a steady wake each electron keeps γ − u_z − ψ, where ψ = ∫E_z dξ. So it cannot slip back
-    over the crest that ends its bucket if γ − u_z < ψ − ψ_crest. Where no crest is in view, as
-    in vacuum, those count that fly near the axis.
+    over the crest that ends its bucket if γ − u_z < ψ − ψ_crest. Nor can one that flies along the
+    axis faster than the wake, u_z > 1/√ν. Where no crest is in view, as in vacuum, all count that
+    fly along the axis.
     """
     from scipy.integrate import cumulative_trapezoid
     from scipy.interpolate import RegularGridInterpolator
 
     assert electrons.r is not None and electrons.u_r is not None
+    angle = abs(electrons.u_r) / electrons.u_z
+    along_axis = angle < _WIDEST_ANGLE
+    outruns = along_axis & (electrons.u_z > nu**-0.5)
+    # A heavy bunch draws the crest forward into its own tail.
+    tail = _TAIL / math.sqrt(nu)
+    bucket = np.searchsorted(ends, electrons.xi - tail * outruns)
+
     psi = cumulative_trapezoid(E_z, xi, axis=0, initial=0)
     places = np.c_[np.clip(electrons.xi, xi[0], xi[-1]), np.clip(electrons.r, r[0], r[-1])]
     rims = np.maximum(np.interp(ends, xi, psi[:, 0]), _DEEPEST_RIM)
     # The window may cut the last bucket short of its crest.
-    rims = np.r_[np.where(ends < xi[-1], rims, np.nan), np.nan]
-    rim = rims[np.searchsorted(ends, electrons.xi)]
-    held = electrons.gamma - electrons.u_z < RegularGridInterpolator((xi, r), psi)(places) - rim
-    angle = abs(electrons.u_r) / electrons.u_z
-    return np.where(np.isnan(rim), angle < _WIDEST_ANGLE, held & (angle < 2 * _WIDEST_ANGLE))
+    rim = np.r_[np.where(ends < xi[-1], rims, np.nan), np.nan][bucket]
+    in_well = electrons.gamma - electrons.u_z < RegularGridInterpolator((xi, r), psi)(places) - rim
+    held = outruns | (in_well & (angle < 2 * _WIDEST_ANGLE))
+    return np.where(np.where(np.isnan(rim), along_axis, held), bucket + 1, 0)
 
 
 def leading_bucket(charges: Array) -> int | None:

@@ -13,7 +13,7 @@ import numpy as np
 from ..._simd import WIDTH
 from ...errors import InputError
 from ...plane.direct import focus_of
-from ...plane.ramps import at_wave_scale, find_ramps
+from ...plane.ramps import Ramp, at_wave_scale, find_ramps
 from ...units import Array, K
 from ..setup import Setup, has_sharp_edge
 from .mesh import Mesh
@@ -28,7 +28,8 @@ _COURANT = 1.2  # the innermost cell over the step; the fields are stable from 1
 _GROWTH = 0.09  # of each radial cell over the one inside it
 _LASER_CELL = 0.2  # holds a red shift by a third to 1.5 %
 _LONGEST_STRIDE = 16  # coarse steps in one of the laser's
-_LAYERS_ON_RAMP = 100  # of electrons; a ramp with fewer at half the coarse cell is halved again
+_SHORT_RAMP = 50  # coarse cells. On a shorter one they are halved twice
+_WIDE = 20  # k_p w₀. A wider beam's bunch is a thin disc, which needs halved cells to the end
 _GENTLE = 0.02  # a ramp that lowers the density by less of itself in a period stays coarse
 _ABSORBING_NODES = 12
 _MOST_NODES = 20_000
@@ -64,6 +65,7 @@ class Grid:
         self.to_focus = self.focus - setup.profile.start + pulse.xi_peak
         self._finest = min(self.caustic.finest, self.caustic.waist, setup.channel or math.inf)
         self._k_p = math.sqrt(K * setup.plateau.nu)
+        self._is_wide = self._k_p * self._finest > _WIDE
 
         h = min(
             _PLASMA_PHASE / setup.omega,
@@ -131,26 +133,49 @@ class Grid:
         return 25 / crossing * np.linspace(0, 1, _ABSORBING_NODES) ** 2
 
     @cached_property
+    def _ramps(self) -> list[Ramp]:
+        """The ramps that may inject. The way out of the gas counts only if there is no other."""
+        setup = self.setup
+        ramps = find_ramps(setup.pulse, at_wave_scale(setup.pulse, setup.profile))
+        ramps = [ramp for ramp in ramps if not ramp.incidental] or ramps
+        return [ramp for ramp in ramps if ramp.steepness * setup.plateau.xi_H > _GENTLE]
+
+    def _coarse_cells_on(self, ramp: Ramp) -> float:
+        return (ramp.z_s - ramp.z_B) / (self.h * self.setup.refine)
+
+    @cached_property
     def stretches(self) -> list[tuple[float, float, int]]:
         """Where the front of the pulse is while the cells are halved, and how many times.
 
-        That is from when the first crest nears a ramp until the last has passed it. The way out
-        of the gas counts only if there is no other ramp.
+        That is from when the first crest nears a ramp until the last has passed it. A short
+        ramp's thin layers need their fine cells from the start: more than two layers in a cell
+        feel unlike errors, which ripple the gas, and ripples break early.
         """
-        setup = self.setup
-        period = setup.plateau.xi_H
-        ramps = find_ramps(setup.pulse, at_wave_scale(setup.pulse, setup.profile))
-        ramps = [ramp for ramp in ramps if not ramp.incidental] or ramps
         found = []
-        for ramp in ramps:
-            if ramp.steepness * period > _GENTLE:
-                layers = 2 * (ramp.z_s - ramp.z_B) / (self.h * setup.refine)
-                level = 1 if layers >= _LAYERS_ON_RAMP else 2
-                found.append((ramp.z_B + setup.pulse.xi_peak, ramp.z_s + self.window, level))
+        for ramp in self._ramps:
+            end = ramp.z_s + self.window
+            if self._coarse_cells_on(ramp) < _SHORT_RAMP:
+                found.append((ramp.z_B - self.setup.plateau.Delta_M, end, 2))
+            else:
+                found.append((ramp.z_B + self.setup.pulse.xi_peak, end, 1))
+        if found and self._is_wide:
+            found.append((found[0][0], math.inf, 1))
         return found
 
     def level(self, first: float, last: float) -> int:
         """Return how often the cells are halved, at most, while the front is between two z."""
-        return max(
-            (n for start, end, n in self.stretches if start < last and first < end), default=0
-        )
+        levels = (n for start, end, n in self.stretches if start < last and first < end)
+        return max(levels, default=0)
+
+    def thinned(self, cuts: Array) -> Array:
+        """Halve the layers between some cuts, in coarse cells, on a wide beam's short ramp.
+
+        The bunch is then only a few discs, and the field of a heavy one would slow its head.
+        """
+        z = self.setup.profile.start + self.h * cuts[:-1]
+        swing = self.setup.plateau.Delta_M
+        on_ramp = np.zeros(len(z), dtype=bool)
+        for ramp in self._ramps:
+            if self._is_wide and self._coarse_cells_on(ramp) < _SHORT_RAMP:
+                on_ramp |= (ramp.z_B - swing < z) & (z < ramp.z_s + swing)
+        return np.union1d(cuts, ((cuts[:-1] + cuts[1:]) / 2)[on_ramp])

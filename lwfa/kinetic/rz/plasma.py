@@ -203,6 +203,7 @@ class Plasma:
         """Cut the gas into layers, up to so many coarse cells: position in cells, column and z."""
         profile = self.grid.setup.profile
         cuts = np.arange(self._loaded << level, (cells << level) + 1) / 2**level
+        cuts = self.grid.thinned(cuts)
         self._loaded = cells
         middles = (cuts[1:] + cuts[:-1]) / 2
         column = np.diff(profile.column(profile.start + self.grid.h * cuts))

@@ -121,17 +121,33 @@ def _kick(batch: Singles, work: Singles, last_dt: float, dt: float) -> None:
 
 
 @inline
+def _cubic_spline(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the shares of the second row beyond a point and of the first, which is 1 − x away."""
+    return x * x * x * (1 / 6), 1 / 6 + 0.5 * x * (1 + x * (1 - x))
+
+
+@inline
 def _weigh(batch: Singles, work: Singles, inertia: Singles) -> None:
-    """Share each ring's weight/γ among the four corners of its cell."""
+    """Share each ring's weight/γ among the corners of the cells ahead of its own and behind it.
+
+    The shape along z is a cubic spline. With a linear one, layers would beat against the rows.
+    """
     for i in range(0, BATCH, WIDTH):
         whole = load(batch, WEIGHT + i) * load(work, _SLOWNESS + i)
-        rear = whole * load(batch, PART + i)
-        front = whole - rear
-        across = load(work, _ACROSS + i)
-        corners = (front - front * across, front * across, rear - rear * across, rear * across)
-        store_records(work, _RECORDS + 4 * i, 4, corners)
+        outer = whole * load(work, _ACROSS + i)
+        inner = whole - outer
+        part = load(batch, PART + i)
+        far, near = _cubic_spline(1 - part)
+        ahead = (inner * far, outer * far, inner * near, outer * near)
+        far, near = _cubic_spline(part)
+        behind = (inner * near, outer * near, inner * far, outer * far)
+        store_records(work, _RECORDS + 8 * i, 8, ahead)
+        store_records(work, _RECORDS + 8 * i + 4, 8, behind)
+    nodes = inertia.shape[1]
     for i in range(BATCH):
-        add_record(inertia, 4 * int(item(work, _CELL + i)), work, _RECORDS + 4 * i)
+        cell = int(item(work, _CELL + i))
+        add_record(inertia, 4 * (cell - nodes), work, _RECORDS + 8 * i)
+        add_record(inertia, 4 * (cell + nodes), work, _RECORDS + 8 * i + 4)
 
 
 @inline
