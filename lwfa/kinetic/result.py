@@ -185,7 +185,7 @@ class Simulation(Tabular):
         numbers = fast * (np.searchsorted(self.bucket_ends, self.electrons.xi) + 1)
         if self.maps is not None and fast.any():
             wake = self.xi, self.maps.r, self.maps.E_z, self._crests, self.nu
-            numbers[fast] = buckets_of_beam(self.electrons[fast], *wake)
+            numbers[fast] = buckets_of_beam(self.electrons[fast], self.z[0] + self.xi[0], *wake)
         return np.where(numbers <= BUCKETS, numbers, 0)
 
     @cached_property

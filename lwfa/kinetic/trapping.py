@@ -15,6 +15,7 @@ _TRACE = 0.01  # of the charge in all buckets
 _LOWEST_CREST = 0.05  # in mc²; lower ones, in a real beam's wake, are a bunch's own field
 _DEEPEST_RIM = -0.8  # where 1 + ψ nears 0, a snapshot cannot tell the gas from a bunch
 _TAIL = 0.125  # of a plasma wavelength: how far behind a crest the bunch before it may reach
+_LONGEST_SWING = 2.0  # in plasma wavelengths; an electron carried further has left the gas
 _WIDEST_ANGLE = 0.15  # in rad. Electrons that a crest throws out leave at several times this
 
 
@@ -30,7 +31,7 @@ def crests(xi: Array, E_z: Array, xi_peak: float, *, real_beam: bool) -> Array:
 
 
 def buckets_of_beam(
-    electrons: Electrons, xi: Array, r: Array, E_z: Array, ends: Array, nu: float
+    electrons: Electrons, front: float, xi: Array, r: Array, E_z: Array, ends: Array, nu: float
 ) -> NDArray[np.intp]:
     """Return the bucket that traps each fast electron of a real beam, or 0, from a map E_z[ξ, r].
 
@@ -38,6 +39,9 @@ def buckets_of_beam(
     over the crest that ends its bucket if γ − u_z < ψ − ψ_crest. Nor can one that flies along the
     axis faster than the wake, u_z > 1/√ν. Where no crest is in view, as in vacuum, all count that
     fly along the axis.
+
+    At a bubble's rear, ψ is too noisy to tell the gas from a bunch. So where it is known how far
+    each has come since the ``front`` of the window passed it, that counts too.
     """
     from scipy.integrate import cumulative_trapezoid
     from scipy.interpolate import RegularGridInterpolator
@@ -56,6 +60,8 @@ def buckets_of_beam(
     # The window may cut the last bucket short of its crest.
     rim = np.r_[np.where(ends < xi[-1], rims, np.nan), np.nan][bucket]
     in_well = electrons.gamma - electrons.u_z < RegularGridInterpolator((xi, r), psi)(places) - rim
+    if electrons.Z is not None:
+        in_well &= front - electrons.xi - electrons.Z > _LONGEST_SWING / math.sqrt(nu)
     held = outruns | (in_well & (angle < 2 * _WIDEST_ANGLE))
     return np.where(np.where(np.isnan(rim), along_axis, held), bucket + 1, 0)
 

@@ -1,7 +1,8 @@
 """The steps of an r-z run, chosen from the pulse and the gas. Lengths are in λ.
 
 The plasma's cells are coarse while its wake is all but steady. They are halved, once or twice,
-only while a downramp passes through the window, since that is when electrons are injected.
+only while electrons are injected: as a downramp passes through the window, or while the first
+crest is about to break by itself.
 """
 
 import math
@@ -82,6 +83,7 @@ class Grid:
         self.stride = int(np.clip(diffraction / 40 / h, 2, _LONGEST_STRIDE))
         self.laser_h = min(_LASER_CELL, h) / max(setup.refine, 0.5)
         self.rounding = 1.5 * self.h if has_sharp_edge(pulse, h) else 0.0
+        self._breaking: list[tuple[float, float, int]] = []  # more `stretches`, found on the way
         self.mesh, self.nodes = self._radial_mesh(_COURANT * h)
 
     def _radial_mesh(self, narrowest: float) -> tuple[Mesh, int]:
@@ -133,7 +135,7 @@ class Grid:
         return 25 / crossing * np.linspace(0, 1, _ABSORBING_NODES) ** 2
 
     @cached_property
-    def _ramps(self) -> list[Ramp]:
+    def ramps(self) -> list[Ramp]:
         """The ramps that may inject. The way out of the gas counts only if there is no other."""
         setup = self.setup
         ramps = find_ramps(setup.pulse, at_wave_scale(setup.pulse, setup.profile))
@@ -152,7 +154,7 @@ class Grid:
         feel unlike errors, which ripple the gas, and ripples break early.
         """
         found = []
-        for ramp in self._ramps:
+        for ramp in self.ramps:
             end = ramp.z_s + self.window
             if self._coarse_cells_on(ramp) < _SHORT_RAMP:
                 found.append((ramp.z_B - self.setup.plateau.Delta_M, end, 2))
@@ -162,9 +164,20 @@ class Grid:
             found.append((found[0][0], math.inf, 1))
         return found
 
+    def refine_from(self, front: float) -> None:
+        """Halve the cells for a while, as soon as the gas now entering has filled the window."""
+        if any(start < front < end for start, end, _ in self.stretches):
+            return  # a ramp is the cause, and has been provided for
+        start = front + (self.rows + MARGIN + 2 * self.stride) * self.h
+        end = start + 2 * self.window
+        if self._breaking and start < self._breaking[-1][1]:
+            start = self._breaking.pop()[0]
+        self._breaking.append((start, end, 1))
+
     def level(self, first: float, last: float) -> int:
         """Return how often the cells are halved, at most, while the front is between two z."""
-        levels = (n for start, end, n in self.stretches if start < last and first < end)
+        stretches = self.stretches + self._breaking
+        levels = (n for start, end, n in stretches if start < last and first < end)
         return max(levels, default=0)
 
     def thinned(self, cuts: Array) -> Array:
@@ -175,7 +188,7 @@ class Grid:
         z = self.setup.profile.start + self.h * cuts[:-1]
         swing = self.setup.plateau.Delta_M
         on_ramp = np.zeros(len(z), dtype=bool)
-        for ramp in self._ramps:
+        for ramp in self.ramps:
             if self._is_wide and self._coarse_cells_on(ramp) < _SHORT_RAMP:
                 on_ramp |= (ramp.z_B - swing < z) & (z < ramp.z_s + swing)
         return np.union1d(cuts, ((cuts[:-1] + cuts[1:]) / 2)[on_ramp])

@@ -81,9 +81,11 @@ def _of_the_bunch(result: Simulation, grid: Grid, charges: Array) -> Iterator[st
     total, electrons = charges.sum(), result.bunch.electrons
     assert electrons.count is not None and electrons.Z is not None
     cure = "Check the convergence" if result.convergence is None else "Raise refine"
-    rings = electrons.count.sum() ** 2 / np.sum(electrons.count**2)
     if leading := leading_bucket(charges):
         first = leading - 1
+        counts = (result.bucket(leading).electrons or electrons).count
+        assert counts is not None
+        rings = counts.sum() ** 2 / np.sum(counts**2)  # of equal weight, that would sample as well
         ions = result.nu * math.pi / 6 * grid.setup.plateau.xi_H**3 * result.pulse.scale.pc
         overshadowed = first + 1 < BUCKETS and charges[first] < _OVERSHADOWED * charges[first + 1]
         if overshadowed or charges[first] < _TRACE * ions or rings < _FEW_RINGS:
@@ -102,13 +104,13 @@ def _of_the_bunch(result: Simulation, grid: Grid, charges: Array) -> Iterator[st
                 f"Bucket {BUCKETS}, the last in view, holds {charges[-1] / total:.0%} of the "
                 "charge. Those behind it may hold more, which is not counted."
             )
-    born = electrons.Z + electrons.xi  # about where the front was as each was trapped
-    refined = np.zeros(len(born), dtype=bool)
-    for start, end, _ in grid.stretches:
-        refined |= (start <= born) & (born <= end)
-    coarse = electrons.count[~refined].sum() / electrons.count.sum()
-    if coarse > _MUCH and result.convergence is None:
+    on_ramp = np.zeros(len(electrons), dtype=bool)
+    period = grid.setup.plateau.xi_H
+    for ramp in grid.ramps:
+        on_ramp |= (ramp.z_B - period < electrons.Z) & (electrons.Z < ramp.z_s + period)
+    elsewhere = electrons.count[~on_ramp].sum() / electrons.count.sum()
+    if elsewhere > _MUCH:
         yield (
-            f"{coarse:.0%} of the charge was injected away from any steep downramp, as the wake "
-            f"grew or the gas ended. The cells are coarse there. {cure}."
+            f"{elsewhere:.0%} of the charge was injected away from any steep downramp, as the wake "
+            f"grew or the gas ended. That part may be off by a factor of two. {cure}."
         )

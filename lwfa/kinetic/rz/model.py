@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...plane.verdict import SPENT
+from ...plane.verdict import SPENT, power_ratio
 from ...pulse import Pulse
 from ...units import Array
 from ..bunch import NEAR_AXIS, Electrons, per_area
@@ -26,6 +26,9 @@ _SECONDS = np.array([1.0e-8, 5e-9, 4e-8])
 _BYTES = np.array([250, 260, 160])
 _MOST_RECORDS = 200
 _MOST_COLUMNS = 400  # of a map, before refinement
+_LOOK_EVERY = 8  # steps, for a crest that is about to break
+_NEARLY = 1 / 3  # of 1/√ν. The wake of an etched pulse has a Lorentz factor of 0.58 times that
+_STRONG = 3.0  # the a0 or P/P_c from which to expect that
 _STOP = 0.3  # the share of its energy left, at which a pulse has no carrier to speak of
 
 
@@ -67,7 +70,10 @@ class Axisymmetric:
         grid, profile = self.grid, self.setup.profile
         steps = np.unique(np.linspace(0, self.steps, 500).round())
         fronts = profile.start + steps * self.dt
-        cells, loading = 2.0 ** np.array([self._levels(front) for front in fronts]).T
+        pulse = self.setup.pulse
+        may_break = max(pulse.a0, power_ratio(pulse, self.setup.plateau.nu)) > _STRONG
+        levels = np.maximum([self._levels(front) for front in fronts], may_break)
+        cells, loading = 2.0**levels.T
         in_gas = (profile(fronts) > 0) | (profile(fronts - grid.window) > 0)
         rings = grid.rows * (grid.nodes + grid.mesh.crowded) * loading * in_gas
         light = np.full_like(cells, grid.window / grid.laser_h * len(grid.mesh.r))
@@ -111,6 +117,16 @@ class Axisymmetric:
                     plasma.make_room(coarse_steps, loading)
                 plasma.advance(coarse_steps, helper)
                 self.step += 1
+                if self.step % _LOOK_EVERY == 0 and self._nearly_breaks():
+                    grid.refine_from(plasma.front)
+
+    def _nearly_breaks(self) -> bool:
+        """Tell whether the gas at the first crest moves nearly as fast as the wake."""
+        plateau = self.setup.plateau
+        xi, *_, Z = self.plasma.electrons(_NEARLY / math.sqrt(plateau.nu))
+        at_first_crest = xi < self.setup.pulse.xi_peak + 1.5 * plateau.xi_H
+        carried = self.plasma.front - xi - Z
+        return bool(np.any(at_first_crest & (carried < plateau.xi_H)))
 
     def _move_laser(self, coarse_steps: int) -> None:
         laser, plasma = self.laser, self.plasma

@@ -1,0 +1,290 @@
+"""The rz model against closed forms, conservation laws, the envelope model and FBPIC."""
+
+import math
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import cumulative_trapezoid
+
+from lwfa import Profile, Pulse, paper, simulate
+from lwfa.kinetic.rz import Axisymmetric
+from lwfa.kinetic.rz.maxwell import E_R, E_Z
+from lwfa.kinetic.rz.mesh import Mesh
+from lwfa.kinetic.setup import Setup
+from lwfa.plane.direct import plateau_density
+from lwfa.units import K
+
+
+def beam(a0, waist, fwhm=8, focus=0, **more):
+    lengths = {"waist": waist, "intensity_fwhm": fwhm, "focus": focus}
+    return Pulse.gaussian(a0, **{k: f"{v} lambda" for k, v in lengths.items()}, **more)
+
+
+def rz(pulse, profile, ct, **options):
+    return simulate(pulse, profile, until=f"{ct} lambda", model="rz", progress=False, **options)
+
+
+def plateau(nu, edge=10):
+    return Profile([0, edge], [0, nu])
+
+
+def started(pulse, profile, ct):
+    model = Axisymmetric(Setup.of(pulse, profile, plateau_density(pulse, profile), ct, 1))
+    model.start()
+    return model
+
+
+def test_a_beam_diffracts_in_vacuum_to_second_order():
+    """w = w₀√(1 + z²/Z_R²) and a = a0 w₀/w, through the focus and out to 1.5 Z_R."""
+    pulse, far_gas = beam(0.1, 10, fwhm=12, focus=150), Profile([0, 2000, 2010], [0, 0, 0.004])
+    errors = []
+    for refine in (0.5, 1):
+        history = rz(pulse, far_gas, 650, refine=refine).history
+        widening = np.hypot(1, (history.ct - pulse.xi_peak - 150) / (math.pi * 100))
+        errors.append(abs(history.spot / (10 * widening) - 1).max())
+    assert errors[1] < 0.005 and errors[1] < errors[0] / 3
+    assert history.a_peak == pytest.approx(0.1 / widening, rel=0.005)
+    assert history.pulse_energy == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("waist", [15, 18])
+def test_a_channel_guides_its_own_waist_and_makes_another_beat(waist):
+    """w² = w_i² cos²(z/Z_M) + (w_m⁴/w_i²) sin²(z/Z_M), with Z_M = π w_m²."""
+    pulse = beam(0.01, waist, fwhm=15, focus=0.5)
+    history = rz(pulse, plateau(0.002, edge=1), 1500, channel="15 lambda").history
+    phase = (history.ct - pulse.xi_peak) / (math.pi * 15**2)
+    expected = np.hypot(waist * np.cos(phase), 15**2 / waist * np.sin(phase))
+    assert history.spot == pytest.approx(expected, rel=0.007)
+
+
+def test_a_weak_beam_drives_the_linear_wake_to_second_order():
+    """ψ = k_p ∫ sin k_p(ξ − ξ′) v/2 dξ′, E_z = ∂ψ/∂ξ and E_r = −∂ψ/∂r; B_θ is of second order."""
+    nu, waist = 0.004, 20
+    k_p = math.sqrt(K * nu)
+    pulse = beam(0.05, waist, fwhm=6, focus=50)
+    errors = []
+    for refine in (0.5, 1):
+        run = rz(pulse, plateau(nu), 100, refine=refine)
+        maps, xi = run.maps, run.xi
+        # The pulse slips back by ν/2 in each λ of gas, and drove each place as it passed there.
+        slip = nu / 2 * (95 - xi[:, None])
+        fine = np.linspace(0, xi[-1], 5000)
+        drive = cumulative_trapezoid(pulse.v_average(fine) / 2 * np.exp(-1j * k_p * fine), fine)
+        passed = np.interp(xi[:, None] - slip, fine[1:], drive)
+        delay = xi[:, None] - slip - nu / 2 * pulse.xi_peak
+        wave = k_p * np.exp(1j * k_p * delay) * passed * np.exp(-2 * (maps.r / waist) ** 2)
+        E_z, E_r = k_p * wave.real, 4 * maps.r / waist**2 * wave.imag
+        behind = xi > pulse.length
+        errors.append(
+            [
+                abs(ours - theirs)[behind].max() / abs(theirs).max()
+                for ours, theirs in ((maps.E_z, E_z), (maps.E_r, E_r))
+            ]
+        )
+    print(errors, abs(maps.B_theta).max() / abs(E_r).max())
+    assert max(errors[1]) < 0.015
+    assert errors[1][0] < errors[0][0] / 2.5 and errors[1][1] < errors[0][1] / 2.5
+    assert abs(maps.B_theta).max() < 0.01 * abs(E_r).max()
+
+
+@pytest.mark.parametrize("power", [0.5, 1.5])
+def test_self_focusing_sets_in_at_the_critical_power(power):
+    """In a long, weak pulse each slice has ⟨r²⟩ ∝ 1 + (1 − P/P_c) z²/Z_R²."""
+    nu, waist, ct = 0.01, 45, 1000
+    a0 = math.sqrt(32 * power / (K * nu)) / waist
+    pulse = beam(a0, waist, fwhm=25)
+    run = rz(pulse, plateau(nu, edge=1), ct, refine=0.5)
+    r, brightest = run.maps.r, run.maps.a[run.a.argmax()] ** 2
+    growth = 2 * np.average(r**2, weights=r * brightest) / waist**2 - 1
+    measured = 1 - growth / ((ct - pulse.xi_peak) / (math.pi * waist**2)) ** 2
+    print(measured)
+    assert run.verdict.power_ratio == pytest.approx(power)
+    assert measured == pytest.approx(power, rel=0.1)
+
+
+def test_a_very_wide_beam_is_the_envelope_model():
+    wide = replace(paper.pulse(), waist=1000)
+    ours = rz(wide, paper.profile(3), 250)
+    plane = simulate(paper.pulse(), paper.profile(3), until="250 lambda")
+    assert ours.uz_max == pytest.approx(plane.uz_max, rel=0.02)
+    assert ours.a_peak == pytest.approx(plane.a_peak, rel=0.002)
+    ahead = ours.xi < 48  # of the bunch
+    E_z = np.interp(ours.xi, plane.xi, plane.E_z)
+    assert ours.E_z[ahead] == pytest.approx(E_z[ahead], abs=0.015 * abs(E_z).max())
+
+
+STRONG = beam(3, 9, fwhm=6, focus=40)
+JET = Profile([0, 40, 60, 130, 160], [0, 0.012, 0.008, 0.008, 0])
+
+
+def test_charge_is_conserved_to_rounding_through_injection():
+    """Only currents advance the fields, and yet Gauss's law still holds, in single precision."""
+    model = started(STRONG, Profile(JET.z[:4], JET.nu[:4]), 220)
+    model.advance(model.steps)
+    fields = model.plasma.fields.astype(float)
+    residual = (model.plasma.gauss(fields[E_R]) - fields[E_Z])[: -model.plasma.rows // 10]
+    assert model.snapshot().bunch.charge_pc > 10
+    assert abs(residual).max() < 3e-4 * abs(fields[E_Z]).max()
+
+
+def test_the_pulse_keeps_its_photons_as_it_loses_energy():
+    def action(laser):
+        middle, slope = (laser.a[1:] + laser.a[:-1]) / 2, np.diff(laser.a, axis=0)
+        density = 2 * math.pi * abs(middle) ** 2 - (middle.conj() * slope).imag / model.grid.laser_h
+        return density.sum(axis=0) @ model.grid.mesh.volume
+
+    model = started(beam(2, 12, fwhm=6), plateau(0.008), 500)
+    first = action(model.laser)
+    model.advance(model.steps)
+    assert model.laser.energy() < 0.9 * model.laser.first_energy
+    assert action(model.laser) == pytest.approx(first, rel=0.005)
+
+
+def test_the_wake_takes_the_energy_that_the_pulse_loses():
+    """Behind a weak pulse the wake holds max(E_z² + E_r²)/2K per volume, fields and motion."""
+    nu, ct = 0.004, 300
+    pulse = beam(0.3, 40, fwhm=6, focus=ct / 2)
+    run = rz(pulse, plateau(nu, edge=2), ct)
+    behind, r = run.xi > pulse.length, run.maps.r
+    squares = sum(field[behind].max(axis=0) ** 2 for field in (run.maps.E_z, run.maps.E_r))
+    per_length = squares @ r * (r[1] - r[0]) / (2 * K)
+    in_pulse = pulse.v_integral * pulse.waist**2 / 4
+    gone = per_length * (ct - pulse.xi_peak - 1)
+    assert run.depletion == pytest.approx(gone / in_pulse, rel=0.03)
+
+
+@pytest.fixture(scope="module")
+def out_of_the_gas():
+    return rz(STRONG, JET, 260, threads=1)
+
+
+def test_the_bunch_leaves_the_gas_and_drifts(out_of_the_gas):
+    earlier, later = out_of_the_gas, rz(STRONG, JET, 400)
+    assert earlier.z.min() > JET.z[-1]
+    fast, fast_later = (
+        replace(run.bunch, electrons=run.bunch.electrons[run.bunch.electrons.u_z > 15])
+        for run in (earlier, later)
+    )
+    print(fast, fast_later)
+    assert fast.charge_pc > 10
+    assert fast_later.charge_pc == pytest.approx(fast.charge_pc, rel=0.1)
+    assert fast_later.energy_mev == pytest.approx(fast.energy_mev, rel=0.03)
+    assert fast_later.electrons.r.mean() > 1.5 * fast.electrons.r.mean()
+    assert later.bucket(1).charge_pc == later.bunch.charge_pc
+
+
+def test_two_threads_give_the_same_numbers(out_of_the_gas):
+    two = rz(STRONG, JET, 260, threads=2)
+    assert np.array_equal(two.maps.E_z, out_of_the_gas.maps.E_z)
+    assert two.summary() == out_of_the_gas.summary()
+
+
+def test_charge_scales_with_the_wavelength_and_not_with_the_origin(out_of_the_gas):
+    infrared = replace(STRONG, wavelength=8e-6, focus=STRONG.focus - 1000)
+    scaled = rz(infrared, Profile(JET.z - 1000, JET.nu, wavelength=8e-6), 260).bunch
+    bunch = out_of_the_gas.bunch
+    assert scaled.charge_pc == pytest.approx(10 * bunch.charge_pc, rel=0.03)
+    assert scaled.energy_mev == pytest.approx(bunch.energy_mev, rel=0.03)
+
+
+def test_only_the_mean_of_a_squared_counts():
+    linear, circular = beam(1, 12), beam(0.5**0.5, 12, polarization="circular")
+    first, second = (rz(pulse, plateau(0.004), 80) for pulse in (linear, circular))
+    assert second.maps.E_z == pytest.approx(first.maps.E_z, abs=1e-4 * first.maps.E_z.max())
+    assert second.a_peak == pytest.approx(first.a_peak * 0.5**0.5)
+
+
+def test_memory_does_not_grow_with_the_distance():
+    peaks = []
+    for ct in (200, 200, 800):  # the first may compile
+        tracemalloc.start()
+        rz(beam(0.5, 40), plateau(0.004), ct, refine=0.5)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.15 * peaks[1]
+
+
+def eighteen_micron_jet():
+    z = np.arange(0, 401.0, 2)
+    n = 6e18 * np.sin(math.pi * z / 800) ** 2
+    pulse = Pulse.gaussian(energy="1.5 J", waist="18 um", intensity_fwhm="30 fs")
+    return pulse, Profile.from_table(z_um=np.r_[z, 440], n_cm3=np.r_[n, 3.5e18]), 750
+
+
+# FBPIC 0.27.1 with two modes and dr = 0.75 λ: the peak a and, for the first bucket with charge,
+# its number, pC, mean and largest u_z, and mrad.
+@pytest.mark.parametrize(
+    ("inputs", "fbpic", "marginal"),
+    [
+        ((beam(2, 15.625, 10.5), paper.profile(3), 300), (2.53, 2, 24.6, 40.7, 53.2, 18), False),
+        (eighteen_micron_jet(), (3.46, 1, 20.1, 48.3, 56.9, 11), True),
+    ],
+    ids=["the paper's profile", "an ordinary jet"],
+)
+def test_the_first_bunch_is_fbpics(inputs, fbpic, marginal):
+    run = rz(*inputs)
+    a_peak, k, charge, mean, top, divergence = fbpic
+    bunch = run.bucket(k)
+    assert sum(run.bucket(earlier).charge_pc for earlier in range(1, k)) == 0
+    assert run.a_peak == pytest.approx(a_peak, rel=0.05)
+    assert bunch.charge_pc == pytest.approx(charge, rel=0.25)
+    assert bunch.uz_mean == pytest.approx(mean, rel=0.05)
+    assert bunch.electrons.u_z.max() == pytest.approx(top, rel=0.08)
+    assert bunch.divergence_mrad == pytest.approx(divergence, rel=0.3)
+    assert any("near its threshold" in text for text in run.warnings) == marginal
+
+
+def test_gas_that_streams_round_a_bubble_is_no_bunch():
+    """At a = 5 a great deal of it passes u_z = 5 at the rear, and falls back."""
+    run = rz(beam(4, 15, fwhm=9, focus=60), plateau(0.002, edge=60), 220)
+    at_rear = (run.electrons.u_z > 5) & (run.electrons.xi < run.bucket_ends[0] + 3)
+    assert run.electrons.count[at_rear].sum() * run.pulse.scale.pc > 20
+    assert run.bucket(1).charge_pc == 0
+
+
+def test_the_cells_are_halved_where_the_wave_breaks_by_itself():
+    levels = {}
+    for a0 in (1, 4):
+        model = started(beam(a0, 10, fwhm=6), plateau(0.01, edge=30), 170)
+        model.advance(model.steps)
+        levels[a0] = model.plasma.level
+    assert levels == {1: 0, 4: 1}
+
+
+@given(st.floats(0.1, 1), st.floats(1, 10), st.floats(0.03, 0.2), st.integers(0, 20))
+def test_any_mesh_is_exact_for_a_level_gas_and_a_parabola(inner, ratio, growth, crowded):
+    mesh = replace(Mesh.graded(inner, inner * ratio, growth, 50), crowded=crowded)
+    outer, inward = mesh.laplacian()
+    rise = np.diff(mesh.r**2)
+    assert outer[1:-1] * rise[1:] - inward[1:-1] * rise[:-1] == pytest.approx(4)
+    s, area = mesh.rings
+    assert area[s < 20].sum() == pytest.approx(mesh.r[20] ** 2 / 2, rel=2e-3)
+    # Smoothing the currents and then taking their divergence equals smoothing the charge.
+    on_nodes, on_faces = mesh.smoothing(24)
+    divergence = mesh.divergence(24)
+    assert abs(divergence @ on_faces - on_nodes @ divergence).max() < 1e-9 / inner
+
+
+@settings(max_examples=8)
+@given(
+    st.sampled_from([Pulse.gaussian, Pulse.sin2, Pulse.square]),
+    st.floats(0.2, 3.5),
+    st.floats(7, 40),
+    st.floats(-200, 200),
+    st.lists(st.floats(0.001, 0.012), min_size=2, max_size=5),
+)
+def test_any_beam_in_any_gas_gives_a_sane_result(shape, a0, waist, focus, densities):
+    pulse = shape(a0, intensity_fwhm="7 lambda", waist=f"{waist} lambda", focus=f"{focus} lambda")
+    profile = Profile(20.0 * np.arange(len(densities) + 1), [0, *densities])
+    run = rz(pulse, profile, 120, refine=0.5)
+    assert all(np.isfinite(plane).all() for plane in vars(run.maps).values())
+    assert 0 < run.depletion < 0.3
+    bunch = run.bunch.electrons
+    taken = bunch.count @ (bunch.gamma - 1)
+    assert taken <= run.depletion * pulse.v_integral * math.pi / 2 * waist**2
+    spectrum = run.summary()["lab"]["spectrum"]
+    assert sum(spectrum["charge_pC"]) == pytest.approx(run.bunch.charge_pc)
