@@ -3,6 +3,7 @@
 import runpy
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -180,3 +181,12 @@ def test_the_stored_runs_converge_with_the_grid():
         stored_fbpic_run(f"plane{n}", paper.pulse(), at="400 lambda") for n in (16, 32, 64)
     )
     assert 0 < u64.uz_max - u32.uz_max < (u32.uz_max - u16.uz_max) / 4  # second order or better
+
+
+def test_format_version_1_still_opens(tmp_path):
+    stored = read_openpmd(Path(__file__).parent / "data" / "run_v1")
+    fresh = simulate(paper.pulse(), paper.profile(3), until="150 lambda", refine=0.25)
+    assert stored.uz_max == pytest.approx(fresh.uz_max, rel=0.02)
+    assert stored.depletion == pytest.approx(fresh.depletion, rel=0.02)
+    assert stored.maps is None and stored.bunch.charge_pc is None
+    assert read_openpmd(write_openpmd(stored, tmp_path).parent).summary() == stored.summary()

@@ -65,13 +65,14 @@ def test_a_weak_beam_drives_the_linear_wake_to_second_order():
     """ψ = k_p ∫ sin k_p(ξ − ξ′) v/2 dξ′, E_z = ∂ψ/∂ξ and E_r = −∂ψ/∂r; B_θ is of second order."""
     nu, waist = 0.004, 20
     k_p = math.sqrt(K * nu)
-    pulse = beam(0.05, waist, fwhm=6, focus=50)
-    errors = []
+    pulse = beam(0.05, waist, fwhm=6, focus=130)
+    z = np.linspace(0, 60, 61)  # an abrupt edge would radiate
+    gas, errors = Profile(z, nu * np.sin(math.pi * z / 120) ** 2), []
     for refine in (0.5, 1):
-        run = rz(pulse, plateau(nu), 100, refine=refine)
+        run = rz(pulse, gas, 170, refine=refine)
         maps, xi = run.maps, run.xi
         # The pulse slips back by ν/2 in each λ of gas, and drove each place as it passed there.
-        slip = nu / 2 * (95 - xi[:, None])
+        slip = nu / 2 * (140 - xi[:, None])
         fine = np.linspace(0, xi[-1], 5000)
         drive = cumulative_trapezoid(pulse.v_average(fine) / 2 * np.exp(-1j * k_p * fine), fine)
         passed = np.interp(xi[:, None] - slip, fine[1:], drive)
@@ -85,9 +86,9 @@ def test_a_weak_beam_drives_the_linear_wake_to_second_order():
                 for ours, theirs in ((maps.E_z, E_z), (maps.E_r, E_r))
             ]
         )
-    print(errors, abs(maps.B_theta).max() / abs(E_r).max())
-    assert max(errors[1]) < 0.015
-    assert errors[1][0] < errors[0][0] / 2.5 and errors[1][1] < errors[0][1] / 2.5
+    coarse, default = np.array(errors)
+    assert (default < [0.02, 0.05]).all()  # nearly all of it is the phase, after three periods
+    assert (default < coarse / 3.5).all()
     assert abs(maps.B_theta).max() < 0.01 * abs(E_r).max()
 
 
@@ -101,9 +102,8 @@ def test_self_focusing_sets_in_at_the_critical_power(power):
     r, brightest = run.maps.r, run.maps.a[run.a.argmax()] ** 2
     growth = 2 * np.average(r**2, weights=r * brightest) / waist**2 - 1
     measured = 1 - growth / ((ct - pulse.xi_peak) / (math.pi * waist**2)) ** 2
-    print(measured)
     assert run.verdict.power_ratio == pytest.approx(power)
-    assert measured == pytest.approx(power, rel=0.1)
+    assert measured == pytest.approx(power, rel=0.04)
 
 
 def test_a_very_wide_beam_is_the_envelope_model():
@@ -153,8 +153,9 @@ def test_the_wake_takes_the_energy_that_the_pulse_loses():
     squares = sum(field[behind].max(axis=0) ** 2 for field in (run.maps.E_z, run.maps.E_r))
     per_length = squares @ r * (r[1] - r[0]) / (2 * K)
     in_pulse = pulse.v_integral * pulse.waist**2 / 4
-    gone = per_length * (ct - pulse.xi_peak - 1)
-    assert run.depletion == pytest.approx(gone / in_pulse, rel=0.03)
+    inside = run.history.ct > 2 * pulse.length
+    slope = np.polyfit(run.history.ct[inside], run.history.pulse_energy[inside], 1)[0]
+    assert -slope == pytest.approx(per_length / in_pulse, rel=0.03)
 
 
 @pytest.fixture(scope="module")
@@ -169,7 +170,6 @@ def test_the_bunch_leaves_the_gas_and_drifts(out_of_the_gas):
         replace(run.bunch, electrons=run.bunch.electrons[run.bunch.electrons.u_z > 15])
         for run in (earlier, later)
     )
-    print(fast, fast_later)
     assert fast.charge_pc > 10
     assert fast_later.charge_pc == pytest.approx(fast.charge_pc, rel=0.1)
     assert fast_later.energy_mev == pytest.approx(fast.energy_mev, rel=0.03)
@@ -239,11 +239,12 @@ def test_the_first_bunch_is_fbpics(inputs, fbpic, marginal):
 
 
 def test_gas_that_streams_round_a_bubble_is_no_bunch():
-    """At a = 5 a great deal of it passes u_z = 5 at the rear, and falls back."""
-    run = rz(beam(4, 15, fwhm=9, focus=60), plateau(0.002, edge=60), 220)
-    at_rear = (run.electrons.u_z > 5) & (run.electrons.xi < run.bucket_ends[0] + 3)
-    assert run.electrons.count[at_rear].sum() * run.pulse.scale.pc > 20
-    assert run.bucket(1).charge_pc == 0
+    """Much of it passes u_z = 5 at the rear, and falls back. The bunch stays as it was."""
+    run = rz(*eighteen_micron_jet()[:2], 950)
+    fast = run.electrons[(run.electrons.u_z > 5) & (run.electrons.xi < run.bucket_ends[0] + 3)]
+    assert fast.count.sum() > 2 * run.bucket(1).electrons.count.sum()
+    assert run.bucket(1).electrons.Z.max() < 560  # the foot of the ramp is at 550
+    assert run.bucket(1).divergence_mrad < 10
 
 
 def test_the_cells_are_halved_where_the_wave_breaks_by_itself():
@@ -266,7 +267,7 @@ def test_any_mesh_is_exact_for_a_level_gas_and_a_parabola(inner, ratio, growth, 
     # Smoothing the currents and then taking their divergence equals smoothing the charge.
     on_nodes, on_faces = mesh.smoothing(24)
     divergence = mesh.divergence(24)
-    assert abs(divergence @ on_faces - on_nodes @ divergence).max() < 1e-9 / inner
+    assert abs((divergence @ on_faces - on_nodes @ divergence).toarray()).max() < 1e-9 / inner
 
 
 @settings(max_examples=8)

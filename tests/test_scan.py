@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -521,3 +522,13 @@ def test_the_manual_lists_every_key_and_column():
     assert [name for name in sorted(names) if f"`{name}`" not in manual] == []
     examples = [block.split("```")[0] for block in manual.split("```toml\n")[1:]]
     assert examples and all(read_plan(tomllib.loads(text)).size > 1 for text in examples)
+
+
+def test_a_scan_stored_in_version_1_resumes(tmp_path):
+    data = Path(__file__).parent / "data"
+    folder = shutil.copytree(data / "scan_v1", tmp_path / "scan")
+    rows = (folder / "results.csv").read_bytes().splitlines(keepends=True)
+    (folder / "results.csv").write_bytes(b"".join(rows[:-1]))
+    result = scan(data / "scan_v1.toml", folder, workers=1)
+    assert (result.kept, result.failed, len(result["uz_max"])) == (1, 0, 2)
+    assert (folder / "results.csv").read_bytes().startswith(b"".join(rows[:-1]))

@@ -16,6 +16,7 @@ _LOWEST_CREST = 0.05  # in mc²; lower ones, in a real beam's wake, are a bunch'
 _DEEPEST_RIM = -0.8  # where 1 + ψ nears 0, a snapshot cannot tell the gas from a bunch
 _TAIL = 0.125  # of a plasma wavelength: how far behind a crest the bunch before it may reach
 _LONGEST_SWING = 2.0  # in plasma wavelengths; an electron carried further has left the gas
+_WAKE_EDGE = 0.1  # of the range of ψ. An electron further out has escaped sideways
 _WIDEST_ANGLE = 0.15  # in rad. Electrons that a crest throws out leave at several times this
 
 
@@ -62,7 +63,8 @@ def buckets_of_beam(
     in_well = electrons.gamma - electrons.u_z < RegularGridInterpolator((xi, r), psi)(places) - rim
     if electrons.Z is not None:
         in_well &= front - electrons.xi - electrons.Z > _LONGEST_SWING / math.sqrt(nu)
-    held = outruns | (in_well & (angle < 2 * _WIDEST_ANGLE))
+    in_wake = np.interp(electrons.r, r, np.ptp(psi, axis=0), right=0) > _WAKE_EDGE * np.ptp(psi)
+    held = in_wake & (outruns | (in_well & (angle < 2 * _WIDEST_ANGLE)))
     return np.where(np.where(np.isnan(rim), along_axis, held), bucket + 1, 0)
 
 

@@ -18,6 +18,7 @@ _HEADLINES = {
     "design": ("plateau_cm3", "peak_cm3", "trapped", "k1", "field_GV_per_m"),
     "evaluate": ("trapped", "k1", "delta_s", "field_GV_per_m"),
     "simulate": ("charge_pC_um2", "energy_mean_MeV", "spread"),
+    "rz": ("charge_pC", "energy_mean_MeV", "spread", "divergence_mrad", "a_peak"),
 }
 
 
@@ -93,7 +94,16 @@ class Scan(Tabular):
 
     def _header(self) -> Row:
         varied = (axis.column for axis in self._plan.varied)
-        return list(dict.fromkeys(("point", *varied, *_HEADLINES[self._plan.run], "status")))
+        return list(
+            dict.fromkeys(
+                (
+                    "point",
+                    *varied,
+                    *_HEADLINES["rz" if "charge_pC" in self._plan.columns else self._plan.run],
+                    "status",
+                )
+            )
+        )
 
     def _rows(self) -> Iterable[Row]:
         types = self._plan.columns

@@ -15,7 +15,18 @@ import numpy as np
 
 from ..._jit import inline, lean
 from ..._simd import WIDTH, Lanes, Singles, load, load_records, store, store_records
-from .mesh import AXIAL, CURL_IN, CURL_OUT, FROM_IN, FROM_OUT, GRADIENT, GRADING, PER_LENGTH, RADIAL
+from .mesh import (
+    AXIAL,
+    CURL_IN,
+    CURL_OUT,
+    FROM_IN,
+    FROM_OUT,
+    GRADIENT,
+    GRADING,
+    PER_LENGTH,
+    RADIAL,
+    TAPS,
+)
 from .push import FELT
 
 E_Z, E_R, B_THETA, B_NEXT = range(4)  # the planes of an array of fields
@@ -134,9 +145,11 @@ def _filtered(edges: Singles, own: int, neighbours: int, nodes: int) -> Lanes:
 @inline
 def _source(carried: Singles, radial: Singles, kind: int, column: int) -> Lanes:
     """Smooth a row of carried charge in r, and turn it into a change of the field."""
-    inner = _coefficient(radial, kind, column) * load(carried, WIDTH + column - 1)
-    outer = _coefficient(radial, kind + 2, column) * load(carried, WIDTH + column + 1)
-    return inner + outer + _coefficient(radial, kind + 1, column) * load(carried, WIDTH + column)
+    first = WIDTH + column - TAPS // 2
+    total = _coefficient(radial, kind, column) * load(carried, first)
+    for tap in range(1, TAPS):
+        total += _coefficient(radial, kind + tap, column) * load(carried, first + tap)
+    return total
 
 
 @lean

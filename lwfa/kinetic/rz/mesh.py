@@ -10,8 +10,10 @@ from scipy import sparse
 from ..._simd import Singles, aligned_zeros
 from ...units import Array, K
 
-# The rows of `Mesh.coefficients`. AXIAL and RADIAL each begin three rows.
-GRADIENT, CURL_OUT, CURL_IN, FROM_OUT, FROM_IN, PER_LENGTH, GRADING, AXIAL, _, _, RADIAL = range(11)
+# The rows of `Mesh.coefficients`. AXIAL and RADIAL each begin a row for each tap of a filter.
+TAPS = 5
+GRADIENT, CURL_OUT, CURL_IN, FROM_OUT, FROM_IN, PER_LENGTH, GRADING, AXIAL = range(8)
+RADIAL = AXIAL + TAPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,31 +102,39 @@ class Mesh:
         return sparse.diags_array([area / volume, -area[:-1] / volume[1:]], offsets=[0, -1])
 
     def smoothing(self, nodes: int) -> tuple[sparse.sparray, sparse.sparray]:
-        """Return the filters 1 + div (dr²/4) grad for nodes, and 1 + (dr²/4) grad div for faces.
+        """Return the filters across the beam for J_z, on the nodes, and for J_r, on the faces.
 
-        They act like (¼, ½, ¼), and applied to J_z and J_r they conserve charge. Without them,
-        the ripples that rings make as they cross the cells would converge on the axis.
+        Their first factors, 1 + div (dr²/4) grad and 1 + (dr²/4) grad div, act like (¼, ½, ¼) and
+        together conserve charge. Without them, the ripples that rings make as they cross the cells
+        would converge on the axis. Where the cells have widened, second factors with the opposite
+        sign undo their blur to second order, since it would lower the plasma frequency.
         """
         blur = np.r_[np.diff(self.r[: nodes - 1]) / 4, 0, 0]  # none across the wall
-        gradient = sparse.diags_array([-blur, blur[:-1]], offsets=[0, 1])
+        widening = 1 - (self.cells_per_length[:nodes] / self.cells_per_length[0]) ** 2
         divergence, identity = self.divergence(nodes), sparse.eye_array(nodes)
-        return identity + divergence @ gradient, identity + gradient @ divergence
+        on_nodes = on_faces = identity
+        for length in (blur, -widening * blur):
+            gradient = sparse.diags_array([-length, length[:-1]], offsets=[0, 1])
+            on_nodes = (identity + divergence @ gradient) @ on_nodes
+            on_faces = (identity + gradient @ divergence) @ on_faces
+        return on_nodes, on_faces
 
     def coefficients(self, nodes: int) -> Singles:
         """Tabulate what `maxwell` needs for the first nodes, the last of which is the wall."""
         r, (face, area) = self.r[:nodes], self._faces(nodes)
         divergence, (on_nodes, on_faces) = self.divergence(nodes), self.smoothing(nodes)
         from_out = (r[1:] - face[:-1]) / np.diff(face)
-        table = aligned_zeros(RADIAL + 3, nodes)
+        table = aligned_zeros(RADIAL + TAPS, nodes)
         table[GRADIENT, :-1] = 1 / np.diff(r)
         table[CURL_OUT] = divergence.diagonal()
         table[CURL_IN, 1:] = -divergence.diagonal(-1)
         table[FROM_OUT, 1:] = from_out  # E_r and B_θ vanish on the axis
         table[FROM_IN, 1:] = 1 - from_out
         for first, matrix, size in ((AXIAL, on_nodes, self.volume), (RADIAL, on_faces, area)):
-            table[first, 1:] = K * matrix.diagonal(-1) / size[: nodes - 1]
-            table[first + 1] = K * matrix.diagonal() / size[:nodes]
-            table[first + 2, :-1] = K * matrix.diagonal(1) / size[1:nodes]
+            per_size = K * matrix.toarray() / size[:nodes]
+            for tap, offset in enumerate(range(-(TAPS // 2), TAPS // 2 + 1)):
+                columns = slice(max(-offset, 0), nodes - max(offset, 0))
+                table[first + tap, columns] = per_size.diagonal(offset)
         table[:, -1] = 0  # no field changes on the wall, or is felt there
         table[PER_LENGTH] = self.cells_per_length[:nodes]
         table[GRADING] = np.gradient(self.cells_per_length)[:nodes]
