@@ -197,14 +197,17 @@ def written(ours, tmp_path_factory):
     return lwfa.write_openpmd(ours, tmp_path_factory.mktemp("ours"))
 
 
-def in_the_viewer(series, species, **options):
+def in_the_viewer(series, species, planes="x", **options):
     """Return pC, the mean u_z, mrad and µm of emittance, as a tracking code would find them."""
-    names = ["x", "ux", "uz", "w"]
-    parts = [series.get_particle(names, species=name, **options) for name in species]
+    parts = [
+        series.get_particle([plane, f"u{plane}", "uz", "w"], species=name, **options)
+        for name in species
+        for plane in planes
+    ]
     x, u_x, u_z, w = np.concatenate(parts, axis=1)
     emittance = math.sqrt(np.linalg.det(np.cov(x, u_x, aweights=w, ddof=0))) * 1e6
     mrad = 1e3 * math.sqrt(np.average((u_x / u_z) ** 2, weights=w))
-    return w.sum() * e * 1e12, np.average(u_z, weights=w), mrad, emittance
+    return w.sum() / len(planes) * e * 1e12, np.average(u_z, weights=w), mrad, emittance
 
 
 def figures_of(bunch):
@@ -258,9 +261,8 @@ def test_a_quasi_3d_fbpic_run_reads_as_a_real_beam(ours, tmp_path, monkeypatch):
     leading = replace(bunch, electrons=bunch.electrons[bunch.electrons.u_z > 10])
     series = OpenPMDTimeSeries("diags/hdf5", backend="h5py")
     chosen = {"uz": [10, None], "z": [(100 - theirs.bucket_ends[0]) * 0.8e-6, None]}
-    direct = in_the_viewer(series, ["ramp", "electrons"], iteration=steps - 1, select=chosen)
-    assert figures_of(leading)[:2] == pytest.approx(direct[:2], rel=0.03)
-    assert figures_of(leading)[2:] == pytest.approx(direct[2:], rel=0.2)  # x against x and y
+    direct = in_the_viewer(series, ["ramp", "electrons"], "xy", iteration=steps - 1, select=chosen)
+    assert figures_of(leading) == pytest.approx(direct, rel=0.03)
     assert theirs.history.a_peak[0] == pytest.approx(ours.history.a_peak[0], rel=0.02)
     assert theirs.history.spot[0] == pytest.approx(ours.history.spot[0], rel=0.02)
     assert theirs.history.charge_pc[[0, -1]] == pytest.approx([0, theirs.bunch.charge_pc])
@@ -342,7 +344,7 @@ def test_a_scan_takes_rz_and_a_focus(ours, tmp_path):
 
 
 def test_the_figures_draw_the_run(ours):
-    (stairs, _) = plots.spectrum(ours).axes[0].patches
+    stairs, *_ = plots.spectrum(ours).axes[0].patches
     per_mev, edges, _ = stairs.get_data()
     assert per_mev @ np.diff(edges) == pytest.approx(ours.bunch.charge_pc)
     assert plots.beam_maps(ours).axes[2].images[0].get_array().max() == ours.a_peak

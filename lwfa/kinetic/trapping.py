@@ -41,8 +41,9 @@ def buckets_of_beam(
     axis faster than the wake, u_z > 1/√ν. Where no crest is in view, as in vacuum, all count that
     fly along the axis.
 
-    At a bubble's rear, ψ is too noisy to tell the gas from a bunch. So where it is known how far
-    each has come since the ``front`` of the window passed it, that counts too.
+    At a crest, ψ is too noisy to tell the gas from a bunch. So a slow electron counts only once it
+    is clear of the crest and, if that is known, far from where it started. ``front`` is the z of
+    ξ = 0.
     """
     from scipy.integrate import cumulative_trapezoid
     from scipy.interpolate import RegularGridInterpolator
@@ -51,16 +52,17 @@ def buckets_of_beam(
     angle = abs(electrons.u_r) / electrons.u_z
     along_axis = angle < _WIDEST_ANGLE
     outruns = along_axis & (electrons.u_z > nu**-0.5)
-    # A heavy bunch draws the crest forward into its own tail.
+    # A heavy bunch draws the crest forward into its own tail, which is as straight as its head.
     tail = _TAIL / math.sqrt(nu)
-    bucket = np.searchsorted(ends, electrons.xi - tail * outruns)
+    bucket = np.searchsorted(ends, electrons.xi - tail * (outruns & (angle < _WIDEST_ANGLE / 3)))
 
     psi = cumulative_trapezoid(E_z, xi, axis=0, initial=0)
     places = np.c_[np.clip(electrons.xi, xi[0], xi[-1]), np.clip(electrons.r, r[0], r[-1])]
-    rims = np.maximum(np.interp(ends, xi, psi[:, 0]), _DEEPEST_RIM)
+    rims = np.clip(np.interp(ends, xi, psi[:, 0]), _DEEPEST_RIM, 0)  # as in any steady wake
     # The window may cut the last bucket short of its crest.
     rim = np.r_[np.where(ends < xi[-1], rims, np.nan), np.nan][bucket]
     in_well = electrons.gamma - electrons.u_z < RegularGridInterpolator((xi, r), psi)(places) - rim
+    in_well &= electrons.xi < np.r_[ends, np.inf][bucket] - tail / 2
     if electrons.Z is not None:
         in_well &= front - electrons.xi - electrons.Z > _LONGEST_SWING / math.sqrt(nu)
     in_wake = np.interp(electrons.r, r, np.ptp(psi, axis=0), right=0) > _WAKE_EDGE * np.ptp(psi)

@@ -11,7 +11,7 @@ from .._table import number
 from ..kinetic.result import Simulation
 from ..kinetic.trapping import BUCKETS
 from ..plane import wake
-from ..units import ELECTRON_MEV
+from ..units import ELECTRON_MEV, Array
 from .style import BLACK, BLUE, BUNCH, DENSITY, FIELD, GREEN, GREY, LASER, ORANGE, PURPLE, panels
 
 Runs = Simulation | Mapping[str, Simulation]
@@ -115,7 +115,8 @@ def beam_loading(runs: Runs) -> Figure:
 def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
     """Draw the energy spectrum of the bunch of one run, or of several named ones.
 
-    It is in pC if all are real beams, and else per unit area, near the axis.
+    It is in pC if all are real beams, and else per unit area, near the axis. One real beam is
+    coloured by bucket.
     """
     figure, axes = panels()
     named = list(named_runs(runs))
@@ -131,14 +132,35 @@ def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
             label = f"{name}: {number(bunch.charge_pc, 'pC', 2)}"
         else:
             label = f"{name}: {100 * bunch.spread:.0f} % rms"
-        axes.stairs(per_mev, edges, color=colour, lw=1.6, label=label)
-        axes.stairs(per_mev, edges, color=colour, fill=True, alpha=0.15)
+        by_bucket = in_pc and len(named) == 1
+        axes.stairs(
+            per_mev,
+            edges,
+            color=BLACK if by_bucket else colour,
+            lw=1.2 if by_bucket else 1.6,
+            label=label,
+        )
+        if by_bucket:
+            _stack_buckets(axes, run, edges)
+        else:
+            axes.stairs(per_mev, edges, color=colour, fill=True, alpha=0.15)
     if top == 0:
         say_empty(axes)
     axes.set(xlabel="kinetic energy (MeV)", ylabel=f"charge ({'pC' if in_pc else 'pC/µm²'}/MeV)")
     axes.set(xlim=(0, edges[-1]), ylim=(0, None))
     legend_on_top(figure, axes)
     return figure
+
+
+def _stack_buckets(axes: Any, run: Simulation, edges: Array) -> None:
+    below = np.zeros(len(edges) - 1)
+    for k, colour in enumerate(_BUCKET_COLOURS, 1):
+        bunch = run.bucket(k)
+        if bunch.charge_pc:
+            above = below + bunch.spectrum_pc(edges)[0]
+            label = f"bucket {k}: {number(bunch.charge_pc, 'pC', 2)}"
+            axes.stairs(above, edges, baseline=below, color=colour, fill=True, label=label)
+            below = above
 
 
 def histories(runs: Runs) -> Figure:

@@ -1,0 +1,89 @@
+"""The rz model against FBPIC: 1.5 J in 18 µm on an ordinary jet, to ct = 600 µm.
+
+FBPIC gets the coarse grid whose answer the tests hold rz to (λ/20 by 0.75 λ, two modes, four
+particles a cell), a window of two buckets where ours holds three, no extra particles on the ramp,
+and no output. A stretch of its steps is timed with the window full of plasma, and scaled to the
+run. Set-up and compilation are not timed. It takes about three minutes.
+"""
+
+import os
+
+for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ[variable] = "1"
+os.environ["FBPIC_DISABLE_THREADING"] = "1"  # its serial kernels are the faster on one thread
+
+import contextlib  # noqa: E402
+import io  # noqa: E402
+import resource  # noqa: E402
+import runpy  # noqa: E402
+import tempfile  # noqa: E402
+import time  # noqa: E402
+import warnings  # noqa: E402
+
+import numpy as np  # noqa: E402
+
+from lwfa import Profile, Pulse, export, simulate  # noqa: E402
+
+LASER = Pulse.gaussian(energy="1.5 J", waist="18 um", intensity_fwhm="30 fs", focus="400 um")
+RISE = np.linspace(0, 400, 201)
+JET = Profile.from_table(
+    z_um=[*RISE, 440], n_cm3=[*(6e18 * np.sin(np.pi * RISE / 800) ** 2), 3.5e18]
+)
+UNTIL = "600 um"
+FBPIC_GRID = {
+    "CELLS_PER_WAVELENGTH": 20,
+    "WINDOW": 62e-6,
+    "RADIUS": 45e-6,
+    "RADIAL_CELLS": 75,
+    "PLASMA_RADIUS": 36e-6,
+    "PARTICLES_PER_CELL": (1, 4, 1),
+    "RAMP_REFINEMENT": 1,
+}
+STRETCH = 200  # of FBPIC's steps
+
+
+def ours(pulse, profile, until, threads=1):
+    start = time.perf_counter()
+    run = simulate(pulse, profile, until=until, model="rz", threads=threads, progress=False)
+    return time.perf_counter() - start, run
+
+
+def fbpic_seconds():
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
+        script = export("fbpic", LASER, JET, f"{folder}/run.py", until=UNTIL)
+        text = script.read_text("utf-8")
+        assert text.count("left=0") == 1
+        script.write_text(text.replace("left=0", "left=DENSITY[-1]"), "utf-8")  # fill the window
+        build = runpy.run_path(str(script))["build"]
+        build.__globals__.update(FBPIC_GRID, FOLDER=folder)
+        sim, steps = build()
+    sim.diags = []
+    sim.step(20, show_progress=False)  # compiles
+    start = time.perf_counter()
+    sim.step(STRETCH, show_progress=False)
+    per_step = (time.perf_counter() - start) / STRETCH
+    filling = FBPIC_GRID["WINDOW"] / sim.fld.interp[0].dz  # steps, at about half the cost
+    return per_step * (steps - filling / 2)
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "(?s).*MPI is not")
+    ours(LASER, JET, "20 um")  # compiles
+    rounds = [[ours(LASER, JET, UNTIL, threads) for threads in (1, 2)] for _ in range(5)]
+    one, two = (min(seconds for seconds, _ in column) for column in zip(*rounds, strict=True))
+    (_, serial), (_, parallel) = rounds[0]
+    same = "the same" if serial.summary() == parallel.summary() else "ANOTHER"
+    print(f"rz: {one:.2f} s on one thread; bucket 1 has {serial.bucket(1).charge_pc:.1f} pC")
+    print(f"two threads: {two:.2f} s, {one / two:.2f} times faster, with {same} result")
+
+    wide = Pulse.gaussian(2, waist="30 um", intensity_fwhm="35 fs")
+    long_jet = Profile.ramp(plateau="1e18 cm^-3", peak=1.8, upramp="500 um", downramp="30 um")
+    for mm in (1, 3, 5):
+        seconds, _ = ours(wide, long_jet, f"{mm} mm")
+        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+        print(
+            f"a 30 µm waist over {mm} mm: {seconds:.1f} s; the process peaks at {megabytes:.0f} MB"
+        )
+
+    theirs = fbpic_seconds()
+    print(f"FBPIC: {theirs / 60:.0f} minutes on one thread; rz is {theirs / one:.0f} times faster")
