@@ -1,17 +1,22 @@
 """The ``lwfa`` command: parse, call, print."""
 
 import json
+import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
-from . import files, report
+from . import files, report, units
+from ._spelling import spell_out_if_needed, tables_in_ascii
 from ._version import __version__
 from .errors import InputError, require
 from .files._atomic import check_writable
+from .files.designs import DESIGN_FILES
+from .files.openpmd import RUN_FILE
 from .inputs import GOALS, SHAPES, describes_a_pulse, make_design, make_inputs, make_pulse
 from .kinetic import simulate
 from .kinetic.models import MODELS
@@ -66,8 +71,15 @@ _DESIGN = {
     "effort": ("1", "Goal spread: scales the number of profiles tried."),
 }
 _RUN = ("model", "until", "refine", "check_convergence", "time_limit", "channel", "threads")
-_NUMBERS = {"min_charge": float, "min_uz": float, "seed": int, "effort": float}
+_FORCE = click.option("--force", is_flag=True, help="Replace an input, or a file that is yours.")
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def _number(text: str) -> float:
+    return units.finite(text, "it")
+
+
+_NUMBERS = {"min_charge": _number, "min_uz": _number, "seed": int, "effort": _number}
 
 
 def _options(*groups: dict[str, tuple[Any, str]]) -> Decorator:
@@ -99,12 +111,22 @@ def _inputs(path: str, options: Options) -> Any:
     return make_inputs(path, _pulse_options(options), _given(options, _TABLE))
 
 
+def _check_out(folder: Any, names: Any, options: Options, *inputs: str | None) -> None:
+    sources = (*inputs, options["pulse_file"])
+    check_writable(folder, names, inputs=sources, overwrite=options["force"])
+
+
+def _say(*lines: object) -> None:
+    text = "\n".join(map(str, lines))
+    click.echo(tables_in_ascii(text) if getattr(sys.stdout, "errors", None) == "lwfa" else text)
+
+
 def _show(result: Any, as_json: bool, *more: object) -> None:
     if as_json:
         click.echo(json.dumps(result.summary(), indent=2, allow_nan=False))
         return
     notes = (*result.pulse.notes, *result.profile.notes)
-    click.echo("\n".join(map(str, [result.verdict, *notes, result, *more])))
+    _say(result.verdict, *notes, result, *more)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -120,19 +142,21 @@ def lwfa() -> None:
 @lwfa.command("design")
 @click.option("--out", metavar="DIR", help="Write design.json and profile.csv here.")
 @click.option("--until", metavar="400lambda", help="Goal spread: the ct at which it is judged.")
+@_FORCE
 @_JSON
 @_options(_PULSE, _DESIGN, _PULSE_FILE)
 def design_command(out: str | None, as_json: bool, **options: Any) -> None:
     """Design a profile for a pulse."""
     if out is not None:
-        check_writable(out)
+        _check_out(out, DESIGN_FILES, options)
     result = make_design(
         make_pulse(**_pulse_options(options)), _given(options, [*_DESIGN, "until"])
     )
     if out is None:
         _show(result, as_json, "Add --out DIR to write design.json and profile.csv.")
     else:
-        _show(result, as_json, f"Wrote {files.save_design(result, out)} and profile.csv beside it.")
+        path = files.save_design(result, out, overwrite=options["force"])
+        _show(result, as_json, f"Wrote {path} and profile.csv beside it.")
 
 
 @lwfa.command("evaluate")
@@ -149,12 +173,20 @@ def evaluate_command(profile: str, as_json: bool, **options: Any) -> None:
 @click.argument("profile")
 @click.option("--model", default="envelope", metavar="|".join(MODELS), show_default=True)
 @click.option("--until", required=True, metavar="400lambda", help="The ct at which to stop.")
-@click.option("--refine", default=1.0, show_default=True, help="Multiply every resolution.")
+@click.option(
+    "--refine",
+    default=1.0,
+    type=_number,
+    metavar="NUMBER",
+    show_default=True,
+    help="Multiply every resolution.",
+)
 @click.option("--check-convergence", is_flag=True, help="Run again twice as finely, and compare.")
 @click.option("--time-limit", default="1hour", show_default=True, help="Refuse a longer run.")
 @click.option("--channel", metavar="20um", help="For rz: shape the gas to guide this waist.")
 @click.option("--threads", type=int, help="For rz: 1 or 2. The default is 2, if both are free.")
 @click.option("--out", metavar="DIR", help="Write the run here as openPMD.")
+@_FORCE
 @_JSON
 @_options(_PULSE, _TABLE, _PULSE_FILE)
 def simulate_command(profile: str, out: str | None, as_json: bool, **options: Any) -> None:
@@ -162,10 +194,13 @@ def simulate_command(profile: str, out: str | None, as_json: bool, **options: An
     pulse, gas = _inputs(profile, options)
     if out is not None:
         require("openpmd_api", "openpmd")  # before the run, which may be long
-        check_writable(out)
+        _check_out(out, [RUN_FILE], options, profile)
     result = simulate(pulse, gas, **_given(options, _RUN))
-    written = [] if out is None else [f"Wrote {files.write_openpmd(result, out)}"]
-    _show(result, as_json, *written)
+    if out is None:
+        _show(result, as_json)
+    else:
+        path = files.write_openpmd(result, out, overwrite=options["force"])
+        _show(result, as_json, f"Wrote {path}")
 
 
 @lwfa.command("report")
@@ -182,6 +217,7 @@ def simulate_command(profile: str, out: str | None, as_json: bool, **options: An
     metavar="NAME VALUE",
     help="Set a parameter of the report notebook.",
 )
+@_FORCE
 @_options(_PULSE, _DESIGN, _TABLE, _PULSE_FILE)
 def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: Any) -> None:
     """Write a report on a design, or on your own profile, as one HTML file."""
@@ -199,9 +235,12 @@ def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: An
     steering, settings = _given(options, _DESIGN), _given(options, report.SETTINGS)
     if steering.get("goal") == "spread" and "until" in settings:
         steering["until"] = settings["until"]
-    page = report.write_report(pulse, out, profile, design_options=steering, settings=settings)
+    _check_out(out, report.report_files(designed=profile is None), options, options["profile"])
+    page = report.write_report(
+        pulse, out, profile, design_options=steering, settings=settings, overwrite=options["force"]
+    )
     verdict = files.load_design(page.with_suffix(".json")).verdict
-    click.echo(f"{verdict}\nPulse: {pulse.describe()}\nWrote {page.absolute()}")
+    _say(verdict, f"Pulse: {pulse.describe()}", f"Wrote {page.absolute()}")
 
 
 _NOTEBOOK_DEFAULTS = {
@@ -218,15 +257,19 @@ _NOTEBOOK_INPUTS = (*_NOTEBOOK_DEFAULTS, "waist", "focus", "plateau", "profile")
 @click.argument("profile")
 @click.option("--out", required=True, metavar="FILE", help="The script to write.")
 @click.option("--until", metavar="400lambda", help="The ct at which the script stops.")
+@_FORCE
 @_options(_PULSE, _TABLE, _PULSE_FILE)
 def export_command(code: str, profile: str, out: str, until: str | None, **options: Any) -> None:
     """Write a script that runs a pulse and a profile in a PIC code; quasi-3D with --waist."""
     pulse, gas = _inputs(profile, options)
     verdict = evaluate(pulse, gas).verdict
-    script = files.export(code, pulse, gas, out, until=until)
+    script = Path(out)
+    if not script.is_dir():  # which the export explains
+        _check_out(script.parent, [script.name], options, profile)
+    files.export(code, pulse, gas, script, until=until, overwrite=options["force"])
     doubts = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
     understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *doubts]
-    click.echo("\n".join([str(verdict), *understood, f"Wrote {script}"]))
+    _say(verdict, *understood, f"Wrote {script}")
 
 
 @lwfa.command("scan")
@@ -237,26 +280,39 @@ def export_command(code: str, profile: str, out: str, until: str | None, **optio
 def scan_command(plan: str, out: str, scheduler: str | None, workers: int | None) -> None:
     """Design, evaluate or simulate at many points, into one table."""
     result = scan(plan, out, scheduler=scheduler, workers=workers)
-    click.echo(f"{result}\nWrote {result.path}")
+    _say(result, f"Wrote {result.path}")
 
 
 @lwfa.command("notebooks")
 @click.argument("folder", metavar="DIR")
-def notebooks_command(folder: str) -> None:
+@_FORCE
+def notebooks_command(folder: str, force: bool) -> None:
     """Copy the series of notebooks into a folder."""
-    count = len(report.copy_notebooks(folder))
+    count = len(report.copy_notebooks(folder, overwrite=force))
     click.echo(f"Copied {count} notebooks. Open them with: jupyter lab {folder}")
+
+
+def _with_units_joined(words: Sequence[str]) -> list[str]:
+    """Join a number and its unit that the shell has split, as in --duration 30 fs."""
+    joined: list[str] = []
+    for word in words:
+        is_free = not (word.startswith("-") or os.path.lexists(word))
+        if joined and is_free and units.is_bare(joined[-1].split("=")[-1]) and units.is_unit(word):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Bad input gets a line or two on stderr, and the exit status 2."""
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a console that lacks λ should not be fatal
-            stream.reconfigure(errors="replace")
+        spell_out_if_needed(stream)
     try:
         with warnings.catch_warnings():
+            words = _with_units_joined(sys.argv[1:] if arguments is None else arguments)
             warnings.showwarning = lambda text, *_: click.echo(f"Warning: {text}", err=True)
-            return lwfa.main(arguments, "lwfa", standalone_mode=False) or 0
+            return lwfa.main(words, "lwfa", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         return 0

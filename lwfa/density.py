@@ -52,6 +52,8 @@ class Profile(Tabular):
             z, nu = np.array([self.z, self.nu], dtype=float)
         except (TypeError, ValueError):
             raise InputError("Positions and densities must be numbers, equally many.") from None
+        if self.wavelength is not None:
+            object.__setattr__(self, "wavelength", units.positive(self.wavelength, "wavelength"))
         if z.ndim != 1 or len(z) == 0:
             raise InputError("A profile needs at least one row of position and density.")
         if not (np.isfinite(z).all() and np.isfinite(nu).all()):
@@ -215,7 +217,7 @@ class Profile(Tabular):
 
     @classmethod
     def _from_record(cls, record: dict[str, Any]) -> Self:
-        texts: dict[str, Any] = {key: tuple(record[key]) for key in ("notes", "warnings")}
+        texts: dict[str, Any] = {key: tuple(map(str, record[key])) for key in ("notes", "warnings")}
         return cls(**record | texts)
 
     def _rows(self) -> Iterable[Row]:

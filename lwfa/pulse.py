@@ -28,6 +28,21 @@ SPOT_PER_WAIST = math.sqrt(2 * math.log(2))  # a Gaussian spot's intensity FWHM 
 
 
 @dataclass(frozen=True, eq=False)
+class Measurement:
+    """A table as it was read: the name of its axis, and rows of x, the signal and its floor."""
+
+    axis: str
+    rows: Array
+
+    def _to_record(self) -> dict[str, Any]:
+        return {"axis": self.axis, "rows": self.rows.tolist()}
+
+    @classmethod
+    def _from_record(cls, record: dict[str, Any]) -> Self:
+        return cls(str(record["axis"]), np.array(record["rows"], dtype=float).reshape(3, -1))
+
+
+@dataclass(frozen=True, eq=False)
 class Pulse(Tabular):
     """A laser pulse that fills 0 ≤ ξ ≤ l, front first.
 
@@ -58,6 +73,8 @@ class Pulse(Tabular):
         it at the top of a profile's main downramp.
     beam
         Of a lasy laser: its own radial profile and phase. Any other beam is Gaussian across.
+    measurement
+        Of a table from which a floor was removed: its rows and that floor.
     """
 
     shape: str
@@ -73,8 +90,21 @@ class Pulse(Tabular):
     warnings: tuple[str, ...] = ()
     focus: float | None = None
     beam: Beam | None = field(default=None, repr=False)
+    measurement: Measurement | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        if self.shape not in (*_LENGTH_PER_FWHM, "sampled"):
+            raise InputError(f"No pulse has the shape {self.shape!r}.")
+        if (self.shape == "sampled") != (self.samples is not None):
+            raise InputError("A pulse has samples if its shape is sampled, and only then.")
+        if not 0 <= self.ellipticity <= 1:
+            raise InputError(f"The ellipticity must lie from 0 to 1, not {self.ellipticity!r}.")
+        if self.waist is not None and not 0 < self.waist < math.inf:
+            raise InputError(f"The waist must be above zero and finite, not {self.waist!r}.")
+        if self.focus is not None and not math.isfinite(self.focus):
+            raise InputError(f"The focus must be finite, not {self.focus!r}.")
+        if self.beam is not None and self.waist is None:
+            raise InputError("A pulse with a profile across its beam needs its waist.")
         if self.focus is not None and self.waist is None:
             raise InputError("A plane wave has no focus. Give the waist too, like --waist 18um.")
         if not _A0_RANGE[0] <= self.a0 <= _A0_RANGE[1]:
@@ -91,6 +121,8 @@ class Pulse(Tabular):
                 f"The pulse lasts {self.fwhm * self.scale.fs:.3g} fs, shorter than one optical "
                 f"cycle ({self.scale.fs:.3g} fs). Give a longer duration, or check its unit."
             )
+        if not self.length >= self.fwhm * (1 - 1e-9):
+            raise InputError("The pulse's full length must be at least its intensity FWHM.")
         if not self.length <= _LONGEST:
             raise InputError(
                 f"The pulse is {self.length:.3g} wavelengths long, and at most {_LONGEST:g} are "
@@ -144,9 +176,10 @@ class Pulse(Tabular):
         """
         pulse = cls._analytic("gaussian", intensity_fwhm, wavelength)
         if full_length is not None:
-            pulse = replace(pulse, length=units.duration(full_length, "full_length", pulse.scale))
-            if pulse.length < pulse.fwhm:
+            length = units.duration(full_length, "full_length", pulse.scale)
+            if length < pulse.fwhm:
                 raise InputError("full_length must be at least intensity_fwhm.")
+            pulse = replace(pulse, length=length)
         pulse = pulse._focused(waist, spot_fwhm, focus)
         return pulse._lit(a0, peak_intensity, energy, power, polarization, carrier_resolved)
 
@@ -437,15 +470,42 @@ class Pulse(Tabular):
         record = {item.name: getattr(self, item.name) for item in fields(self)}
         record["samples"] = None if self.samples is None else self.samples.tolist()
         record["beam"] = self.beam and self.beam._to_record()
+        record["measurement"] = self.measurement and self.measurement._to_record()
         return record
 
     @classmethod
     def _from_record(cls, record: dict[str, Any]) -> Self:
         samples = None if record["samples"] is None else np.array(record["samples"], dtype=float)
-        texts: dict[str, Any] = {key: tuple(record[key]) for key in ("notes", "warnings")}
+        texts: dict[str, Any] = {key: tuple(map(str, record[key])) for key in ("notes", "warnings")}
         texts["samples"] = samples
         texts["beam"] = Beam._from_record(record["beam"]) if record.get("beam") else None
-        return cls(**record | texts)
+        texts["measurement"] = record.get("measurement") and Measurement._from_record(
+            record["measurement"]
+        )
+        numbers = ("a0", "wavelength", "fwhm", "length", "ellipticity", "waist", "focus")
+        for name in numbers:
+            if isinstance(record.get(name), bool | str):
+                raise InputError(f"The pulse's {name} must be a plain number, in model units.")
+        if not isinstance(record["carrier_resolved"], bool):
+            raise InputError("carrier_resolved must be true or false.")
+        pulse = cls(**record | texts)
+        pulse._check_lengths()
+        return pulse
+
+    def _check_lengths(self) -> None:
+        """Refuse a FWHM and a full length that are not those of the shape or of the samples."""
+        if self.samples is not None:
+            xi, amplitude, _ = self.samples
+            sound = np.isfinite(self.samples).all() and xi[0] == 0 and (np.diff(xi) > 0).all()
+            if not (sound and amplitude.min() >= 0 and math.isclose(amplitude.max(), 1)):
+                raise InputError("The samples must rise in ξ from 0, with amplitudes from 0 to 1.")
+            expected = _full_width_at_half_maximum(xi, amplitude**2), xi[-1]
+        elif self.shape == "gaussian":  # may be cut anywhere
+            return
+        else:
+            expected = self.fwhm, self.fwhm * _LENGTH_PER_FWHM[self.shape]
+        if not np.allclose((self.fwhm, self.length), expected, rtol=1e-6):
+            raise InputError(f"The fwhm and the length do not fit this {self.shape} pulse.")
 
     def _title(self) -> str:
         return f"Pulse: {self.shape}, {self.polarization} polarisation"

@@ -13,6 +13,7 @@ from .density import Profile
 from .errors import InputError
 from .files import write_profile
 from .files._atomic import PathLike, check_writable, staged
+from .files._ownership import BLANK_SEAL
 from .files.designs import design_text
 from .inputs import make_design
 from .optimize import Design
@@ -22,6 +23,8 @@ from .pulse import Pulse
 
 # The notebook's parameters that choose what the report shows of a design.
 SETTINGS = ("until", "loss", *(f"{name}_jitter" for name in PARAMETERS))
+
+_LONGEST_SOCKET = 90  # bytes in its folder's name; the system allows a little over 100 in all
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -47,6 +50,7 @@ p {{ overflow-wrap: anywhere; }}
 <body>
 {body}
 </body>
+<!-- {seal} -->
 </html>
 """
 
@@ -56,14 +60,10 @@ def _notebook_folder() -> Path:
     return inside_wheel if inside_wheel.is_dir() else Path(__file__).parents[1] / "notebooks"
 
 
-def copy_notebooks(folder: PathLike) -> list[Path]:
-    """Copy the series into a folder. A notebook that was changed there is never overwritten."""
+def copy_notebooks(folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+    """Copy the series into a folder. A notebook that was changed there needs ``overwrite``."""
     sources = sorted(_notebook_folder().glob("*.ipynb"))
-    for source in sources:
-        target = Path(folder) / source.name
-        if target.is_file() and target.read_bytes() != source.read_bytes():
-            raise InputError(f"{target} exists and differs. Choose an empty folder.")
-    with staged(folder) as scratch:
+    with staged(folder, overwrite=overwrite) as scratch:
         for source in sources:
             shutil.copyfile(source, scratch / source.name)  # not its mode, which may be read-only
     return [Path(folder) / source.name for source in sources]
@@ -91,6 +91,12 @@ def checked_settings(pulse: Pulse, settings: Mapping[str, Any]) -> dict[str, Any
     return checked
 
 
+def report_files(*, designed: bool) -> list[str]:
+    """Name the files of a report on a design, or on a user's profile."""
+    names = ["report.html", "report.ipynb", "report.json"]
+    return [*names, "report_profile.csv"] if designed else names
+
+
 def write_report(
     pulse: Pulse,
     out: PathLike,
@@ -98,6 +104,7 @@ def write_report(
     *,
     design_options: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Design a profile, or judge the one given, and write ``report.html`` into a folder.
 
@@ -112,34 +119,41 @@ def write_report(
         ``until``, how far to follow the bunch; ``loss``, the share of the field in the table of
         tolerances; and the rms shares ``a0_jitter``, ``duration_jitter``, ``plateau_jitter``,
         ``peak_jitter`` and ``length_jitter``.
+    overwrite
+        Replace files in the folder that were edited, or that lwfa did not write.
     """
     settings = checked_settings(pulse, settings or {})
-    check_writable(out)
+    check_writable(out, report_files(designed=profile is None), overwrite=overwrite)
     if profile is None:
-        return _write_report_on(make_design(pulse, design_options or {}), out, settings)
+        return _write_report_on(make_design(pulse, design_options or {}), out, settings, overwrite)
     if design_options:
         option = next(iter(design_options)).replace("_", "-")
         raise InputError(f"--{option} steers a design, but a profile was given. Leave one out.")
     result = evaluate(pulse, profile)
-    return _write_report_on(Design(result, result.warnings, goal=None), out, settings)
+    return _write_report_on(Design(result, result.warnings, goal=None), out, settings, overwrite)
 
 
-def _write_report_on(subject: Design, out: PathLike, settings: dict[str, Any]) -> Path:
+def _write_report_on(
+    subject: Design, out: PathLike, settings: dict[str, Any], overwrite: bool = False
+) -> Path:
     """Run the notebook on a finished design, with settings that have been checked."""
     import nbformat
     from nbconvert import HTMLExporter
 
-    with staged(out) as scratch:
+    with staged(out, overwrite=overwrite) as scratch:
         (scratch / "report.json").write_text(design_text(subject), encoding="utf-8")
         if subject.goal is not None:
             write_profile(subject.profile, scratch / "report_profile.csv")
         notebook = _execute({"design_file": "report.json"} | settings, scratch)
+        notebook.metadata["lwfa_seal"] = BLANK_SEAL
         nbformat.write(notebook, scratch / "report.ipynb")
         hidden = dict.fromkeys(
             ("exclude_input", "exclude_output_prompt", "exclude_anchor_links"), True
         )
         body, _ = HTMLExporter(template_name="basic", **hidden).from_notebook_node(notebook)
-        (scratch / "report.html").write_text(_PAGE.format(body=body), encoding="utf-8")
+        (scratch / "report.html").write_text(
+            _PAGE.format(body=body, seal=BLANK_SEAL), encoding="utf-8"
+        )
     return Path(out) / "report.html"
 
 
@@ -155,8 +169,8 @@ def _execute(parameters: dict[str, Any], folder: Path) -> Any:
             def __init__(self, **options: Any) -> None:
                 # With no folders to look in, "python3" is this interpreter, not a user's kernel.
                 super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
-                if os.name == "posix":  # the kernel then needs no open port
-                    self.transport, self.ip = "ipc", f"{private}/kernel"
+                if os.name == "posix" and len(os.fsencode(private)) < _LONGEST_SOCKET:
+                    self.transport, self.ip = "ipc", f"{private}/kernel"  # so, no open port
 
         notebook = papermill.execute_notebook(
             source,

@@ -7,6 +7,7 @@ F = eE_z λ/mc², the gain of γ per λ. An argument named after a symbol of the
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -30,9 +31,20 @@ _KINDS = {  # the SI unit of each kind of quantity, and an example for messages
     "intensity": ("W/m**2", "8e18W/cm^2"),
     "energy": ("J", "1.5J"),
     "power": ("W", "50TW"),
+    "mass density": ("kg/m**3", "0.02kg/m^3"),
+    "pressure": ("Pa", "200mbar"),
     "density gradient": ("m**-4", "5e17cm^-3/um"),
 }
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:nan|inf|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?))(.*)", re.I)
+_TIMES_TEN = re.compile(
+    r"^([-+]?)(?:([\d.]+) ?[x×*·] ?)?10 ?(?:\^|\*\*) ?[({]?([-+]?\d+)[)}]?", re.I
+)
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+# Symbols that are understood in any case, and without a gap. mJ and MJ, or mW and MW, are not.
+_SYMBOLS = {s.lower(): s for s in "fs ps ns nm um mm cm kJ kW GW TW PW m J W".split()} | {
+    "μm": "um"
+}
+_SYMBOL = re.compile("|".join(_SYMBOLS))
 _UNIT_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)?\(?[-+]?\d\)?|[⁻]?[¹²³⁴])?"
 _UNIT = re.compile(rf"(?:1?\s*/\s*)?{_UNIT_FACTOR}(?:\s*[*/ ]\s*{_UNIT_FACTOR}){{0,3}}")
 # Starting pint takes a third of a whole `lwfa design`, so the everyday units go around it.
@@ -99,12 +111,38 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
+def _plain_number(text: str, name: str) -> str:
+    """Rewrite the number that a text starts with, from 27,5 or 5×10¹⁸, as Python writes it."""
+    text = " ".join(text.replace("−", "-").split())
+    if ambiguous := re.match(r"[-+]?[1-9]\d{0,2},\d{3}(?![\de])", text):
+        readings = (ambiguous[0].replace(",", mark) for mark in ("", "."))
+        raise InputError(f"{name} = {text} is ambiguous. Write {' or '.join(readings)}.")
+    text = re.sub(r"^([-+]?\d+),(?=\d)", r"\1.", text)
+    text = re.sub("(?<=10)[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), text)
+    return _TIMES_TEN.sub(lambda m: f"{m[1]}{m[2] or 1}e{m[3]}", text)
+
+
+def number_and_unit(value: Quantity, name: str) -> tuple[float, str] | None:
+    """Separate a quantity into its number and the text after it; None if it has no number.
+
+    >>> number_and_unit("2,5x10^18 cm^-3", "plateau")
+    (2.5e+18, 'cm^-3')
+    """
+    match = _NUMBER_AND_UNIT.fullmatch(_plain_number(str(value), name))
+    if match is None:
+        return None
+    unit = match[2].strip().removeprefix("*").strip()
+    return float(match[1]), unit.lower() if is_model_unit(unit.lower()) else unit
+
+
 def finite(value: Any, name: str) -> float:
     """Read a bare, finite number. Text is accepted, because papermill passes some numbers so."""
     try:
         if isinstance(value, bool):
             raise TypeError
-        result = float(value)
+        result = float(_plain_number(value, name) if isinstance(value, str) else value)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a plain number, not {value!r}.") from None
     if not math.isfinite(result):
@@ -123,10 +161,9 @@ def positive(value: Any, name: str) -> float:
 def split(value: Quantity, name: str, kind: str, *, signed: bool = False) -> tuple[float, str]:
     """Separate a quantity into its number, which is positive unless signed, and its unit."""
     example = _KINDS[kind][1]
-    match = _NUMBER_AND_UNIT.fullmatch(str(value).strip())
-    if match is None:
+    if (parts := number_and_unit(value, name)) is None:
         raise InputError(f"{name} must be a number with a unit, like {example}, not {value!r}.")
-    magnitude, unit = float(match[1]), match[2].strip().removeprefix("*").strip()
+    magnitude, unit = parts
     if not math.isfinite(magnitude):
         raise InputError(f"{name} must be finite, not {value!r}.")
     if signed and magnitude == 0 and not unit:
@@ -141,20 +178,30 @@ def split(value: Quantity, name: str, kind: str, *, signed: bool = False) -> tup
 @lru_cache(maxsize=256)
 def unit_in_si(unit: str, name: str, kind: str) -> float:
     """Return the size of a unit in SI, having checked that it measures the right kind of thing."""
-    si, example = _KINDS[kind]
     text = re.sub(r" ?(\*\*|\^) ?", r"\1", unit.strip().replace("−", "-"))
-    problem = InputError(f"{name}: {unit!r} is not a unit of {kind}. Write it like {example}.")
+    text = re.sub(r"[·⋅]|(?<=[^\W\d])\.(?=[^\W\d])", " ", text)
+    size = _size(text, kind)
+    if size is None and not re.search("m[jw]", text, re.I):
+        respelt = _SYMBOL.sub(lambda m: f"{_SYMBOLS[m[0]]} ", text.lower().replace("µ", "μ"))
+        size = _size(re.sub(r" (?![a-zA-Z])", "", respelt), kind)
+    if size is None:
+        example = _KINDS[kind][1]
+        raise InputError(f"{name}: {unit!r} is not a unit of {kind}. Write it like {example}.")
+    return size
+
+
+def _size(text: str, kind: str) -> float | None:
     if text in _EVERYDAY.get(kind, ()):
         return _EVERYDAY[kind][text]
     of_another_kind = any(text in sizes for sizes in _EVERYDAY.values())
     if of_another_kind or not _UNIT.fullmatch(text):  # pint would evaluate any arithmetic
-        raise problem
+        return None
     text = re.sub(r"(?<=[^\W\d])([-+]?\d)", r"**\1", text)
     try:
         quantity = _registry().Quantity(1.0, "1" + text if text.startswith("/") else text)
-        return float(quantity.to(si).magnitude)
+        return float(quantity.to(_KINDS[kind][0]).magnitude)
     except Exception:  # pint raises a dozen unrelated types
-        raise problem from None
+        return None
 
 
 def to_si(value: Quantity, name: str, kind: str) -> float:
@@ -169,8 +216,16 @@ def to_si(value: Quantity, name: str, kind: str) -> float:
 
 def is_bare(value: Quantity) -> bool:
     """Tell whether a value is a number without a unit, or the text of one."""
-    match = _NUMBER_AND_UNIT.fullmatch(str(value).strip())
-    return match is not None and not match[2]
+    parts = number_and_unit(value, "A number")
+    return parts is not None and not parts[1]
+
+
+def is_unit(text: str) -> bool:
+    """Tell whether a word is the unit of any quantity that is read here."""
+    for kind in _KINDS:
+        with suppress(InputError):
+            return is_model_unit(text.lower()) or unit_in_si(text, "", kind) > 0
+    return False
 
 
 def is_model_unit(unit: str) -> bool:

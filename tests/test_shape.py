@@ -12,7 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"_version", "errors", "_jit", "_table"},
+    {"_version", "errors", "_jit", "_spelling", "_table"},
     {"_simd", "units"},
     {"beam"},
     {"pulse"},

@@ -11,8 +11,11 @@ from ..optimize import Design
 from ..plane import evaluate
 from ..pulse import Pulse
 from ._atomic import PathLike, staged
+from ._ownership import BLANK_SEAL, agrees_with_its_pulse
 from .profiles import write_profile
 
+DESIGN_FILES = ("design.json", "profile.csv")
+_GOALS = ("acceleration", "spread", None)
 _FORMAT, _VERSION = "lwfa-design", 2  # the pulse of version 1 has no focus and no beam
 
 
@@ -20,13 +23,20 @@ def design_text(design: Design) -> str:
     """Return the JSON of a design: its inputs exactly, and its figures for the reader."""
     record = {"format": _FORMAT, "version": _VERSION, "written_by": f"lwfa {__version__}"}
     record |= {"goal": design.goal, **design.summary()}
-    inputs = {"pulse": design.pulse._to_record(), "profile": design.profile._to_record()}
+    inputs = {
+        "pulse": design.pulse._to_record(),
+        "profile": design.profile._to_record(),
+        "seal": BLANK_SEAL,
+    }
     return json.dumps(record | inputs, indent=1, allow_nan=False) + "\n"
 
 
-def save_design(design: Design, folder: PathLike) -> Path:
-    """Write ``design.json`` and ``profile.csv`` into a folder, both or neither."""
-    with staged(folder) as scratch:
+def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) -> Path:
+    """Write ``design.json`` and ``profile.csv`` into a folder, both or neither.
+
+    A file there that was edited, or that lwfa did not write, is replaced only with ``overwrite``.
+    """
+    with staged(folder, overwrite=overwrite) as scratch:
         (scratch / "design.json").write_text(design_text(design), encoding="utf-8")
         write_profile(design.profile, scratch / "profile.csv")
     return Path(folder) / "design.json"
@@ -52,13 +62,23 @@ def load_design(path: PathLike) -> Design:
             f"1 to {_VERSION}. Upgrade lwfa."
         )
     try:
-        pulse, profile = (
-            Pulse._from_record(record["pulse"]),
-            Profile._from_record(record["profile"]),
-        )
-        saved = {key: record[key] for key in ("model", "lab", "warnings")}
-        return Design(
-            evaluate(pulse, profile), tuple(map(str, saved["warnings"])), record["goal"], saved
-        )
-    except (KeyError, TypeError, ValueError, IndexError) as error:
+        return _design_of(record)
+    except InputError as error:
+        raise InputError(f"{path} is damaged. {error}") from None
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         raise InputError(f"{path} is damaged ({error}). Write it again with lwfa design.") from None
+
+
+def _design_of(record: dict[str, Any]) -> Design:
+    pulse = Pulse._from_record(record["pulse"])
+    profile = Profile._from_record(record["profile"])
+    if record["goal"] not in _GOALS:
+        raise InputError(f"Its goal must be acceleration, spread or null, not {record['goal']!r}.")
+    saved = {key: record[key] for key in ("model", "lab", "warnings")}
+    if [type(part) for part in saved.values()] != [dict, dict, list]:
+        raise InputError("Its model and lab must be objects, and its warnings a list.")
+    json.dumps(saved, allow_nan=False)  # or it could not be saved again
+    warnings = tuple(map(str, saved["warnings"]))
+    if not agrees_with_its_pulse(record):
+        warnings += ("The pulse was edited after this profile was designed for another one.",)
+    return Design(evaluate(pulse, profile), warnings, record["goal"], saved)

@@ -25,6 +25,7 @@ from ..plane.verdict import power_ratio
 from ..pulse import Pulse
 from ..units import Array, Quantity
 from ._atomic import PathLike, staged
+from ._ownership import BLANK_SEAL
 
 Constants = Iterable[tuple[str, Any, str]]  # names, values and comments
 
@@ -43,7 +44,13 @@ _FORMS = {
 
 
 def export(
-    code: str, pulse: Pulse, profile: Profile, path: PathLike, *, until: Quantity = None
+    code: str,
+    pulse: Pulse,
+    profile: Profile,
+    path: PathLike,
+    *,
+    until: Quantity = None,
+    overwrite: bool = False,
 ) -> Path:
     """Write a Python script that runs this pulse through this profile in a PIC code.
 
@@ -60,6 +67,9 @@ def export(
     until
         The ct at which to stop, as ``"320 um"`` or ``"400 lambda"``. By default the wake is
         followed out of a plasma that ends, or else for 20 periods past the last row.
+    overwrite
+        The script is always replaced. A table beside it that was edited, or that lwfa did not
+        write, is replaced only with this.
 
     Warns
     -----
@@ -92,9 +102,9 @@ def export(
         form=_FORMS[pulse.shape],
         modified_volume=pulse.waist is not None,
     )
-    with staged(path.parent) as scratch:
+    with staged(path.parent, overwrite=overwrite or [path.name]) as scratch:
         for name, text in script.files.items():
-            (scratch / name).write_text(text, encoding="utf-8", newline="\n")
+            (scratch / name).write_text(f"{text}# {BLANK_SEAL}\n", encoding="utf-8", newline="\n")
     for warning in script.warnings:
         warnings.warn(warning, ValidityWarning, stacklevel=2)
     return path
@@ -238,7 +248,7 @@ def _tau(pulse: Pulse) -> float:
 
 def _describe_for_fbpic(script: _Script, setup: Setup) -> None:
     pulse, profile, metres = setup.pulse, setup.profile, setup.pulse.wavelength
-    script.add(_ramp_constants(setup))
+    script.add(_ramp_constants(setup), [("USE_GPU", True, "if there is one")])
     constants = [("LENGTH", pulse.length * metres, "of the whole pulse")]
     if pulse.shape == "gaussian":
         meaning = "the field is exp(-t²/TAU²), so the intensity FWHM is 1.177 TAU"

@@ -21,8 +21,10 @@ from ..pulse import Pulse
 from ..units import Quantity
 from ._atomic import PathLike, staged
 from ._fbpic_output import read_fbpic
+from ._ownership import BLANK_SEAL
 from ._records import load
 
+RUN_FILE = "lwfa_0.h5"
 _FORMAT = 2  # the first has no real beams
 # The points written for each ring. Four have the ring's own second moments, so its emittance.
 _POINTS = {"electrons": 4, "plasma": 1}
@@ -32,7 +34,7 @@ _PART = 60_000  # characters in one attribute; HDF5 allows 64 kB
 _READ_OPTIONS = '{"defer_iteration_parsing": true, "verify_homogeneous_extents": false}'
 
 
-def write_openpmd(simulation: Simulation, folder: PathLike) -> Path:
+def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool = False) -> Path:
     """Write the end of a run as ``lwfa_0.h5`` in a folder, and return that file.
 
     Of a real beam it holds the thetaMode meshes ``E``, ``B``, ``n_e`` and ``a`` (the envelope
@@ -42,23 +44,24 @@ def write_openpmd(simulation: Simulation, folder: PathLike) -> Path:
     Their weights are per square metre, and their ``momentum/x`` is |p⊥|.
 
     The inputs and the history go into attributes, so that `read_openpmd` returns all of it.
+    A file there that was edited, or that lwfa did not write, is replaced only with ``overwrite``.
     """
     io = require("openpmd_api", "openpmd")
     record = json.dumps(_record(simulation))
-    with (
-        staged(folder) as scratch,
-        closing(io.Series(str(scratch / "lwfa_%T.h5"), io.Access.create)) as series,
-    ):
-        series.set_software("lwfa", __version__)
-        series.author = "lwfa"
-        series.set_attribute("lwfaFormat", _FORMAT)
-        for part, first in enumerate(range(0, len(record), _PART)):
-            series.set_attribute(f"lwfaRecord{part:05}", record[first : first + _PART])
-        step = series.iterations[0]
-        step.time, step.time_unit_SI = float(simulation.ct), simulation.pulse.wavelength / c
-        _write_meshes(io, step, simulation)
-        _write_particles(io, step.particles, simulation)
-    return Path(folder) / "lwfa_0.h5"
+    with staged(folder, overwrite=overwrite) as scratch:
+        with closing(io.Series(str(scratch / "lwfa_%T.h5"), io.Access.create)) as series:
+            series.set_software("lwfa", __version__)
+            series.author = "lwfa"
+            series.set_attribute("lwfaFormat", _FORMAT)
+            for part, first in enumerate(range(0, len(record), _PART)):
+                series.set_attribute(f"lwfaRecord{part:05}", record[first : first + _PART])
+            step = series.iterations[0]
+            step.time, step.time_unit_SI = float(simulation.ct), simulation.pulse.wavelength / c
+            _write_meshes(io, step, simulation)
+            _write_particles(io, step.particles, simulation)
+        with (scratch / RUN_FILE).open("ab") as file:
+            file.write(BLANK_SEAL.encode())  # HDF5 knows its own end, and looks no further
+    return Path(folder) / RUN_FILE
 
 
 def _record(run: Simulation) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ..units import Array, Quantity, Scale
 from ._atomic import PathLike, write_text
 from ._columns import read_columns
 from ._headings import MODEL_UNITS, names
+from ._ownership import profile_text
 from ._text import MOST_LINES
 
 _THINNEST_CM3 = 1e10  # far below any accelerator's plasma: a factor such as 1e18 is missing
@@ -120,8 +121,7 @@ def read_profile(
 
 def write_profile(profile: Profile, path: PathLike) -> None:
     """Write a CSV with the header ``z_um,n_cm3`` and every digit, which `read_profile` reads."""
-    rows = zip(profile.z_um.tolist(), profile.n_cm3.tolist(), strict=True)
-    write_text(path, "z_um,n_cm3\n" + "".join(f"{z!r},{n!r}\n" for z, n in rows))
+    write_text(path, profile_text(profile))
 
 
 def _scale(wavelength: Quantity, z_scales: bool, n_scales: bool, smooth: Quantity) -> Scale:

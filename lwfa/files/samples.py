@@ -7,14 +7,16 @@ import numpy as np
 
 from ..units import Array, Quantity, to_si
 from ._atomic import PathLike, staged
+from ._ownership import BLANK_SEAL, SAMPLE_LABEL
 
-_LABEL = "SYNTHETIC data made by lwfa, not a measurement"
 
-
-def write_samples(folder: PathLike, *, wavelength: Quantity = "0.8 um") -> dict[str, Path]:
+def write_samples(
+    folder: PathLike, *, wavelength: Quantity = "0.8 um", overwrite: bool = False
+) -> dict[str, Path]:
     """Write three synthetic files into a folder, and return their paths.
 
     For a ``wavelength`` other than 0.8 µm, lengths and times grow as λ and densities fall as 1/λ².
+    A file there that was edited, or is not ours, is replaced only with ``overwrite``.
 
     Returns
     -------
@@ -30,9 +32,9 @@ def write_samples(folder: PathLike, *, wavelength: Quantity = "0.8 um") -> dict[
         "frog": ("synthetic_frog.dat", _frog(random, stretch)),
         "spectrum": ("synthetic_spectrum.txt", _spectrum(stretch)),
     }
-    with staged(folder) as scratch:
+    with staged(folder, overwrite=overwrite) as scratch:
         for name, text in files.values():
-            (scratch / name).write_text(text, encoding="utf-8", newline="\n")
+            (scratch / name).write_text(f"{text}# {BLANK_SEAL}\n", encoding="utf-8", newline="\n")
     return {kind: Path(folder) / name for kind, (name, _) in files.items()}
 
 
@@ -43,7 +45,7 @@ def _lineout(random: np.random.Generator, stretch: float) -> str:
     n = 5.5 * jet * (1 + shock) + random.normal(0, 0.08, len(z))
     n, error = np.array([n.round(3), np.full(len(z), 0.08)]) / stretch**2
     rows = _rows(";", "{:.6g}", z.round(3) * stretch, n, error).replace(".", ",")
-    return f"# {_LABEL}\nPosition (mm);ne (1e18 cm⁻³);Error\n{rows}"
+    return f"# {SAMPLE_LABEL}\nPosition (mm);ne (1e18 cm⁻³);Error\n{rows}"
 
 
 def _frog(random: np.random.Generator, stretch: float) -> str:
@@ -52,7 +54,7 @@ def _frog(random: np.random.Generator, stretch: float) -> str:
     power += 0.003 * abs(random.normal(size=len(t)))
     phase = 2e-4 * t**2
     field = np.sqrt(power) * np.exp(-1j * phase)
-    return f"# {_LABEL}\n" + _rows(
+    return f"# {SAMPLE_LABEL}\n" + _rows(
         "\t", "{:.5e}", t * stretch, power, phase, field.real, field.imag
     )
 
@@ -62,7 +64,7 @@ def _spectrum(stretch: float) -> str:
     nm = 1 / (1 / 800 + detuning / (2 * math.pi * 299.792458))
     power = _gaussian(detuning, 4 * math.log(2) / 25) * (800 / nm) ** 2
     rows = _rows("  ", "{:.6e}", nm * stretch, power, 120 / 2 * detuning**2)
-    return f"# {_LABEL}\n# wavelength [nm]  intensity [a.u.]  phase [rad]\n{rows}"
+    return f"# {SAMPLE_LABEL}\n# wavelength [nm]  intensity [a.u.]  phase [rad]\n{rows}"
 
 
 def _gaussian(x: Array, fwhm: float) -> Array:

@@ -54,8 +54,13 @@ class Design(Tabular):
         return self.evaluation.verdict
 
     def summary(self) -> dict[str, Any]:
-        """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``."""
-        return self.evaluation.summary() | {"warnings": list(self.warnings)}
+        """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``.
+
+        Of a design read from a file, it keeps the stored figures that are not solved anew.
+        """
+        solved, stored = self.evaluation.summary(), self.saved or {}
+        parts = {part: stored.get(part, {}) | solved[part] for part in ("model", "lab")}
+        return parts | {"warnings": list(self.warnings)}
 
     def _title(self) -> str:
         if self.goal is None:

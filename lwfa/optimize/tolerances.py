@@ -177,7 +177,7 @@ def tolerance_map(
     """Let two of ``a0``, ``duration``, ``plateau``, ``peak``, ``length`` drift by ±drift."""
     if x == y or not {x, y} <= PARAMETERS.keys():
         raise InputError(f"x and y must be two of {', '.join(PARAMETERS)}, not {x!r} and {y!r}.")
-    if not positive(drift, "drift") <= _WIDEST:
+    if not (drift := positive(drift, "drift")) <= _WIDEST:
         raise InputError(f"drift is a share of at most {_WIDEST}, like 0.25, not {drift!r}.")
     drifter, drifts = _Drifter(design), np.linspace(-drift, drift, _count(points, "points"))
     trials = [[drifter.shot(**{x: dx, y: dy})[0] for dx in drifts] for dy in drifts]

@@ -41,9 +41,9 @@ def _headline(design: Design) -> str:
     foot = result.downramp.ramp.nu * design.pulse.scale.cm3
     gas = f"from {lab['peak_cm3']:.3g} to {foot:.3g} cm⁻³ over {ramp}"
     start = number(lab["z_B_um"], "µm", 3 if abs(lab["z_B_um"]) < 1000 else 5)
-    if design.goal == "spread":
-        return _spread_headline(design.saved or design.summary())
-    if design.goal is not None and not result.trapped:
+    if _has_spread(design):
+        return _spread_headline(design.summary())
+    if design.goal is not None and design.warnings and not result.trapped:
         return f"{design.warnings[0]} It falls {gas}."
     if design.goal is None:
         text = f"The main downramp starts at z = {start} and falls {gas}."
@@ -62,6 +62,12 @@ def _headline(design: Design) -> str:
         )
         text += f", and have {energy} at z = {limit}, where the pulse starts to change"
     return f"{text}."
+
+
+def _has_spread(design: Design) -> bool:
+    """Tell whether a design has its bunch's figures; version 1.0 dropped them on saving again."""
+    needed = {"ct", "spread", "spread_pic", "met"}
+    return design.goal == "spread" and needed <= design.summary()["model"].keys()
 
 
 def _spread_headline(summary: dict[str, Any]) -> str:
@@ -85,8 +91,8 @@ def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
     """
     is_plane = design.verdict.model == "plane"
     ct, refine = _plane_distance(design) if is_plane else _beam_distance(design), 1.0
-    if design.goal == "spread":
-        ct, refine = (design.saved or design.summary())["model"]["ct"], 2.0 if is_plane else 1.0
+    if _has_spread(design):
+        ct, refine = design.summary()["model"]["ct"], 2.0 if is_plane else 1.0
     if until is not None:
         ct = duration(until, "until", design.pulse.scale)
     try:

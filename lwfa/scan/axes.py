@@ -158,10 +158,10 @@ def _value(item: Any, name: str, kind: Kind, folder: Path) -> tuple[Any, str]:
 
 
 def _quantity(item: Any, name: str, lab: dict[str, str], model: str | None) -> tuple[float, str]:
-    match = units._NUMBER_AND_UNIT.fullmatch(str(item).strip())
-    magnitude = units.finite(match[1], name) if match else 0.0
+    magnitude, unit = units.number_and_unit(item, name) or (0.0, "")
+    magnitude = units.finite(magnitude, name)
     # Only the unit is judged here, so a number that is not above zero gets a stand-in.
-    _, unit = units.split(f"1 {match[2]}" if match and match[2] else item, name, next(iter(lab)))
+    _, unit = units.split(f"1 {unit}" if unit else item, name, next(iter(lab)))
     if model and unit in (units._WAVELENGTHS if model == "lambda" else units._CRITICAL_DENSITIES):
         return _tidy(magnitude), model
     problems = []

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._table import Row, Tabular, number
 from .plan import Plan
+from .store import as_written
 
 _SHOWN = 12
 _HEADLINES = {
@@ -118,7 +119,8 @@ class Scan(Tabular):
 
 def _read(path: Path) -> Iterator[dict[str, str]]:
     with path.open(encoding="utf-8-sig", newline="") as stream:
-        yield from csv.DictReader(stream)
+        for row in csv.DictReader(stream):
+            yield {name: as_written(cell) for name, cell in row.items()}
 
 
 def _parse(cell: str, kind: type) -> Any:

@@ -4,7 +4,9 @@ import csv
 import io
 import json
 import os
+import re
 import sys
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,8 +21,10 @@ from .plan import Plan
 from .points import Outcome
 
 _FORMAT, _VERSION = "lwfa-scan", 1
+_SAME_ROWS = ("1.0.0",)  # earlier releases, whose unfinished scans this one goes on with
 _RECORD, _TABLE, _REPORTS = "scan.json", "results.csv", "reports"
 _LONGEST_CELL = 10_000
+_FORMULA = re.compile("'*[-+=@]")
 
 
 class Store:
@@ -30,7 +34,8 @@ class Store:
         self.table, self._columns = folder / _TABLE, list(plan.columns)
         self._starts = np.zeros(plan.size, dtype=np.int64)  # 0 for a missing row
         if not self.table.exists():
-            write_text(self.table, _line(self._columns).decode())
+            write_text(self.table, (BOM_UTF8 + _line(self._columns)).decode())  # as Excel needs
+        self._added = False
         self._recover()
 
     @property
@@ -51,6 +56,7 @@ class Store:
                 for name, content in outcome.report.items():
                     (scratch / name).write_bytes(content)
             row["report"] = f"{place}/report.html"
+        self._added = True
         # Opened anew for each row, in case an editor has replaced the file meanwhile.
         with self.table.open("r+b") as stream:
             stream.seek(0, os.SEEK_END)
@@ -63,14 +69,16 @@ class Store:
             raise InputError(
                 f"{self.table} lost rows while the scan ran. Run it again to add them."
             )
-        if (np.diff(self._starts) > 0).all():
+        with self.table.open("rb") as stream:
+            unmarked = self._added and not stream.readline().startswith(BOM_UTF8)
+        if (np.diff(self._starts) > 0).all() and not unmarked:
             return
         with (
-            staged(self.table.parent) as scratch,
+            staged(self.table.parent, overwrite=True) as scratch,
             self.table.open("rb") as old,
             (scratch / _TABLE).open("wb") as new,
         ):
-            new.write(old.readline())
+            new.write(BOM_UTF8 + old.readline().removeprefix(BOM_UTF8))
             for start in self._starts:
                 old.seek(int(start))
                 new.write(old.readline())
@@ -114,7 +122,13 @@ def _line(cells: Iterable[Any]) -> bytes:
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
-    return "" if value is None else " ".join(str(value).split())[:_LONGEST_CELL]
+    text = "" if value is None else " ".join(str(value).split())[:_LONGEST_CELL]
+    return f"'{text}" if isinstance(value, str) and _FORMULA.match(text) else text
+
+
+def as_written(cell: str) -> str:
+    """Take off the apostrophe that keeps a spreadsheet from running a text as a formula."""
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 def _cells(line: bytes) -> list[str]:
@@ -141,7 +155,7 @@ def open_store(out: PathLike, plan: Plan) -> Iterator[Store]:
             if stored is None:
                 write_text(folder / _RECORD, json.dumps(new, indent=1) + "\n")
             store, begun = Store(folder, plan), (stored or new).get("lwfa")
-            if begun != __version__ and store.count < plan.size:
+            if begun not in {__version__, *_SAME_ROWS} and store.count < plan.size:
                 raise InputError(
                     f"lwfa {begun} began the scan in {folder}, and this is {__version__}. "
                     "Finish it with that version, or choose another folder."

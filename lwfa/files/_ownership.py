@@ -1,0 +1,135 @@
+"""Telling lwfa's own untouched files, which may be replaced, from everything else.
+
+Each file that we write carries a checksum of itself, its seal. A table of density has no room for
+one, so the design beside it vouches for it. Version 1.0 sealed nothing, and its files are known by
+their form.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from ..density import Profile
+from ..errors import require
+from ..pulse import Pulse
+
+BLANK_SEAL = "lwfa-sha256:" + "0" * 64  # a writer puts this anywhere in its file
+SAMPLE_LABEL = "SYNTHETIC data made by lwfa, not a measurement"
+
+_SEAL = re.compile(rb"lwfa-sha256:[0-9a-f]{64}")
+_VOUCHERS = {"profile.csv": "design.json", "report_profile.csv": "report.json"}
+_LARGEST = 2e9  # bytes; we write nothing larger, and need not read it
+
+# The `_digest` of what version 1.0 wrote: its notebooks, the report's cells, and its scripts
+# without the user's inputs.
+_FIRST_RELEASE = set(
+    """
+    9b0cbae200de 3e7df531a203 5c70ff0649ca 8885ce6ea636 f6e5600bc4e0 599eec680385 e4454b5a5b32
+    deef208cb39c fe1b63d8a47a 071ed09e4438 9973b63cf59a fc02a25a08b7 29dd3699aa09 f266a1b5b8e4
+    332913579216 25461e741c20 580fc6a446ea 5d728ec61302 aca9a3087e00
+    """.split()
+)
+_SCRIPT_INPUTS = re.compile(
+    r"(?ms)^(?:[A-Z, ]+ = np\.array\(\[$.*?^\], dtype=float\)\.T|[A-Z, ]+ = np\.loadtxt[^\n]*"
+    r"|(?:UNTIL|WINDOW|RADIAL_CELLS|\w*RADIUS|WAVELENGTH|A0|ELLIPTICITY|WAIST|FOCUS|RAMP_START"
+    r"|RAMP_END|LENGTH|TAU|    form) = [^\n]*|# Pulse: .*?\n\n|# The distance behind[^\n]*)"
+)
+
+
+def seal(content: bytes) -> bytes:
+    """Fill in a blank seal."""
+    blank = BLANK_SEAL.encode()
+    return content.replace(blank, f"lwfa-sha256:{hashlib.sha256(content).hexdigest()}".encode())
+
+
+def profile_text(profile: Profile) -> str:
+    """Return the CSV of a profile, with every digit."""
+    rows = zip(profile.z_um.tolist(), profile.n_cm3.tolist(), strict=True)
+    return "z_um,n_cm3\n" + "".join(f"{z!r},{n!r}\n" for z, n in rows)
+
+
+def is_ours(path: Path) -> bool:
+    """Tell whether an existing file is empty, or just as lwfa wrote it."""
+    try:
+        if not path.is_file() or path.stat().st_size > _LARGEST:
+            return False
+        content = path.read_bytes()
+        if not content or _digest(content) in _FIRST_RELEASE:
+            return True
+        if path.name in _VOUCHERS:
+            record = json.loads(path.with_name(_VOUCHERS[path.name]).read_bytes())
+            return content == profile_text(Profile._from_record(record["profile"])).encode()
+        if _SEAL.search(content):
+            return seal(_SEAL.sub(BLANK_SEAL.encode(), content)) == content
+        return _UNSEALED.get(path.suffix, _is_script)(path, content)
+    except Exception:  # whatever makes a file hard to read also shows that it is not as we left it
+        return False
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def agrees_with_its_pulse(record: dict) -> bool:
+    """Tell whether a stored design's figures were made for the pulse that is stored with them."""
+    summary = Pulse._from_record(record["pulse"]).summary()
+    names = "shape", "a0", "wavelength_um", "intensity_fwhm_fs", "ellipticity", "waist_um"
+    return all(record["lab"].get("pulse", summary).get(name) == summary[name] for name in names)
+
+
+def _is_design(path: Path, content: bytes) -> bool:
+    record = json.loads(content)
+    as_written = (json.dumps(record, indent=1) + "\n").encode() == content
+    keys = "format version written_by goal model lab warnings pulse profile"
+    return as_written and list(record) == keys.split() and agrees_with_its_pulse(record)
+
+
+def _is_report_notebook(path: Path, content: bytes) -> bool:
+    cells = json.loads(content)["cells"]
+    own = [cell for cell in cells if "injected-parameters" not in cell["metadata"].get("tags", ())]
+    sources = "".join(line for cell in own for line in cell["source"])
+    return _digest(sources.encode()) in _FIRST_RELEASE
+
+
+def _is_report_page(path: Path, content: bytes) -> bool:
+    head, _, body = content.partition(b"<body>")
+    return _digest(head) in _FIRST_RELEASE and body.endswith(b"</div>\n\n</body>\n</html>\n")
+
+
+def _is_run(path: Path, content: bytes) -> bool:
+    io = require("openpmd_api", "openpmd")
+    if b"lwfaFormat" not in content:
+        return False
+    series = io.Series(str(path), io.Access.read_only)
+    try:
+        return bool(series.get_attribute("lwfaFormat") == 1)
+    finally:
+        series.close()
+
+
+def _is_table(path: Path, content: bytes) -> bool:
+    """Know a sample by its label, and a script's table by that script."""
+    if content.startswith(f"# {SAMPLE_LABEL}\n".encode()):
+        return True
+    script = path.with_name(f"{path.stem.rpartition('_')[0]}.py")
+    only_numbers = re.fullmatch(rb"# [^\n]*\.\n[-+.,e\d\n]*", content) is not None
+    return only_numbers and repr(path.name) in script.read_text("utf-8") and is_ours(script)
+
+
+def _is_script(path: Path, content: bytes) -> bool:
+    text = content.decode()
+    until = re.search(r"UNTIL = (\S+) .* exported, (\S+) wave(?s:.*)\nWAVELENGTH = (\S+)", text)
+    if until is None or abs(float(until[1]) / float(until[2]) / float(until[3]) - 1) > 1e-5:
+        return False
+    return _digest("".join(_SCRIPT_INPUTS.sub("", text).split()).encode()) in _FIRST_RELEASE
+
+
+_UNSEALED: dict[str, Callable[[Path, bytes], bool]] = {
+    ".json": _is_design,
+    ".ipynb": _is_report_notebook,
+    ".html": _is_report_page,
+    ".h5": _is_run,
+    **dict.fromkeys((".csv", ".dat", ".txt"), _is_table),
+}
