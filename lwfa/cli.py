@@ -22,6 +22,7 @@ from .kinetic import simulate
 from .kinetic.models import MODELS
 from .plane import evaluate
 from .scan import scan
+from .scan.points import verdict_on
 
 Options = dict[str, Any]
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -126,7 +127,7 @@ def _show(result: Any, as_json: bool, *more: object) -> None:
         click.echo(json.dumps(result.summary(), indent=2, allow_nan=False))
         return
     notes = (*result.pulse.notes, *result.profile.notes)
-    _say(result.verdict, *notes, result, *more)
+    _say(result.verdict, *notes, result.verdict._said_once(result), *more)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -280,6 +281,8 @@ def export_command(code: str, profile: str, out: str, until: str | None, **optio
 def scan_command(plan: str, out: str, scheduler: str | None, workers: int | None) -> None:
     """Design, evaluate or simulate at many points, into one table."""
     result = scan(plan, out, scheduler=scheduler, workers=workers)
+    if verdict := verdict_on(next(result._plan.points([0]))):
+        _say(str(verdict).replace("\n", ", at the first point\n", 1))
     _say(result, f"Wrote {result.path}")
 
 

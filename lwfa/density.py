@@ -1,5 +1,6 @@
 """The plasma's density before the pulse arrives."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from .units import Array, Quantity, Scale
 
 _MICRON = Scale(1e-6)  # holds a profile given in lab units until it meets a pulse
 _UPRAMP_ROWS = 96
+VACUUM = 0.02  # of the plateau. Thinner gas, like the wing of a jet, drives no wake that matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +197,13 @@ class Profile(Tabular):
     def start(self) -> float:
         """The z of the first row, where the front of the pulse is at t = 0."""
         return float(self.z[0])
+
+    def _last_above(self, nu: float) -> float:
+        """Return the z from which the density stays below ν; infinite if it never does."""
+        if self.nu[-1] >= nu:
+            return math.inf
+        row = int(np.flatnonzero(self.nu >= min(nu, self.nu.max()))[-1])
+        return float(np.interp(nu, self.nu[[row + 1, row]], self.z[[row + 1, row]]))
 
     @property
     def z_um(self) -> Array:

@@ -461,6 +461,9 @@ class Pulse(Tabular):
         """Describe the pulse in one line."""
         waist = "" if self.waist is None else f", waist {self.waist * self.scale.um:.4g} µm"
         focus = "" if self.focus is None else f" at z = {number(self.focus * self.scale.um, 'µm')}"
+        if self.beam is not None and self.caustic.to_focus:
+            waist += " in its own plane"
+            focus = focus and f", focus{focus}"
         return (
             f"{self.shape}, a0 = {self.a0:.4g}, {self.fwhm * self.scale.fs:.4g} fs intensity FWHM, "
             f"{self.scale.um:.4g} µm, {self.polarization}{waist}{focus}"

@@ -41,9 +41,8 @@ _TIMES_TEN = re.compile(
 )
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 # Symbols that are understood in any case, and without a gap. mJ and MJ, or mW and MW, are not.
-_SYMBOLS = {s.lower(): s for s in "fs ps ns nm um mm cm kJ kW GW TW PW m J W".split()} | {
-    "μm": "um"
-}
+_SYMBOLS = {symbol.lower(): symbol for symbol in ("kJ", "kW", "GW", "TW", "PW", "J", "W")}
+_SYMBOLS |= {symbol: symbol for symbol in ("fs", "ps", "ns", "nm", "um", "μm", "mm", "cm", "m")}
 _SYMBOL = re.compile("|".join(_SYMBOLS))
 _UNIT_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)?\(?[-+]?\d\)?|[⁻]?[¹²³⁴])?"
 _UNIT = re.compile(rf"(?:1?\s*/\s*)?{_UNIT_FACTOR}(?:\s*[*/ ]\s*{_UNIT_FACTOR}){{0,3}}")

@@ -110,6 +110,30 @@ def test_the_verdict_names_the_regime_and_the_model(a0, waist, regime, model):
     assert (result.verdict.advice in result.warnings) == (model != "plane")
 
 
+def test_no_dense_gas_makes_a_narrow_beam_plane():
+    """A pulse that is long for its plasma has a weak plane wake, but still focuses itself."""
+    for density in (5, 10, 15, 20, 30):
+        gas = Profile.ramp(
+            plateau=f"{density}e18 cm^-3", peak=1.5, upramp="100 um", downramp="20 um"
+        )
+        verdict = lwfa.evaluate(Pulse.gaussian(**LASER), gas).verdict
+        assert verdict.regime == "bubble" and verdict.depletion_length < 5000
+
+
+def test_the_verdict_counts_gas_and_not_the_vacuum_before_it():
+    wide, third = replace(paper.pulse(), waist=150), paper.profile(3)
+    after_vacuum = Profile(np.r_[-1e5, third.z], np.r_[0, third.nu])
+    first, second = (lwfa.evaluate(wide, gas).verdict for gas in (third, after_vacuum))
+    assert second.z_one_dimension == pytest.approx(first.z_one_dimension, rel=0.05)
+    assert second.z_plane <= second.z_one_dimension < second.z_rz
+    assert lwfa.evaluate(replace(wide, focus=1e6), third).verdict.regime == "quasi-linear"
+
+
+def test_an_empty_run_says_why():
+    early, blurred = rz(replace(SMALL, focus=2000), JET, 40, refine=0.5).warnings
+    assert "Run further" in early and "Rayleigh lengths" in blurred
+
+
 def test_every_command_opens_with_the_same_verdict(command):
     outputs = [command("design", "--waist", "18um", "--out", "made")]
     for words in (
@@ -120,6 +144,7 @@ def test_every_command_opens_with_the_same_verdict(command):
         outputs.append(command(*words.split()))
     assert all(text.startswith("Verdict: bubble regime") for text in outputs)
     assert len({tuple(text.splitlines()[:6]) for text in outputs}) == 1
+    assert all(text.count("Believe") == 1 for text in outputs)
     assert len(set(re.findall(r"below the (\d+) µm", " ".join(outputs)))) == 1
 
 
@@ -142,6 +167,7 @@ def test_the_command_gives_a_bunch_in_lab_units(command, ours):
         ("--model rz --until 1m --waist 18um", "too large"),
         ("--model rz --until 100um --waist 18um --refine 50", "lower refine"),
         ("--model rz --until 100um --waist 5um --focus 400m", "Check the focus"),
+        ("--model rz --until 9um --waist 18um --focus 600mm --time-limit 20s", "too large"),
         ("--model rz --until 100um --waist 18um --threads 0", "threads"),
         ("--until 100um --waist 18um --channel 18um", "Use the model rz"),
     ],

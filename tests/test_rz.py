@@ -174,7 +174,14 @@ def test_the_bunch_leaves_the_gas_and_drifts(out_of_the_gas):
     assert fast_later.charge_pc == pytest.approx(fast.charge_pc, rel=0.1)
     assert fast_later.energy_mev == pytest.approx(fast.energy_mev, rel=0.03)
     assert fast_later.electrons.r.mean() > 1.5 * fast.electrons.r.mean()
-    assert later.bucket(1).charge_pc == later.bunch.charge_pc
+    on_plateau = rz(STRONG, JET, 145).bucket(1)
+    assert later.bucket(1).charge_pc == pytest.approx(on_plateau.charge_pc, rel=0.25)
+
+
+def test_a_trace_of_gas_behind_the_jet_changes_nothing(out_of_the_gas):
+    background = rz(STRONG, Profile(JET.z, np.r_[JET.nu[:-1], 1e-8]), 260)
+    assert background.xi[-1] == out_of_the_gas.xi[-1]
+    assert background.bunch.charge_pc == pytest.approx(out_of_the_gas.bunch.charge_pc, rel=0.03)
 
 
 def test_two_threads_give_the_same_numbers(out_of_the_gas):

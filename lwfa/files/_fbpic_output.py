@@ -62,6 +62,10 @@ def read_fbpic(
     if pulse.waist is not None:
         what = "The charge per unit area is that" if reach is None else "The bunch is the electrons"
         found.append(f"{what} within {last.near_axis * pulse.scale.um:.3g} µm of the axis.")
+    if run.maps is not None and run._is_leaving:
+        states = (output.state() for output in reversed(outputs))
+        if on_plateau := next((state for state in states if not state._is_leaving), None):
+            run = replace(run, last_crests=tuple(on_plateau._crests.tolist()))
     return replace(run, history=history, warnings=tuple(found))
 
 

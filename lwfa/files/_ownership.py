@@ -24,13 +24,11 @@ _LARGEST = 2e9  # bytes; we write nothing larger, and need not read it
 
 # The `_digest` of what version 1.0 wrote: its notebooks, the report's cells, and its scripts
 # without the user's inputs.
-_FIRST_RELEASE = set(
-    """
-    9b0cbae200de 3e7df531a203 5c70ff0649ca 8885ce6ea636 f6e5600bc4e0 599eec680385 e4454b5a5b32
-    deef208cb39c fe1b63d8a47a 071ed09e4438 9973b63cf59a fc02a25a08b7 29dd3699aa09 f266a1b5b8e4
-    332913579216 25461e741c20 580fc6a446ea 5d728ec61302 aca9a3087e00
-    """.split()
-)
+_FIRST_RELEASE = """
+9b0cbae200de 3e7df531a203 5c70ff0649ca 8885ce6ea636 f6e5600bc4e0 599eec680385 e4454b5a5b32
+deef208cb39c fe1b63d8a47a 071ed09e4438 9973b63cf59a fc02a25a08b7 29dd3699aa09 f266a1b5b8e4
+332913579216 25461e741c20 580fc6a446ea 5d728ec61302 aca9a3087e00
+"""
 _SCRIPT_INPUTS = re.compile(
     r"(?ms)^(?:[A-Z, ]+ = np\.array\(\[$.*?^\], dtype=float\)\.T|[A-Z, ]+ = np\.loadtxt[^\n]*"
     r"|(?:UNTIL|WINDOW|RADIAL_CELLS|\w*RADIUS|WAVELENGTH|A0|ELLIPTICITY|WAIST|FOCUS|RAMP_START"

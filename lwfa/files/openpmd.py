@@ -65,7 +65,7 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
 
 
 def _record(run: Simulation) -> dict[str, Any]:
-    names = "model", "nu", "ct", "convergence", "warnings", "channel"
+    names = "model", "nu", "ct", "convergence", "warnings", "channel", "last_crests"
     return {name: getattr(run, name) for name in names} | {
         "pulse": run.pulse._to_record(),
         "profile": run.profile and run.profile._to_record(),
@@ -266,6 +266,7 @@ def _read_ours(series: Any) -> Simulation:
         "history": history and kind(**{k: np.array(v) for k, v in history.items()}),
         "xi": np.linspace(record["xi"][0], record["xi"][1], len(E_z)),
         "warnings": tuple(record["warnings"]),
+        "last_crests": tuple(record.get("last_crests", ())),
     }
     return Simulation(**record, E_z=E_z, n_e=n_e, a=a, electrons=electrons, maps=maps)
 

@@ -14,6 +14,7 @@ from ..units import ELECTRON_MEV, Array, Scale
 
 NEAR_AXIS = 0.25  # in waists: within it, a real beam's charge is also counted per unit area
 _CURRENT_WINDOW = 0.5  # in λ: the peak current is a mean over this length, or it would be noise
+_FEWEST = 10  # particles, from which on a real beam's bucket is shown with its rms figures
 _SPECTRUM_BINS = 200
 
 
@@ -243,5 +244,7 @@ class Bunch(Tabular):
         if not len(self.electrons):
             return "empty"
         charge, energy, spread, length, *across = self._rows()
+        if across and len(self.electrons) < _FEWEST:
+            return f"{charge[1]} at {energy[1]}, in too few particles for a spread"
         text = f"{charge[1]} at {energy[1]} ± {spread[2]}, {length[1]} long"
         return ", ".join([text, *(row[1] for row in across)])

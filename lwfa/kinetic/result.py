@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._table import Row, Tabular, number
-from ..density import Profile
+from ..density import VACUUM, Profile
 from ..errors import InputError
 from ..plane import Verdict, evaluate
 from ..pulse import Pulse
 from ..units import Array
 from .bunch import Bunch, Electrons
 from .trapping import BUCKETS, UZ_TRAPPED, buckets_of_beam, crests
+
+_PLATEAU = 0.8  # of its density: where a plateau counts as over
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +134,9 @@ class Simulation(Tabular):
         Of a real beam: the fields, the density and the pulse in (ξ, r).
     channel
         The waist, in λ, that the gas was shaped to guide; None if it is level across.
+    last_crests
+        Of a real beam that is leaving the gas: the ξ of the crests at the end of the plateau.
+        They go on dividing the bunch into buckets.
     """
 
     model: str
@@ -149,6 +154,7 @@ class Simulation(Tabular):
     warnings: tuple[str, ...] = ()
     maps: Maps | None = field(default=None, repr=False)
     channel: float | None = None
+    last_crests: tuple[float, ...] = ()
 
     @cached_property
     def verdict(self) -> Verdict | None:
@@ -176,7 +182,7 @@ class Simulation(Tabular):
         if self.maps is None or self.profile is None:
             return found
         # In vacuum, a bunch's own field may look like one.
-        return found[self.profile(np.interp(found, self.xi, self.z)) > 0]
+        return found[self.profile(np.interp(found, self.xi, self.z)) > VACUUM * self.nu]
 
     @cached_property
     def _bucket_numbers(self) -> NDArray[np.intp]:
@@ -186,7 +192,18 @@ class Simulation(Tabular):
         if self.maps is not None and fast.any():
             wake = self.xi, self.maps.r, self.maps.E_z, self._crests, self.nu
             numbers[fast] = buckets_of_beam(self.electrons[fast], self.z[0] + self.xi[0], *wake)
-        return np.where(numbers <= BUCKETS, numbers, 0)
+        counted = (numbers > 0) & (numbers <= BUCKETS)
+        if self.last_crests:
+            numbers = np.searchsorted(self.last_crests[: BUCKETS - 1], self.electrons.xi) + 1
+        return np.where(counted, numbers, 0)
+
+    @property
+    def _is_leaving(self) -> bool:
+        """Tell whether the pulse is past the plateau of a gas that ends."""
+        if self.profile is None or self.profile.nu[-1] > VACUUM * self.nu:
+            return False
+        peak = self.profile.start + self.ct - self.pulse.xi_peak
+        return peak > self.profile._last_above(_PLATEAU * self.nu)
 
     @cached_property
     def bunch(self) -> Bunch:

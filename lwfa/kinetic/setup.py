@@ -7,7 +7,7 @@ import numpy as np
 
 from .._table import number
 from ..beam import Complex
-from ..density import Profile
+from ..density import VACUUM, Profile
 from ..plane.uniform import Wake, wake
 from ..pulse import Pulse
 from ..units import Array, K
@@ -51,7 +51,7 @@ class Setup:
         nu_max = max(profile.nu[profile.z < end].max(), nu_end, nu)
         plateau = wake(pulse, nu)
         # Buckets lengthen where the gas thins. The window follows that to twice their length.
-        thin = wake(pulse, max(nu_end, nu / 4)) if 0 < nu_end < nu else plateau
+        thin = wake(pulse, max(nu_end, nu / 4)) if VACUUM * nu < nu_end < nu else plateau
         periods = BUCKETS + 0.15 + min(plateau.gain / 3, 0.5)  # a heavy bunch delays the crests
         window = max(pulse.xi_peak + periods * thin.xi_H, pulse.length)
         F_max = max(plateau.F_max, wake(pulse, nu_max).F_max)

@@ -26,10 +26,10 @@ from .ramps import (
 from .sheets import gas_table
 from .uniform import Wake, wake
 from .validity import validity
+from .verdict import place_focus, top_of_gas
 
 _USEFUL_BUCKETS = 3
 _MOST_RAMPS = 200
-_DENSE = 0.95  # of the highest density
 
 
 def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
@@ -92,15 +92,7 @@ def focus_of(pulse: Pulse, profile: Profile) -> float:
     Without such a ramp it is where the gas is first dense. A lasy laser that was given outside
     its focus starts, as in a PIC code, with its plane at the start of the profile.
     """
-    if pulse.focus is not None:
-        return pulse.focus
-    if pulse.waist is not None and pulse.caustic.to_focus:
-        return profile.start + pulse.caustic.to_focus
-    ramp = main_ramp(pulse, profile)
-    if ramp and not ramp.incidental:
-        return ramp.z_B
-    line = trend(profile)
-    return float(line.z[np.argmax(line.nu >= _DENSE * line.nu.max())])
+    return place_focus(pulse, profile, top_of_gas(main_ramp(pulse, profile), profile))
 
 
 def _plateau_after(ramp: Ramp | None, profile: Profile) -> float:

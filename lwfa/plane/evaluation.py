@@ -159,7 +159,8 @@ class Evaluation(Tabular):
     @cached_property
     def verdict(self) -> Verdict:
         """The beam's regime and lengths, and which model to believe up to where."""
-        return judge(self.plateau, self.profile, self.validity)
+        main = self.downramp.ramp if self.downramp else None
+        return judge(self.plateau, self.profile, self.validity, main)
 
     def trajectory(self, ct: float) -> Trajectory:
         """Return the worldline of the sheet Z_b up to a time ct, in λ.

@@ -177,9 +177,10 @@ def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Vali
     z_M = where_column_reaches(profile, column)
 
     lag = (breaking.xi if breaking else plateau.xi_first) - pulse.xi_peak
-    smallest_waist = MUCH * max(lag, 10 * pulse.a0 * plateau.s_M / (2 * math.pi))
+    smallest_waist = MUCH * max(lag, 10 * pulse.a0 * plateau.s_M / (2 * math.pi), plateau.nu**-0.5)
     rayleigh_length = math.pi * (pulse.waist or smallest_waist) ** 2
-    diffracted = profile.start + rayleigh_length / MUCH if pulse.waist else None
+    focus = profile.start if pulse.focus is None else pulse.focus
+    diffracted = focus + rayleigh_length / MUCH if pulse.waist else None
     z_limit = min((z for z in (z_M, z_dp, diffracted) if z is not None), default=None)
 
     xi = np.linspace(0, pulse.length, 257)

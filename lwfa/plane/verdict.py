@@ -3,20 +3,25 @@
 import math
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .._table import Row, Tabular, number, typeset
-from ..density import Profile
+from ..density import VACUUM, Profile
 from ..pulse import Pulse
 from ..units import K
+from .ramps import Ramp, trend
 from .uniform import Wake
 from .validity import MUCH, Validity, depletion_length, where_column_reaches
 
 BLOWOUT_A = 2.0  # from this amplitude on, a narrow beam clears the axis of electrons
 FEWEST_CYCLES = 5.0  # in the FWHM; an envelope cannot describe a shorter pulse
 NARROWEST = 5.0  # the waist in λ, below which rays are too steep for the paraxial equation
+DENSEST = 0.03  # of n_cr; an envelope drops terms of this order
 SPENT = 0.5  # the share of its energy lost, by which the pulse is too red for an envelope
+_DENSE = 0.95  # of the highest density
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,8 @@ class Verdict(Tabular):
     Attributes
     ----------
     regime
-        ``"plane"``, if the waist is at least ``smallest_waist`` or is not given. Otherwise
+        ``"plane"``, if there is no waist, or if it is at least ``smallest_waist`` and still
+        unchanged at the downramp. Otherwise
         ``"bubble"``, if a reaches 2 in vacuum or by self-focusing, or else ``"quasi-linear"``.
     power_ratio, kp_waist
         P/P_c = k_p² w₀² ⟨a²⟩/16, the power over that which focuses itself, and k_p w₀.
@@ -80,11 +86,13 @@ class Verdict(Tabular):
             f"The waist, {self._um(self.pulse.caustic.waist, 3)}, is below the {smallest} that one "
             "dimension needs: the beam diffracts, and pushes electrons aside"
         )
+        if self.pulse.caustic.waist >= self.smallest_waist:
+            text = "The beam has diffracted or focused itself by the downramp, unlike a plane wave"
         if self.model == "rz":
             return f"{text}. Believe simulate with the model rz, {self._reach(self.z_rz)}."
         return (
-            f"{text}. For rz it is too short or too tightly focused (under {FEWEST_CYCLES:g} "
-            f"cycles or {NARROWEST:g} λ): take rz as a guide, and believe a full PIC run."
+            f"{text}. And rz needs {FEWEST_CYCLES:g} cycles, a waist of {NARROWEST:g} λ and gas "
+            f"below {DENSEST:g} n_cr: take it as a guide here, and believe a full PIC run."
         )
 
     def against_one_dimension(self, z: float = -math.inf) -> tuple[str, ...]:
@@ -98,6 +106,10 @@ class Verdict(Tabular):
                 f"{self._um(self.z_one_dimension, 3)}, and only the model rz sees that.",
             )
         return ()
+
+    def _said_once(self, result: Any) -> Any:
+        """Return a result to show below this verdict, without the warning that repeats it."""
+        return replace(result, warnings=tuple(w for w in result.warnings if w != self.advice))
 
     def summary(self) -> dict[str, Any]:
         """Return the verdict in lab units, with the unit in each key."""
@@ -145,35 +157,71 @@ def power_ratio(pulse: Pulse, nu: float) -> float:
     return K * nu * (pulse.waist or math.inf) ** 2 * pulse.v_peak / 16
 
 
-def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
+def top_of_gas(main: Ramp | None, profile: Profile) -> float:
+    """Return the z of the main downramp's top or, without one, where the gas is first dense."""
+    if main and not main.incidental:
+        return main.z_B
+    line = trend(profile)
+    return float(line.z[np.argmax(line.nu >= _DENSE * line.nu.max())])
+
+
+def place_focus(pulse: Pulse, profile: Profile, top: float) -> float:
+    """Return the z of the focus, as `focus_of` defines it."""
+    if pulse.focus is not None:
+        return pulse.focus
+    if pulse.waist is not None and pulse.caustic.to_focus:
+        return profile.start + pulse.caustic.to_focus
+    return top
+
+
+def judge(plateau: Wake, profile: Profile, limits: Validity, main: Ramp | None) -> Verdict:
     """Weigh a beam against the plateau on which it drives its wake."""
     pulse, nu = plateau.pulse, float(plateau.nu)
+    z_B = top_of_gas(main, profile)
+    focus = place_focus(pulse, profile, z_B)
     k_p = math.sqrt(K * nu)
+    gas_ends = profile._last_above(VACUUM * nu)
     regime, model = "plane", "plane"
     dephasing = plateau.xi_H / nu  # half a bucket, slipping by ν/2 in each λ
     depletion = depletion_length(pulse, nu, 1.0)
-    power = kp_waist = self_focusing = diffraction = z_one_dimension = None
+    power = kp_waist = self_focusing = diffraction = None
+    z_one_dimension = math.inf
     if pulse.waist is not None:
         caustic = pulse.caustic
         power = power_ratio(pulse, nu)
         kp_waist = k_p * caustic.waist
         diffraction = caustic.rayleigh_length
-        a = pulse.a0 * pulse.waist / caustic.waist
+        z_one_dimension = focus + diffraction / MUCH
+        to_gas = focus - z_B
+        a = pulse.a0 * pulse.waist / caustic.radius(to_gas)
+        etched = pulse.peak_width / nu  # in a bubble, its front is lost at the rate ν
         if power > 1:
             self_focusing = diffraction / math.sqrt(power - 1)
-            a = max(a, 2 * power ** (1 / 3))  # in the spot that matches its bubble
-        z_one_dimension = profile.start + min(diffraction, self_focusing or math.inf) / MUCH
-        if caustic.waist < limits.smallest_waist:
-            has_envelope = pulse.peak_width >= FEWEST_CYCLES and caustic.waist >= NARROWEST
+            narrowed = where_column_reaches(profile, nu * self_focusing / MUCH)
+            z_one_dimension = min(z_one_dimension, math.inf if narrowed is None else narrowed)
+            depletion = min(depletion, self_focusing + etched)
+            if abs(to_gas) < MUCH * diffraction:
+                a = max(a, 2 * power ** (1 / 3))  # in the spot that matches its bubble
+        in_focus = focus - diffraction / MUCH < z_B < z_one_dimension
+        if caustic.waist < limits.smallest_waist or not in_focus:
+            has_envelope = (
+                pulse.peak_width >= FEWEST_CYCLES
+                and caustic.waist >= NARROWEST
+                and profile.nu.max() <= DENSEST
+            )
             model = "rz" if has_envelope else "full pic"
             regime = "bubble" if a >= BLOWOUT_A else "quasi-linear"
+            z_one_dimension = profile.start
         if regime == "bubble":
             bubble_radius = 2 * math.sqrt(a) / k_p
             dephasing = 2 / 3 * bubble_radius / nu
-            depletion = pulse.peak_width / nu  # its front is etched away at ν
+            depletion = etched
         elif regime == "quasi-linear":
             dephasing /= 2  # only half of the accelerating phase also focuses
-    is_plane = model == "plane"
+
+    def first_in_gas(*places: float | None) -> float | None:
+        return min((z for z in places if z is not None and z < gas_ends), default=None)
+
     return Verdict(
         pulse=pulse,
         regime=regime,
@@ -185,7 +233,7 @@ def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
         dephasing_length=float(dephasing),
         depletion_length=depletion,
         model=model,
-        z_plane=limits.z_limit if is_plane else profile.start,
-        z_one_dimension=z_one_dimension if is_plane else profile.start,
-        z_rz=where_column_reaches(profile, SPENT * depletion * nu),
+        z_plane=first_in_gas(limits.z_M, limits.z_dp, z_one_dimension),
+        z_one_dimension=first_in_gas(z_one_dimension),
+        z_rz=first_in_gas(where_column_reaches(profile, SPENT * depletion * nu)),
     )

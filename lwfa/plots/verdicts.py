@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._table import Table, number, typeset
+from ..density import VACUUM
 from ..errors import InputError
 from ..kinetic import Simulation, simulate
 from ..kinetic.trapping import BUCKETS, leading_bucket
@@ -31,6 +32,11 @@ class Sentence:
 def headline(design: Design) -> Sentence:
     """Say in a few sentences what gas to make and what it will do."""
     return Sentence(_headline(design))
+
+
+def below_the_verdict(design: Design) -> Design:
+    """Return a design to show after its verdict, without the warning that repeats that."""
+    return design.verdict._said_once(design)
 
 
 def _headline(design: Design) -> str:
@@ -131,8 +137,7 @@ def _beam_distance(design: Design) -> float:
     ends = [_ramp_end(result) + verdict.dephasing_length / 2]  # the second half adds only a third
     if verdict.self_focusing_length is None:
         ends.append(focus_of(design.pulse, profile) + design.pulse.caustic.rayleigh_length)
-    if profile.nu[-1] == 0:
-        ends.append(profile.z[-1] + behind)
+    ends.append(profile._last_above(VACUUM * result.nu) + behind)
     z = max(min(ends), _ramp_end(result) + behind)
     return min(z, verdict.z_rz or z) - profile.start
 

@@ -16,7 +16,7 @@ from ..optimize import design
 from ..optimize.downramp import checked_bucket
 from ..optimize.limits import Limits
 from ..optimize.plateau import choose_plateau
-from ..plane import evaluate
+from ..plane import Verdict, evaluate
 from ..pulse import Pulse
 from .axes import File
 
@@ -130,6 +130,15 @@ def compute(point: Point) -> Outcome:
     except Exception as error:
         return Outcome(cells | failure(point, _reason(error)).row)
     return Outcome(cells | _row(point, "ok"), report)
+
+
+def verdict_on(point: Point) -> Verdict | None:
+    """Return the verdict on a point's laser and gas; None if its inputs are bad."""
+    try:
+        pulse, profile = _inputs(point)
+        return (evaluate(pulse, profile) if profile else design(pulse, **point.design)).verdict
+    except InputError:
+        return None
 
 
 def failure(point: Point, reason: str) -> Outcome:

@@ -92,7 +92,7 @@ class Grid:
         # Light that a bubble has focused must still fit the outer cells as it leaves.
         outer = min(self._finest / 7.5, max(1 / self._k_p, self._finest / 20))
         bubble = 2 * math.sqrt(setup.pulse.a0) / self._k_p
-        in_gas = max(self._widest_in_gas(), setup.channel or 0)
+        in_gas = max(self._widest_in_gas(), min(setup.channel or 0, 5 * caustic.waist))
         wall = max(2.2 * in_gas, min(1.5 * bubble + 2 / self._k_p, 10 * caustic.waist))
         at_end = min(caustic.radius(setup.ct - self.to_focus), 4 * caustic.waist)
         edge = max(3 * max(caustic.radius(self.to_focus), at_end, in_gas), wall)

@@ -15,7 +15,7 @@ from ...units import Array
 from ..bunch import NEAR_AXIS, Electrons, per_area
 from ..result import BeamHistory, Maps, Simulation
 from ..setup import Setup
-from ..trapping import BUCKETS, UZ_TRAPPED
+from ..trapping import UZ_TRAPPED
 from .grid import MARGIN, Grid
 from .laser import Laser
 from .limits import limits
@@ -24,6 +24,7 @@ from .plasma import Plasma
 # The cost of one update, and the memory, of a ring of electrons, a cell, and a node of the laser.
 _SECONDS = np.array([1.0e-8, 5e-9, 4e-8])
 _BYTES = np.array([250, 260, 160])
+_SECONDS_TO_FOCUS, _BYTES_TO_FOCUS = 4e-7, 30  # for each pair of nodes, to set the pulse up
 _MOST_RECORDS = 200
 _MOST_COLUMNS = 400  # of a map, before refinement
 _LOOK_EVERY = 8  # steps, for a crest that is about to break
@@ -53,7 +54,7 @@ class Axisymmetric:
         self._next_record = 0.0
         self._moments: list[dict[str, float | None]] = []
         self._energies: list[float] = []  # of the pulse, over its first
-        self._charges: list[list[float]] = []  # of each bucket, in each record
+        self._last_crests: tuple[float, ...] = ()
 
     def _levels(self, front: float) -> tuple[int, int]:
         """Return the level of the cells in a step, and that for which the new gas is loaded.
@@ -84,11 +85,12 @@ class Axisymmetric:
         """Estimate the time of the first so many steps, on one core."""
         samples, _, updates = self._work
         totals = np.r_[0, np.cumsum(updates[:-1] @ _SECONDS * np.diff(samples))]
-        return float(np.interp(steps, samples, totals))
+        focusing = _SECONDS_TO_FOCUS * len(self.grid.mesh.r) ** 2
+        return float(np.interp(steps, samples, totals)) + focusing
 
     def memory(self) -> float:
         """Estimate the bytes at the finest level."""
-        return float((self._work[1] @ _BYTES).max())
+        return float((self._work[1] @ _BYTES).max()) + _BYTES_TO_FOCUS * len(self.grid.mesh.r) ** 2
 
     def start(self) -> None:
         """Put the pulse at the start of the profile."""
@@ -144,7 +146,8 @@ class Axisymmetric:
         if not (np.isfinite(self.plasma.fields).all() and np.isfinite(energy := laser.energy())):
             raise InputError("The rz model went unstable on this input. Raise refine.")
         state = self._state(self.plasma.electrons(UZ_TRAPPED), self._wake_alone())
-        self._charges.append([state.bucket(k).charge_pc or 0 for k in range(1, BUCKETS + 1)])
+        if not state._is_leaving:
+            self._last_crests = tuple(state._crests.tolist())
         self._moments.append(BeamHistory.moment(state, laser.peak(), laser.spot()))
         self._energies.append(energy / laser.first_energy)
         self._next_record = laser.t + interval
@@ -213,10 +216,11 @@ class Axisymmetric:
         E_z, E_r, B_theta, n_e = make_interp_spline(nodes, planes, k=1, axis=2)(r)
         a = CubicSpline(nodes, self.laser.amplitude(xi), axis=1, bc_type="clamped")(r)
         maps = Maps(r, E_z, E_r, B_theta, np.maximum(n_e, 0), abs(a))
-        return self._state(plasma.electrons(), maps)
+        state = self._state(plasma.electrons(), maps)
+        return replace(state, last_crests=self._last_crests) if state._is_leaving else state
 
     def limits(self, result: Simulation) -> Iterator[str]:
         """Say where the run has left the range of an envelope, of its grid or of its window."""
         lost = self.laser.absorbed / self.laser.first_energy
         spent = self.depletion > SPENT
-        return limits(result, self.grid, np.array(self._charges), lost, spent)
+        return limits(result, self.grid, lost, spent)
