@@ -36,7 +36,7 @@ _PULSE = {
     "waist": ("18um", "1/e² radius of the intensity at the focus."),
     "spot_fwhm": ("21um", "FWHM of the intensity at the focus, in place of --waist."),
     "focus": ("400um", "The z of the focus in vacuum. The default is the top of the downramp."),
-    "shape": ("|".join(SHAPES), "The default is gaussian."),
+    "shape": ("|".join(SHAPES), "The default is gaussian. An autocorrelation may also be sech2."),
     "intensity": ("8e18W/cm^2", "Peak of the cycle-averaged intensity, in place of --a0."),
     "energy": ("1.5J", "With --waist, in place of --a0."),
     "power": ("50TW", "Peak power; with --waist, in place of --a0."),
@@ -45,8 +45,8 @@ _PULSE = {
 }
 _PULSE_FILE = {
     "time_unit": ("fs", "Pulse file: the unit of its times."),
-    "spectrum_unit": ("nm", "Pulse file: the unit of its wavelengths."),
-    "signal": ("intensity|field", "Pulse file: what it holds."),
+    "spectrum_unit": ("nm", "Pulse file: the unit of its spectrum, like nm, THz or eV."),
+    "signal": ("intensity|field|autocorrelation", "Pulse file: what it holds."),
     "axis_column": ("COLUMN", "Pulse file: heading or number of the time or wavelength."),
     "signal_column": ("COLUMN", "Pulse file: that of the signal."),
     "phase_column": ("COLUMN", "Pulse file: that of the phase."),
@@ -59,6 +59,11 @@ _TABLE = {
     "density_column": ("COLUMN", "Profile: that of the densities."),
     "smooth": ("20um", "Profile: smooth it over this FWHM."),
     "reverse_z": (None, "Profile: the laser enters from its high end."),
+    "gas": ("He+5%N2", "Profile: it holds this neutral gas, as particles, kg/m^3 or a pressure."),
+    "temperature": ("293K", "Profile: that of the gas, with a pressure."),
+    "at": ("500um", "Profile: of a map, the position across it of the line to take."),
+    "row": ("NUMBER", "Profile: of a map, the number of that line."),
+    "curve": ("NAME", "Profile: of a CFD export, the curve to take."),
 }
 _DESIGN = {
     "goal": ("|".join(GOALS), "The fastest first electrons (default), or the narrowest spectrum."),

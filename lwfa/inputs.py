@@ -48,9 +48,9 @@ def make_pulse(
     focusing = {"waist": waist, "spot_fwhm": spot_fwhm, "focus": focus}
     common = {**beam, **optics, **focusing, "carrier_resolved": carrier_resolved}
     if pulse_file is not None:
-        if duration is not None or shape is not None:
-            raise InputError("--pulse-file fixes the shape. Leave out --duration and --shape.")
-        return read_pulse(pulse_file, **common, **(file_options or {}))
+        if duration is not None:
+            raise InputError("--pulse-file fixes the shape. Leave out --duration.")
+        return read_pulse(pulse_file, shape=shape, **common, **(file_options or {}))
     if file_options:
         option = next(iter(file_options)).replace("_", "-")
         raise InputError(f"--{option} describes a measured pulse. Give --pulse-file too.")
@@ -76,7 +76,7 @@ def make_inputs(
     """Read a table or a stored design, which brings its own pulse unless the options give one."""
     if Path(path).suffix.lower() != ".json":
         pulse = make_pulse(**pulse_options)
-        return pulse, read_profile(path, wavelength=f"{pulse.wavelength!r} m", **table_options)
+        return pulse, read_profile(path, pulse=pulse, **table_options)
     if table_options:
         option = next(iter(table_options)).replace("_", "-")
         raise InputError(f"--{option} describes a table, but {path} is a stored design.")

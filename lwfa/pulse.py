@@ -257,7 +257,7 @@ class Pulse(Tabular):
         scale = Scale(units.to_si(wavelength, "wavelength", "length"))
         samples = _checked_samples(time_fs, intensity, phase_rad, scale)
         xi, amplitude, _ = samples
-        fwhm = _full_width_at_half_maximum(xi, amplitude**2)
+        fwhm = full_width_at_half_maximum(xi, amplitude**2)
         pulse = cls("sampled", 1.0, scale.wavelength, fwhm, float(xi[-1]), samples=samples)
         pulse = pulse._focused(waist, spot_fwhm, focus)
         return pulse._lit(a0, peak_intensity, energy, power, polarization, carrier_resolved)
@@ -357,7 +357,7 @@ class Pulse(Tabular):
         lobe = np.cumsum(power < 0.5)
         inside = np.flatnonzero(lobe == lobe[power.argmax()])
         keep = slice(inside[0], inside[-1] + 2)
-        return max(_full_width_at_half_maximum(xi[keep], power[keep]), 1.0)
+        return max(full_width_at_half_maximum(xi[keep], power[keep]), 1.0)
 
     @cached_property
     def v_integral(self) -> float:
@@ -502,7 +502,7 @@ class Pulse(Tabular):
             sound = np.isfinite(self.samples).all() and xi[0] == 0 and (np.diff(xi) > 0).all()
             if not (sound and amplitude.min() >= 0 and math.isclose(amplitude.max(), 1)):
                 raise InputError("The samples must rise in ξ from 0, with amplitudes from 0 to 1.")
-            expected = _full_width_at_half_maximum(xi, amplitude**2), xi[-1]
+            expected = full_width_at_half_maximum(xi, amplitude**2), xi[-1]
         elif self.shape == "gaussian":  # may be cut anywhere
             return
         else:
@@ -571,7 +571,7 @@ def _checked_samples(
     return np.array([xi, np.sqrt(power[keep] / power.max()), np.unwrap(phase[keep])])
 
 
-def _full_width_at_half_maximum(xi: Array, power: Array) -> float:
+def full_width_at_half_maximum(xi: Array, power: Array) -> float:
     """Measure between the outermost crossings of one half."""
     first, last = np.flatnonzero(power >= 0.5)[[0, -1]]
     rising, falling = [max(first - 1, 0), first], [min(last + 1, len(xi) - 1), last]

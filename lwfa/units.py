@@ -219,12 +219,17 @@ def is_bare(value: Quantity) -> bool:
     return parts is not None and not parts[1]
 
 
+def measures(unit: str, kind: str) -> bool:
+    """Tell whether a unit is of some kind of quantity."""
+    with suppress(InputError):
+        return unit_in_si(unit, "", kind) > 0
+    return False
+
+
 def is_unit(text: str) -> bool:
     """Tell whether a word is the unit of any quantity that is read here."""
-    for kind in _KINDS:
-        with suppress(InputError):
-            return is_model_unit(text.lower()) or unit_in_si(text, "", kind) > 0
-    return False
+    is_temperature = text in ("K", "C", "°C")
+    return is_temperature or is_model_unit(text.lower()) or any(measures(text, k) for k in _KINDS)
 
 
 def is_model_unit(unit: str) -> bool:

@@ -1,7 +1,11 @@
 """The command line, as the contract describes it."""
 
 import json
+import os
 import re
+import subprocess
+import sys
+import tempfile
 
 import nbformat
 import numpy as np
@@ -9,24 +13,15 @@ import pytest
 
 import lwfa
 from lwfa import paper
-from lwfa.cli import main
 
 PULSE = ["--a0", "3", "--duration", "40fs", "--wavelength", "1.03um"]
 KEYS = {"nu", "Z_b", "xi_b", "delta_s", "xi_f", "F", "F_max", "trapped"}
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run(command):
     lwfa.write_profile(paper.profile(3).for_pulse(paper.pulse()), "third.csv")
-
-    def run(*arguments, status=0):
-        code = main(list(arguments))
-        out, err = capsys.readouterr()
-        assert code == status, err
-        return json.loads(out) if "--json" in arguments else out + err
-
-    return run
+    return command
 
 
 def test_a_design_written_out_evaluates_to_the_same(run, tmp_path):
@@ -127,6 +122,10 @@ def test_the_report_is_one_page_without_code_or_network(run, tmp_path, monkeypat
         '{"argv": ["false"], "display_name": "", "language": "python"}'
     )
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    monkeypatch.setenv("MPLBACKEND", "Agg")  # as clusters set it
+    deep = tmp_path / ("a long name for a scratch folder " * 4)
+    deep.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
     assert "report.html" in run("report", *PULSE, "-p", "loss", "0.1", "--out", "r")
     page = (tmp_path / "r/report.html").read_text(encoding="utf-8")
     assert not re.search(r"<script|<link|https?:|import lwfa", page)
@@ -149,9 +148,9 @@ def test_a_report_judges_a_users_profile_and_keeps_its_text_as_text(run, tmp_pat
 
 def test_the_notebooks_are_copied_but_never_over_a_changed_one(run, tmp_path):
     run("notebooks", "series")
-    assert len(list((tmp_path / "series").glob("[01][0-9]_*.ipynb"))) == 12
+    assert len(list((tmp_path / "series").glob("[01][0-9]_*.ipynb"))) == 13
     (tmp_path / "series/00_setup.ipynb").write_text("mine")
-    assert "differs" in run("notebooks", "series", status=2)
+    assert "edited" in run("notebooks", "series", status=2)
     assert (tmp_path / "series/00_setup.ipynb").read_text() == "mine"
 
 
@@ -164,3 +163,30 @@ def test_a_waist_is_added_to_a_stored_designs_own_pulse(run):
 def test_simulate_warns_of_the_same_narrow_waist_as_evaluate(run):
     for command in (["evaluate"], ["simulate", "--until", "200lambda"]):
         assert "The waist, 40 µm, is below" in run(*command, "third.csv", "--waist", "40um")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--a0", "2,5", "--duration", "27,5", "fs", "--wavelength", "0,8um"],
+        ["--a0=2.5", "--duration=27.5", "FS", "--wavelength", "800", "NM"],
+    ],
+)
+def test_a_pulse_may_be_typed_as_people_type(run, words):
+    clean = run("evaluate", "third.csv", "--a0", "2.5", "--duration", "27.5fs", "--json")["model"]
+    typed = run("evaluate", *words, "third.csv", "--json")["model"]
+    assert [typed[key] for key in KEYS] == pytest.approx([clean[key] for key in KEYS])
+
+
+def test_a_file_named_like_a_unit_is_not_joined_to_a_number(run, tmp_path):
+    (tmp_path / "third.csv").rename("mm")
+    assert run("evaluate", "--duration", "28fs", "--a0", "2", "mm", "--json")["model"]["trapped"]
+
+
+def test_a_code_page_gets_plain_ascii_in_straight_columns(run):
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    line = [sys.executable, "-m", "lwfa", "evaluate", "third.csv"]
+    text = subprocess.run(line, env=env, capture_output=True, check=True).stdout.decode("ascii")
+    assert "182.9 GV/m" in text and "cm^-3" in text and "\\" not in text and "?" not in text
+    rows = [row for row in text.splitlines() if re.search(r"GV/m|cm\^-3", row) and row[0] == " "]
+    assert len({re.search(r"\S  +", row).end() for row in rows[:2]}) == 1

@@ -233,3 +233,8 @@ def test_a_bad_design_file_is_refused(tmp_path, text, cause):
     (tmp_path / "design.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         lwfa.load_design(tmp_path)
+
+
+def test_a_drift_may_be_text_as_papermill_passes_it(best):
+    text, number = (tolerance_map(best, drift=drift, points=3) for drift in ("0.1", 0.1))
+    assert np.array_equal(text.F, number.F)

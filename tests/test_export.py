@@ -262,3 +262,26 @@ def test_bad_input_writes_nothing(tmp_path, code, name, until, message):
     with pytest.raises(InputError, match=message):
         export(code, paper.pulse(), paper.profile(3), name, until=until)
     assert not list(tmp_path.iterdir())
+
+
+def test_picmi_boundaries_are_words_of_the_standard():
+    from picmistandard import PICMI_CylindricalGrid
+
+    allowed = re.findall(
+        r"at (?:min|max) [RZ]( for particles)?: One of (.*)", PICMI_CylindricalGrid.__doc__
+    )
+    lists = {bool(particles): set() for particles, _ in allowed}
+    for particles, words in allowed:
+        lists[bool(particles)] |= set(re.findall(r"\w+", words))
+    script = ast.parse(export("picmi", paper.pulse(), THIN_GAS, "run.py").read_bytes())
+    keywords = [node for node in ast.walk(script) if isinstance(node, ast.keyword)]
+    boundaries = {k.arg: ast.literal_eval(k.value) for k in keywords if "conditions" in str(k.arg)}
+    assert len(boundaries) == 4
+    for name, words in boundaries.items():
+        assert set(words) - {None} <= lists[name.endswith("particles")]
+
+
+def test_the_fbpic_script_takes_a_gpu_only_if_there_is_one():
+    script = runpy.run_path(str(export("fbpic", paper.pulse(), THIN_GAS, "run.py")))
+    sim, _ = script["build"]()
+    assert script["USE_GPU"] and sim.use_cuda == script["cuda_installed"]

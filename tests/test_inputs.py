@@ -169,3 +169,29 @@ def test_a_shock_is_a_tanh():
 def test_text_in_a_table_stays_text():
     page = lwfa.Table([("<script>", "a&b")], warnings=["<img>"])._repr_html_()
     assert "<script>" not in page and "<img>" not in page and "a&amp;b" in page
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "si"),
+    [
+        ("30FS", "duration", 30e-15),
+        ("27,5fs", "duration", 27.5e-15),
+        ("0,8um", "length", 0.8e-6),
+        ("0,800 UM", "length", 0.8e-6),
+        ("5x10^18 cm^-3", "density", 5e24),
+        ("2,5×10¹⁸ cm⁻³", "density", 2.5e24),
+        ("10^19/cm3", "density", 1e25),
+        ("5e18Wcm-2", "intensity", 5e22),
+        ("50tw", "power", 50e12),
+        ("3mJ", "energy", 3e-3),
+        ("3MJ", "energy", 3e6),
+    ],
+)
+def test_quantities_as_people_type_them(text, kind, si):
+    assert units.to_si(text, "it", kind) == pytest.approx(si, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("text", "cause"), [("1,500 mJ", "1500 or 1.500"), ("3mj", "not a unit")])
+def test_what_could_mean_two_things_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        units.to_si(text, "it", "energy")

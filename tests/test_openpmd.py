@@ -150,6 +150,125 @@ def test_a_run_with_fewer_diagnostics(theirs, tmp_path, missing):
     assert any("no particles" in text for text in part.warnings) == (missing == "particles")
 
 
+def rewritten(theirs, folder, change):
+    """Copy FBPIC's run, and let a function change each output as another code would write it."""
+    shutil.copytree(theirs / "diags", folder / "diags")
+    for index, path in enumerate(sorted(folder.rglob("*.h5"))):
+        with h5py.File(path, "a") as file:
+            (step,) = file["data"].values()
+            change(step, index)
+    return folder
+
+
+def components(record):
+    return [record] if isinstance(record, h5py.Dataset) else list(record.values())
+
+
+def store(component, values):
+    parent, name, attributes = component.parent, component.name, dict(component.attrs)
+    del parent[name]
+    parent.create_dataset(name, data=values).attrs.update(attributes)
+
+
+def reverse_lists(mesh):
+    for name in ("axisLabels", "gridSpacing", "gridGlobalOffset"):
+        mesh.attrs[name] = mesh.attrs[name][::-1]
+    for component in components(mesh):
+        component.attrs["position"] = component.attrs["position"][::-1]
+
+
+def z_first(step, _):
+    for mesh in step["fields"].values():
+        reverse_lists(mesh)
+        for component in components(mesh):
+            store(component, component[:].swapaxes(1, 2))
+
+
+def fortran_order(step, _):
+    for mesh in step["fields"].values():
+        reverse_lists(mesh)
+        mesh.attrs["dataOrder"] = np.bytes_("F")
+
+
+def staggered(step, _):
+    for component in step["fields/B"].values():
+        component.attrs["position"] = component.attrs["position"] + [0, 0.5]
+        k = 2 * np.pi * np.fft.fftfreq(component.shape[2])
+        component[:] = np.fft.ifft(np.fft.fft(component[:]) * np.exp(0.5j * k)).real
+
+
+def offset_positions(step, _):
+    for species in step["particles"].values():
+        z = species["position/z"]
+        cells = np.floor(z[:] / 1e-6)
+        z[:] -= cells * 1e-6
+        del species["positionOffset/z"]
+        species["positionOffset"].create_dataset("z", data=cells).attrs["unitSI"] = 1e-6
+
+
+def macro_weighted(step, _):
+    for species in step["particles"].values():
+        species["momentum"].attrs["macroWeighted"] = np.uint32(1)
+        for component in species["momentum"].values():
+            component[:] *= species["weighting"][:]
+
+
+def offset_time(step, _):
+    step.attrs["time"] -= 1e-14
+    for record in (step["fields/E"], *(each["position"] for each in step["particles"].values())):
+        record.attrs["timeOffset"] = 1e-14
+
+
+@pytest.mark.parametrize(
+    "change", [z_first, fortran_order, staggered, offset_positions, macro_weighted, offset_time]
+)
+def test_other_forms_that_the_standard_allows_give_the_same_run(theirs, tmp_path, change):
+    clean, other = (
+        read_openpmd(folder, PULSE, PROFILE)
+        for folder in (theirs, rewritten(theirs, tmp_path, change))
+    )
+    for name in ("ct", "xi", "E_z", "n_e", "a"):
+        assert getattr(other, name) == pytest.approx(getattr(clean, name), abs=1e-9)
+    for name in ("xi", "u_z", "weight"):
+        assert getattr(other.electrons, name) == pytest.approx(getattr(clean.electrons, name))
+    assert other.history.pulse_energy == pytest.approx(clean.history.pulse_energy, abs=1e-4)
+
+
+@pytest.mark.parametrize("gamma", [1.1, 5])
+def test_a_boosted_frame_is_refused(theirs, tmp_path, gamma):
+    def boost(step, _):
+        for mesh in step["fields"].values():
+            mesh.attrs["gridSpacing"] *= [1, gamma + np.sqrt(gamma**2 - 1)]
+
+    with pytest.raises(InputError, match="boosted frame"):
+        read_openpmd(rewritten(theirs, tmp_path, boost), PULSE, PROFILE)
+
+
+@pytest.mark.parametrize("filler", [0, np.nan])
+def test_unfinished_snapshots_are_left_out_or_refused(theirs, tmp_path, filler):
+    def unfinished_from(first):
+        def change(step, index):
+            for mesh in step["fields"].values() if index >= first else ():
+                for component in components(mesh):  # they fill from the front
+                    component[:, :, : -100 if index == first else None] = filler
+
+        return change
+
+    run = read_openpmd(rewritten(theirs, tmp_path / "late", unfinished_from(17)), PULSE, PROFILE)
+    assert run.ct == pytest.approx(16 * 1.5) and "4 outputs were left out" in run.warnings[0]
+    assert np.array_equal(run.E_z, read_openpmd(theirs, PULSE, PROFILE, at="24 lambda").E_z)
+    with pytest.raises(InputError, match="partly empty"):
+        read_openpmd(rewritten(theirs, tmp_path / "all", unfinished_from(2)), PULSE, PROFILE)
+
+
+def test_fields_that_leave_out_the_axis_are_refused(theirs, tmp_path):
+    def move_out(step, _):
+        step["fields/E"].attrs["gridGlobalOffset"] += [0.05, 0]
+
+    with pytest.raises(InputError, match="axis"):
+        read_openpmd(rewritten(theirs, tmp_path, move_out), PULSE, PROFILE)
+
+
 def test_stored_runs_are_for_the_papers_pulse_only():
     assert stored_fbpic_run("plane64", paper.pulse().scaled(amplitude=1.1)) is None
     longer = Pulse.gaussian(2, intensity_fwhm="10.5 lambda", wavelength="10 um")

@@ -139,7 +139,7 @@ def test_an_option_overrules_the_header_with_a_warning(read):
         (table().replace("12.25", "#DIV/0!"), {}, "line 4: .*'#DIV/0!'"),
         (table().replace("40.0,", "40,0,"), {}, "line 5: .*3 cells"),
         (table().replace("40.0", "4.0"), {}, "line 5: .*out of order"),
-        (table().replace("40.0", "47.5"), {}, "line 6: .*repeats"),
+        (table().replace("40.0", "47.5").replace("12.25", "47.5"), {}, "line 6: .*repeats"),
         (table().replace("1250.0", '"1,250"'), {}, "line 7: .*thousands"),
         (table().replace("2.5e+18", "-2.5e+18"), {}, "line 3: .*too negative"),
         (table(n=0 * N_CM3), {}, "no plasma"),
@@ -309,9 +309,3 @@ def test_a_heading_that_only_resembles_a_unit_is_asked_about(tmp_path, header):
     (tmp_path / "gas.csv").write_text(f"{header}\n0,0\n20,0.4\n", encoding="utf-8")
     with pytest.raises(InputError, match="no clear unit"):
         read_profile(tmp_path / "gas.csv")
-
-
-def test_a_density_of_atoms_is_warned_of(tmp_path):
-    (tmp_path / "gas.csv").write_text("z_um,n_He (cm^-3)\n0,0\n20,3e18\n")
-    assert "atoms" in read_profile(tmp_path / "gas.csv").warnings[0]
-    assert read_profile(tmp_path / "gas.csv", density_unit="2cm^-3").n_cm3[1] == pytest.approx(6e18)

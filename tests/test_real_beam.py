@@ -1,6 +1,5 @@
 """A real beam outside the solver: its inputs, the verdict, its figures, files and limits."""
 
-import json
 import math
 import re
 import runpy
@@ -17,7 +16,6 @@ from scipy.constants import c, e, epsilon_0, m_e, pi
 
 import lwfa
 from lwfa import InputError, Profile, Pulse, ValidityWarning, paper, plots, simulate
-from lwfa.cli import main
 from lwfa.kinetic import Bunch, Electrons
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*MPI is not")
@@ -38,17 +36,9 @@ def ours():
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def command(command):
     lwfa.write_profile(JET.for_pulse(SMALL), "jet.csv")
-
-    def run(*arguments, status=0):
-        code = main(list(arguments))
-        out, err = capsys.readouterr()
-        assert code == status, err
-        return json.loads(out) if "--json" in arguments else out + err
-
-    return run
+    return command
 
 
 def test_a_data_sheet_gives_one_pulse_in_any_of_its_words():

@@ -4,10 +4,12 @@ import csv
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
 import tomllib
+from codecs import BOM_UTF8
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -57,7 +59,7 @@ def sweep(count):
 
 
 def rows(folder):
-    with (folder / "results.csv").open(encoding="utf-8", newline="") as stream:
+    with (folder / "results.csv").open(encoding="utf-8-sig", newline="") as stream:
         return list(csv.DictReader(stream))
 
 
@@ -531,4 +533,31 @@ def test_a_scan_stored_in_version_1_resumes(tmp_path):
     (folder / "results.csv").write_bytes(b"".join(rows[:-1]))
     result = scan(data / "scan_v1.toml", folder, workers=1)
     assert (result.kept, result.failed, len(result["uz_max"])) == (1, 0, 2)
-    assert (folder / "results.csv").read_bytes().startswith(b"".join(rows[:-1]))
+    assert (folder / "results.csv").read_bytes().startswith(BOM_UTF8 + b"".join(rows[:-1]))
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+a", "-b", "@c", "'=d", "µm⁻³"])
+def test_text_stays_text_in_a_spreadsheet(tmp_path, monkeypatch, text):
+    monkeypatch.setattr(run, "run_locally", lambda todo, _: (points.failure(p, text) for p in todo))
+    result = scan(plan(), tmp_path)
+    assert (tmp_path / "results.csv").read_bytes().startswith(BOM_UTF8)
+    assert rows(tmp_path)[0]["reason"][0] not in "=+-@" and list(result["reason"]) == [text]
+
+
+@pytest.mark.parametrize("answers", [False, True])
+def test_an_address_without_a_scheduler_is_one_line(toml, tmp_path, answers):
+    """Our own port, which refuses the call or takes it and says nothing."""
+    source = "import sys, lwfa.cli; sys.modules['lwfa.scan.cluster']._CONNECT_SECONDS = 1\n"
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if answers:
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
+        line = [sys.executable, "-c", source + "sys.exit(lwfa.cli.main())", "scan", toml]
+        done = subprocess.run(
+            [*line, "--out", tmp_path / "out", "--scheduler", address],
+            capture_output=True,
+            text=True,
+        )
+    assert done.returncode == 2 and not (tmp_path / "out").exists()
+    assert done.stderr.startswith("Error: No Dask scheduler") and done.stderr.count("\n") == 1

@@ -16,7 +16,7 @@ LAYERS = [
     {"_simd", "units"},
     {"beam"},
     {"pulse"},
-    {"density"},
+    {"density", "gas"},
     {"paper"},
     {"plane"},
     {"kinetic"},

@@ -3,13 +3,12 @@
 import csv
 import itertools
 import math
-import os
 import re
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +16,16 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..units import Array
 from . import _headings
-from ._atomic import PathLike
-from ._text import MOST_COLUMNS, quoted, read_lines
+from ._text import MOST_CELLS, MOST_COLUMNS, WIDEST_MAP, quoted, too_large
 
 _SEPARATORS = (";", "\t", ",", " ", "|")
 _HASH = r"#(?![A-Z/]+0?[!?]|N/A)"  # starts a comment, unless it is Excel's #DIV/0! or #N/A
 _NO_DATA = re.compile(rf'[\s,;|"]*(?:$|{_HASH}|[%!]|//)')
-_LONGEST_LINE = 10_000
+_LONGEST_CELL = 50  # characters, on average in a line
+_WIDE = "Give one sample to a line or, if it is a map, choose a line of it with --at or --row."
+_ONE_COLUMN = "\0"  # a separator that no text holds
+_IN_ORDER = 0.6  # of the rows. The leading digits of densities like 1,5e18 mostly repeat
+_MOST_STEPS = 8  # more positions than this, given twice, have just lost their last digits
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,33 @@ class Columns:
     lines: list[str]
     separator: str
     warnings: tuple[str, ...]
+    default_units: tuple[str, ...] = ()  # of the program that wrote it
+
+    @classmethod
+    def of(cls, name: str, headings: list[str], values: Array) -> Self:
+        """Make a table that has no text."""
+        return cls(name, headings, values, np.arange(len(values)) + 1, [], "", ())
+
+    @property
+    def preamble(self) -> str:
+        """The text above the numbers."""
+        return " ".join(self.lines[: self.line_numbers.min() - 1][-200:])
+
+    def numbered(self, heading: str) -> Self:
+        """Return this table with a first column that counts its rows from 0."""
+        values = np.c_[np.arange(len(self.values)), self.values]
+        return replace(self, headings=[heading, *self.headings], values=values, lines=[])
+
+    def first_line_of_numbers(self) -> tuple[str | None, Array, Array]:
+        """Return the word and the numbers of a header like "z,0,100,200", and the rows below."""
+        first = int(self.line_numbers[0]) - 1
+        for index in (first, first - 1)[: first + 1]:
+            corner, *rest = _trimmed(_split(self.lines[index], self.separator)) or [""]
+            word = _number(corner) is None or corner.lower() == "nan"
+            if word and len(rest) == self.values.shape[1] - 1:
+                top = np.array([_number(cell) for cell in rest], dtype=float)
+                return corner, top, self.values[int(index == first) :]
+        return None, self.values[0], self.values
 
     def label(self, column: int) -> str:
         """Name a column for a message."""
@@ -45,7 +74,7 @@ class Columns:
 
     def place(self, row: int) -> str:
         """Name a row for a message."""
-        return f"{self.name}, line {self.line_numbers[row]}"
+        return f"{self.name}, {'line' if self.separator else 'row'} {self.line_numbers[row]}"
 
     def candidates(self) -> list[int]:
         """List the columns of numbers that are neither an index nor an error."""
@@ -118,8 +147,15 @@ class Columns:
         for flag, option, column, kind in wanted:
             written = _headings.unit_of(self.headings[column], kind)
             unit = written if option is None else _headings.stated_unit(option, flag, kind)
+            if unit is None and self.default_units:
+                unit = _headings.unit_of(self.default_units[column], kind)
+                if unit is not None:
+                    warnings.append(
+                        f"{self.label(column)} has no unit, and was read in {unit[1]}, as Fluent "
+                        f"writes by default. If you changed that, add {flag}."
+                    )
             if unit is None:
-                example = {"length": "um", "density": "cm^-3", "duration": "fs"}[kind]
+                example = {"length": "um", "duration": "fs", "frequency": "THz"}.get(kind, "cm^-3")
                 missing[flag] = self.label(column), f"{flag} {example}"
                 continue
             if written and not math.isclose(written[0], unit[0]):
@@ -136,8 +172,11 @@ class Columns:
             )
         return found, warnings
 
-    def take(self, *columns: int) -> tuple[Array, NDArray[np.intp]]:
-        """Return columns of finite numbers, sorted by the first, and the row of each entry."""
+    def take(self, *columns: int, steps: bool = False) -> tuple[Array, NDArray[np.intp]]:
+        """Return columns of finite numbers, sorted by the first, and the row of each entry.
+
+        With ``steps``, the first may have a value twice, where the others jump.
+        """
         values = self.values[:, columns].T
         rows = np.arange(values.shape[1])
         good = np.isfinite(values)
@@ -158,12 +197,16 @@ class Columns:
             raise InputError(f"{self.place(row)}: a number is beyond 1e100. Mend that line.")
         self._check_decimal_marks(columns)
         rows = rows[np.r_[True, np.diff(values[:, rows]).any(axis=0)]]  # a line written twice
-        steps = np.diff(values[0, rows])
-        falling = (steps < 0).sum() > (steps > 0).sum()
-        wrong = np.flatnonzero(steps >= 0 if falling else steps <= 0)
+        moves = np.diff(values[0, rows])
+        falling = (moves < 0).sum() > (moves > 0).sum()
+        twice = moves == 0
+        is_staircase = not np.diff(values[1:, rows])[:, ~twice].any()
+        if steps and (twice.sum() <= _MOST_STEPS or is_staircase) and not twice.all():
+            twice &= np.r_[False, twice[:-1]]  # only a third time is wrong
+        wrong = np.flatnonzero(twice | (moves > 0 if falling else moves < 0))
         if len(wrong):
             row = rows[wrong[0] + 1]
-            fault = "repeats the line before" if steps[wrong[0]] == 0 else "is out of order"
+            fault = "repeats the line before" if moves[wrong[0]] == 0 else "is out of order"
             raise InputError(
                 f"{self.place(row)}: {quoted(self._cell(row, columns[0]))} in "
                 f"{self.label(columns[0])} {fault}. Sort the rows by that column, and give each "
@@ -173,6 +216,8 @@ class Columns:
         return values[:, rows], rows
 
     def _cell(self, row: int, column: int) -> str:
+        if not self.lines:
+            return f"{self.values[row, column]:g}"
         cells = _split(self.lines[self.line_numbers[row] - 1], self.separator)
         return cells[column].strip() if column < len(cells) else ""
 
@@ -200,18 +245,17 @@ class Columns:
         return listed + (", ..." if len(columns) > 8 else "")
 
 
-def read_columns(path: PathLike) -> Columns:
+def parse_columns(name: str, lines: list[str], *, wide: bool = False) -> Columns:
     """Read a table of numbers with any separator, decimal mark, header and comments."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Give the name of a file, not {quoted(path)}.")
-    path = Path(os.path.expanduser(path))  # noqa: PTH111, which raises for an unknown user
-    name, lines = quoted(path.name), read_lines(path)
-    if max(map(len, lines), default=0) > _LONGEST_LINE:
+    widest = WIDEST_MAP if wide else MOST_COLUMNS
+    if max(map(len, lines), default=0) > _LONGEST_CELL * widest:
         raise InputError(
-            f"{name} has a line of over {_LONGEST_LINE:,} characters. Give one sample to a line."
+            f"{name} has a line of over {_LONGEST_CELL * widest:,} characters. {_WIDE}"
         )
     filled = [index for index, line in enumerate(lines) if not _NO_DATA.match(line)]
     separator, numeric = _layout([lines[i] for i in filled[:: len(filled) // 200 + 1]], name)
+    if len(numeric) > widest:
+        raise InputError(f"{name} has over {widest} columns. {_WIDE}")
     first = _first_row(lines, filled, separator, numeric)
     last = len(filled)
     while all(_number(cell) is None for cell in _split(lines[filled[last - 1]], separator)):
@@ -224,7 +268,7 @@ def read_columns(path: PathLike) -> Columns:
     body = filled[first:last]
     # A last column that is mostly empty still has its separators.
     widths = Counter(len(_split(lines[i], separator)) for i in body[:: len(body) // 200 + 1])
-    width = min(max(widths.most_common(1)[0][0], len(numeric)), MOST_COLUMNS)
+    width = min(max(widths.most_common(1)[0][0], len(numeric)), widest)
     values = _parse(lines, body, separator, width, name)
     width = int(np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=len(numeric) - 1)) + 1
     headings = _header(lines[max(body[0] - 200, 0) : body[0]], separator, values[:, :width])
@@ -246,6 +290,8 @@ def _number(cell: str) -> float | None:
 def _split(line: str, separator: str) -> list[str]:
     if "#" in line:
         line = re.sub(rf"\s{_HASH}.*", "", line)
+    if separator == _ONE_COLUMN:
+        return [line.strip(' \t;,"')]
     if '"' not in line:
         return line.split(None if separator == " " else separator)
     line = " ".join(line.split()) if separator == " " else line
@@ -272,14 +318,27 @@ def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
             for mask, share in zip(masks, shares, strict=True):
                 patterns[tuple(mask)] += round(100 * share)
             best, layout = sum(shares), (separator, list(patterns.most_common(1)[0][0]))
+    if _is_one_column(sample, layout):
+        return _ONE_COLUMN, [True]
     if layout is None:
         raise InputError(
             f"{name} holds no table: no line has two numbers. Give columns of numbers separated "
             "by commas, semicolons, tabs or spaces."
         )
-    if len(layout[1]) > MOST_COLUMNS:
-        raise InputError(f"{name} has over {MOST_COLUMNS} columns. Give one sample to a line.")
     return layout
+
+
+def _is_one_column(sample: list[str], layout: tuple[str, list[bool]] | None) -> bool:
+    """Tell whether each line is one number. 1,5 is two, if the first numbers are in order."""
+    single = [line for line in sample if _number(line.strip(" \t;,")) is not None]
+    if len(single) < max(0.6 * len(sample), 3):
+        return False
+    if layout is None or layout[0] != ",":
+        return True
+    if any("," in line.strip(" \t;,") for line in sample if _number(line.split(",")[0]) is None):
+        return False  # a header of two cells
+    moves = np.diff([_number(line.split(",")[0]) or 0 for line in single])
+    return bool(max(np.mean(moves > 0), np.mean(moves < 0)) < _IN_ORDER)
 
 
 def _first_row(lines: list[str], filled: list[int], separator: str, numeric: list[bool]) -> int:
@@ -300,8 +359,8 @@ def _first_row(lines: list[str], filled: list[int], separator: str, numeric: lis
 
 
 def _parse(lines: list[str], body: list[int], separator: str, width: int, name: str) -> Array:
-    if len(body) * width > 40_000_000:
-        raise InputError(f"{name} is too large, with over 40 million cells. Keep fewer columns.")
+    if len(body) * width > MOST_CELLS:
+        raise too_large(name)
     flat = array("d")
     for index in body:
         cells = _split(lines[index], separator)
@@ -326,6 +385,8 @@ def _parse(lines: list[str], body: list[int], separator: str, width: int, name: 
 def _header(above: list[str], separator: str, values: Array) -> list[str]:
     """Choose the line above the numbers that best describes them, commented or not."""
     width = values.shape[1]
+    if separator == _ONE_COLUMN:  # a name and its unit may have a line each
+        return [" ".join([line.strip("#%!/ \t;,") for line in above if line.strip(" \t;,")][-2:])]
     best, header, previous = 0.0, [""] * width, None
     for line in above:
         text = re.sub(r"^\s*(?:[#%!]+|//)[ ]*(?:columns?\s*[:=])?", "", line, flags=re.I)

@@ -1,4 +1,4 @@
-"""FBPIC's openPMD output, as the result of a run: a real beam if the pulse has a waist."""
+"""A quasi-3D code's openPMD output, as a run: of a real beam if the pulse has a waist."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,11 @@ from ..kinetic.result import BeamHistory, History, Maps, Simulation
 from ..plane.direct import plateau_density
 from ..pulse import Pulse
 from ..units import Array, Quantity
-from ._records import load_si
+from ._records import ct_of, load_modes, load_si, per_particle, ring_axes
+
+_UNWRITTEN = 0.02  # of a snapshot's length. A finished one may lack a few cells at its rear
+_OWN_COLOUR = (0.8, 1.5)  # k over the laser's. A boost of γ = 1.05 moves its light out of this
+_LEAST_LIGHT = 0.02  # the share of it that even a spent pulse keeps there
 
 
 def read_fbpic(
@@ -36,6 +40,8 @@ def read_fbpic(
     outputs = [_Output(source, step) for step in steps if "E" in step.meshes]
     if not outputs:
         raise InputError("This run has no field E. Add a FieldDiagnostic that writes E, B and rho.")
+    _check_frame(outputs[len(outputs) // 2], outputs[0])
+    outputs, skipped = _finished(outputs)
     if at is not None:
         wanted = units.duration(at, "at", pulse.scale)
         outputs = outputs[: np.argmin([abs(output.ct - wanted) for output in outputs]) + 1]
@@ -43,7 +49,7 @@ def read_fbpic(
     outputs = [output for output in outputs if len(output.step.particles)] or outputs
 
     last, history = outputs[-1], _history(outputs)
-    run, found = last.state(), [*pulse.warnings, *profile.warnings]
+    run, found = last.state(), [*pulse.warnings, *profile.warnings, *skipped]
     if not len(last.step.particles):
         found.append("The run holds no particles, so there is no bunch. Add a ParticleDiagnostic.")
     if at is not None and abs(run.ct - wanted) > 0.01 * wanted:
@@ -67,6 +73,31 @@ def read_fbpic(
         if on_plateau := next((state for state in states if not state._is_leaving), None):
             run = replace(run, last_crests=tuple(on_plateau._crests.tolist()))
     return replace(run, history=history, warnings=tuple(found))
+
+
+def _check_frame(*outputs: "_Output") -> None:
+    """Refuse a run whose light has another wavelength than the pulse, as in a boosted frame."""
+    k, spectrum = map(np.concatenate, zip(*(each.spectrum() for each in outputs), strict=True))
+    own = spectrum[(k > _OWN_COLOUR[0]) & (k < _OWN_COLOUR[1])].sum()
+    if own < _LEAST_LIGHT * spectrum.sum():
+        um = outputs[0].pulse.scale.um
+        raise InputError(
+            f"The light in this run has a wavelength of {um / k[spectrum.argmax()]:.3g} µm, not "
+            f"the pulse's {um:.3g} µm. If it was written in a boosted frame, read the run's "
+            "lab-frame (back-transformed) snapshots. Otherwise check the pulse."
+        )
+
+
+def _finished(outputs: list["_Output"]) -> tuple[list["_Output"], list[str]]:
+    """Leave out the lab-frame snapshots that a boosted run has not filled, and say so."""
+    whole = [output for output in outputs if output.is_finished()]
+    cause = "are partly empty, as a boosted run leaves the lab-frame snapshots that it has not "
+    cause += "finished. Run it for longer"
+    if not any(output.ct > output.pulse.xi_peak for output in whole) and len(whole) < len(outputs):
+        raise InputError(f"All outputs with the pulse in the gas {cause}.")
+    if len(whole) == len(outputs):
+        return whole, []
+    return whole, [f"{len(outputs) - len(whole)} outputs were left out: they {cause} to have them."]
 
 
 def _history(outputs: list["_Output"]) -> History:
@@ -99,17 +130,18 @@ class _Output:
     def __init__(self, source: _Source, step: Any) -> None:
         self.source, self.step, self.pulse = source, step, source.pulse
         mesh = step.meshes["E"]
-        if mesh.get_attribute("geometry") != "thetaMode" or mesh["z"].shape[0] < 3:
-            raise InputError("Only runs like FBPIC's, with two or more azimuthal modes, are read.")
         metres = self.pulse.wavelength
-        unit = mesh.grid_unit_SI / metres
-        _, rings, cells = mesh["z"].shape
-        self.dr, self.dz = np.array(mesh.grid_spacing) * unit
-        z = mesh.grid_global_offset[1] * unit + (np.arange(cells) + mesh["z"].position[1]) * self.dz
-        self.front = source.z_front + c * step.time * step.time_unit_SI / metres
+        r, z = (axis / metres for axis in ring_axes(mesh, mesh["z"]))
+        if mesh["z"].shape[0] < 3:
+            raise InputError("Only runs like FBPIC's, with two or more azimuthal modes, are read.")
+        self.dr = r[1] - r[0] if len(r) > 1 else 2 * r[0]
+        self.dz = z[1] - z[0]
+        if not 0 <= r[0] < self.dr:
+            raise InputError("The fields of this run do not start at the axis. Write all of them.")
+        self.front = source.z_front + ct_of(step, mesh) / metres
         self.ct = self.front - source.profile.start
         self.xi = self.front - z[::-1]
-        self.r = (np.arange(rings) + 0.5) * self.dr
+        self.r = (np.arange(len(r)) + 0.5) * self.dr
 
     @cached_property
     def near_axis(self) -> float:
@@ -141,8 +173,27 @@ class _Output:
 
     def field(self, name: str, axis: str) -> Array:
         """Return a component of E, or of cB, in mc²/eλ."""
-        si = load_si(self.source.series, self.step.meshes[name][axis])[..., ::-1]
+        si = self._modes(name, axis)
         return si * (c if name == "B" else 1) / (self.pulse.scale.gv_per_m * 1e9)
+
+    def _modes(self, name: str, axis: str | None = None) -> Array:
+        mesh, metres = self.step.meshes[name], self.pulse.wavelength
+        r, z = self.r * metres, (self.front - self.xi[::-1]) * metres
+        return load_modes(self.source.series, mesh, mesh[axis] if axis else mesh, r, z)[..., ::-1]
+
+    def is_finished(self) -> bool:
+        """Tell whether there is a field everywhere in the gas behind the foremost that has one."""
+        has_field = self.field("E", "z").any(axis=(0, 1))
+        if not has_field.any():  # as before an antenna has begun
+            return self.ct < self.pulse.xi_peak
+        in_gas = self.front - self.xi > self.source.profile.start
+        empty = in_gas & ~has_field & np.maximum.accumulate(has_field)
+        return bool(empty.mean() <= _UNWRITTEN)
+
+    def spectrum(self) -> tuple[Array, Array]:
+        """Return k over that of the pulse, and the energy of the light at each."""
+        waves = np.fft.rfft(self.field("E", "r")[1:3])[..., 1:]
+        return np.fft.rfftfreq(len(self.xi), self.dz)[1:], (abs(waves) ** 2).sum(axis=(0, 1))
 
     def pulse_energy(self) -> float:
         """Return the energy of the forward light in the modes m ≥ 1, in arbitrary units."""
@@ -164,7 +215,7 @@ class _Output:
     def density(self, electrons: Electrons) -> Array:
         """Return n_e[r, ξ] in n_cr, from the charge density if it was written."""
         if "rho" in self.step.meshes:
-            rho = load_si(self.source.series, self.step.meshes["rho"])[0, :, ::-1]
+            rho = self._modes("rho")[0]
             n_e = -rho / (e * self.pulse.scale.cm3 * 1e6)
             has_ions = n_e[0].sum() < 0.5 * abs(n_e[0]).sum()  # then rho is the net charge
             return n_e + has_ions * self.source.profile(self.front - self.xi)
@@ -177,9 +228,9 @@ class _Output:
 
     def electrons(self) -> Electrons:
         """Return the electrons of all species that are on the grid, and within reach."""
-        x, y, z, u_x, u_y, u_z, number = np.concatenate([np.zeros((7, 0)), *self._species()], 1)
+        x, y, xi, u_x, u_y, u_z, number = np.concatenate([np.zeros((7, 0)), *self._species()], 1)
         scale = self.pulse.scale
-        xi, r = self.front - z, np.hypot(x, y)
+        r = np.hypot(x, y)
         count = number / (scale.wavelength**3 * scale.cm3 * 1e6)
         gamma = np.sqrt(1 + u_x**2 + u_y**2 + u_z**2)
         electrons = Electrons(xi, u_z, gamma, per_area(count, r, self.near_axis))
@@ -191,11 +242,20 @@ class _Output:
         return electrons[seen]
 
     def _species(self) -> Iterator[Array]:
-        series = self.source.series
+        """Yield x, y, ξ, the momenta and the number of each species of electrons."""
+        series, metres = self.source.series, self.pulse.wavelength
         for _, species in self.step.particles.items():
-            mass, charge = (load_si(series, species[name]) for name in ("mass", "charge"))
-            if len(charge) and np.isclose(mass[0] / m_e, 1) and charge[0] < 0:
-                position = np.array([load_si(series, species["position"][x]) for x in "xyz"])
-                momentum = np.array([load_si(series, species["momentum"][x]) for x in "xyz"])
-                number = load_si(series, species["weighting"])
-                yield np.vstack([position / self.pulse.wavelength, momentum / (m_e * c), number])
+            number = load_si(series, species["weighting"])
+            mass, charge = (
+                per_particle(series, species[name], species[name], number)
+                for name in ("mass", "charge")
+            )
+            if not (len(number) and np.isclose(mass[0] / m_e, 1, 0.01) and charge[0] < 0):
+                continue
+            records = [species[name] for name in ("position", "positionOffset") if name in species]
+            x, y, z = (sum(load_si(series, part[axis]) for part in records) for axis in "xyz")
+            front = self.source.z_front * metres + ct_of(self.step, species["position"])
+            record = species["momentum"]
+            momenta = [per_particle(series, record, record[axis], number) for axis in "xyz"]
+            place = np.array([x, y, front - z]) / metres
+            yield np.vstack([place, np.array(momenta) / (m_e * c), number])

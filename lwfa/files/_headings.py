@@ -4,18 +4,45 @@ import math
 import re
 import unicodedata
 
+from scipy import constants
+
 from .. import units
 from ..errors import InputError
 
 MODEL_UNITS = {"λ", "n_cr"}
 
-# Each unit in µm, cm⁻³ or fs. The model's own units keep their size.
+_TURN = 2 * math.pi
+
+# Each unit in µm, cm⁻³, fs, kg/m³, Pa or rad/fs. The model's own units keep their size.
 _SIZES = {
     "length": {"nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "λ": 1.0},
     "density": {"µm⁻³": 1e12, "mm⁻³": 1e3, "cm⁻³": 1.0, "m⁻³": 1e-6, "n_cr": 1.0},
     "duration": {"fs": 1.0, "ps": 1e3, "ns": 1e6, "s": 1e15},
+    "mass density": {"kg/m³": 1.0, "g/cm³": 1e3, "mg/cm³": 1.0, "g/m³": 1e-3},
+    "pressure": {
+        **{"Pa": 1.0, "hPa": 1e2, "kPa": 1e3, "MPa": 1e6, "mbar": 1e2, "bar": 1e5},
+        **{"Torr": constants.torr, "psi": constants.psi, "atm": constants.atm},
+    },
+    "frequency": {
+        **{
+            "rad/fs": 1.0,
+            "rad/ps": 1e-3,
+            "rad/s": 1e-15,
+            "eV": constants.e / constants.hbar / 1e15,
+        },
+        **{"Hz": _TURN * 1e-15, "GHz": _TURN * 1e-6, "THz": _TURN * 1e-3, "PHz": _TURN},
+        **{"fs⁻¹": _TURN, "cm⁻¹": _TURN * constants.c * 1e-13},
+    },
 }
-_PER_SI = {"length": 1e6, "density": 1e-6, "duration": 1e15}
+_PER_SI = {"length": 1e6, "density": 1e-6, "duration": 1e15, "mass density": 1, "pressure": 1}
+# A unit of the first kind may be spelt inside one of the second, as fs is in rad/fs.
+_INSIDE = {
+    "length": ("density", "frequency"),
+    "duration": ("frequency",),
+    "density": ("mass density",),
+}
+_PER = r"(?: ?/ ?|[ _*·.]*(?:per[ _]?)?)"
+_INVERSE = r"[ _^(]*-1\)?"
 _METRE = "met(?:er|re)s?"
 _CUBED = r"[ _^(?]*(?:-|m|minus)?[ _]?3\)?"
 _SPELLINGS = {
@@ -34,6 +61,16 @@ _SPELLINGS = {
     "ps": "ps|psec|picoseconds?",
     "ns": "ns|nanoseconds?",
     "s": "s|sec|seconds?",
+    "kg/m³": f"kg{_PER}m{_CUBED}",
+    "g/cm³": f"g{_PER}(?:cm{_CUBED}|cc)",
+    "mg/cm³": f"mg{_PER}(?:cm{_CUBED}|cc)",
+    "g/m³": f"g{_PER}m{_CUBED}",
+    **{unit: unit.lower() for unit in _SIZES["pressure"]},
+    "Pa": "pa|pascals?",
+    **{f"rad/{time}": f"rad{_PER}{time}(?:{_INVERSE})?" for time in ("fs", "ps", "s")},
+    **{unit: unit.lower() for unit in ("Hz", "GHz", "THz", "PHz", "eV")},
+    "fs⁻¹": f"(?<!rad )(?:1 ?/ ?fs|fs{_INVERSE})",
+    "cm⁻¹": f"1 ?/ ?cm|cm{_INVERSE}",
 }
 _EDGE = r"\s_()\[\]/,:*·="
 _UNITS = {
@@ -46,7 +83,11 @@ _POWER_OF_TEN = re.compile(
 _NAMES = {
     "position": "z x pos position distance coordinate depth",
     "density": "n ne nu rho dens density dichte densite densita",
-    "neutral": "neutral gas atom atoms atomic molecule molecules molecular he helium ar argon",
+    "neutral": "neutral gas atom atoms atomic molecule molecules molecular ng ngas nn",
+    "electron": "ne e electron electrons plasma elektronendichte",
+    "pressure": "p pressure druck",
+    "frequency": "f nu ν omega ω freq frequency energy wavenumber",
+    "angular": "omega ω angular",
     "time": "t time delay tau zeit",
     "wavelength": "wavelength lambda λ wl",
     "intensity": "i int intensity power signal counts spectrum irradiance",
@@ -86,8 +127,8 @@ def names(heading: str, quantity: str) -> bool:
     text = _plain(re.sub("(?<=[a-z]{3})(?=[A-Z][a-z])", " ", heading[:200]))
     if quantity == "error" and re.search(r"±|\+/?-", text):
         return True
-    if quantity == "field":  # neither "a.u." nor "1e18" names a field
-        text = re.sub(r"a\. ?u\b|\de", " ", text)
+    if quantity in ("field", "electron"):  # neither "a.u." nor "1e18" names a field
+        text = re.sub(r"a\. ?u\b|\de|e[-+]?\d", " ", text)
     return not set(_NAMES[quantity].split()).isdisjoint(re.findall(r"[^\W\d_]+", text))
 
 
@@ -102,7 +143,7 @@ def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
     text = _plain(heading)
     if _UNCLEAR.search(text):
         return None
-    if kind == "length" and any(_UNITS[unit].search(text) for unit in _SIZES["density"]):
+    if any(_UNITS[unit].search(text) for other in _INSIDE.get(kind, ()) for unit in _SIZES[other]):
         return None
     found = [unit for unit in _SIZES[kind] if _UNITS[unit].search(text)]
     if len(found) > 1 and "λ" in found:  # as in "lambda (nm)"
@@ -140,6 +181,8 @@ def stated_unit(text: str, flag: str, kind: str) -> tuple[float, str]:
     text = str(text).strip()
     if is_bare_unit(text) and (unit := unit_of(text, kind)):
         return unit
+    if kind == "frequency":
+        raise InputError(f"{flag} {text!r} is not understood. Give it like nm, THz, rad/fs or eV.")
     if re.match(r"\.?\d", text) and not text.startswith("1/"):
         size = units.to_si(text, flag, kind) * _PER_SI[kind]
     else:

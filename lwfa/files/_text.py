@@ -12,6 +12,8 @@ from ..errors import InputError
 MOST_BYTES = 200_000_000
 MOST_LINES = 2_000_000
 MOST_COLUMNS = 200
+MOST_CELLS = 40_000_000
+WIDEST_MAP = 20_000
 
 _MARKS = [  # UTF-32's little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,12 +29,12 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def read_lines(path: Path) -> list[str]:
-    """Return the lines of a text file, or the rows of a workbook with tabs between the cells."""
+def read_bytes(path: Path) -> bytes:
+    """Return a file's contents, if it is within the limit."""
     name = quoted(path.name)
     try:
         if path.stat().st_size > MOST_BYTES:
-            raise _too_large(name)
+            raise too_large(name)
         with path.open("rb") as stream:
             raw = stream.read(MOST_BYTES + 1)  # a pipe does not know its size
     except (OSError, ValueError) as error:
@@ -41,22 +43,28 @@ def read_lines(path: Path) -> list[str]:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {str(path)!r}: {reason}. Check the file's name.") from None
     if len(raw) > MOST_BYTES:
-        raise _too_large(name)
+        raise too_large(name)
+    return raw
+
+
+def lines_of(raw: bytes, name: str, *, wide: bool = False) -> list[str]:
+    """Return the lines of a text file, or the rows of a workbook with tabs between the cells."""
     if raw.startswith(b"PK\x03\x04"):
-        return _workbook_lines(raw, name)
+        return _workbook_lines(raw, name, WIDEST_MAP if wide else MOST_COLUMNS)
     text = _decode(raw).rstrip("\0\x1a")  # old programs pad or mark the end
     if "\0" in text:
         raise InputError(f"{name} is not a table of text. Save it as CSV or xlsx.")
     text = re.sub("\r\r\n|\r\n?", "\n", text).replace("\ufeff", "")
     if text.count("\n") > MOST_LINES:
-        raise _too_large(name)
+        raise too_large(name)
     return text.split("\n")
 
 
-def _too_large(name: str) -> InputError:
+def too_large(name: str) -> InputError:
+    """Return the error for a file that is past a limit."""
     return InputError(
-        f"{name} is too large: the limits are {MOST_BYTES // 10**6} MB and {MOST_LINES:,} lines. "
-        "Keep fewer rows or columns."
+        f"{name} is too large: the limits are {MOST_BYTES // 10**6} MB, {MOST_LINES:,} lines and "
+        f"{MOST_CELLS // 10**6} million cells. Keep fewer rows or columns."
     )
 
 
@@ -74,28 +82,27 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
-def _workbook_lines(raw: bytes, name: str) -> list[str]:
+def _workbook_lines(raw: bytes, name: str, widest: int) -> list[str]:
     """Read the one sheet that holds numbers."""
     import openpyxl
 
     sheets = {}
     try:
         if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MOST_BYTES:
-            raise _too_large(name)
+            raise too_large(name)
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True):
                 sheet.reset_dimensions()  # some programs state them wrongly
                 lines: list[str] = []
-                numeric_rows = 0
+                numeric_rows = single_numbers = 0
                 for row in sheet.iter_rows(values_only=True):
                     if len(lines) >= MOST_LINES:
-                        raise _too_large(name)
-                    cells = [
-                        "" if c is None else " ".join(str(c).split()) for c in row[:MOST_COLUMNS]
-                    ]
+                        raise too_large(name)
+                    cells = ["" if c is None else " ".join(str(c).split()) for c in row[:widest]]
                     numeric_rows += sum(bool(re.match(r"-?\d", cell)) for cell in cells) >= 2
+                    single_numbers += bool(re.match(r"-?\d", "".join(cells)))
                     lines.append("\t".join(cells))
-                if numeric_rows:
+                if numeric_rows or single_numbers > 10:
                     sheets[sheet.title] = lines
     except InputError:
         raise

@@ -8,17 +8,26 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..plane._noise import noise_level
+from ..pulse import full_width_at_half_maximum
 from ..units import Array
+from ._floor import find_floor, peak_rows
 
 # A trace is cut where the analytic Gaussian is, so that both count ξ from the same front.
 _HALF_LENGTH = 20 / 10.5  # in FWHM
 _FAINT = 2 ** (-4 * _HALF_LENGTH**2)
 _MOST_ROWS_IN_PEAK = 400
+_BLANKED_BELOW = 0.5  # of the peak; a constant phase under brighter light is meant
+_SHAPES = {  # intensities, for the deconvolution of an autocorrelation
+    "gaussian": lambda x: np.exp(-(x**2)),
+    "sech2": lambda x: np.cosh(x) ** -2.0,
+    "sin2": lambda x: np.cos(np.minimum(abs(x) / 2, math.pi / 2)) ** 4,
+    "square": lambda x: 1.0 * (abs(x) <= 1),
+}
 
 
 @dataclass(frozen=True)
 class Trace:
-    """An intensity and a phase against time in fs, or against wavelength."""
+    """An intensity and a phase against time in fs, or against ω in rad/fs."""
 
     x: Array
     power: Array
@@ -26,10 +35,23 @@ class Trace:
     noise: float = 0.0  # rms, as a part of the peak
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    rows: Array | None = None  # x, the signal as it was, and the floor, if one was removed
 
 
-def cleaned(x: Array, signal: Array, phase: Array, *, exponent: int = 1) -> Trace:
-    """Remove the floor and the noise from a signal whose ``exponent``-th power is an intensity."""
+def cleaned(
+    x: Array,
+    signal: Array,
+    phase: Array,
+    *,
+    exponent: int = 1,
+    degree: int = 1,
+    reciprocal: bool = False,
+) -> Trace:
+    """Remove the floor and the noise from a signal whose ``exponent``-th power is an intensity.
+
+    The floor is a polynomial of at most some degree, in x or, if that is the detector's own axis,
+    in its reciprocal.
+    """
     if len(x) < 3:
         raise InputError("A pulse needs at least three samples. Give more rows.")
     if signal.max() <= 0 or signal.min() < -0.3 * signal.max():
@@ -38,78 +60,72 @@ def cleaned(x: Array, signal: Array, phase: Array, *, exponent: int = 1) -> Trac
             "negative. If the column holds a field, add --signal field."
         )
     signal = signal / signal.max()
-    block = _peak_rows(signal) // _MOST_ROWS_IN_PEAK
+    block = peak_rows(signal) // _MOST_ROWS_IN_PEAK
     if block > 1:  # averages keep the time linear in the number of rows
+        with np.errstate(invalid="ignore"):  # a blank phase stays so
+            wave = np.exp(1j * phase)
         x, signal, wave = (
-            a[: len(a) // block * block].reshape(-1, block).mean(axis=1)
-            for a in (x, signal, np.exp(1j * phase))
+            a[: len(a) // block * block].reshape(-1, block).mean(axis=1) for a in (x, signal, wave)
         )
         phase = np.angle(wave)
-    lit, floor, noise = _lit_rows(signal)
-    signal, notes = signal - floor, []
+    floor = find_floor(1 / x if reciprocal else x, signal, degree)
+    lit, noise = floor.lit, floor.noise
+    rows = np.array([x, signal, floor.level])
+    signal, notes = signal - floor.level, []
     if noise > 1e-4:
         signal = _denoised(x, signal, lit, noise)
     peak = signal[lit].max()
     if peak <= 3 * noise:
         raise InputError("No pulse stands out from the noise in this trace. Check its columns.")
-    if max(abs(floor), noise) > 1e-4:
+    if max(abs(floor.level).max(), noise) > 1e-4:
+        low, high = (
+            f"{100 * level / peak:.2g}" for level in (floor.level.min(), floor.level.max())
+        )
+        form = ("a floor", "a tilted floor", "a bent floor")[min(floor.degree, 2)]
+        height = f"{low} to {high}" if floor.degree else high
         notes.append(
-            f"removed a floor of {100 * floor / peak:.2g} % of the peak and noise of "
+            f"removed {form} of {height} % of the peak and noise of "
             f"{100 * noise / peak:.2g} % rms; anything fainter than that noise is lost"
         )
     power = np.where(lit, np.maximum(signal / peak, 0), 0) ** exponent
-    bright = power > 0
-    if np.ptp(phase[bright]) < 2.001 * math.pi:  # it may be wrapped
-        phase = phase.copy()
-        phase[bright] = np.unwrap(phase[bright])
-    phase = np.interp(x, x[bright], phase[bright])  # in the dark it means nothing
-    return Trace(x, power, phase, (noise / peak) ** exponent, tuple(notes))
+    phase, continued = _continued(x, phase, power)
+    return Trace(
+        x,
+        power,
+        phase,
+        (noise / peak) ** exponent,
+        (*notes, *continued),
+        rows=rows if notes else None,
+    )
 
 
-def _peak_rows(signal: Array) -> int:
-    """Count the rows in the FWHM of the highest peak, bridging the dips that noise makes."""
-    dark = np.cumsum(signal < signal.min() + 0.3 * np.ptp(signal))
-    lobe = signal[dark == dark[signal.argmax()]]
-    return int((lobe >= signal.min() + 0.5 * np.ptp(signal)).sum())
+def _continued(x: Array, phase: Array, power: Array) -> tuple[Array, list[str]]:
+    """Continue a phase where it was blanked, by the cubic that fits it where it was not.
 
-
-def _lit_rows(signal: Array) -> tuple[NDArray[np.bool_], float, float]:
-    """Return the rows that hold light, and the level and rms noise of the others."""
-    from scipy.ndimage import uniform_filter1d
-
-    everything = np.ones(len(signal), dtype=bool), 0.0, 0.0
-    measured = np.flatnonzero(signal)  # zeros at the ends are padding, or a floor already removed
-    first, last = measured[0], measured[-1] + 1
-    if signal[first:last].min() > 0 and last - first < 3 * _peak_rows(signal):
-        return everything
-    count = max((last - first) // 20, 4)
-    ends = [np.arange(first, last)[:count], np.arange(first, last)[-count:]]
-    flat = [end for end in ends if last - first >= 16 and _is_floor(signal[end])]
-    if not flat:
-        return everything
-    dark = np.zeros(len(signal), dtype=bool)
-    dark[min(flat, key=lambda end: signal[end].mean())] = True
-    width = max(_peak_rows(signal) // 3, 3)
-    smooth = uniform_filter1d(signal, width)
-    for _ in range(4):
-        floor, noise = float(signal[dark].mean()), float(signal[dark].std())
-        ripple = max(smooth[dark].std(), noise / math.sqrt(width), 1e-9)
-        # Light is whatever rises clear of the noise, followed down until it meets the floor.
-        above = smooth - floor > ripple / 2
-        region = np.cumsum(~above)
-        clear = min(7 * ripple, (smooth.max() - floor) / 2)
-        lit = above & np.isin(region, region[smooth - floor >= clear])
-        if (~lit[first:last]).sum() < count:
-            break
-        dark[first:last] = ~lit[first:last]
-    return (lit, floor, noise) if lit.any() else everything
-
-
-def _is_floor(end: Array) -> bool:
-    """Tell whether the end of a trace is low and level, unlike the wing of a pulse."""
-    trend = abs(end[: len(end) // 2].mean() - end[len(end) // 2 :].mean())
-    scatter = np.diff(end, 2).std()
-    return bool(end.mean() < 0.5 and trend <= 0.03 * abs(end.mean()) + scatter + _FAINT / 10)
+    Programs blank it where the light is weak: with NaN, with zeros, or with its last value.
+    """
+    run = np.cumsum(np.r_[True, np.diff(phase) != 0]) - 1
+    brightest = np.maximum.reduceat(power, np.flatnonzero(np.r_[True, np.diff(run) > 0]))
+    is_filler = (np.bincount(run)[run] > 1) & ((phase == 0) | (run == 0) | (run == run[-1]))
+    blank = is_filler & (brightest[run] < _BLANKED_BELOW)
+    if np.ptp(np.r_[0, np.nan_to_num(np.diff(phase[~blank]))]) == 0:  # flat, or merely a sign
+        blank[:] = False
+    blank |= ~np.isfinite(phase)
+    known = (power > 0) & ~blank
+    if not known.any():
+        raise InputError("The phase is blank wherever there is light. Remove its column.")
+    measured = phase[known]
+    if np.ptp(measured) < 2.001 * math.pi:  # it may be wrapped
+        measured = np.unwrap(measured)
+    missing = power[blank].sum() / power.sum()
+    if missing < 1e-6:  # in the dark it means nothing
+        return np.interp(x, x[known], measured), []
+    degree = min(3, known.sum() // 4)
+    curve = np.polynomial.Polynomial.fit(x[known], measured, degree, w=np.sqrt(power[known]))
+    phase = curve(x) + np.interp(x, x[known], measured - curve(x[known]))
+    return phase, [
+        f"the phase was blank under {100 * missing:.2g} % of the light, and was continued"
+    ]
 
 
 def _denoised(x: Array, signal: Array, lit: NDArray[np.bool_], noise: float) -> Array:
@@ -121,7 +137,7 @@ def _denoised(x: Array, signal: Array, lit: NDArray[np.bool_], noise: float) -> 
 
     bright = signal > 0.3 * signal.max()
     allowed = 1.2 * max(noise, noise_level(x[bright], signal[bright]))
-    widest = min(1.3 * _peak_rows(signal), len(signal) - 2, 4 * _MOST_ROWS_IN_PEAK)
+    widest = min(1.3 * peak_rows(signal), len(signal) - 2, 4 * _MOST_ROWS_IN_PEAK)
     while widest >= 6:
         fit = savgol_filter(signal, int(widest) | 1, 4)
         if np.sqrt(np.mean((fit - signal)[lit & bright] ** 2)) <= allowed:
@@ -172,21 +188,61 @@ def from_real_field(t: Array, field: Array) -> tuple[Trace, float | None]:
     return cleaned(t, abs(wave), np.angle(wave * np.exp(1j * omega * t)), exponent=2), omega
 
 
-def from_spectrum(spectrum: Trace, omega: Array) -> tuple[Trace, float]:
-    """Transform a spectrum per unit wavelength into time, and return its carrier too.
+def from_autocorrelation(t: Array, signal: Array, shape: str, omega: float) -> Trace:
+    """Return the pulse of some shape whose autocorrelation is as wide as one that was measured.
 
-    With S(ω) ∝ S(λ)/ω², the envelope is ∫ √S(ω) exp(iφ) exp(−i(ω − ω₀)t) dω. ``omega`` holds the
-    rows' frequencies in rad/fs. The carrier ω₀ is their mean.
+    The fringes of an interferometric one, at ω and 2ω, are filtered out first.
+    """
+    from scipy import fft
+
+    if shape not in _SHAPES:
+        raise InputError(f"--shape must be one of {', '.join(_SHAPES)} here, not {shape!r}.")
+    t_even, step = np.linspace(t[0], t[-1], len(t), retstep=True)
+    cosines = fft.dct(np.interp(t_even, t, signal))
+    fringes = math.pi * np.arange(len(t)) / (len(t) * step) > omega / 2
+    if np.sum(cosines[fringes] ** 2) > 0.3 * np.sum(cosines[1:] ** 2):
+        t, signal = t_even, fft.idct(np.where(fringes, 0, cosines))
+    measured = cleaned(t, signal, 0 * t)
+    width = fwhm(measured)
+    x = np.linspace(-8, 8, 1601)
+    form = _SHAPES[shape](x)
+    model, own = Trace(x, np.correlate(form, form, "same"), 0 * x), Trace(x, form, 0 * x)
+    stretch = width / fwhm(model)
+    note = (
+        f"it is an autocorrelation, {width:.3g} fs wide; a {shape.replace('gaussian', 'Gaussian')} "
+        f"pulse was assumed, which is {fwhm(model) / fwhm(own):.3f} times shorter (see --shape)"
+    )
+    notes = (*measured.notes, note)
+    return replace(measured, x=x * stretch, power=form, phase=0 * x, noise=0.0, notes=notes)
+
+
+def fwhm(trace: Trace) -> float:
+    """Return the width of a trace at half its highest intensity."""
+    return full_width_at_half_maximum(trace.x, trace.power / trace.power.max())
+
+
+def with_floor_moved(spectrum: Trace, share: float) -> Trace:
+    """Return a cleaned spectrum as it would be with a floor higher by a share of its peak."""
+    return replace(spectrum, power=np.maximum(spectrum.power - share, 0) * (spectrum.power > 0))
+
+
+def from_spectrum(spectrum: Trace, *, per_wavelength: bool) -> tuple[Trace, float]:
+    """Transform a spectrum against ω in rad/fs into time, and return its carrier too.
+
+    The envelope is ∫ √S(ω) exp(iφ) exp(−i(ω − ω₀)t) dω, and S(ω) ∝ S(λ)/ω². The carrier ω₀ is the
+    mean frequency.
     """
     from scipy.interpolate import CubicSpline, PchipInterpolator
 
     lit = np.flatnonzero(spectrum.power > 1e-10)
-    rows = np.arange(min(lit[-1] + 1, len(omega) - 1), max(lit[0] - 1, 0) - 1, -1)
+    rows = np.arange(max(lit[0] - 1, 0), min(lit[-1] + 2, len(spectrum.x)))
     if len(rows) < 8:
         raise InputError("The spectrum has fewer than eight rows with light. Give more rows.")
-    omega = omega[rows]
+    omega = spectrum.x[rows]
     grid, step = np.linspace(omega[0], omega[-1], min(4 * len(rows) + 256, 2**15), retstep=True)
-    amplitude = PchipInterpolator(omega, np.sqrt(spectrum.power[rows]) / omega)(grid)
+    amplitude = PchipInterpolator(omega, np.sqrt(spectrum.power[rows]) / omega**per_wavelength)(
+        grid
+    )
     phase = CubicSpline(omega, spectrum.phase[rows])(grid)
     weights = amplitude**2
     mean = float(np.average(grid, weights=weights))

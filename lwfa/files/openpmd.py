@@ -29,6 +29,7 @@ _FORMAT = 2  # the first has no real beams
 # The points written for each ring. Four have the ring's own second moments, so its emittance.
 _POINTS = {"electrons": 4, "plasma": 1}
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # from one ring's first point to the next one's
+_NUMBERED = re.compile(r"(.*?)\d+(\.h5|\.bp[45]?)")  # a file for each output
 _PART = 60_000  # characters in one attribute; HDF5 allows 64 kB
 # FBPIC gives constant records a length of one, which the library would otherwise refuse.
 _READ_OPTIONS = '{"defer_iteration_parsing": true, "verify_homogeneous_extents": false}'
@@ -191,12 +192,13 @@ def read_openpmd(
     """Read FBPIC's output, or that of `write_openpmd`, as the result of a run.
 
     If the pulse has a waist, FBPIC's run is a real beam, with maps and a bunch in pC. If not, it
-    is taken to be one-dimensional near the axis. The history has a point for each output.
+    is taken to be one-dimensional near the axis. The history has a point for each output. Other
+    codes' thetaMode output is read likewise. Of a boosted run, give the lab-frame snapshots.
 
     Parameters
     ----------
     folder
-        The folder of the HDF5 files, or the one that holds ``hdf5`` or ``diags/hdf5``.
+        The folder of the HDF5 or ADIOS files, or the one that holds ``hdf5`` or ``diags/hdf5``.
     pulse, profile
         The inputs of FBPIC's run. Our own files hold theirs, and need no further argument.
     at
@@ -234,7 +236,8 @@ def _at_only_time(run: Simulation, at: Quantity) -> Simulation:
 
 def _file_pattern(folder: Path) -> Path:
     for place in (folder, folder / "hdf5", folder / "diags" / "hdf5"):
-        names = {re.sub(r"\d+\.h5$", "%T.h5", file.name) for file in place.glob("*[0-9].h5")}
+        found = (_NUMBERED.fullmatch(file.name) for file in place.glob("*[0-9].*"))
+        names = {f"{match[1]}%T{match[2]}" for match in found if match}
         if len(names) > 1:
             raise InputError(f"{place} holds the files of several runs. Give each its own folder.")
         if names:

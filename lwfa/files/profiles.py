@@ -10,15 +10,19 @@ from .._table import number
 from ..density import Profile
 from ..errors import InputError
 from ..plane._noise import ends_abruptly, noise_level
+from ..pulse import Pulse
 from ..units import Array, Quantity, Scale
 from ._atomic import PathLike, write_text
-from ._columns import read_columns
-from ._headings import MODEL_UNITS, names
+from ._columns import Columns
+from ._headings import MODEL_UNITS, unit_of
+from ._neutral import KINDS, kind_of, to_electrons
 from ._ownership import profile_text
+from ._sources import Map, line_out, read_source
 from ._text import MOST_LINES
 
 _THINNEST_CM3 = 1e10  # far below any accelerator's plasma: a factor such as 1e18 is missing
 _STEPS_PER_SMOOTHING = 16
+_STEP = 1e-4  # the width given to a step, as a share of the closest rows' distance
 
 
 def read_profile(
@@ -31,8 +35,14 @@ def read_profile(
     smooth: Quantity = None,
     reverse_z: bool = False,
     wavelength: Quantity = None,
+    gas: str | None = None,
+    temperature: Quantity = None,
+    pulse: Pulse | None = None,
+    at: Quantity = None,
+    row: int | str | None = None,
+    curve: int | str | None = None,
 ) -> Profile:
-    """Read a table of electron density against position, from text or an xlsx workbook.
+    """Read a density against position, from text, xlsx, npy, npz or mat.
 
     The separator, decimal mark, encoding and header are found from the file. A unit is never
     guessed. Positions stay the file's own, and the laser travels towards higher ones.
@@ -42,7 +52,8 @@ def read_profile(
     path
         The file, of at most 200 MB and two million lines.
     z_unit, density_unit
-        As ``"mm"`` and ``"1e18 cm^-3"``. Needed if the header does not give them.
+        As ``"mm"`` and ``"1e18 cm^-3"``. Needed if the header does not give them. A single
+        column needs the size of a pixel, as ``z_unit="2.5 um"``.
     z_column, density_column
         A heading, or a number counted from 1. Needed if the header leaves a choice.
     smooth
@@ -50,32 +61,63 @@ def read_profile(
     reverse_z
         The laser enters from the high end. Every position then changes its sign.
     wavelength
-        Needed only to mix lab units with ``lambda`` or ``n_cr``.
+        Needed only to mix lab units with ``lambda`` or ``n_cr``; by default that of ``pulse``.
+    gas, temperature, pulse
+        The file holds a neutral gas, like ``"He"`` or ``"He+5%N2"``: its particles, its mass, or
+        its pressure at a temperature. The electrons are those that the pulse's foot frees.
+    at, row
+        Of a map: the position across it of the line to take, or that line's number from 1.
+    curve
+        Of a CFD export with several: a name, or a number from 1.
 
     Returns
     -------
     Profile
         Its ``notes`` say what was understood, and its ``warnings`` what is doubtful.
     """
-    table = read_columns(path)
+    if wavelength is None and pulse is not None:
+        wavelength = f"{pulse.wavelength!r} m"
+    table = read_source(
+        path, None if curve is None else str(curve), as_map=at is not None or row is not None
+    )
+    if isinstance(table, Map):
+        table = line_out(table, at, row, z_unit)
+    elif at is not None or row is not None:
+        raise InputError(f"{table.name} is no map, so --at and --row have no use. Leave them out.")
+    if curve is not None and density_column is None and not table.name.startswith("the curve"):
+        density_column = curve
+    if table.values.shape[1] == 1:
+        if z_unit is None:
+            raise InputError(
+                f"{table.name} has one column, and no positions. Give the size of a pixel, like "
+                "--z-unit 2.5um (in Python, z_unit=)."
+            )
+        table, z_column, density_column = table.numbered("pixel"), 1, 2
     z_at, n_at = table.pair(
         ("--z-column", z_column, table.named("position", "length")),
-        ("--density-column", density_column, table.named("density", "density")),
+        ("--density-column", density_column, _density_hints(table)),
     )
+    kind = kind_of(" ".join([table.headings[n_at], *table.default_units[1:]]), density_unit)
     ((z_size, z_name), (n_size, n_name)), warnings = table.units(
-        ("--z-unit", z_unit, z_at, "length"), ("--density-unit", density_unit, n_at, "density")
+        ("--z-unit", z_unit, z_at, "length"), ("--density-unit", density_unit, n_at, kind)
     )
-    (z, n), rows = table.take(z_at, n_at)
+    freed = to_electrons(table, n_at, kind, (n_size, n_name), gas, temperature, pulse)
+    n_size *= freed.factor
+    warnings += freed.warnings
+    (z, n), rows = table.take(z_at, n_at, steps=True)
+    as_given = z_name
+    if z_name[0] in ".0123456789" and z_name.split()[-1] not in MODEL_UNITS:  # as of a pixel
+        z, z_size, z_name = z * z_size, 1.0, "µm"
     notes = [
         f"{table.name}: {len(z)} rows, from {number(z[0])} to {number(z[-1], z_name)}",
-        f"position from {table.label(z_at)}, in {z_name}",
+        f"position from {table.label(z_at)}, in {as_given}",
         f"density from {table.label(n_at)}, in {n_name}",
+        *freed.notes,
     ]
-    if names(table.headings[n_at], "neutral"):
-        warnings.append(
-            f"The {table.label(n_at)} seems to count atoms or molecules, but was read as "
-            "electrons. If each gives two, as helium does, add --density-unit 2cm^-3 or the like."
-        )
+    if len(twice := np.flatnonzero(np.diff(z) == 0)):
+        places = ", ".join(number(place) for place in z[twice[:8]])
+        notes.append(f"a position given twice is a sharp step: at {places} {z_name}")
+        z[twice + 1] += _STEP * np.diff(np.unique(z)).min()
     noise = noise_level(z, n)
     if n.min() < -np.clip(6 * noise, 0.05 * n.max(), 0.25 * n.max()):
         raise InputError(
@@ -122,6 +164,14 @@ def read_profile(
 def write_profile(profile: Profile, path: PathLike) -> None:
     """Write a CSV with the header ``z_um,n_cm3`` and every digit, which `read_profile` reads."""
     write_text(path, profile_text(profile))
+
+
+def _density_hints(table: Columns) -> list[int]:
+    """List the columns with a unit of the best kind that any has, or else with the right name."""
+    for kind in KINDS:
+        if any(unit_of(table.headings[column], kind) for column in table.candidates()):
+            return table.named("density", kind)
+    return table.named("density")
 
 
 def _scale(wavelength: Quantity, z_scales: bool, n_scales: bool, smooth: Quantity) -> Scale:

@@ -18,7 +18,7 @@ from ..plane import Evaluation, evaluate
 from ..plane.ramps import find_ramps
 from ..pulse import Pulse
 from . import evaluated
-from .style import GREY, panels
+from .style import GREY, VERMILION, panels
 
 # The form's text boxes: each is an option of a reader, with an example.
 _PROFILE_BOXES = {
@@ -27,6 +27,9 @@ _PROFILE_BOXES = {
     "z_column": "1",
     "density_column": "2",
     "smooth": "5 um",
+    "gas": "He",
+    "at": "500 um",
+    "curve": "line-1",
 }
 _PULSE_BOXES = {
     "a0": "2",
@@ -63,8 +66,23 @@ def lineouts(pulse: Pulse, raw: Profile, smoothed: Mapping[str, Profile]) -> Fig
 
 
 def traces(pulses: Mapping[str, Pulse]) -> Figure:
-    """Draw the intensity of pulses against time from their peaks, on linear and log scales."""
-    figure, (linear, logarithmic) = panels(1, 2, height=3.0)
+    """Draw the intensity of pulses against time from their peaks, on linear and log scales.
+
+    Below that go the tables from which a floor was removed, each with its floor.
+    """
+    tables = {name: pulse.measurement for name, pulse in pulses.items() if pulse.measurement}
+    layout = [["linear", "log"], *([name + " "] * 2 for name in tables)]
+    figure, only = panels(height=3.0 + 1.7 * len(tables))
+    only.remove()
+    parts = figure.subplot_mosaic(layout, height_ratios=[1.6, *[1] * len(tables)])
+    linear, logarithmic = parts["linear"], parts["log"]
+    for name, table in tables.items():
+        x, signal, floor = table.rows
+        axes, span = parts[name + " "], max(np.ptp(floor), 0.02)
+        axes.plot(x, signal, ".", ms=2, color=GREY)
+        axes.plot(x, floor, color=VERMILION)
+        axes.set(xlabel=table.axis, ylabel="signal / its peak", title=f"{name}: the floor removed")
+        axes.set_ylim(floor.min() - span, floor.max() + 2 * span)
     for index, (name, pulse) in enumerate(pulses.items()):
         xi = np.linspace(0, pulse.length, 1500)
         fs, power = (xi - pulse.xi_peak) * pulse.scale.fs, pulse.v_average(xi) / pulse.v_peak
@@ -166,5 +184,5 @@ class _Form:
                     options = {"a0": pulse.a0, **lent} | options
                 pulse = read_pulse(path, **options)
             options = {k: values[k] for k in (*_PROFILE_BOXES, "reverse_z") if k in values}
-            profile = read_profile(saved("profile"), wavelength=f"{pulse.wavelength} m", **options)
+            profile = read_profile(saved("profile"), pulse=pulse, **options)
         return evaluate(pulse, profile)

@@ -31,7 +31,7 @@ _SECTIONS: dict[str, dict[str, Kind]] = {
         "waist": "length",
         "spot_fwhm": "length",
         "focus": "length",
-        "shape": tuple(SHAPES),
+        "shape": (*SHAPES, "sech2"),
         "carrier_resolved": "flag",
         "file": "file",
         **PULSE_FILE,

@@ -30,7 +30,9 @@ PULSE_FILE = {
 }
 TABLE = {
     **dict.fromkeys(("z_unit", "density_unit", "z_column", "density_column"), "text"),
+    **dict.fromkeys(("gas", "temperature", "row", "curve"), "text"),
     "smooth": "length",
+    "at": "length",
     "reverse_z": "flag",
 }
 

@@ -1,0 +1,91 @@
+"""The floor under a measured trace, level or tilted or bent, and the rows that hold light."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..units import Array
+
+_LEVEL = 4e-6  # of the peak: a trend so small is that of a Gaussian's far wing
+_CLEAR = 7  # light rises so many standard deviations above the floor, in the running mean
+_EXPLAINED = 3  # the dark rows' ripple over that of white noise, up to which a curve fits them
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The rows that hold light, the floor at each row, and the rms of the dark rows about it."""
+
+    lit: NDArray[np.bool_]
+    level: Array
+    noise: float = 0.0
+    degree: int = 0
+    ripple: float = 0.0  # the same rms, after a running mean
+    fits: bool = True
+
+
+def peak_rows(signal: Array) -> int:
+    """Count the rows in the FWHM of the highest peak, bridging the dips that noise makes."""
+    dark = np.cumsum(signal < signal.min() + 0.3 * np.ptp(signal))
+    lobe = signal[dark == dark[signal.argmax()]]
+    return int((lobe >= signal.min() + 0.5 * np.ptp(signal)).sum())
+
+
+def find_floor(x: Array, signal: Array, most_degree: int) -> Floor:
+    """Fit the simplest polynomial that explains the dark rows of a signal whose peak is 1.
+
+    A wing of the pulse is no floor, so a curve must fit dark rows on both sides of the light.
+    """
+    best = Floor(np.ones(len(signal), dtype=bool), np.zeros(len(signal)))
+    measured = np.flatnonzero(signal)  # zeros at the ends are padding, or a floor already removed
+    rows = np.arange(measured[0], measured[-1] + 1)
+    if len(rows) < 16 or (signal[rows].min() > 0 and len(rows) < 3 * peak_rows(signal)):
+        return best
+    count = max(len(rows) // 20, 4)
+    ends = rows[:count], rows[-count:]
+    if flat := [end for end in ends if _is_level(signal[end])]:
+        best = _fitted(x, signal, rows, min(flat, key=lambda end: signal[end].mean()), 0) or best
+    for degree in range(1, most_degree + 1):
+        curve = _fitted(x, signal, rows, np.concatenate(ends), degree)
+        if curve is None or not curve.fits or np.ptp(curve.level[rows]) < 1e-4:
+            continue
+        light = np.flatnonzero(curve.lit)
+        peak = signal.argmax()
+        on_both_sides = min((~curve.lit[rows[0] : peak]).sum(), (~curve.lit[peak : rows[-1]]).sum())
+        darker = best.lit.sum() - len(light) > 0.1 * len(rows)
+        if on_both_sides >= count and (darker or curve.ripple < 0.7 * best.ripple):
+            best = curve
+    return best
+
+
+def _is_level(end: Array) -> bool:
+    """Tell whether the end of a trace is low and level, unlike the wing of a pulse."""
+    trend = abs(end[: len(end) // 2].mean() - end[len(end) // 2 :].mean())
+    scatter = np.diff(end, 2).std()
+    return bool(end.mean() < 0.5 and trend <= 0.03 * abs(end.mean()) + scatter + _LEVEL)
+
+
+def _fitted(
+    x: Array, signal: Array, rows: NDArray[np.intp], start: NDArray[np.intp], degree: int
+) -> Floor | None:
+    """Fit the dark rows and find the lit ones in turn, from a guess at some that are dark."""
+    from scipy.ndimage import uniform_filter1d
+
+    width, dark = max(peak_rows(signal) // 3, 3), start
+    for turn in range(4 + 4 * degree):
+        # The two ends alone cannot fix a bend, so the degree rises as more rows prove dark.
+        level = np.polynomial.Polynomial.fit(x[dark], signal[dark], min(degree, turn + 1))(x)
+        smooth = uniform_filter1d(signal - level, width)
+        noise = float((signal - level)[dark].std())
+        ripple = max(smooth[dark].std(), noise / math.sqrt(width), 1e-9)
+        # Light is whatever rises clear of the noise, followed down until it meets the floor.
+        above = smooth > ripple / 2
+        region = np.cumsum(~above)
+        lit = above & np.isin(region, region[smooth >= min(_CLEAR * ripple, smooth.max() / 2)])
+        if (~lit[rows]).sum() < max(len(rows) // 20, 4):
+            break
+        dark = rows[~lit[rows]]
+    white = np.diff(signal[dark], 2).std() / math.sqrt(6)
+    fits = ripple < max(_EXPLAINED * white / math.sqrt(width), white, 10 * _LEVEL)
+    return Floor(lit, level, noise, degree, ripple, fits) if lit.any() else None
