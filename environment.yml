@@ -7,11 +7,11 @@ dependencies:
   - numpy>=1.26
   - scipy>=1.12
   - numba>=0.60
-  - pint>=0.24
+  - pint>=0.24.4
   - matplotlib>=3.8
   - ipywidgets>=8.1
   - jupyterlab>=4.1
-  - nbconvert>=7.16
+  - nbconvert>=7.16.5
   - papermill>=2.6
   - click>=8.2
   - tqdm>=4.66

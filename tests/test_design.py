@@ -236,5 +236,5 @@ def test_a_bad_design_file_is_refused(tmp_path, text, cause):
 
 
 def test_a_drift_may_be_text_as_papermill_passes_it(best):
-    text, number = (tolerance_map(best, drift=drift, points=3) for drift in ("0.1", 0.1))
+    text, number = (optimize.tolerance_map(best, drift=drift, points=3) for drift in ("0.1", 0.1))
     assert np.array_equal(text.F, number.F)

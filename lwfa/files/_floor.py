@@ -1,5 +1,6 @@
 """The floor under a measured trace, level or tilted or bent, and the rows that hold light."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -8,7 +9,10 @@ from numpy.typing import NDArray
 
 from ..units import Array
 
-_LEVEL = 4e-6  # of the peak: a trend so small is that of a Gaussian's far wing
+_NEGLIGIBLE = 4e-5  # of the peak: a misfit so small is that of the light's far wing
+_FLAT = 1e-5  # of the peak: a floor that varies by less is level
+_DARKER = 0.02  # a further term must show this share of the rows to be dark ...
+_SMOOTHER = 0.85  # ... or leave at most this much ripple, which chance does not reach
 _CLEAR = 7  # light rises so many standard deviations above the floor, in the running mean
 _EXPLAINED = 3  # the dark rows' ripple over that of white noise, up to which a curve fits them
 
@@ -46,24 +50,33 @@ def find_floor(x: Array, signal: Array, most_degree: int) -> Floor:
     ends = rows[:count], rows[-count:]
     if flat := [end for end in ends if _is_level(signal[end])]:
         best = _fitted(x, signal, rows, min(flat, key=lambda end: signal[end].mean()), 0) or best
-    for degree in range(1, most_degree + 1):
-        curve = _fitted(x, signal, rows, np.concatenate(ends), degree)
-        if curve is None or not curve.fits or np.ptp(curve.level[rows]) < 1e-4:
+    # From the ends alone a floor that bulges looks like light, so start from all dim rows too.
+    starts = np.concatenate(ends), rows[~_near_bright(signal)[rows]]
+    for degree, start in itertools.product(range(1, most_degree + 1), starts):
+        curve = _fitted(x, signal, rows, start, degree) if len(start) >= 2 * count else None
+        if curve is None or not curve.fits or np.ptp(curve.level[rows]) < _FLAT:
             continue
-        light = np.flatnonzero(curve.lit)
         peak = signal.argmax()
         on_both_sides = min((~curve.lit[rows[0] : peak]).sum(), (~curve.lit[peak : rows[-1]]).sum())
-        darker = best.lit.sum() - len(light) > 0.1 * len(rows)
-        if on_both_sides >= count and (darker or curve.ripple < 0.7 * best.ripple):
+        darker = best.lit.sum() - curve.lit.sum() > _DARKER * len(rows)
+        if on_both_sides >= count and (darker or curve.ripple < _SMOOTHER * best.ripple):
             best = curve
     return best
+
+
+def _near_bright(signal: Array) -> NDArray[np.bool_]:
+    """Mark the rows within the peak's own width of any that reach a fifth of its height."""
+    from scipy.ndimage import maximum_filter1d
+
+    bright = signal > signal.min() + 0.2 * np.ptp(signal)
+    return np.asarray(maximum_filter1d(bright, 2 * peak_rows(signal) + 1), dtype=bool)
 
 
 def _is_level(end: Array) -> bool:
     """Tell whether the end of a trace is low and level, unlike the wing of a pulse."""
     trend = abs(end[: len(end) // 2].mean() - end[len(end) // 2 :].mean())
     scatter = np.diff(end, 2).std()
-    return bool(end.mean() < 0.5 and trend <= 0.03 * abs(end.mean()) + scatter + _LEVEL)
+    return bool(end.mean() < 0.5 and trend <= 0.03 * abs(end.mean()) + scatter)
 
 
 def _fitted(
@@ -75,10 +88,11 @@ def _fitted(
     width, dark = max(peak_rows(signal) // 3, 3), start
     for turn in range(4 + 4 * degree):
         # The two ends alone cannot fix a bend, so the degree rises as more rows prove dark.
-        level = np.polynomial.Polynomial.fit(x[dark], signal[dark], min(degree, turn + 1))(x)
+        allowed = turn + 1 if len(dark) < len(rows) / 4 else degree
+        level = np.polynomial.Polynomial.fit(x[dark], signal[dark], min(degree, allowed))(x)
         smooth = uniform_filter1d(signal - level, width)
         noise = float((signal - level)[dark].std())
-        ripple = max(smooth[dark].std(), noise / math.sqrt(width), 1e-9)
+        ripple = max(smooth[dark].std(), noise / math.sqrt(width), 1e-7)
         # Light is whatever rises clear of the noise, followed down until it meets the floor.
         above = smooth > ripple / 2
         region = np.cumsum(~above)
@@ -87,5 +101,5 @@ def _fitted(
             break
         dark = rows[~lit[rows]]
     white = np.diff(signal[dark], 2).std() / math.sqrt(6)
-    fits = ripple < max(_EXPLAINED * white / math.sqrt(width), white, 10 * _LEVEL)
+    fits = ripple < max(_EXPLAINED * white / math.sqrt(width), white, _NEGLIGIBLE)
     return Floor(lit, level, noise, degree, ripple, fits) if lit.any() else None

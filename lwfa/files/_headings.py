@@ -91,6 +91,7 @@ _NAMES = {
     "time": "t time delay tau zeit",
     "wavelength": "wavelength lambda λ wl",
     "intensity": "i int intensity power signal counts spectrum irradiance",
+    "autocorrelation": "autocorrelation autocorr autokorrelation ac acf iac frac",
     "field": "e a ex ey field efield amplitude amp envelope",
     "real": "re real",
     "imaginary": "im imag imaginary",

@@ -48,7 +48,7 @@ def read_source(path: PathLike, curve: str | None = None, *, as_map: bool = Fals
     if _CURVE.search("\n".join(lines[:100])):
         return _one_curve(name, lines, curve)
     table = parse_columns(name, lines, wide=as_map)
-    return _framed(table) or (_unframed(table) if as_map else table)
+    return _framed(table) or (_unframed(table) if as_map or _fills_a_plane(table) else table)
 
 
 def _one_curve(name: str, lines: list[str], curve: str | None) -> Columns:
@@ -94,10 +94,21 @@ def _framed(table: Columns) -> Map | None:
     return Map(table.name, body[:, 1:].T, body[:, 0], top, (down, right, ""), unsure)
 
 
+def _lengths(table: Columns) -> tuple[list[int], list[int]]:
+    """List the columns that hold lengths, and those of them that vary."""
+    lengths = [c for c in table.candidates() if _headings.unit_of(table.headings[c], "length")]
+    return lengths, [c for c in lengths if np.ptp(table.values[:, c]) > 0]
+
+
+def _fills_a_plane(table: Columns) -> bool:
+    """Tell whether a table has one row for each pair of two positions."""
+    counts = [len(np.unique(table.values[:, c])) for c in _lengths(table)[1]]
+    return len(counts) == 2 and min(counts) > 2 and counts[0] * counts[1] == len(table.values)
+
+
 def _unframed(table: Columns) -> Map:
     """Read a bare image, or a list of points that fill a grid."""
-    lengths = [c for c in table.candidates() if _headings.unit_of(table.headings[c], "length")]
-    grid = [c for c in lengths if np.ptp(table.values[:, c]) > 0]
+    lengths, grid = _lengths(table)
     others = [c for c in table.candidates() if c not in lengths]
     if len(grid) != 2:
         return Map(table.name, table.values)
