@@ -16,6 +16,8 @@ dependencies:
   - click>=8.2
   - tqdm>=4.66
   - openpyxl>=3.1
+  - loky>=3.5
+  - cmaes>=0.11
   - pip
   - pip:
       - --editable .

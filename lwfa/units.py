@@ -157,6 +157,14 @@ def positive(value: Any, name: str) -> float:
     return result
 
 
+def whole(value: Any, name: str, least: int = 1, most: int = 10**7) -> int:
+    """Read a whole number."""
+    number = finite(value, name)
+    if not (number.is_integer() and least <= number <= most):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(number)
+
+
 def split(value: Quantity, name: str, kind: str, *, signed: bool = False) -> tuple[float, str]:
     """Separate a quantity into its number, which is positive unless signed, and its unit."""
     example = _KINDS[kind][1]

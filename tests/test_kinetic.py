@@ -148,7 +148,7 @@ def test_a_window_too_large_for_memory_is_refused():
     [
         (PULSE, "frozen", "300 lambda", "800 lambda", "frozen pulse holds only"),
         (PULSE, "envelope", "1000 lambda", "6000 lambda", "agrees with pic only"),
-        (replace(PULSE, waist=20.0), "envelope", "300 lambda", "600 lambda", "diffracts"),
+        (replace(PULSE, waist=100.0), "envelope", "300 lambda", "4000 lambda", "diffracts"),
     ],
 )
 def test_a_model_says_when_it_is_out_of_range(pulse, model, within, beyond, message):

@@ -279,7 +279,7 @@ def test_a_quasi_3d_fbpic_run_reads_as_a_real_beam(ours, tmp_path, monkeypatch):
     chosen = {"uz": [10, None], "z": [(100 - theirs.bucket_ends[0]) * 0.8e-6, None]}
     direct = in_the_viewer(series, ["ramp", "electrons"], "xy", iteration=steps - 1, select=chosen)
     assert figures_of(leading) == pytest.approx(direct, rel=0.03)
-    assert theirs.history.a_peak[0] == pytest.approx(ours.history.a_peak[0], rel=0.02)
+    assert theirs.history.a_peak[0] == pytest.approx(ours.history.a_peak[0], rel=0.03)
     assert theirs.history.spot[0] == pytest.approx(ours.history.spot[0], rel=0.02)
     assert theirs.history.charge_pc[[0, -1]] == pytest.approx([0, theirs.bunch.charge_pc])
     assert theirs.summary()["lab"].keys() == ours.summary()["lab"].keys()

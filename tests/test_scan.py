@@ -11,7 +11,7 @@ import time
 import tomllib
 from codecs import BOM_UTF8
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -27,10 +27,9 @@ from lwfa.scan import scan
 from lwfa.scan.plan import read_plan
 from lwfa.scan.points import Outcome, compute
 from lwfa.scan.store import open_store
+from lwfa.workers import cluster, local
 
-run, cluster, local, points = (
-    import_module(f"lwfa.scan.{name}") for name in ("run", "cluster", "local", "points")
-)
+points = import_module("lwfa.scan.points")
 
 PULSE = {"a0": 2, "duration": "28 fs"}
 RAMP = {"plateau": "6.5e18 cm^-3", "peak": 1.4, "upramp": "48 um", "downramp": "6 um"}
@@ -100,12 +99,12 @@ def computed(monkeypatch):
     """Run points in this process, last first, and list them. Starting a worker takes seconds."""
     indices = []
 
-    def here(points, processes):
+    def here(cores, compute, points, lost):
         for point in reversed(list(points)):
             indices.append(point.index)
             yield compute(point)
 
-    monkeypatch.setattr(run, "run_locally", here)
+    monkeypatch.setattr(local.Cores, "results", here)
     return indices
 
 
@@ -360,6 +359,11 @@ def test_a_folder_that_cannot_be_trusted_is_left_alone(tmp_path, name, change, m
 # Local processes
 
 
+def workers_of(parent):
+    children = psutil.Process(parent.pid).children()
+    return [child for child in children if "resource_tracker" not in " ".join(child.cmdline())]
+
+
 @posix
 def test_a_scan_survives_a_dead_worker_a_kill_and_ctrl_c(tmp_path, computed):
     out, script, count = tmp_path / "out", tmp_path / "no_main_guard.py", 100
@@ -369,19 +373,19 @@ def test_a_scan_survives_a_dead_worker_a_kill_and_ctrl_c(tmp_path, computed):
     )
     with python(script) as parent:
         until(lambda: saved(out) >= 3)
-        psutil.Process(parent.pid).children()[0].kill()
+        workers_of(parent)[0].kill()
         with pytest.raises(InputError, match="Another scan is running"):
             scan(sweep(count), out)
         before = saved(out)
         until(lambda: saved(out) >= before + 3)
-        (replacement,) = psutil.Process(parent.pid).children()
+        (replacement,) = workers_of(parent)
         parent.kill()
     until(lambda: gone(replacement))
 
     before = saved(out)
     with python(script, start_new_session=True, stderr=subprocess.PIPE, text=True) as parent:
         until(lambda: saved(out) >= before + 3)
-        (worker,) = psutil.Process(parent.pid).children()
+        (worker,) = workers_of(parent)
         os.killpg(parent.pid, signal.SIGINT)
         assert parent.communicate()[1].count("Traceback") == 1  # the script's own
         assert gone(worker)
@@ -393,34 +397,21 @@ def test_a_scan_survives_a_dead_worker_a_kill_and_ctrl_c(tmp_path, computed):
     assert result["a0"] == pytest.approx(np.linspace(2, 3, count)) and result.failed == 0
 
 
-def stand_in_workers(monkeypatch, compute):
-    """Give real worker processes another job, and none of the package's slow imports."""
-    source = (
-        "import os, pickle, sys, time\n"
-        "def send(answer): pickle.dump(answer, sys.stdout.buffer); sys.stdout.flush()\n"
-        f"send('ready')\nwhile True: point = pickle.load(sys.stdin.buffer); send({compute})"
-    )
-    monkeypatch.setattr(local, "_START", source)
+def test_every_core_gets_a_process_and_a_task_that_kills_it_is_named():
+    def task(number):
+        return (number, os.getpid()) if number else os._exit(7)
 
-
-def test_every_core_gets_a_process(monkeypatch):
-    stand_in_workers(monkeypatch, "(point, os.getpid())")
-    answers, pids = zip(*local.run_locally(iter(range(1, 21)), 3), strict=True)
-    assert sorted(answers) == list(range(1, 21))
-    assert len(set(pids)) == 3 and not any(map(psutil.pid_exists, pids))
-
-
-def test_a_point_that_kills_its_workers_is_a_row(tmp_path, monkeypatch):
-    source = "import pickle, sys; pickle.dump(1, sys.stdout.buffer); sys.stdout.flush(); "
-    monkeypatch.setattr(local, "_START", source + "sys.stdin.buffer.read(1); sys.exit(7)")
-    result = scan(sweep(2), tmp_path)
-    assert result.failed == 2 and "died 3 times (exit status 7)" in result["error"][0]
+    with closing(local.Cores(2)) as cores:
+        answers, pids = zip(*cores.results(task, range(1, 21), None), strict=True)
+        (reason,) = cores.results(task, [0], lambda _, reason: reason)
+    assert sorted(answers) == list(range(1, 21)) and "died 3 times" in reason
+    assert len(set(pids)) == 2 and not any(map(psutil.pid_exists, pids))
 
 
 def test_workers_that_cannot_start_spoil_no_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "_START", "raise SystemExit(3)")
+    monkeypatch.setattr(local, "_serve_while_alive", os._exit)
     with pytest.raises(InputError, match="does not start"):
-        scan(sweep(2), tmp_path)
+        scan(sweep(2), tmp_path, workers=1)
     assert saved(tmp_path) == 0
 
 
@@ -490,7 +481,7 @@ def test_a_faulty_cluster_spoils_no_rows(scheduler, tmp_path, monkeypatch):
             scan(sweep(4), out, scheduler=scheduler.address)
         assert worker.poll() is None
     with pytest.raises(InputError, match="a worker has lwfa"):
-        cluster._batch([], "0.0")
+        cluster._batch(compute, [], "0.0")
 
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 5)
     with ThreadPoolExecutor(1) as thread:
@@ -520,7 +511,7 @@ def test_the_manual_lists_every_key_and_column():
     manual = (Path(__file__).parents[1] / "docs/scans.md").read_text(encoding="utf-8")
     sections = import_module("lwfa.scan.plan")._SECTIONS
     names = {key for keys in sections.values() for key in keys}
-    names |= points.result_columns("simulate", own_profile=False).keys()
+    names |= points.result_columns("simulate", own_profile=False, real_beam=True).keys()
     assert [name for name in sorted(names) if f"`{name}`" not in manual] == []
     examples = [block.split("```")[0] for block in manual.split("```toml\n")[1:]]
     assert examples and all(read_plan(tomllib.loads(text)).size > 1 for text in examples)
@@ -538,16 +529,18 @@ def test_a_scan_stored_in_version_1_resumes(tmp_path):
 
 @pytest.mark.parametrize("text", ["=1+1", "+a", "-b", "@c", "'=d", "µm⁻³"])
 def test_text_stays_text_in_a_spreadsheet(tmp_path, monkeypatch, text):
-    monkeypatch.setattr(run, "run_locally", lambda todo, _: (points.failure(p, text) for p in todo))
+    monkeypatch.setattr(
+        local.Cores, "results", lambda _, f, todo, lost: (lost(p, text) for p in todo)
+    )
     result = scan(plan(), tmp_path)
     assert (tmp_path / "results.csv").read_bytes().startswith(BOM_UTF8)
-    assert rows(tmp_path)[0]["reason"][0] not in "=+-@" and list(result["reason"]) == [text]
+    assert rows(tmp_path)[0]["error"][0] not in "=+-@" and list(result["error"]) == [text]
 
 
 @pytest.mark.parametrize("answers", [False, True])
 def test_an_address_without_a_scheduler_is_one_line(toml, tmp_path, answers):
     """Our own port, which refuses the call or takes it and says nothing."""
-    source = "import sys, lwfa.cli; sys.modules['lwfa.scan.cluster']._CONNECT_SECONDS = 1\n"
+    source = "import sys, lwfa.cli; sys.modules['lwfa.workers.cluster']._CONNECT_SECONDS = 1\n"
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         if answers:
@@ -558,6 +551,7 @@ def test_an_address_without_a_scheduler_is_one_line(toml, tmp_path, answers):
             [*line, "--out", tmp_path / "out", "--scheduler", address],
             capture_output=True,
             text=True,
+            timeout=120,
         )
     assert done.returncode == 2 and not (tmp_path / "out").exists()
     assert done.stderr.startswith("Error: No Dask scheduler") and done.stderr.count("\n") == 1

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"_version", "errors", "_jit", "_spelling", "_table"},
     {"_simd", "units"},
-    {"beam"},
+    {"beam", "workers"},
     {"pulse"},
     {"density", "gas"},
     {"paper"},

@@ -122,7 +122,7 @@ def read_axis(section: str, key: str, kind: Kind, given: Any, folder: Path) -> A
         if not {"from", "to"} <= given.keys():
             raise InputError(f"The range of {name} needs both its ends, from and to.")
         items = [given["from"], given["to"]]
-        count = whole(given["points"], f"{name}.points", 2) if "points" in given else None
+        count = units.whole(given["points"], f"{name}.points", 2) if "points" in given else None
         spacing = "log" if flag(given.get("log", False), f"{name}.log") else "linear"
     else:
         items = list(given) if isinstance(given, list | tuple | range) else [given]
@@ -146,7 +146,7 @@ def _value(item: Any, name: str, kind: Kind, folder: Path) -> tuple[Any, str]:
     if kind == "flag":
         return flag(item, name), ""
     if kind == "whole":
-        return whole(item, name), ""
+        return units.whole(item, name), ""
     if kind == "file":
         path = folder / os.path.expanduser(str(item))  # noqa: PTH111 (pathlib's raises on ~name)
         return File(str(item), read_file(path)), ""
@@ -212,11 +212,3 @@ def flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, without quotes, not {value!r}.")
     return value
-
-
-def whole(value: Any, name: str, least: int = 1, most: int = MOST_POINTS) -> int:
-    """Read a whole number."""
-    number = units.finite(value, name)
-    if not (number.is_integer() and least <= number <= most):
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
-    return int(number)

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .. import units
 from ..errors import InputError
 from ..files._atomic import PathLike
 from ..inputs import SHAPES
 from ..kinetic.models import MODELS
-from .axes import MOST_POINTS, Axis, Kind, check_keys, choice, flag, read_axis, read_file, whole
+from .axes import MOST_POINTS, Axis, Kind, check_keys, choice, flag, read_axis, read_file
 from .points import PULSE_FILE, TABLE, Point, objection, result_columns
 
 _SETTINGS = ("run", "samples", "seed", "report")
@@ -144,8 +145,8 @@ def read_plan(source: PathLike | Mapping[str, Any]) -> Plan:
     plan = Plan(
         table["run"],
         axes,
-        whole(table["samples"], "samples") if "samples" in table else None,
-        whole(table.get("seed", 0), "seed", 0, 2**32 - 1),
+        units.whole(table["samples"], "samples", 1, MOST_POINTS) if "samples" in table else None,
+        units.whole(table.get("seed", 0), "seed", 0, 2**32 - 1),
         flag(table.get("report", False), "report"),
     )
     _check_sampling(plan, seeded="seed" in table)

@@ -1,16 +1,12 @@
 """Running a scan: the points that a folder lacks go to the workers, and their rows come back."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack, closing
 from typing import Any
 
-from .._jit import available_cores
-from ..errors import InputError
 from ..files._atomic import PathLike
-from .axes import whole
-from .cluster import connect, run_on_cluster
-from .local import run_locally
+from ..workers import open_workers
 from .plan import read_plan
+from .points import compute, failure
 from .result import Scan
 from .store import open_store
 
@@ -43,16 +39,9 @@ def scan(
     """
     from tqdm import tqdm
 
-    if scheduler is not None and workers is not None:
-        raise InputError("A cluster brings its own workers. Give either a scheduler or workers.")
-    cores = available_cores()
-    processes = cores if workers is None else whole(workers, "workers", 1, max(4 * cores, 16))
     checked = read_plan(plan)
-    with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(connect(scheduler))
-        store = stack.enter_context(open_store(out, checked))
-        kept, points = store.count, checked.points(store.missing())
-        outcomes = run_on_cluster(points, client) if client else run_locally(points, processes)
+    with open_workers(scheduler, workers) as pool, open_store(out, checked) as store:
+        kept = store.count
         bar = tqdm(
             total=checked.size,
             initial=kept,
@@ -62,8 +51,8 @@ def scan(
             mininterval=1,
             leave=False,
         )
-        with bar, closing(outcomes):
-            for outcome in outcomes:
+        with bar:
+            for outcome in pool.results(compute, checked.points(store.missing()), failure):
                 store.add(outcome)
                 bar.update()
         store.finish()

@@ -1,0 +1,36 @@
+"""Spreading independent tasks over this machine's cores, or over a Dask cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any, Protocol
+
+from .. import units
+from .._jit import available_cores
+from ..errors import InputError
+from .cluster import Cluster
+from .local import Cores
+
+
+class Workers(Protocol):
+    """Processes that last for many calls."""
+
+    def results(
+        self, function: Callable[[Any], Any], tasks: Iterable[Any], lost: Callable[[Any, str], Any]
+    ) -> Iterator[Any]:
+        """Yield ``function(task)`` for each task, in the order in which they end.
+
+        For a task that kills every worker that tries it, yield ``lost(task, reason)``.
+        """
+
+
+@contextmanager
+def open_workers(scheduler: str | None, processes: int | None) -> Iterator[Workers]:
+    """Connect to a scheduler or, without one, provide processes: by default one for each core."""
+    if scheduler is not None and processes is not None:
+        raise InputError("A cluster brings its own workers. Give either a scheduler or workers.")
+    cores = available_cores()
+    if processes is not None:
+        cores = units.whole(processes, "workers", 1, max(4 * cores, 16))
+    opened: Cores | Cluster = Cores(cores) if scheduler is None else Cluster(scheduler)
+    with closing(opened):
+        yield opened

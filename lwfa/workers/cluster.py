@@ -1,0 +1,132 @@
+"""Tasks on a Dask cluster. The scheduler gives a lost worker's tasks to the others."""
+
+import asyncio
+import pickle
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from .._version import __version__
+from ..errors import InputError, require
+
+_CONNECT_SECONDS = 10
+_BATCH_SECONDS, _LARGEST_BATCH = 1.0, 64  # a job costs Dask about as much as a quick task
+
+
+class Cluster:
+    """`Workers` behind a scheduler. The user's own default client stays as it is."""
+
+    def __init__(self, address: str) -> None:
+        distributed = require("distributed", "dask")
+        example = "Give the address that dask scheduler prints, like tcp://HOST:8786."
+        if not (isinstance(address, str) and address.strip()):  # Dask would start a cluster
+            raise InputError(f"scheduler = {address!r} is not an address. {example}")
+        try:
+            with ThreadPoolExecutor(1) as thread:  # a notebook's own has a loop running
+                thread.submit(asyncio.run, _greet(address)).result()
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"No Dask scheduler answers at {address!r}. {example}") from error
+
+    def results(
+        self, function: Callable[[Any], Any], tasks: Iterable[Any], lost: Callable[[Any, str], Any]
+    ) -> Iterator[Any]:
+        """Yield each task's result as it comes."""
+        # Dask blames every job that a dying worker held, not just the one that it was running. So
+        # the tasks of a job that it gives up on get another try at the end, each on its own.
+        suspects: list[Any] = []
+        try:
+            yield from _stream(function, iter(tasks), self._client, suspects)
+            for task in suspects:
+                fatal: list[Any] = []
+                yield from _stream(function, iter([task]), self._client, fatal)
+                if fatal:
+                    yield lost(task, "Every worker that ran it died, perhaps short of memory.")
+        except (CancelledError, OSError) as error:
+            raise InputError(
+                "The Dask scheduler was lost or restarted. Run the same again, and it resumes."
+            ) from error
+
+    def close(self) -> None:
+        """Leave the cluster, which forgets the tasks that are left."""
+        self._client.close()
+
+
+async def _greet(address: str) -> None:
+    """Call a scheduler once. A client would wait for ever on a port that stays silent."""
+    from distributed import Security, comm
+
+    call = comm.connect(address, _CONNECT_SECONDS, **Security().get_connection_args("client"))
+    (await asyncio.wait_for(call, _CONNECT_SECONDS + 1)).abort()
+
+
+def _stream(
+    function: Callable[[Any], Any], tasks: Iterator[Any], client: Any, suspects: list[Any]
+) -> Iterator[Any]:
+    """Keep two batches in flight for each thread of the cluster, however its size changes."""
+    from distributed import KilledWorker
+
+    # A local function travels by value, and its argument as bytes. Otherwise the scheduler would
+    # need lwfa too, and a worker that lacks it would die of reading its job.
+    def job(payload: bytes) -> bytes:
+        run, *arguments = pickle.loads(payload)
+        return pickle.dumps(run(*arguments))
+
+    waiting = deque(islice(tasks, 1))
+    flying: dict[Any, list[Any]] = {}
+    landed: SimpleQueue[Any] = SimpleQueue()
+    size, threads, counted = 1, None, 0.0
+    while waiting or flying:
+        if threads is None or time.monotonic() > counted + 2:
+            before, threads, counted = threads, sum(client.nthreads().values()), time.monotonic()
+            if threads == 0 and before != 0:
+                warnings.warn("The cluster has no workers. Waiting for one.", stacklevel=2)
+        while waiting and len(flying) < 2 * max(threads, 1):
+            waiting.extend(islice(tasks, max(size + 1 - len(waiting), 0)))
+            batch = [waiting.popleft() for _ in range(min(size, len(waiting)))]
+            payload = pickle.dumps((_batch, function, batch, __version__))
+            future = client.submit(job, payload, pure=False)
+            future.add_done_callback(landed.put)
+            flying[future] = batch
+        try:
+            future = landed.get(timeout=1)
+        except Empty:
+            continue
+        batch = flying.pop(future)
+        try:
+            outcomes, quick = pickle.loads(future.result())
+        except KilledWorker:
+            suspects += batch
+            continue
+        except (CancelledError, OSError):
+            raise
+        except Exception as error:  # a task's own failure is a result, so this is the cluster's
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            raise InputError(
+                f"The cluster cannot run this: {cause}. "
+                f"Install lwfa {__version__} for every worker."
+            ) from error
+        waiting.extend(batch[len(outcomes) :])
+        size = min(2 * len(batch), _LARGEST_BATCH) if quick else len(outcomes)
+        yield from outcomes
+
+
+def _batch(
+    function: Callable[[Any], Any], batch: list[Any], version: str
+) -> tuple[list[Any], bool]:
+    """Run tasks until the time is up, so that no result waits long. Say if there was time left."""
+    if version != __version__:
+        raise InputError(f"a worker has lwfa {__version__}")
+    outcomes, deadline = [], time.monotonic() + _BATCH_SECONDS
+    for task in batch:
+        outcomes.append(function(task))
+        if time.monotonic() > deadline:
+            return outcomes, False
+    return outcomes, True

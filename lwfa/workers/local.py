@@ -1,0 +1,103 @@
+"""Tasks on this machine's cores.
+
+Workers are processes, as much of a task holds the GIL. They are loky's, because multiprocessing
+either forks a notebook's threads or runs the user's script again.
+"""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any
+
+from ..errors import InputError
+
+_ATTEMPTS = 3
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+def _serve_while_alive(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class _Worker:
+    """A pool of one process. A larger pool would break as a whole when one of them dies."""
+
+    def __init__(self) -> None:
+        self._pool: Any = None
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        from loky import ProcessPoolExecutor
+
+        self._pool = self._pool or ProcessPoolExecutor(
+            1, initializer=_serve_while_alive, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        try:
+            future: Future[Any] = self._pool.submit(function, *arguments)
+        except BrokenExecutor as error:  # it died while it was idle
+            future = Future()
+            future.set_exception(error)
+        return future
+
+    def close(self) -> None:
+        pool, self._pool = self._pool, None
+        if pool:
+            pool.shutdown(kill_workers=True)
+
+
+class Cores:
+    """`Workers` that start when they are first needed, and are replaced if they die."""
+
+    def __init__(self, count: int) -> None:
+        self._workers = [_Worker() for _ in range(count)]
+
+    def results(
+        self, function: Callable[[Any], Any], tasks: Iterable[Any], lost: Callable[[Any, str], Any]
+    ) -> Iterator[Any]:
+        """Yield each task's result as it comes."""
+        waiting = iter(tasks)
+        busy = {
+            worker.submit(function, task): (worker, task, 1)
+            for worker, task in zip(self._workers, waiting, strict=False)
+        }
+        while busy:
+            # Windows hears Ctrl-C only between waits.
+            for future in wait(busy, timeout=1, return_when=FIRST_COMPLETED).done:
+                worker, task, attempt = busy.pop(future)
+                try:
+                    result = future.result()
+                except BrokenExecutor:
+                    worker.close()
+                    if attempt < _ATTEMPTS:
+                        busy[worker.submit(function, task)] = worker, task, attempt + 1
+                        continue
+                    _check_that_it_starts(worker)
+                    reason = f"Its worker died {_ATTEMPTS} times, perhaps short of memory."
+                    result = lost(task, reason)
+                if (task := next(waiting, None)) is not None:  # first, so that it need not wait
+                    busy[worker.submit(function, task)] = worker, task, 1
+                yield result
+
+    def close(self) -> None:
+        """End every process, even in the middle of a task."""
+        for worker in self._workers:
+            worker.close()
+
+
+def _check_that_it_starts(worker: _Worker) -> None:
+    if worker.submit(os.getpid).exception():
+        raise InputError(
+            "A worker process does not start. Check the installation, or use fewer workers if "
+            "memory is short."
+        )
