@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import trapezoid
 from scipy.optimize import curve_fit
 
 from lwfa import Profile, Pulse, paper
@@ -58,7 +59,7 @@ def test_energy_is_conserved():
     slab = Profile([0, 10, 20, 30], [0, 0.004, 0.004, 0])
     result = run(PULSE, slab, 70, refine=2)
     kinetic = result.electrons.weight @ (result.electrons.gamma - 1)
-    field = np.trapezoid(result.E_z**2, result.xi) / (2 * K)
+    field = trapezoid(result.E_z**2, result.xi) / (2 * K)
     assert result.depletion * PULSE.v_integral == approx(kinetic + field, rel=0.015)
 
 

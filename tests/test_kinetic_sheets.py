@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy.integrate import trapezoid
 
 from lwfa import Profile, Pulse, evaluate, paper, plane
 from lwfa.kinetic import simulate
@@ -148,7 +149,7 @@ def test_what_the_pulse_loses_the_plasma_gains(pulse):
     """Until the first electrons leave the window: ΔU = Σ w(γ − 1) + ∫E²/2K."""
     result = run(pulse, Profile([0, 30], [0, NU]), 70)
     kinetic = result.electrons.weight @ (result.electrons.gamma - 1)
-    field = np.trapezoid(result.E_z**2, result.xi) / (2 * K)
+    field = trapezoid(result.E_z**2, result.xi) / (2 * K)
     assert result.depletion * pulse.v_integral == approx(kinetic + field, rel=0.01)
 
 

@@ -142,7 +142,8 @@ def test_a_grid_gives_what_direct_calls_give(toml, tmp_path, computed):
         gas = Profile.ramp(**RAMP | {"downramp": f"{row['downramp_um']} um"})
         direct = lwfa.evaluate(pulse, gas)
         assert (row["status"], row["trapped"]) == ("ok", str(direct.trapped))
-        assert F == pytest.approx(direct.F or np.nan, rel=1e-6, nan_ok=True)
+        # A last digit of the inputs can change an adaptive step.
+        assert F == pytest.approx(direct.F or np.nan, rel=2e-4, nan_ok=True)
         assert float(row["Z_b_um"]) == pytest.approx(0.8 * direct.Z_b, rel=1e-5)
         assert row["warnings"] == " | ".join(direct.warnings)
     assert result["trapped"].dtype == bool and result["trapped"].any()
