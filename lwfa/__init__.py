@@ -19,7 +19,7 @@ from .files import (
     write_profile,
 )
 from .kinetic import simulate
-from .optimize import design, design_for_spread
+from .optimize import design, design_for_beam, design_for_spread
 from .plane import evaluate
 from .pulse import Pulse
 from .report import write_report
@@ -33,6 +33,7 @@ __all__ = [
     "ValidityWarning",
     "__version__",
     "design",
+    "design_for_beam",
     "design_for_spread",
     "evaluate",
     "export",

@@ -17,15 +17,26 @@ from .errors import InputError, require
 from .files._atomic import check_writable
 from .files.designs import DESIGN_FILES
 from .files.openpmd import RUN_FILE
-from .inputs import GOALS, SHAPES, describes_a_pulse, make_design, make_inputs, make_pulse
+from .inputs import (
+    GOALS,
+    SHAPES,
+    describes_a_pulse,
+    make_design,
+    make_inputs,
+    make_pulse,
+    stored_until,
+)
 from .kinetic import simulate
 from .kinetic.models import MODELS
+from .optimize import BeamDesign, Design
+from .optimize.beam.journal import JOURNAL_FILE
 from .plane import evaluate
 from .scan import scan
 from .scan.points import verdict_on
 
 Options = dict[str, Any]
-Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+Command = Callable[..., int | None]
+Decorator = Callable[[Command], Command]
 
 # Each group maps an option's name to its placeholder (None for a flag) and its help.
 _PULSE = {
@@ -66,17 +77,40 @@ _TABLE = {
     "curve": ("NAME", "Profile: of a CFD export, the curve to take."),
 }
 _DESIGN = {
-    "goal": ("|".join(GOALS), "The fastest first electrons (default), or the narrowest spectrum."),
+    "goal": (
+        "|".join(GOALS),
+        "The fastest first electrons (default), the narrowest spectrum, or the most charge at a "
+        "--target.",
+    ),
     "plateau": ("5e18cm^-3", "The default is the density with the strongest field."),
     "bucket": ("NUMBER", "The bucket to inject into."),
-    "max_peak": ("1e19cm^-3", "Highest density, or a bare multiple of the plateau."),
+    "max_peak": ("1e19cm^-3", "Highest density, or a bare multiple of the plateau (beam: 3)."),
     "max_slope": ("5e17cm^-3/um", "Steepest gradient."),
+    "target": ("150MeV", "Design a jet for a real laser's bunch at this energy: the goal beam."),
+    "band": ("5%", "Goal beam: the charge counts within ± this share of the target..."),
+    "cone": ("10mrad", "...and within this angle of the axis."),
+    "min_rise": ("300um", "Goal beam: the shortest edge of the gas, at both ends."),
+    "min_fall": ("20um", "Goal beam: the shortest downramp."),
+    "max_length": ("3mm", "Goal beam: the longest gas. By default any."),
+    "time_limit": ("10min", "Goal beam: do less, so as to end in time."),
+    "scheduler": ("ADDRESS", "Goal beam: use this Dask cluster, not the local cores."),
+    "workers": ("NUMBER", "Goal beam: local processes. The default is one for each core."),
     "min_charge": ("0.5", "Goal spread: the least charge, in plateau densities times λ."),
     "min_uz": ("45", "Goal spread: the least mean momentum, in mc."),
-    "seed": ("0", "Goal spread: the same seed gives the same design."),
-    "effort": ("1", "Goal spread: scales the number of profiles tried."),
+    "seed": ("0", "Goals spread and beam: the same seed gives the same design."),
+    "effort": ("1", "Goals spread and beam: scales the number of profiles tried."),
 }
-_RUN = ("model", "until", "refine", "check_convergence", "time_limit", "channel", "threads")
+_RUN = (
+    "model",
+    "until",
+    "refine",
+    "check_convergence",
+    "time_limit",
+    "channel",
+    "threads",
+    "buckets",
+)
+_INTERRUPTED = 130  # the exit status after Ctrl-C
 _FORCE = click.option("--force", is_flag=True, help="Replace an input, or a file that is yours.")
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -89,7 +123,7 @@ _NUMBERS = {"min_charge": _number, "min_uz": _number, "seed": int, "effort": _nu
 
 
 def _options(*groups: dict[str, tuple[Any, str]]) -> Decorator:
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+    def decorate(command: Command) -> Command:
         for name, (metavar, text) in reversed([item for group in groups for item in group.items()]):
             kind: Options = {"metavar": metavar} if metavar else {"is_flag": True}
             if name in _NUMBERS:
@@ -115,6 +149,23 @@ def _pulse_options(options: Options) -> Options:
 
 def _inputs(path: str, options: Options) -> Any:
     return make_inputs(path, _pulse_options(options), _given(options, _TABLE))
+
+
+def _optional_inputs(options: Options) -> Any:
+    if options["profile"] is not None:
+        return _inputs(options["profile"], options)
+    if _given(options, _TABLE):
+        raise InputError("Options that describe a table need --profile FILE.")
+    return make_pulse(**_pulse_options(options)), None
+
+
+def _advice(design: Design) -> list[object]:
+    """Return a jet's tables, or point to such a design where the plane model fails."""
+    if isinstance(design, BeamDesign):
+        return [table for table in (design.fragility(), design.limits()) if table.rows]
+    if design.goal is not None and design.verdict.model != "plane":
+        return ["This design is for a plane wave. For your beam, add --target, like 150MeV."]
+    return []
 
 
 def _check_out(folder: Any, names: Any, options: Options, *inputs: str | None) -> None:
@@ -148,21 +199,30 @@ def lwfa() -> None:
 @lwfa.command("design")
 @click.option("--out", metavar="DIR", help="Write design.json and profile.csv here.")
 @click.option("--until", metavar="400lambda", help="Goal spread: the ct at which it is judged.")
+@click.option(
+    "--profile", metavar="FILE", help="Goal beam: choose this nozzle's pressure and focus."
+)
 @_FORCE
 @_JSON
-@_options(_PULSE, _DESIGN, _PULSE_FILE)
-def design_command(out: str | None, as_json: bool, **options: Any) -> None:
-    """Design a profile for a pulse."""
+@_options(_PULSE, _DESIGN, _TABLE, _PULSE_FILE)
+def design_command(out: str | None, as_json: bool, **options: Any) -> int:
+    """Design a profile for a pulse or, with --target, a jet for a real laser.
+
+    With --target and --out, the same command resumes a search that was stopped.
+    """
     if out is not None:
-        _check_out(out, DESIGN_FILES, options)
-    result = make_design(
-        make_pulse(**_pulse_options(options)), _given(options, [*_DESIGN, "until"])
-    )
-    if out is None:
-        _show(result, as_json, "Add --out DIR to write design.json and profile.csv.")
-    else:
+        _check_out(out, DESIGN_FILES, options, options["profile"])
+    pulse, options["profile"] = _optional_inputs(options)
+    journal = None if out is None else Path(out, JOURNAL_FILE)
+    result = make_design(pulse, _given(options, [*_DESIGN, "until", "profile"]), journal=journal)
+    ending = "Add --out DIR to write design.json and profile.csv."
+    if out is not None:
         path = files.save_design(result, out, overwrite=options["force"])
-        _show(result, as_json, f"Wrote {path} and profile.csv beside it.")
+        ending = f"Wrote {path} and profile.csv beside it."
+    if journal is not None and isinstance(result, BeamDesign) and result.is_complete:
+        journal.unlink(missing_ok=True)
+    _show(result, as_json, *_advice(result), ending)
+    return _INTERRUPTED if isinstance(result, BeamDesign) and result.was_interrupted else 0
 
 
 @lwfa.command("evaluate")
@@ -178,7 +238,7 @@ def evaluate_command(profile: str, as_json: bool, **options: Any) -> None:
 @lwfa.command("simulate")
 @click.argument("profile")
 @click.option("--model", default="envelope", metavar="|".join(MODELS), show_default=True)
-@click.option("--until", required=True, metavar="400lambda", help="The ct at which to stop.")
+@click.option("--until", metavar="400lambda", help="The ct at which to stop, unless a jet says.")
 @click.option(
     "--refine",
     default=1.0,
@@ -191,6 +251,7 @@ def evaluate_command(profile: str, as_json: bool, **options: Any) -> None:
 @click.option("--time-limit", default="1hour", show_default=True, help="Refuse a longer run.")
 @click.option("--channel", metavar="20um", help="For rz: shape the gas to guide this waist.")
 @click.option("--threads", type=int, help="For rz: 1 or 2. The default is 2, if both are free.")
+@click.option("--buckets", metavar="NUMBER|all", help="How many to follow. The default is 3.")
 @click.option("--out", metavar="DIR", help="Write the run here as openPMD.")
 @_FORCE
 @_JSON
@@ -198,6 +259,9 @@ def evaluate_command(profile: str, as_json: bool, **options: Any) -> None:
 def simulate_command(profile: str, out: str | None, as_json: bool, **options: Any) -> None:
     """Follow every electron, for the charge and spectrum of the bunch."""
     pulse, gas = _inputs(profile, options)
+    options["until"] = options["until"] or stored_until(profile)
+    if options["until"] is None:
+        raise InputError("Say how far to go, like --until 400lambda.")
     if out is not None:
         require("openpmd_api", "openpmd")  # before the run, which may be long
         _check_out(out, [RUN_FILE], options, profile)
@@ -213,7 +277,7 @@ def simulate_command(profile: str, out: str | None, as_json: bool, **options: An
 @click.option(
     "--out", required=True, metavar="DIR", help="Write report.html and report.ipynb here."
 )
-@click.option("--profile", metavar="FILE", help="Judge this profile instead of designing one.")
+@click.option("--profile", metavar="FILE", help="Judge this profile or, with --target, tune it.")
 @click.option("--until", metavar="400lambda", help="How far to follow the bunch.")
 @click.option(
     "-p",
@@ -232,21 +296,18 @@ def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: An
     if parameters.keys() & _NOTEBOOK_DEFAULTS and not describes_a_pulse(_pulse_options(options)):
         options |= _NOTEBOOK_DEFAULTS
     options = dict.fromkeys(report.SETTINGS) | options | parameters
-    if options["profile"] is not None:
-        pulse, profile = _inputs(options["profile"], options)
-    elif _given(options, _TABLE):
-        raise InputError("Options that describe a table need --profile FILE.")
-    else:
-        pulse, profile = make_pulse(**_pulse_options(options)), None
+    pulse, profile = _optional_inputs(options)
     steering, settings = _given(options, _DESIGN), _given(options, report.SETTINGS)
     if steering.get("goal") == "spread" and "until" in settings:
         steering["until"] = settings["until"]
-    _check_out(out, report.report_files(designed=profile is None), options, options["profile"])
+    designed = profile is None or bool(steering)
+    _check_out(out, report.report_files(designed=designed), options, options["profile"])
     page = report.write_report(
         pulse, out, profile, design_options=steering, settings=settings, overwrite=options["force"]
     )
-    verdict = files.load_design(page.with_suffix(".json")).verdict
-    _say(verdict, f"Pulse: {pulse.describe()}", f"Wrote {page.absolute()}")
+    subject = files.load_design(page.with_suffix(".json"))
+    about = subject if isinstance(subject, BeamDesign) else f"Pulse: {pulse.describe()}"
+    _say(subject.verdict, about, *_advice(subject), f"Wrote {page.absolute()}")
 
 
 _NOTEBOOK_DEFAULTS = {
@@ -272,6 +333,7 @@ def export_command(code: str, profile: str, out: str, until: str | None, **optio
     script = Path(out)
     if not script.is_dir():  # which the export explains
         _check_out(script.parent, [script.name], options, profile)
+    until = until or stored_until(profile)
     files.export(code, pulse, gas, script, until=until, overwrite=options["force"])
     doubts = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
     understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *doubts]
@@ -330,5 +392,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         click.echo(f"Error: {error}", err=True)
     except click.Abort:
         click.echo("Interrupted.", err=True)
-        return 130
+        return _INTERRUPTED
     return 2

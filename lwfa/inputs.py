@@ -11,12 +11,17 @@ from .density import Profile
 from .errors import InputError
 from .files import load_design, read_profile, read_pulse
 from .files._atomic import PathLike
-from .optimize import Design, design, design_for_spread
+from .optimize import BeamDesign, Design, design, design_for_beam, design_for_spread
+from .plane import evaluate
 from .pulse import Pulse
 from .units import Quantity
 
 SHAPES = {"gaussian": Pulse.gaussian, "sin2": Pulse.sin2, "square": Pulse.square}
-GOALS: dict[str, Callable[..., Design]] = {"acceleration": design, "spread": design_for_spread}
+GOALS: dict[str, Callable[..., Design]] = {
+    "acceleration": design,
+    "spread": design_for_spread,
+    "beam": design_for_beam,
+}
 _FOCUSING = ("waist", "spot_fwhm", "focus")
 
 
@@ -88,17 +93,41 @@ def make_inputs(
     return replace(pulse, **changes), stored.profile
 
 
-def make_design(pulse: Pulse, options: Mapping[str, Any]) -> Design:
-    """Design for ``options["goal"]``, refusing the options that belong to the other goal."""
-    options = dict(options)
-    goal = options.pop("goal", "acceleration")
+def stored_until(path: PathLike) -> str | None:
+    """Return the ct to which a file's jet was followed, if it is a design for a beam."""
+    stored = load_design(path) if Path(path).suffix.lower() == ".json" else None
+    return stored.until if isinstance(stored, BeamDesign) else None
+
+
+def judged(pulse: Pulse, profile: Profile) -> Design:
+    """Evaluate a user's own profile, as a design without a goal."""
+    result = evaluate(pulse, profile)
+    return Design(result, result.warnings, goal=None)
+
+
+def goal_of(options: Mapping[str, Any]) -> str:
+    """Return the goal that options name or imply, refusing those that belong to another."""
+    goal = options.get("goal", "beam" if "target" in options else "acceleration")
     if not isinstance(goal, str) or goal not in GOALS:
-        raise InputError(f"goal must be {' or '.join(GOALS)}, not {goal!r}.")
-    for name in sorted(options.keys() - inspect.signature(GOALS[goal]).parameters.keys()):
-        takers = [
-            other for other, make in GOALS.items() if name in inspect.signature(make).parameters
-        ]
+        raise InputError(f"goal must be one of {', '.join(GOALS)}, not {goal!r}.")
+    for name in sorted(options.keys() - _options_of(goal) - {"goal"}):
+        takers = [other for other in GOALS if name in _options_of(other)]
         if not takers:
             raise InputError(f"A design has no option {name!r}.")
-        raise InputError(f"--{name.replace('_', '-')} belongs to --goal {takers[0]}, not {goal}.")
-    return GOALS[goal](pulse, **options)
+        cure = " Add --target, like 150MeV." if takers == ["beam"] and name != "target" else ""
+        raise InputError(
+            f"--{name.replace('_', '-')} belongs to --goal {' or '.join(takers)}, not {goal}.{cure}"
+        )
+    return goal
+
+
+def _options_of(goal: str) -> set[str]:
+    return set(inspect.signature(GOALS[goal]).parameters)
+
+
+def make_design(pulse: Pulse, options: Mapping[str, Any], **if_taken: Any) -> Design:
+    """Design for the goal of some options, and pass it those further keywords that it takes."""
+    goal = goal_of(options)
+    keywords = {name: value for name, value in if_taken.items() if name in _options_of(goal)}
+    keywords |= {name: value for name, value in options.items() if name != "goal"}
+    return GOALS[goal](pulse, **keywords)

@@ -15,10 +15,10 @@ from .files import write_profile
 from .files._atomic import PathLike, check_writable, staged
 from .files._ownership import BLANK_SEAL
 from .files.designs import design_text
-from .inputs import make_design
-from .optimize import Design
+from .inputs import judged, make_design
+from .optimize import BeamDesign, Design
+from .optimize.beam.journal import JOURNAL_FILE
 from .optimize.tolerances import PARAMETERS, checked_jitter, checked_loss
-from .plane import evaluate
 from .pulse import Pulse
 
 # The notebook's parameters that choose what the report shows of a design.
@@ -114,7 +114,8 @@ def write_report(
     Parameters
     ----------
     design_options
-        Keyword arguments of `lwfa.design`; with ``goal="spread"``, of `lwfa.design_for_spread`.
+        Keyword arguments of `lwfa.design`; with ``goal="spread"``, of `lwfa.design_for_spread`;
+        with a ``target``, of `lwfa.design_for_beam`, whose nozzle the profile then is.
     settings
         ``until``, how far to follow the bunch; ``loss``, the share of the field in the table of
         tolerances; and the rms shares ``a0_jitter``, ``duration_jitter``, ``plateau_jitter``,
@@ -123,14 +124,22 @@ def write_report(
         Replace files in the folder that were edited, or that lwfa did not write.
     """
     settings = checked_settings(pulse, settings or {})
-    check_writable(out, report_files(designed=profile is None), overwrite=overwrite)
-    if profile is None:
-        return _write_report_on(make_design(pulse, design_options or {}), out, settings, overwrite)
-    if design_options:
-        option = next(iter(design_options)).replace("_", "-")
-        raise InputError(f"--{option} steers a design, but a profile was given. Leave one out.")
-    result = evaluate(pulse, profile)
-    return _write_report_on(Design(result, result.warnings, goal=None), out, settings, overwrite)
+    options = dict(design_options or {})
+    designed = profile is None or bool(options)
+    check_writable(out, report_files(designed=designed), overwrite=overwrite)
+    if profile is not None and not options:
+        return _write_report_on(judged(pulse, profile), out, settings, overwrite)
+    if profile is not None:
+        if "target" not in options and options.get("goal") != "beam":
+            option = next(iter(options)).replace("_", "-")
+            raise InputError(f"--{option} steers a design, but a profile was given. Leave one out.")
+        options["profile"] = profile
+    journal = Path(out, JOURNAL_FILE)
+    subject = make_design(pulse, options, journal=journal)
+    page = _write_report_on(subject, out, settings, overwrite)
+    if isinstance(subject, BeamDesign) and subject.is_complete:
+        journal.unlink(missing_ok=True)
+    return page
 
 
 def _write_report_on(

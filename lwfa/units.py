@@ -34,6 +34,8 @@ _KINDS = {  # the SI unit of each kind of quantity, and an example for messages
     "mass density": ("kg/m**3", "0.02kg/m^3"),
     "pressure": ("Pa", "200mbar"),
     "density gradient": ("m**-4", "5e17cm^-3/um"),
+    "particle energy": ("MeV", "150MeV"),
+    "angle": ("rad", "10mrad"),
 }
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:nan|inf|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?))(.*)", re.I)
 _TIMES_TEN = re.compile(
@@ -219,6 +221,27 @@ def to_si(value: Quantity, name: str, kind: str) -> float:
     """
     magnitude, unit = split(value, name, kind)
     return magnitude * unit_in_si(unit, name, kind)
+
+
+def mev(value: Quantity, name: str) -> float:
+    """Read a particle's energy, in MeV. Nobody means meV here, so any letter case will do.
+
+    >>> mev("0.2 gev", "target")
+    200.0
+    """
+    magnitude, unit = split(value, name, "particle energy")
+    unit = {"kev": "keV", "mev": "MeV", "gev": "GeV"}.get(unit.lower(), unit)
+    return magnitude * unit_in_si(unit, name, "particle energy")
+
+
+def share(value: Quantity, name: str, least: float, most: float) -> float:
+    """Read a share of something, as ``"5 %"`` or as 0.05."""
+    magnitude, unit = number_and_unit(str(value).lstrip("±"), name) or (math.nan, "")
+    magnitude *= {"": 1, "%": 0.01, "percent": 0.01}.get(unit, math.nan)
+    if not least <= magnitude <= most:
+        span = f"{100 * least:g}% and {100 * most:g}%"
+        raise InputError(f"{name} must lie between {span}, not {value!r}. Write it like 5%.")
+    return magnitude
 
 
 def is_bare(value: Quantity) -> bool:

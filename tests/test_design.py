@@ -91,11 +91,11 @@ def test_any_strong_pulse_reaches_the_peak_field_clear_of_a_jump(a0, cycles, um,
     assert {altered(result, length=factor).k1 for factor in (0.95, 1.05)} == {found.k1}
 
 
-def test_a_strong_pulse_is_pointed_to_the_first_bucket_which_survives_its_evolution(best):
+def test_a_strong_pulse_gets_the_first_bucket_which_survives_its_evolution(best):
     pulse = PULSE.scaled(amplitude=2)
-    default, first = design(pulse), design(pulse, bucket=1)
-    assert "bucket=1" in default.warnings[0] and best.warnings == ()
-    reached = [lwfa.simulate(pulse, d.profile, until="400 lambda").uz_max for d in (default, first)]
+    first, second = design(pulse), design(pulse, bucket=2)
+    assert (first.evaluation.k1, second.evaluation.k1, best.evaluation.k1) == (1, 2, 2)
+    reached = [lwfa.simulate(pulse, d.profile, until="400 lambda").uz_max for d in (second, first)]
     assert reached[1] > 1.3 * reached[0]
     assert reached[1] == pytest.approx(first.evaluation.u_z(400), rel=0.05)
 

@@ -12,7 +12,7 @@ from lwfa import InputError, evaluate, paper, simulate
 from lwfa.optimize import choose_plateau, design_for_spread, spread_search
 from lwfa.optimize.limits import Limits
 from lwfa.optimize.spread_family import DIMENSIONS, Family
-from lwfa.optimize.spread_search import Cloud, Demands
+from lwfa.optimize.spread_search import Demands
 
 PULSE = paper.pulse()
 WAKE = choose_plateau(PULSE)
@@ -22,24 +22,11 @@ POINTS = st.lists(st.floats(0, 1), min_size=DIMENSIONS, max_size=DIMENSIONS).map
 
 @given(POINTS, st.floats(1.01, 5), st.floats(1e-5, 1e-2), st.booleans(), st.booleans())
 def test_every_profile_obeys_the_limits(point, peak, slope, free_plateau, relative_peak):
-    profile = Family(WAKE, Limits(peak * WAKE.nu, slope), free_plateau, relative_peak)(point)
+    profile = Family(WAKE, Limits(peak * WAKE.nu, slope), free_plateau, relative_peak, 400)(point)
     plateau = profile.nu[-1]
     assert plateau < profile.nu.max() <= peak * (plateau if relative_peak else WAKE.nu) * (1 + 1e-9)
     assert abs(np.diff(profile.nu) / np.diff(profile.z)).max() <= slope * (1 + 1e-9)
     assert free_plateau or plateau == WAKE.nu
-
-
-def test_a_cloud_finds_the_bottom_of_a_narrow_noisy_valley():
-    rng, bottom = np.random.default_rng(1), np.linspace(0.3, 0.7, DIMENSIONS)
-
-    def costs(points):
-        x = points - bottom
-        return (x**2).sum(axis=1) + 10 * x.sum(axis=1) ** 2 + 1e-4 * rng.normal(size=len(x))
-
-    cloud = Cloud(np.full(DIMENSIONS, 0.4), 0.1)
-    for _ in range(120):
-        cloud.step(costs, rng)
-    assert cloud.centre == approx(bottom, abs=0.05)
 
 
 def test_default_demands_scale_with_the_pulse():

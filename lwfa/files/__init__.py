@@ -7,6 +7,7 @@ from .openpmd import read_openpmd, write_openpmd
 from .profiles import read_profile, write_profile
 from .pulses import read_pulse
 from .samples import write_samples
+from .stored_jets import stored_jet
 
 __all__ = [
     "export",
@@ -16,6 +17,7 @@ __all__ = [
     "read_pulse",
     "save_design",
     "stored_fbpic_run",
+    "stored_jet",
     "write_openpmd",
     "write_profile",
     "write_samples",

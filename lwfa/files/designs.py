@@ -7,7 +7,7 @@ from typing import Any
 from .._version import __version__
 from ..density import Profile
 from ..errors import InputError
-from ..optimize import Design
+from ..optimize import BeamDesign, Design
 from ..plane import evaluate
 from ..pulse import Pulse
 from ._atomic import PathLike, staged
@@ -15,8 +15,9 @@ from ._ownership import BLANK_SEAL, agrees_with_its_pulse
 from .profiles import write_profile
 
 DESIGN_FILES = ("design.json", "profile.csv")
-_GOALS = ("acceleration", "spread", None)
-_FORMAT, _VERSION = "lwfa-design", 2  # the pulse of version 1 has no focus and no beam
+_GOALS = ("acceleration", "spread", "beam", None)
+_FORMAT = "lwfa-design"
+_VERSION = 2  # the pulse of version 1 has no focus and no beam, and its goal is never beam
 
 
 def design_text(design: Design) -> str:
@@ -73,7 +74,8 @@ def _design_of(record: dict[str, Any]) -> Design:
     pulse = Pulse._from_record(record["pulse"])
     profile = Profile._from_record(record["profile"])
     if record["goal"] not in _GOALS:
-        raise InputError(f"Its goal must be acceleration, spread or null, not {record['goal']!r}.")
+        goals = ", ".join(map(json.dumps, _GOALS))
+        raise InputError(f"Its goal must be one of {goals}, not {record['goal']!r}.")
     saved = {key: record[key] for key in ("model", "lab", "warnings")}
     if [type(part) for part in saved.values()] != [dict, dict, list]:
         raise InputError("Its model and lab must be objects, and its warnings a list.")
@@ -81,4 +83,6 @@ def _design_of(record: dict[str, Any]) -> Design:
     warnings = tuple(map(str, saved["warnings"]))
     if not agrees_with_its_pulse(record):
         warnings += ("The pulse was edited after this profile was designed for another one.",)
+    if record["goal"] == "beam":
+        return BeamDesign._from_saved(evaluate(pulse, profile), warnings, saved)
     return Design(evaluate(pulse, profile), warnings, record["goal"], saved)

@@ -17,6 +17,7 @@ from ..density import Profile
 from ..errors import InputError, require
 from ..kinetic.bunch import Electrons
 from ..kinetic.result import BeamHistory, History, Maps, Simulation
+from ..kinetic.trapping import BUCKETS
 from ..pulse import Pulse
 from ..units import Quantity
 from ._atomic import PathLike, staged
@@ -66,7 +67,7 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
 
 
 def _record(run: Simulation) -> dict[str, Any]:
-    names = "model", "nu", "ct", "convergence", "warnings", "channel", "last_crests"
+    names = "model", "nu", "ct", "convergence", "warnings", "channel", "last_crests", "buckets"
     return {name: getattr(run, name) for name in names} | {
         "pulse": run.pulse._to_record(),
         "profile": run.profile and run.profile._to_record(),
@@ -270,6 +271,7 @@ def _read_ours(series: Any) -> Simulation:
         "xi": np.linspace(record["xi"][0], record["xi"][1], len(E_z)),
         "warnings": tuple(record["warnings"]),
         "last_crests": tuple(record.get("last_crests", ())),
+        "buckets": record.get("buckets", BUCKETS),
     }
     return Simulation(**record, E_z=E_z, n_e=n_e, a=a, electrons=electrons, maps=maps)
 

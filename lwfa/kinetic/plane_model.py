@@ -10,7 +10,6 @@ from ..units import Array
 from .bunch import Electrons
 from .result import History, Simulation
 from .setup import Loading, Setup
-from .trapping import BUCKETS
 
 _STRONG_WAKE = 0.5  # the h − 1 above which later bursts of injection converge slowly
 _BYTES_EACH = 300  # for each electron and each node
@@ -97,6 +96,7 @@ class PlaneModel(ABC):
             n_e=n_e,
             a=a,
             electrons=self.electrons(),
+            buckets=setup.buckets,
         )
 
     def limits(self, result: Simulation) -> Iterator[str]:
@@ -104,14 +104,15 @@ class PlaneModel(ABC):
         if result.pulse.waist is not None and result.verdict is not None:
             yield from result.verdict.against_one_dimension(self.setup.profile.start + result.ct)
         in_view = int((result.bucket_ends < result.xi[-1]).sum())
-        if in_view < BUCKETS and result.ct > 2 * self.setup.window and result.uz_max is not None:
+        is_full = result.ct > 2 * self.setup.window
+        if in_view < result.buckets and is_full and result.uz_max is not None:
             yield (
                 f"Only {in_view} of the wake's crests are in view at the end, as the gas has "
                 "thinned or the bunch has flattened it. The bunch counts every fast electron in "
                 "the window."
             )
         strong = self.setup.plateau.gain > _STRONG_WAKE
-        if strong and result.convergence is None and result.bucket(BUCKETS).charge > 0:
+        if strong and result.convergence is None and result._charges[2:].any():
             yield (
                 "So strong a wake injects in several bursts, and the later ones converge slowly "
                 "and depend on the carrier's phase. Check the convergence, and compare envelope "

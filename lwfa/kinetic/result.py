@@ -137,6 +137,8 @@ class Simulation(Tabular):
     last_crests
         Of a real beam that is leaving the gas: the ξ of the crests at the end of the plateau.
         They go on dividing the bunch into buckets.
+    buckets
+        How many buckets were followed.
     """
 
     model: str
@@ -155,6 +157,7 @@ class Simulation(Tabular):
     maps: Maps | None = field(default=None, repr=False)
     channel: float | None = None
     last_crests: tuple[float, ...] = ()
+    buckets: int = BUCKETS
 
     @cached_property
     def verdict(self) -> Verdict | None:
@@ -168,13 +171,13 @@ class Simulation(Tabular):
 
     @cached_property
     def bucket_ends(self) -> Array:
-        """The ξ at which each of the first three buckets ends.
+        """The ξ at which each bucket ends.
 
         A bucket is a well of the wake's potential. It ends at the next crest behind the peak of
         the pulse, where the density spikes. One that has no crest ends with the window, so
         beyond the plasma all electrons count as being in the first.
         """
-        return np.r_[self._crests, [self.xi[-1]] * BUCKETS][:BUCKETS]
+        return np.r_[self._crests, [self.xi[-1]] * self.buckets][: self.buckets]
 
     @cached_property
     def _crests(self) -> Array:
@@ -192,9 +195,9 @@ class Simulation(Tabular):
         if self.maps is not None and fast.any():
             wake = self.xi, self.maps.r, self.maps.E_z, self._crests, self.nu
             numbers[fast] = buckets_of_beam(self.electrons[fast], self.z[0] + self.xi[0], *wake)
-        counted = (numbers > 0) & (numbers <= BUCKETS)
+        counted = (numbers > 0) & (numbers <= self.buckets)
         if self.last_crests:
-            numbers = np.searchsorted(self.last_crests[: BUCKETS - 1], self.electrons.xi) + 1
+            numbers = np.searchsorted(self.last_crests[: self.buckets - 1], self.electrons.xi) + 1
         return np.where(counted, numbers, 0)
 
     @property
@@ -207,14 +210,20 @@ class Simulation(Tabular):
 
     @cached_property
     def bunch(self) -> Bunch:
-        """All electrons with u_z > 5 in the first three buckets; of a real beam, if trapped."""
+        """All electrons with u_z > 5 in the buckets followed; of a real beam, if trapped."""
         return Bunch(self.electrons[self._bucket_numbers > 0], self.nu, self.pulse.scale)
 
     def bucket(self, k: int) -> Bunch:
-        """Return the part of the bunch that is in bucket k = 1, 2 or 3."""
-        if k not in range(1, BUCKETS + 1):
-            raise InputError(f"A run follows buckets 1 to {BUCKETS}, not {k!r}.")
+        """Return the part of the bunch that is in bucket k, which counts from 1."""
+        if k not in range(1, self.buckets + 1):
+            raise InputError(f"This run follows buckets 1 to {self.buckets}, not {k!r}.")
         return Bunch(self.electrons[self._bucket_numbers == k], self.nu, self.pulse.scale)
+
+    @property
+    def _charges(self) -> Array:
+        """The charge of each bucket: in pC of a real beam, and otherwise per unit area."""
+        buckets = map(self.bucket, range(1, self.buckets + 1))
+        return np.array([each.charge if self.maps is None else each.charge_pc for each in buckets])
 
     @property
     def uz_max(self) -> float | None:
@@ -241,7 +250,7 @@ class Simulation(Tabular):
     def summary(self) -> dict[str, Any]:
         """Return the bunch, whole and by bucket, in model and in lab units."""
         scale, energies = self.pulse.scale, self.bunch.electrons.energy_mev
-        buckets = {k: self.bucket(k) for k in range(1, BUCKETS + 1)}
+        buckets = {k: self.bucket(k) for k in range(1, self.buckets + 1)}
         model = {"model": self.model, "ct": self.ct, "nu": self.nu, "uz_max": self.uz_max}
         lab: dict[str, Any] = {
             "verdict": self.verdict and self.verdict.summary(),
@@ -283,13 +292,16 @@ class Simulation(Tabular):
             yield "peak a, spot at the end", f"{number(self.a_peak, '', 2)}, {spot}"
         if self.uz_max is None:
             kind = "electron" if self.maps is None else "trapped electron"
-            yield "bunch", f"none: no {kind} has u_z > {UZ_TRAPPED:g} in the first three buckets"
+            yield (
+                "bunch",
+                f"none: no {kind} has u_z > {UZ_TRAPPED:g} in buckets 1 to {self.buckets}",
+            )
             return
         top = self.bunch.electrons.energy_mev.max()
         yield "highest energy, u_z", f"{number(top, 'MeV', 2)}, {number(self.uz_max, '', 2)}"
         for name, *values in self.bunch._rows():
             yield name, ", ".join(values)
-        for k in range(1, BUCKETS + 1):
+        for k in range(1, self.buckets + 1):
             yield f"bucket {k}", self.bucket(k)._in_a_line()
         if self.convergence is not None:
             moves = [f"{k} {100 * v:+.1f} %" for k, v in self.convergence.items() if v is not None]

@@ -17,11 +17,13 @@ from ..units import Quantity
 from .models import MODELS, Model
 from .result import Simulation
 from .setup import Setup
+from .trapping import BUCKETS
 
 _LONG_SECONDS = 4.0  # a longer run shows a bar
 _PIECE_SECONDS = 0.2  # between two chances to hear Ctrl-C
 _MOST_BYTES = 4e9
 _MOST_RECORDS = 1000
+_MOST_BUCKETS = 24
 
 
 def simulate(
@@ -36,8 +38,9 @@ def simulate(
     time_limit: Quantity = "1 hour",
     channel: Quantity = None,
     threads: int | None = None,
+    buckets: int | str = BUCKETS,
 ) -> Simulation:
-    """Follow every electron through the first three buckets of the wake, and return the bunch.
+    """Follow every electron through the first buckets of the wake, and return the bunch.
 
     All models have a cold plasma and fixed ions. All but ``"rz"`` are one-dimensional.
 
@@ -66,6 +69,9 @@ def simulate(
     threads
         ``"rz"`` can use two, with the same result. By default it does where two cores are free
         to this process and ``OMP_NUM_THREADS`` or ``NUMBA_NUM_THREADS`` does not say 1.
+    buckets
+        How many to follow; the cost grows at least in proportion. ``"all"`` is 24, behind which no
+        real wake is still regular.
 
     Examples
     --------
@@ -83,18 +89,28 @@ def simulate(
         raise InputError(f"until = {until} is {ct:.3g} wavelengths. Check its unit (320um).")
     if not 0.25 <= refine <= 1000:
         raise InputError(f"refine must lie between 0.25 and 1000, not {refine:g}.")
-    setup = Setup.of(pulse, profile, plateau_density(pulse, profile), ct, refine)
-    if channel is not None:
-        setup = replace(setup, channel=units.length(channel, "channel", pulse.scale))
+    guided = None if channel is None else units.length(channel, "channel", pulse.scale)
     if threads is not None and not units.positive(threads, "threads").is_integer():
         raise InputError(f"threads must be a whole number, not {threads!r}.")
-    setup = replace(setup, threads=usable_threads() if threads is None else int(threads))
+    threads = usable_threads() if threads is None else int(threads)
+    seconds = units.to_si(time_limit, "time_limit", "duration")
     levels = (refine, 2 * refine) if check_convergence else (refine,)
-    runs = [MODELS[model](replace(setup, refine=level)) for level in levels]
-    seconds = _affordable(runs, units.to_si(time_limit, "time_limit", "duration"))
+    nu = plateau_density(pulse, profile)
+    count = _MOST_BUCKETS
+    if buckets != "all":
+        count = units.whole(buckets, "buckets, unless it is all,", 1, _MOST_BUCKETS)
+    setup = Setup.of(pulse, profile, nu, ct, refine, count)
+    setup = replace(setup, channel=guided, threads=threads)
+    return _run([MODELS[model](replace(setup, refine=x)) for x in levels], seconds, progress)
+
+
+def _run(runs: list[Model], time_limit: float, progress: bool | None) -> Simulation:
+    """Finish a run, and compare it with a finer one if there is one."""
+    pulse, profile = runs[0].setup.pulse, runs[0].setup.profile
+    seconds = _affordable(runs, time_limit)
     with tqdm(
         total=seconds,
-        desc=model,
+        desc=runs[0].name,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
         disable=not (seconds > _LONG_SECONDS if progress is None else progress),
         leave=False,

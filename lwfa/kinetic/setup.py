@@ -26,8 +26,9 @@ class Setup:
         The wake on the plateau.
     nu_max, F_max
         The highest density that the run meets, and the strongest field that it expects.
-    window
-        The ξ up to which electrons are followed. Nothing further back can act on them.
+    window, buckets
+        The ξ up to which electrons are followed, and the buckets that it holds.
+        Nothing further back can act on them.
     channel, threads
         The waist that a parabolic channel guides, if there is one, and the most threads to use.
     """
@@ -42,9 +43,18 @@ class Setup:
     window: float
     channel: float | None = None
     threads: int = 1
+    buckets: int = BUCKETS
 
     @classmethod
-    def of(cls, pulse: Pulse, profile: Profile, nu: float, ct: float, refine: float) -> Self:
+    def of(
+        cls,
+        pulse: Pulse,
+        profile: Profile,
+        nu: float,
+        ct: float,
+        refine: float,
+        buckets: int = BUCKETS,
+    ) -> Self:
         """Find the scales for a profile, in the pulse's units, whose plateau is ν."""
         end = profile.start + ct
         nu_end = float(profile(end))
@@ -52,10 +62,10 @@ class Setup:
         plateau = wake(pulse, nu)
         # Buckets lengthen where the gas thins. The window follows that to twice their length.
         thin = wake(pulse, max(nu_end, nu / 4)) if VACUUM * nu < nu_end < nu else plateau
-        periods = BUCKETS + 0.15 + min(plateau.gain / 3, 0.5)  # a heavy bunch delays the crests
+        periods = buckets + 0.15 + min(plateau.gain / 3, 0.5)  # a heavy bunch delays the crests
         window = max(pulse.xi_peak + periods * thin.xi_H, pulse.length)
         F_max = max(plateau.F_max, wake(pulse, nu_max).F_max)
-        return cls(pulse, profile, ct, refine, plateau, nu_max, F_max, window)
+        return cls(pulse, profile, ct, refine, plateau, nu_max, F_max, window, buckets=buckets)
 
     @property
     def strength(self) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..units import Array
 from .bunch import Electrons
 
-BUCKETS = 3  # the bunch is every trapped electron in this many buckets...
+BUCKETS = 3  # by default, the bunch is every trapped electron in this many buckets...
 UZ_TRAPPED = 5.0  # ...whose momentum is above this
 
 _TRACE = 0.01  # of the charge in all buckets

@@ -1,5 +1,6 @@
 """The five steps of the optimisation, beam quality and tolerances."""
 
+from .beam import BeamDesign, design_for_beam
 from .downramp import (
     DownrampGuess,
     delta_Z_bounds,
@@ -15,6 +16,7 @@ from .tuning import Tuning, tune_downramp
 from .upramp import Upramp, shortest_upramp
 
 __all__ = [
+    "BeamDesign",
     "DensityScan",
     "Design",
     "DownrampGuess",
@@ -27,6 +29,7 @@ __all__ = [
     "choose_plateau",
     "delta_Z_bounds",
     "design",
+    "design_for_beam",
     "design_for_spread",
     "estimate_bucket",
     "estimate_delta_s",

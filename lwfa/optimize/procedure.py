@@ -113,14 +113,6 @@ def design(
         shortfalls.append(_shortfall(result, level, constrained, own_plateau=plateau is not None))
     elif tuning.best.worst_share == 0:
         shortfalls.append("This ramp is delicate: a drift of a few per cent changes its bucket.")
-    if rival := tuning.in_tail:
-        length = number(rival.length * pulse.scale.um, "µm", 2)
-        shortfalls.append(
-            "With a wake this strong, the second bucket is sensitive to drifts and to the pulse's "
-            f"evolution. A ramp of {length} injects into the first and tolerates far more, but it "
-            "breaks in the pulse's tail, which the paper's procedure avoids. Try bucket=1 "
-            "(--bucket 1), and compare the two with simulate."
-        )
     return Design(result, (*shortfalls, *result.warnings))
 
 

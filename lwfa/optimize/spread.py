@@ -13,12 +13,14 @@ from ..kinetic import Simulation
 from ..plane import evaluate
 from ..pulse import Pulse
 from ..units import Array, Quantity
+from .evolution import checked_effort, checked_seed
 from .limits import Limits
 from .plateau import choose_plateau
 from .procedure import Design
 from .spread_family import Family
 from .spread_search import CHARGES, MOMENTA, Demands, Search, Verdict
 
+_STRAGGLING = 0.05  # of the charge
 _CLOSE = 1.1  # a demand binds if the bunch exceeds it by less than this factor
 
 
@@ -38,6 +40,9 @@ class SpreadDesign(Design):
     trials, checked
         Rows of charge, mean u_z and relative spread: of every bunch in the search's coarse runs,
         which flatter the spread, and of the most promising at twice the default resolution.
+    whole
+        The envelope model with all buckets. Far behind the bunch it also has slower electrons
+        from the edge of the gas, which no downramp injects.
     """
 
     simulation: Simulation
@@ -46,6 +51,7 @@ class SpreadDesign(Design):
     min_uz: float
     trials: Array = field(repr=False)
     checked: Array = field(repr=False)
+    whole: Simulation | None = field(default=None, repr=False)
 
     @property
     def _shares(self) -> dict[str, float]:
@@ -88,6 +94,7 @@ class SpreadDesign(Design):
         plane, run = super().summary(), self.simulation.summary()
         own = {
             "spread_pic": self.confirmation.bunch.spread,
+            "spread_with_edge": self.whole and self.whole.bunch.spread,
             "min_charge": self.min_charge,
             "min_uz": self.min_uz,
             "met": self.met,
@@ -110,6 +117,8 @@ class SpreadDesign(Design):
         yield "the bunch at ct", number(ct * scale.um, "µm"), number(ct, "λ")
         yield from self.simulation.bunch._rows()
         yield "rms spread in pic", "", _percent(self.confirmation.bunch.spread)
+        if self.whole is not None:
+            yield "with the gas edge's electrons", "", _percent(self.whole.bunch.spread)
         demands = f"{number(self.min_charge, 'n̄λ')}, u_z {number(self.min_uz)}"
         yield "demands", "met" if self.met else "not met", demands
         yield "binding", " and ".join(self.binding) or "neither"
@@ -134,8 +143,9 @@ def design_for_spread(
 ) -> SpreadDesign:
     """Design the profile whose bunch has the least rms energy spread at a given distance.
 
-    The bunch is every electron with u_z > 5 in the first three buckets. The search frees the
-    plateau, the peak, the upramp and three straight pieces of downramp, and uses all cores.
+    The bunch is every electron with u_z > 5 in the first eight buckets, and in any further one
+    that the downramp fills. The search frees the plateau, the peak, the upramp and three straight
+    pieces of downramp, and uses all cores.
 
     Parameters
     ----------
@@ -151,29 +161,27 @@ def design_for_spread(
     seed
         The same seed gives the same design, on any number of cores.
     effort
-        Scales the number of profiles tried. At 1, the call takes about two minutes on two cores.
+        Scales the number of profiles tried. At 1, the call takes about four minutes on two cores.
     progress
         Whether to show a bar on stderr.
     """
     if not isinstance(pulse, Pulse):
         raise InputError('Give a Pulse, like lwfa.Pulse.gaussian(a0=2, intensity_fwhm="28 fs").')
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    if not units.positive(effort, "effort") <= 100:
-        raise InputError(f"effort must be at most 100, not {effort}.")
+    seed, effort = checked_seed(seed), checked_effort(effort)
     wake = choose_plateau(pulse, plateau)
     limits = Limits.read(wake, max_peak, max_slope)
-    family = Family(wake, limits, plateau is None, units.is_bare(max_peak))
     demands = Demands.read(wake, until, min_charge, min_uz)
-    search = Search(family, demands, float(effort), np.random.default_rng(seed))
-    verdict, trials, checked = search.run(progress)
+    family = Family(wake, limits, plateau is None, units.is_bare(max_peak), demands.ct)
+    search = Search(family, demands, effort, seed)
+    verdict, whole, trials, checked = search.run(progress)
 
     evaluation = evaluate(pulse, family(verdict.point))
     limited = (max_peak, max_slope) != (None, None)
     shortfalls = _shortfalls(verdict, demands, trials, limited)
     return SpreadDesign(
         evaluation,
-        (*shortfalls, *verdict.envelope.warnings),  # the runs supersede the plane model's doubts
+        # The runs supersede the plane model's doubts.
+        (*shortfalls, *_stragglers(verdict, whole), *verdict.envelope.warnings),
         goal="spread",
         simulation=verdict.envelope,
         confirmation=verdict.pic,
@@ -181,6 +189,7 @@ def design_for_spread(
         min_uz=demands.u_z,
         trials=trials,
         checked=checked,
+        whole=whole,
     )
 
 
@@ -209,4 +218,16 @@ def _shortfalls(verdict: Verdict, demands: Demands, trials: Array, limited: bool
         yield (
             f"The pic model does not confirm the spread: it finds {_percent(pic.spread)}, not "
             f"{_percent(bunch.spread)}. Trust the larger, or try another seed or more effort."
+        )
+
+
+def _stragglers(verdict: Verdict, whole: Simulation) -> Iterator[str]:
+    """Say what the buckets behind the bunch add."""
+    counted = verdict.envelope.buckets
+    behind = float(whole._charges[counted:].sum())
+    if behind > _STRAGGLING * whole.bunch.charge:
+        yield (
+            f"Behind bucket {counted}, the edge of the gas adds {behind:.2g} n̄λ of slower "
+            f"electrons. With them the spread is {_percent(whole.bunch.spread)}. A longer until "
+            "allows a longer upramp, which sheds them."
         )

@@ -5,7 +5,7 @@ traps electrons that the envelope model does not.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import product
@@ -23,14 +23,19 @@ from ..kinetic.pic import ParticleInCell
 from ..kinetic.setup import Setup
 from ..plane import Wake, depletion_length
 from ..units import Array, Quantity
+from .evolution import Cloud, best_distinct, sample
 from .plateau import choose_plateau
-from .spread_family import DIMENSIONS, FIRST_GUESS, Family
+from .spread_family import DIMENSIONS, Family
 
 AGREEMENT = 0.03  # how closely pic must confirm the spread
-POPULATION = 14
+POPULATION = 12
 _MARGIN = 1.03  # the search overshoots the demands, so that they survive refinement
 _PIC_SECONDS = 1.5  # a problem whose pic run is estimated at more gets fewer trials
+_LONGEST_PIC_SECONDS = 1800.0
 _COARSE = 0.6
+_BUCKETS = 8  # in the search. The design is followed further if its ramp injects further back
+_POLISH = 4  # generations at the default resolution, between two finalists
+_STEP = 0.15  # a cloud's first size
 CHARGES, MOMENTA = (1, 2, 0.5, 3), (1, 1.3, 0.7, 1.6)  # the trade-off's demands, over the user's
 
 
@@ -104,109 +109,97 @@ class Verdict:
         return missed, self.cost(demands) + (0 if self.confirmed else 2 * AGREEMENT)
 
 
-class Cloud:
-    """A normal distribution that drifts downhill: the rank-μ evolution strategy.
-
-    It keeps no best point. The spread on a grid is noisy, as one stray sheet can double it, and
-    a search that remembered its luck would end on an accident of the grid. A cloud instead
-    settles where its whole neighbourhood is good, which is also what an experiment needs.
-    """
-
-    def __init__(self, centre: Array, size: float) -> None:
-        self.centre = centre
-        self._covariance = size**2 * np.eye(len(centre))
-
-    def step(self, costs_of: Callable[[Array], Array], rng: np.random.Generator) -> None:
-        """Try one generation, and move towards its better half."""
-        half = rng.normal(size=(POPULATION // 2, len(self.centre)))
-        jumps = np.r_[half, -half] @ np.linalg.cholesky(self._covariance).T
-        points = np.clip(self.centre + jumps, 0, 1)
-        costs = costs_of(points)
-        best = np.argsort(costs, kind="stable")[: POPULATION // 2]
-        weights = math.log(len(best) + 0.5) - np.log(np.arange(len(best)) + 1)
-        weights /= weights.sum()
-        jumps = points[best] - self.centre
-        floor = 1e-6 * np.eye(len(self.centre))
-        self._covariance = 0.75 * self._covariance + 0.25 * (weights * jumps.T) @ jumps + floor
-        self.centre = self.centre + weights @ jumps
-
-
-def _distinct(points: Array, costs: Array, count: int) -> list[Array]:
-    """Return the best points that do not lie close to a better one."""
-    chosen: list[Array] = []
-    for point in points[np.argsort(costs, kind="stable")]:
-        if len(chosen) < count and all(np.linalg.norm(point - other) > 0.4 for other in chosen):
-            chosen.append(point)
-    return chosen
-
-
 class Search:
-    """Sample the family, let clouds descend from the best places, and polish the best clouds."""
+    """Sample the family, let clouds descend from the best places, and polish the best cloud."""
 
-    def __init__(
-        self, family: Family, demands: Demands, effort: float, rng: np.random.Generator
-    ) -> None:
-        self._family, self._demands, self._rng, wake = family, demands, rng, family.wake
+    def __init__(self, family: Family, demands: Demands, effort: float, seed: int) -> None:
+        self._family, self._demands, self._seed = family, demands, seed
         self._tried: list[Array] = []  # rows of charge, mean u_z, spread and the point
         self._verdicts: list[Verdict] = []
-        setup = Setup.of(wake.pulse, family(np.full(DIMENSIONS, 0.5)), wake.nu, demands.ct, 1)
+        wake, middle = family.wake, family(np.full(DIMENSIONS, 0.5))
+        setup = Setup.of(wake.pulse, middle, wake.nu, demands.ct, 1)
         pic = ParticleInCell(setup)
-        if (seconds := pic.seconds(pic.steps)) > 1800:
+        if (seconds := pic.seconds(pic.steps)) > _LONGEST_PIC_SECONDS:
             raise InputError(
-                f"Each pic run to ct = {demands.ct:.3g} lambda would take an estimated "
+                f"Each pic run to ct = {demands.ct:.3g} lambda would take at least "
                 f"{number(seconds / 3600, 'hours', 2)}. Give a shorter until."
             )
         # The work is counted, never timed, so that the result does not depend on the machine.
         work = effort * min(_PIC_SECONDS / seconds, 1) ** 0.5 / setup.strength
         self._refine = 1 / math.sqrt(setup.strength)
-        self._samples = 2 ** max(round(math.log2(512 * work)), 4)
-        self._starts, self._clouds = math.ceil(10 * work), math.ceil(3 * work)
+        self._samples = max(round(256 * work), POPULATION)
+        self._clouds = math.ceil(3 * work)
         self._generations = min(math.ceil(24 * work), 8)
-        self._rounds, self._checks = round(4 * work), math.ceil(24 * math.sqrt(work))
+        self._polishes = round(3 * work)
+        self._checks = math.ceil(8 * math.sqrt(work))
 
-    def run(self, progress: bool) -> tuple[Verdict, Array, Array]:
-        """Return the best verdict, and charge, mean u_z and spread of the coarse and fine runs."""
-        polished = self._rounds * min(self._clouds, 2)
-        total = self._samples + POPULATION * (self._clouds * self._generations + 3 * polished)
-        total += 2 * (self._starts + self._clouds + polished + 1) + self._checks
+    def run(self, progress: bool) -> tuple[Verdict, Simulation, Array, Array]:
+        """Return the best verdict, its run with all buckets, and the coarse and the fine trials.
+
+        Those are rows of charge, mean u_z and spread.
+        """
+        generations = self._clouds * self._generations + _POLISH * self._polishes
+        judged = self._polishes + 3
+        total = self._samples + POPULATION * generations + 2 * judged + self._checks
         self._bar = tqdm(total=total, desc="runs", unit="", disable=not progress, leave=False)
         self._pool = ThreadPoolExecutor(available_cores())
         try:
             self._search()
             tried = np.reshape(self._tried, (-1, 3 + DIMENSIONS))
-            fine = self._check(tried) + [verdict.envelope.bunch for verdict in self._verdicts]
+            fine = self._check(tried)
+            best = min(self._verdicts, key=lambda verdict: verdict.rank(self._demands))
+            fine += [verdict.envelope.bunch for verdict in self._verdicts if verdict is not best]
+            best, whole = self._with_every_bucket(best)
         finally:
             self._pool.shutdown(cancel_futures=True)
             self._bar.close()
-        best = min(self._verdicts, key=lambda verdict: verdict.rank(self._demands))
-        checked = [(b.charge, b.uz_mean, b.spread) for b in fine if b.charge > 0]
-        return best, tried[:, :3], np.array(checked, dtype=float).reshape(-1, 3)
+        bunches = [bunch for bunch in (*fine, best.envelope.bunch) if bunch.charge > 0]
+        checked = [(bunch.charge, bunch.uz_mean, bunch.spread) for bunch in bunches]
+        return best, whole, tried[:, :3], np.array(checked, dtype=float).reshape(-1, 3)
 
     def _search(self) -> None:
-        from scipy.stats import qmc
-
-        points = qmc.Sobol(DIMENSIONS, seed=self._rng).random(self._samples)
-        costs = self._costs(points, _COARSE)
-        starts = [FIRST_GUESS, *_distinct(points, costs, self._starts - 1 if self._tried else 0)]
-        order = np.argsort(self._judge(starts), kind="stable")
+        points = sample(DIMENSIONS, self._samples, self._seed)
+        starts = points[best_distinct(points, self._costs(points, _COARSE), self._clouds)]
         if not self._tried:
+            self._judge(starts[:1])
             return
-        clouds = [Cloud(starts[i], 0.08) for i in order[: self._clouds]]
-        costs = self._descend(clouds, self._generations, _COARSE)
-        for _ in range(self._rounds):
-            best = np.argsort(costs, kind="stable")[:2]
-            costs[best] = self._descend([clouds[i] for i in best], 3, 1.0)
+        clouds = [Cloud(start, _STEP, POPULATION, self._seed) for start in starts]
+        ends = [self._descend(cloud, self._generations, _COARSE) for cloud in clouds]
+        best = min(range(len(clouds)), key=lambda index: ends[index][1])
+        finalists = [ends[best][0]]
+        for _ in range(self._polishes):
+            finalists.append(self._descend(clouds[best], _POLISH, 1.0)[0])
+        self._judge(finalists)
 
-    def _descend(self, clouds: list[Cloud], generations: int, refine: float) -> Array:
-        for cloud in clouds:
-            for _ in range(generations):
-                cloud.step(lambda points: self._costs(points, refine), self._rng)
-        return self._judge([cloud.centre for cloud in clouds])
+    def _with_every_bucket(self, best: Verdict) -> tuple[Verdict, Simulation]:
+        """Follow all buckets, and judge again if the ramp fills more than the search has seen."""
+        whole = self._simulate(best.point, 1, buckets="all")
+        midway = self._family(best.point).z[-4] / 2  # on the upramp
+        last = _BUCKETS
+        for k in range(_BUCKETS + 1, whole.buckets + 1):
+            if np.any(whole.bucket(k).electrons.Z > midway):
+                last = k
+        return self._run_both([best.point], last)[0] if last > _BUCKETS else best, whole
 
-    def _simulate(self, point: Array, refine: float, model: str = "envelope") -> Simulation:
-        pulse, profile = self._family.wake.pulse, self._family(point)
-        until = f"{self._demands.ct!r} lambda"
-        return simulate(pulse, profile, until=until, model=model, refine=refine, progress=False)
+    def _descend(self, cloud: Cloud, generations: int, refine: float) -> tuple[Array, float]:
+        """Return the best point of a cloud's last generation, and its cost."""
+        for _ in range(generations):
+            points, costs = cloud.step(lambda points: self._costs(points, refine))
+        return points[costs.argmin()], costs.min()
+
+    def _simulate(
+        self, point: Array, refine: float, model: str = "envelope", buckets: int | str = _BUCKETS
+    ) -> Simulation:
+        return simulate(
+            self._family.wake.pulse,
+            self._family(point),
+            until=f"{self._demands.ct!r} lambda",
+            model=model,
+            refine=refine,
+            buckets=buckets,
+            progress=False,
+            time_limit="1 day",
+        )
 
     def _costs(self, points: Array, refine: float) -> Array:
         runs = self._pool.map(lambda point: self._simulate(point, refine * self._refine), points)
@@ -236,10 +229,16 @@ class Search:
             self._judge([tried[rows[np.argmin(costs)], 3:]])
         return bunches
 
-    def _judge(self, points: Sequence[Array]) -> Array:
-        pic = self._pool.map(lambda point: self._simulate(point, 1, "pic"), points)
-        envelope = self._pool.map(lambda point: self._simulate(point, 2), points)
+    def _run_both(self, points: Sequence[Array] | Array, buckets: int) -> list[Verdict]:
+        pic = self._pool.map(lambda point: self._simulate(point, 1, "pic", buckets), points)
+        envelope = self._pool.map(
+            lambda point: self._simulate(point, 2, "envelope", buckets), points
+        )
         verdicts = [Verdict(*runs) for runs in zip(points, envelope, pic, strict=True)]
         self._bar.update(2 * len(points))
+        return verdicts
+
+    def _judge(self, points: Sequence[Array] | Array) -> Array:
+        verdicts = self._run_both(points, _BUCKETS)
         self._verdicts += verdicts
         return np.array([verdict.cost(self._demands) for verdict in verdicts])

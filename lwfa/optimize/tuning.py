@@ -22,6 +22,8 @@ from .upramp import Upramp, shortest_upramp
 GOOD = 0.995  # of F_max
 _EQUALLY_FAST = 0.001  # of F_max
 _EQUALLY_TOLERANT = 0.005
+_SENSITIVE = 0.96  # of F_max: a ramp that drifts can bring lower is worth replacing ...
+_STEADY = 0.98  # ... by one in the first bucket that they leave above this
 _CLEARANCE = 1.11  # in length, from a jump in k₁
 # The drifts of length, peak, plateau and a0 that a candidate is put through, each way.
 _DRIFTS = (0.05, 0.02, 0.02, 0.02)
@@ -48,7 +50,8 @@ class Candidate:
 class Tuning(Tabular):
     """The ``candidates`` of step 5, the ``best`` of them, its ``upramp``, and the ``profile``.
 
-    ``in_tail`` is a ramp that tolerates clearly more, but breaks in the pulse's tail; or None.
+    ``in_tail`` is that best one if it breaks in the pulse's tail, and was chosen all the same as
+    it tolerates clearly more; or else None.
     """
 
     plateau: Wake
@@ -206,7 +209,8 @@ def tune_downramp(
         The result of step 2.
     bucket
         k₁. By default the first three compete, except the first if it lies in the pulse's tail.
-        That one and later ones are tried only if the others fail.
+        That one is taken if the others fail, or if they are sensitive to drifts and it is not, as
+        from an a0 of about 3. Later ones are tried last.
     max_peak
         The highest density allowed, with a unit or as a bare multiple of the plateau. Within it,
         peaks up to 1.6 times the plateau are tried, and up to 4 times where that is not enough.
@@ -235,11 +239,13 @@ def tune_downramp(
         ]
         best = min(tied, key=lambda c: c.length)
 
-    in_tail = None
-    if bucket is None and best.bucket > 1 and best.share >= GOOD and (best.worst_share or 0) < 0.96:
-        for rival in _tune_peak(guess, limits, best.nu_B / plateau.nu, range(1, 2)):
-            if rival.share >= GOOD and (worst := _worst_share(plateau, rival, drifted)) > 0.98:
-                in_tail = replace(rival, worst_share=worst)
+    is_sensitive = best.bucket > 1 and best.share >= GOOD and (best.worst_share or 0) < _SENSITIVE
+    if bucket is None and is_sensitive:
+        rivals = _tune_peak(guess, limits, best.nu_B / plateau.nu, range(1, 2))
+        if any(c.share >= GOOD and _worst_share(plateau, c, drifted) > _STEADY for c in rivals):
+            first = tune_downramp(plateau, bucket=1, max_peak=max_peak, max_slope=max_slope)
+            later = (candidate for candidate in candidates if candidate.bucket > 1)
+            return replace(first, candidates=(*first.candidates, *later), in_tail=first.best)
 
     # Sheets near the peak also feel the upramp, so polish the length once that is known.
     upramp = shortest_upramp(plateau, best.nu_B, best.length, max_slope=max_slope)
@@ -247,7 +253,7 @@ def tune_downramp(
     if best.share > 0 and (polished := lengths.tune(best.bucket, best.length, precision=1e-3)):
         best = replace(polished, worst_share=best.worst_share)
     profile = linear_ramp(plateau, best.nu_B, best.length, upramp.z_B)
-    return Tuning(plateau, tuple(candidates), best, upramp, profile, in_tail)
+    return Tuning(plateau, tuple(candidates), best, upramp, profile, None)
 
 
 def _steepest(plateau: Wake, limits: Limits, guess: DownrampGuess) -> Candidate:

@@ -5,6 +5,7 @@ from .breaking import breaking_times, injection, jacobian, orbits, trapping
 from .bunch import beam_loading, bunch_origin, bunch_snapshot, histories, spectrum
 from .comparison import compare_depletion, compare_fields, compare_momenta, compare_snapshots
 from .evaluated import energy, overview, profile
+from .jets import fragility, jet
 from .knobs import sliders
 from .measured import lineouts, traces, upload
 from .quality import downramps, tolerance_map, trade_off
@@ -30,9 +31,11 @@ __all__ = [
     "downramps",
     "energy",
     "four_steps",
+    "fragility",
     "histories",
     "injection",
     "jacobian",
+    "jet",
     "line_lambda",
     "lineouts",
     "orbits",

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from .._table import number
 from ..kinetic.result import Simulation
-from ..kinetic.trapping import BUCKETS
 from ..plane import wake
 from ..units import ELECTRON_MEV, Array
 from .style import BLACK, BLUE, BUNCH, DENSITY, FIELD, GREEN, GREY, LASER, ORANGE, PURPLE, panels
@@ -95,7 +94,9 @@ def beam_loading(runs: Runs) -> Figure:
     first = named[0][1]
     empty = wake(first.pulse, first.nu)
     for name, run, colour in named:
-        main = max((run.bucket(k) for k in range(1, BUCKETS + 1)), key=lambda bunch: bunch.charge)
+        main = max(
+            (run.bucket(k) for k in range(1, run.buckets + 1)), key=lambda bunch: bunch.charge
+        )
         xi = main.electrons.xi
         left.plot(run.xi, -run.E_z, color=colour, lw=1.1, label=name)
         left.plot(xi, -np.interp(xi, run.xi, run.E_z), ".", ms=5, color=colour)
@@ -154,7 +155,7 @@ def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
 
 def _stack_buckets(axes: Any, run: Simulation, edges: Array) -> None:
     below = np.zeros(len(edges) - 1)
-    for k, colour in enumerate(_BUCKET_COLOURS, 1):
+    for k, colour in zip(range(1, run.buckets + 1), cycle(_BUCKET_COLOURS)):
         bunch = run.bucket(k)
         if bunch.charge_pc:
             above = below + bunch.spectrum_pc(edges)[0]

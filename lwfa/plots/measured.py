@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..files import read_profile, read_pulse
 from ..plane import Evaluation, evaluate
 from ..plane.ramps import find_ramps
-from ..pulse import Pulse
+from ..pulse import Measurement, Pulse
 from . import evaluated
 from .style import GREY, VERMILION, panels
 
@@ -70,7 +70,11 @@ def traces(pulses: Mapping[str, Pulse]) -> Figure:
 
     Below that go the tables from which a floor was removed, each with its floor.
     """
-    tables = {name: pulse.measurement for name, pulse in pulses.items() if pulse.measurement}
+    tables: dict[str, Measurement] = {}
+    for name, pulse in pulses.items():
+        own = pulse.measurement
+        if own and not any(np.array_equal(own.rows, other.rows) for other in tables.values()):
+            tables[name] = own
     layout = [["linear", "log"], *([name + " "] * 2 for name in tables)]
     figure, only = panels(height=3.0 + 1.7 * len(tables))
     only.remove()

@@ -10,7 +10,7 @@ from ..density import VACUUM
 from ..errors import InputError
 from ..kinetic import Simulation, simulate
 from ..kinetic.trapping import BUCKETS, leading_bucket
-from ..optimize import Design
+from ..optimize import BeamDesign, Design
 from ..plane import Evaluation, depletion
 from ..plane.direct import focus_of
 from ..units import ELECTRON_MEV, Quantity, duration
@@ -40,6 +40,8 @@ def below_the_verdict(design: Design) -> Design:
 
 
 def _headline(design: Design) -> str:
+    if isinstance(design, BeamDesign):
+        return _beam_headline(design)
     result, lab = design.evaluation, design.summary()["lab"]
     if result.downramp is None:
         return "This profile has no downramp, so it injects no electrons."
@@ -70,6 +72,24 @@ def _headline(design: Design) -> str:
     return f"{text}."
 
 
+def _beam_headline(design: BeamDesign) -> str:
+    aim, settings = design.aim, design.settings
+    focus = f"focus the laser at z = {number(settings['focus_um'], 'µm', 3)}"
+    if "pressure_factor" in settings:
+        text = (
+            f"Run your nozzle at {settings['pressure_factor']:.2f} times its density, and {focus}."
+        )
+    else:
+        length = number(settings["whole_length_um"] / 1e3, "mm", 2)
+        text = f"Build the jet below, {length} long, and {focus}."
+    if abs(design.reading.peak_mev / aim.target_mev - 1) > aim.band and design.warnings:
+        return f"{design.warnings[0]} {text}"
+    return (
+        f"{text} Then {design._with_error('band_charge_pc', 'pC')} leave the gas within "
+        f"{100 * aim.band:g} % of {aim.target_mev:g} MeV and {1e3 * aim.cone:g} mrad of the axis."
+    )
+
+
 def _has_spread(design: Design) -> bool:
     """Tell whether a design has its bunch's figures; version 1.0 dropped them on saving again."""
     needed = {"ct", "spread", "spread_pic", "met"}
@@ -93,12 +113,19 @@ def _spread_headline(summary: dict[str, Any]) -> str:
 def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
     """Run the envelope model, or rz where the plane model fails, or say why that is too slow.
 
-    A design for a narrow spectrum is followed as far as it was judged.
+    A design for a narrow spectrum or for a beam is followed as it was judged.
     """
-    is_plane = design.verdict.model == "plane"
+    is_plane = design.verdict.model == "plane" and not isinstance(design, BeamDesign)
     ct, refine = _plane_distance(design) if is_plane else _beam_distance(design), 1.0
+    buckets = BUCKETS
     if _has_spread(design):
-        ct, refine = design.summary()["model"]["ct"], 2.0 if is_plane else 1.0
+        judged = design.summary()["model"]
+        ct = judged["ct"]
+        if is_plane:
+            refine, buckets = 2.0, len(judged.get("buckets", ())) or BUCKETS
+    if isinstance(design, BeamDesign):
+        ct = duration(design.until, "until", design.pulse.scale)
+        refine, buckets = design.refine, design.buckets
     if until is not None:
         ct = duration(until, "until", design.pulse.scale)
     try:
@@ -108,8 +135,9 @@ def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
             until=f"{ct} lambda",
             model="envelope" if is_plane else "rz",
             refine=refine,
+            buckets=buckets,
             progress=False,
-            time_limit="2 min" if is_plane else "5 min",
+            time_limit="2 min" if is_plane else "10 min",
         )
     except InputError as refusal:
         return Sentence(f"The bunch was not followed. {refusal}")
@@ -146,7 +174,7 @@ def real_bunch(run: Simulation) -> Sentence:
     """Say what bunch a real beam makes: in the first bucket that holds charge, and in all."""
     where = f"With its real waist, at ct = {number(run.ct * run.pulse.scale.um, 'µm', 3)}"
     if (k := _leading_bucket(run)) is None:
-        return Sentence(f"{where}, this laser has trapped no electrons in the first three buckets.")
+        return Sentence(f"{where}, this laser has trapped no electrons in the buckets followed.")
     bunch = run.bucket(k)
     return Sentence(
         f"{where}, this laser has a bunch of {number(run.bunch.charge_pc, 'pC', 2)}. Its leading "
@@ -157,7 +185,7 @@ def real_bunch(run: Simulation) -> Sentence:
 
 
 def _leading_bucket(run: Simulation) -> int | None:
-    charges = [run.bucket(k).charge_pc or 0.0 for k in range(1, BUCKETS + 1)]
+    charges = [run.bucket(k).charge_pc or 0.0 for k in range(1, run.buckets + 1)]
     return leading_bucket(np.array(charges))
 
 

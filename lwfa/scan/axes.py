@@ -25,6 +25,7 @@ _UNITS = {
     "W/cm^2": ("W_cm2", 1e4),
     "J": ("J", 1.0),
     "TW": ("TW", 1e12),
+    "mrad": ("mrad", 1e-3),
 }
 # For each kind of quantity, its lab units by what they measure, and its model unit.
 _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
@@ -37,6 +38,7 @@ _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
     "intensity": ({"intensity": "W/cm^2"}, None),
     "energy": ({"energy": "J"}, None),
     "power": ({"power": "TW"}, None),
+    "angle": ({"angle": "mrad"}, None),
 }
 _MULTIPLE = "over_plateau"
 
@@ -78,7 +80,9 @@ class Axis:
         """The name of its column, which ends in the unit."""
         if self.key == "file":
             return f"{self.section}_file"
-        return f"{self.key}_{_UNITS.get(self.unit, (self.unit,))[0]}".removesuffix("_")
+        is_shared = self.section == "design" and self.key in ("until", "time_limit")
+        name = f"design_{self.key}" if is_shared else self.key  # [simulate] has those too
+        return f"{name}_{_UNITS.get(self.unit, (self.unit,))[0]}".removesuffix("_")
 
     @property
     def type(self) -> type:
@@ -147,9 +151,15 @@ def _value(item: Any, name: str, kind: Kind, folder: Path) -> tuple[Any, str]:
         return flag(item, name), ""
     if kind == "whole":
         return units.whole(item, name), ""
+    if kind == "seed":
+        return units.whole(item, name, 0, 2**32 - 1), ""
     if kind == "file":
         path = folder / os.path.expanduser(str(item))  # noqa: PTH111 (pathlib's raises on ~name)
         return File(str(item), read_file(path)), ""
+    if kind == "particle energy":
+        return _tidy(units.mev(item, name)), "MeV"
+    if kind == "share":
+        return _tidy(units.share(item, name, 0, 1)), ""
     if kind == "text" or (kind == "polarization" and not units.is_bare(item)):
         return str(item), ""
     if kind not in _QUANTITIES or (kind == "peak" and units.is_bare(item)):

@@ -12,7 +12,7 @@ from typing import Any
 from .. import units
 from ..errors import InputError
 from ..files._atomic import PathLike
-from ..inputs import SHAPES
+from ..inputs import GOALS, SHAPES
 from ..kinetic.models import MODELS
 from .axes import MOST_POINTS, Axis, Kind, check_keys, choice, flag, read_axis, read_file
 from .points import PULSE_FILE, TABLE, Point, objection, result_columns
@@ -46,13 +46,32 @@ _SECTIONS: dict[str, dict[str, Kind]] = {
         "file": "file",
         **TABLE,
     },
-    "design": {"plateau": "density", "bucket": "whole", "max_peak": "peak", "max_slope": "slope"},
+    "design": {
+        "plateau": "density",
+        "bucket": "whole",
+        "max_peak": "peak",
+        "max_slope": "slope",
+        "goal": tuple(GOALS),
+        "target": "particle energy",
+        "band": "share",
+        "cone": "angle",
+        "min_rise": "length",
+        "min_fall": "length",
+        "max_length": "length",
+        "time_limit": "text",
+        "until": "duration",
+        "min_charge": "number",
+        "min_uz": "number",
+        "effort": "number",
+        "seed": "seed",
+    },
     "simulate": {
         "until": "duration",
         "model": tuple(MODELS),
         "refine": "number",
         "time_limit": "text",
         "channel": "length",
+        "buckets": "text",
     },
 }
 _SOBOL_BLOCK = 1024
@@ -83,9 +102,13 @@ class Plan:
     def columns(self) -> dict[str, type]:
         """The table's columns, and their types."""
         inputs = {axis.column: axis.type for axis in self.axes}
-        own_profile = any(axis.section == "profile" for axis in self.axes)
+        keys = {(axis.section, axis.key): axis.values for axis in self.axes}
+        own_profile = any(section == "profile" for section, _ in keys)
+        goals = {*keys.get(("design", "goal"), ())}
+        if ("design", "target") in keys:
+            goals.add("beam")
         real_beam = any(axis.key == "model" and "rz" in axis.values for axis in self.axes)
-        results = result_columns(self.run, own_profile, real_beam)
+        results = result_columns(self.run, own_profile, real_beam, goals)
         texts = ["report"] * self.report + ["warnings", "error"]
         columns = {"point": int, "status": str} | inputs | results | inputs
         return columns | dict.fromkeys(texts, str)
@@ -177,9 +200,10 @@ def _check_layout(table: Mapping[str, Any]) -> None:
     run, profile = choice(table["run"], "run", _RUNS), set(table.get("profile", ()))
     if run == "evaluate" and not profile:
         raise InputError('run = "evaluate" needs a [profile].')
-    if run == "design" and profile:
+    is_nozzle = run != "evaluate" and "target" in table.get("design", ())
+    if run == "design" and profile and not is_nozzle:
         raise InputError('run = "design" makes its own profile. Steer it in [design] instead.')
-    if profile and table.get("design"):
+    if profile and table.get("design") and not is_nozzle:
         raise InputError("[design] steers a design, but [profile] gives one. Leave one out.")
     if run != "simulate" and table.get("simulate"):
         raise InputError(f'[simulate] has no use with run = "{run}". Leave it out.')

@@ -10,9 +10,11 @@ from typing import Any
 from .. import units
 from ..density import Profile
 from ..errors import InputError
-from ..inputs import make_inputs, make_pulse
+from ..inputs import goal_of, judged, make_design, make_inputs, make_pulse
 from ..kinetic import simulate
-from ..optimize import design
+from ..optimize import Design, design
+from ..optimize.beam.goal import Goal
+from ..optimize.beam.plan import check_beam
 from ..optimize.downramp import checked_bucket
 from ..optimize.limits import Limits
 from ..optimize.plateau import choose_plateau
@@ -70,7 +72,24 @@ _BEAM = {
     **_named("lab", "a_peak spot_um"),
     **_named("verdict", "regime P_over_Pc"),
 }
-_TYPES = {"regime": str, "trapped": bool, "polarization": str, "shape": str, "model": str}
+_GOALS = {
+    "spread": {
+        **_named("lab", "ct_um charge_pC_um2 energy_mean_MeV"),
+        **_named("model", "uz_mean spread spread_pic met"),
+    },
+    "beam": {
+        **_named("lab", "focus_um band_charge_pC cone_charge_pC peak_MeV peak_charge_pC"),
+        "design_until_um": ("lab", "until_um"),
+    },
+}
+_TYPES = {
+    "met": bool,
+    "regime": str,
+    "trapped": bool,
+    "polarization": str,
+    "shape": str,
+    "model": str,
+}
 _ONE_REPORT = threading.Lock()  # papermill changes the whole process's working folder
 
 
@@ -96,9 +115,13 @@ class Outcome:
     report: dict[str, bytes] = field(default_factory=dict)
 
 
-def result_columns(run: str, own_profile: bool, real_beam: bool) -> dict[str, type]:
+def result_columns(
+    run: str, own_profile: bool, real_beam: bool, goals: set[str]
+) -> dict[str, type]:
     """Return the columns that a run fills, and their types."""
-    names = _PULSE | ({} if run == "simulate" and own_profile else _PLANE)
+    names = _PULSE | ({} if run == "simulate" and own_profile and not goals else _PLANE)
+    for goal in sorted(goals):
+        names |= _GOALS.get(goal, {})
     if run == "simulate":
         names |= _BUNCH | (_BEAM if real_beam else {})
     return {name: _TYPES.get(name, float) for name in names}
@@ -117,18 +140,19 @@ def compute(point: Point) -> Outcome:
         cells["warnings"] = " | ".join(dict.fromkeys(doubts))
 
     try:
-        pulse, given = _inputs(point)
-        profile = given
-        if profile is None:
-            designed = design(pulse, **point.design)
-            take(designed, _PLANE)
-            profile = designed.profile
+        pulse, profile = _inputs(point)
+        designed = None
+        if profile is None or point.design:
+            options = point.design | ({} if profile is None else {"profile": profile})
+            designed = make_design(pulse, options, progress=False, workers=1)
+            take(designed, _PLANE | _GOALS.get(str(designed.goal), {}))
+            pulse, profile = designed.pulse, designed.profile
         if point.run == "evaluate":
             take(evaluate(pulse, profile), _PLANE)
         if point.run == "simulate":
             run = simulate(pulse, profile, **point.simulate, progress=False, threads=1)
             take(run, _BUNCH if run.maps is None else _BUNCH | _BEAM)
-        report = _report(point, pulse, given) if point.report else {}
+        report = _report(point, designed or judged(pulse, profile)) if point.report else {}
     except Exception as error:
         return Outcome(cells | failure(point, _reason(error)).row)
     return Outcome(cells | _row(point, "ok"), report)
@@ -138,7 +162,9 @@ def verdict_on(point: Point) -> Verdict | None:
     """Return the verdict on a point's laser and gas; None if its inputs are bad."""
     try:
         pulse, profile = _inputs(point)
-        return (evaluate(pulse, profile) if profile else design(pulse, **point.design)).verdict
+        if profile is None and goal_of(point.design) != "acceleration":
+            return design(pulse).verdict  # which spares a long search
+        return (judged(pulse, profile) if profile else make_design(pulse, point.design)).verdict
     except InputError:
         return None
 
@@ -157,7 +183,10 @@ def objection(point: Point) -> str | None:
     """Say what is wrong with the inputs of a point, if anything, without running it."""
     try:
         pulse, _ = _inputs(point)
-        if options := point.design:
+        if goal_of(options := point.design) == "beam":
+            check_beam(pulse, None)
+            Goal.read(**{key: options[key] for key in ("target", "band", "cone") if key in options})
+        elif options:
             plateau = choose_plateau(pulse, options.get("plateau"))
             Limits.read(plateau, options.get("max_peak"), options.get("max_slope"))
             checked_bucket(options.get("bucket", 1))
@@ -211,10 +240,10 @@ def _made(laser: Options, gas: Options) -> tuple[Pulse, Profile | None]:
     return pulse, family(**gas, wavelength=f"{pulse.wavelength!r} m") if gas else None
 
 
-def _report(point: Point, pulse: Pulse, profile: Profile | None) -> dict[str, bytes]:
-    from ..report import write_report
+def _report(point: Point, subject: Design) -> dict[str, bytes]:
+    from ..report import _write_report_on, checked_settings
 
-    settings = {"until": point.simulate.get("until")}
+    settings = checked_settings(subject.pulse, {"until": point.simulate.get("until")})
     with _ONE_REPORT, tempfile.TemporaryDirectory(prefix="lwfa-") as scratch:
-        write_report(pulse, scratch, profile, design_options=point.design, settings=settings)
+        _write_report_on(subject, scratch, settings)
         return {path.name: path.read_bytes() for path in Path(scratch).iterdir()}

@@ -10,7 +10,7 @@ from ...plane.validity import MUCH
 from ...plane.verdict import DENSEST, FEWEST_CYCLES, NARROWEST, SPENT
 from ...units import Array
 from ..result import BeamHistory, Simulation
-from ..trapping import BUCKETS, leading_bucket
+from ..trapping import leading_bucket
 from .grid import Grid
 
 _AT_EDGE = 0.05  # of the pulse's energy
@@ -88,16 +88,16 @@ def _is_marginal(result: Simulation, grid: Grid, charges: Array, k: int) -> bool
     assert counts is not None
     rings = counts.sum() ** 2 / np.sum(counts**2)  # of equal weight, that would sample as well
     ions = result.nu * math.pi / 6 * grid.setup.plateau.xi_H**3 * result.pulse.scale.pc
-    overshadowed = k < BUCKETS and charges[k - 1] < _OVERSHADOWED * charges[k]
+    overshadowed = k < len(charges) and charges[k - 1] < _OVERSHADOWED * charges[k]
     return bool(overshadowed or charges[k - 1] < _TRACE * ions or rings < _FEW_RINGS)
 
 
 def _of_the_bunch(result: Simulation, grid: Grid) -> Iterator[str]:
-    charges = np.array([result.bucket(k).charge_pc for k in range(1, BUCKETS + 1)])
+    charges = result._charges
     total, electrons = charges.sum(), result.bunch.electrons
     assert electrons.count is not None and electrons.Z is not None
     cure = "Check the convergence" if result.convergence is None else "Raise refine"
-    leading = leading_bucket(charges) or BUCKETS
+    leading = leading_bucket(charges) or result.buckets
     for k in range(1, leading + 1):
         if charges[k - 1] > 0 and _is_marginal(result, grid, charges, k):
             yield (
@@ -112,8 +112,8 @@ def _of_the_bunch(result: Simulation, grid: Grid) -> Iterator[str]:
         )
     if charges[-1] > _LARGE * total:
         yield (
-            f"Bucket {BUCKETS}, the last in view, holds {charges[-1] / total:.0%} of the "
-            "charge. Those behind it may hold more, which is not counted."
+            f"Bucket {result.buckets}, the last in view, holds {charges[-1] / total:.0%} of the "
+            "charge. Those behind it may hold more, which is not counted: follow more buckets."
         )
     on_ramp = np.zeros(len(electrons), dtype=bool)
     period = grid.setup.plateau.xi_H

@@ -1,13 +1,17 @@
 """A run of the ``rz`` model: the laser and the plasma in turn, and what they leave behind."""
 
+import copy
 import math
+from array import array
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from ...density import Profile
 from ...errors import InputError
 from ...plane.verdict import SPENT, power_ratio
 from ...pulse import Pulse
@@ -16,7 +20,7 @@ from ..bunch import NEAR_AXIS, Electrons, per_area
 from ..result import BeamHistory, Maps, Simulation
 from ..setup import Setup
 from ..trapping import UZ_TRAPPED
-from .grid import MARGIN, Grid
+from .grid import LOADED_AHEAD, MARGIN, Grid
 from .laser import Laser
 from .limits import limits
 from .plasma import Plasma
@@ -24,6 +28,7 @@ from .plasma import Plasma
 # The cost of one update, and the memory, of a ring of electrons, a cell, and a node of the laser.
 _SECONDS = np.array([1.0e-8, 5e-9, 4e-8])
 _BYTES = np.array([250, 260, 160])
+_SECONDS_IN_PYTHON = 1e-3  # for each step
 _SECONDS_TO_FOCUS, _BYTES_TO_FOCUS = 4e-7, 30  # for each pair of nodes, to set the pulse up
 _MOST_RECORDS = 200
 _MOST_COLUMNS = 400  # of a map, before refinement
@@ -31,6 +36,7 @@ _LOOK_EVERY = 8  # steps, for a crest that is about to break
 _NEARLY = 1 / 3  # of 1/√ν. The wake of an etched pulse has a Lorentz factor of 0.58 times that
 _STRONG = 3.0  # the a0 or P/P_c from which to expect that
 _STOP = 0.3  # the share of its energy left, at which a pulse has no carrier to speak of
+_UNSTABLE = "The rz model went unstable on this input. Raise refine."
 
 
 class Axisymmetric:
@@ -52,6 +58,7 @@ class Axisymmetric:
         self.steps = math.ceil(self.grid.steps / self.grid.stride)
         self.dt = self.grid.stride * self.grid.h
         self._next_record = 0.0
+        self._taken = array("d")  # the front and the two `_levels` of each step
         self._moments: list[dict[str, float | None]] = []
         self._energies: list[float] = []  # of the pulse, over its first
         self._last_crests: tuple[float, ...] = ()
@@ -65,32 +72,43 @@ class Axisymmetric:
         leaves = front + 2 * self.dt + (grid.rows + MARGIN) * grid.h
         return grid.level(front, front + self.dt), grid.level(front, leaves)
 
-    @cached_property
-    def _work(self) -> tuple[Array, Array, Array]:
-        """Return some steps, and at each the rings, cells and laser's nodes, and their updates."""
+    def _sizes(self, fronts: Array, levels: Array) -> tuple[Array, Array]:
+        """Return the rings, cells and laser's nodes in some steps, and the seconds of each step."""
         grid, profile = self.grid, self.setup.profile
-        steps = np.unique(np.linspace(0, self.steps, 500).round())
-        fronts = profile.start + steps * self.dt
-        pulse = self.setup.pulse
-        may_break = max(pulse.a0, power_ratio(pulse, self.setup.plateau.nu)) > _STRONG
-        levels = np.maximum([self._levels(front) for front in fronts], may_break)
         cells, loading = 2.0**levels.T
         in_gas = (profile(fronts) > 0) | (profile(fronts - grid.window) > 0)
         rings = grid.rows * (grid.nodes + grid.mesh.crowded) * loading * in_gas
         light = np.full_like(cells, grid.window / grid.laser_h * len(grid.mesh.r))
         sizes = np.c_[rings, grid.rows * grid.nodes * cells, light]
-        return steps, sizes, sizes * np.c_[grid.stride * cells, grid.stride * cells, 1 + 0 * cells]
+        updates = sizes * np.c_[grid.stride * cells, grid.stride * cells, np.ones_like(cells)]
+        return sizes, updates @ _SECONDS + _SECONDS_IN_PYTHON
+
+    @cached_property
+    def _forecast(self) -> tuple[Array, Array, Array]:
+        """Return some steps, and their expected `_sizes`."""
+        steps = np.unique(np.linspace(0, self.steps, 500).round())
+        fronts = self.setup.profile.start + steps * self.dt
+        pulse = self.setup.pulse
+        may_break = max(pulse.a0, power_ratio(pulse, self.setup.plateau.nu)) > _STRONG
+        levels = np.maximum([self._levels(front) for front in fronts], may_break)
+        return steps, *self._sizes(fronts, levels)
 
     def seconds(self, steps: int) -> float:
         """Estimate the time of the first so many steps, on one core."""
-        samples, _, updates = self._work
-        totals = np.r_[0, np.cumsum(updates[:-1] @ _SECONDS * np.diff(samples))]
+        samples, _, seconds = self._forecast
+        totals = np.r_[0, np.cumsum(seconds[:-1] * np.diff(samples))]
         focusing = _SECONDS_TO_FOCUS * len(self.grid.mesh.r) ** 2
         return float(np.interp(steps, samples, totals)) + focusing
 
+    def work_since(self, step: int) -> float:
+        """Estimate the same for the steps that were taken since one, with the cells they had."""
+        taken = np.reshape(self._taken, (-1, 3))[step:]
+        return float(self._sizes(taken[:, 0], taken[:, 1:])[1].sum())
+
     def memory(self) -> float:
         """Estimate the bytes at the finest level."""
-        return float((self._work[1] @ _BYTES).max()) + _BYTES_TO_FOCUS * len(self.grid.mesh.r) ** 2
+        focusing = _BYTES_TO_FOCUS * len(self.grid.mesh.r) ** 2
+        return float((self._forecast[1] @ _BYTES).max()) + focusing
 
     def start(self) -> None:
         """Put the pulse at the start of the profile."""
@@ -105,6 +123,7 @@ class Axisymmetric:
             helper = pool if self.setup.threads > 1 else None
             for _ in range(steps):
                 level, loading = self._levels(plasma.front)
+                self._taken.extend((plasma.front, level, loading))
                 while plasma.level != level:
                     plasma.regrid(finer=level > plasma.level)
                     laser.illuminate(plasma.light[1], plasma.xi)
@@ -121,6 +140,26 @@ class Axisymmetric:
                 self.step += 1
                 if self.step % _LOOK_EVERY == 0 and self._nearly_breaks():
                     grid.refine_from(plasma.front)
+
+    def advance_to(self, z: float) -> None:
+        """Take the steps that keep the front of the pulse short of a z."""
+        self.advance(min(int((z - self.plasma.front) / self.dt), self.steps - self.step))
+        if not np.isfinite(self.plasma.fields).all():
+            raise InputError(_UNSTABLE)
+
+    @property
+    def look_ahead(self) -> float:
+        """How far ahead of the pulse the gas has been loaded."""
+        return (LOADED_AHEAD + 1) * self.grid.h
+
+    def branch(self, profile: Profile) -> Self:
+        """Return a copy that goes on in another gas, which is the same up to `look_ahead`."""
+        setup = replace(self.setup, profile=profile)
+        return copy.deepcopy(self, {id(self.setup): setup})
+
+    def fast_electrons(self) -> Electrons:
+        """Return the rings with u_z > 5, trapped or not."""
+        return self._electrons(self.plasma.electrons(UZ_TRAPPED))
 
     def _nearly_breaks(self) -> bool:
         """Tell whether the gas at the first crest moves nearly as fast as the wake."""
@@ -144,7 +183,7 @@ class Axisymmetric:
         if self.step < self.steps and laser.t < self._next_record:
             return True
         if not (np.isfinite(self.plasma.fields).all() and np.isfinite(energy := laser.energy())):
-            raise InputError("The rz model went unstable on this input. Raise refine.")
+            raise InputError(_UNSTABLE)
         state = self._state(self.plasma.electrons(UZ_TRAPPED), self._wake_alone())
         if not state._is_leaving:
             self._last_crests = tuple(state._crests.tolist())
@@ -156,7 +195,7 @@ class Axisymmetric:
     @property
     def depletion(self) -> float:
         """The share of its energy that the pulse has left in the gas."""
-        return 1 - self._energies[-1] - self.laser.absorbed / self.laser.first_energy
+        return 1 - (self.laser.energy() + self.laser.absorbed) / self.laser.first_energy
 
     def history(self) -> BeamHistory:
         """Return all that was recorded."""
@@ -172,13 +211,16 @@ class Axisymmetric:
         unknown = np.broadcast_to(np.nan, E_z.shape)
         return Maps(self.grid.mesh.r[: self.grid.nodes], E_z, unknown, unknown, unknown, unknown)
 
-    def _state(self, rings: tuple[Array, ...], maps: Maps) -> Simulation:
-        setup, grid = self.setup, self.grid
+    def _electrons(self, rings: tuple[Array, ...]) -> Electrons:
         xi, r, u_r, u_z, count, Z = rings
         gamma = np.sqrt(1 + u_r**2 + u_z**2)
-        weight = per_area(count, r, NEAR_AXIS * (setup.pulse.waist or 0))
+        weight = per_area(count, r, NEAR_AXIS * (self.setup.pulse.waist or 0))
+        return Electrons(xi, u_z, gamma, weight, Z, count, r, u_r, np.zeros_like(r))
+
+    def _state(self, rings: tuple[Array, ...], maps: Maps) -> Simulation:
+        setup, grid = self.setup, self.grid
         rows = self.plasma.xi[self._in_window]
-        electrons = Electrons(xi, u_z, gamma, weight, Z, count, r, u_r, np.zeros_like(r))
+        electrons = self._electrons(rings)
         return Simulation(
             model=self.name,
             pulse=self._pulse,
@@ -189,9 +231,10 @@ class Axisymmetric:
             E_z=maps.E_z[:, 0],
             n_e=maps.n_e[:, 0],
             a=maps.a[:, 0],
-            electrons=electrons[(xi >= 0) & (xi < rows[-1])],
+            electrons=electrons[(electrons.xi >= 0) & (electrons.xi < rows[-1])],
             maps=maps,
             channel=setup.channel,
+            buckets=setup.buckets,
         )
 
     @cached_property

@@ -1,0 +1,280 @@
+"""From a real laser and a wish in MeV to a jet, its focus and its bunch."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+
+from tqdm import tqdm
+
+from ... import units
+from ..._jit import available_cores
+from ..._table import number
+from ...density import Profile
+from ...errors import ValidityWarning
+from ...kinetic import Simulation, simulate
+from ...kinetic.trapping import BUCKETS
+from ...plane import evaluate
+from ...pulse import Pulse
+from ...units import Quantity
+from ...workers import open_workers
+from ..evolution import checked_effort, checked_seed
+from .changes import Change, binding, count_buckets, fragility, relax
+from .goal import BAND, CONE, LEAST_PC, Goal, Reading
+from .jets import Nozzle, ShockedJets
+from .journal import Journal
+from .plan import Grids, check_beam, family, foreseen_obstacle, typical_seconds
+from .result import BeamDesign, difference
+from .runs import OutOfTime, Runs
+from .search import Candidate, Search
+from .trial import Effort, model_of
+
+_BUDGET = 1400.0  # estimated seconds on one core, at the default effort
+_IN_TIME = 0.85  # of a time limit. The rest is for the runs that are then under way
+_UNSETTLED = 0.3  # of the band's charge: a larger error is worth a warning
+
+
+def design_for_beam(
+    pulse: Pulse,
+    *,
+    target: Quantity = None,
+    band: Quantity = BAND,
+    cone: Quantity = CONE,
+    profile: Profile | None = None,
+    min_rise: Quantity = None,
+    min_fall: Quantity = None,
+    max_peak: Quantity = None,
+    max_length: Quantity = None,
+    effort: float = 1,
+    time_limit: Quantity = None,
+    seed: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> BeamDesign:
+    """Design the jet that gives a real laser the most charge at an energy, with the rz model.
+
+    The charge counts if it leaves the gas within a band around the target and a cone around the
+    axis. A line that holds under 60 % of the cone's charge is marked down, so that a spectrometer
+    shows one peak. After Ctrl-C the best jet so far is returned, and its warnings say so.
+
+    Parameters
+    ----------
+    pulse
+        The laser, with its waist. The design chooses its focus.
+    target, band, cone
+        The kinetic energy, like ``"150 MeV"``; the band, ± a share of it; the cone's half-angle.
+    profile
+        Your own nozzle. Its shape is then fixed, and only the pressure and the focus are chosen.
+    min_rise, min_fall
+        The shortest edge of the gas, at both ends (300 µm), and the shortest downramp (20 µm).
+    max_peak, max_length
+        The highest density, with a unit or as a multiple of the plateau (3), and the longest gas.
+    effort
+        Scales the work. At 1 it is about a quarter of an hour on two cores.
+    time_limit
+        Like ``"10 min"``. The search then does less, and on coarser grids if it must.
+    seed
+        Without a time limit, the same seed gives the same design on any number of cores.
+    scheduler, workers
+        The address of a Dask cluster, or the number of local processes; by default one a core.
+    journal
+        A file in which to keep every run. The same call then resumes a search that was killed.
+    progress
+        Whether to show a bar on stderr, with the best bunch so far.
+
+    Warns
+    -----
+    ValidityWarning
+        At once, if the scaling laws put the target out of reach. A few runs then show what is not.
+    """
+    check_beam(pulse, profile)
+    goal = Goal.read(target, band, cone)
+    limits = {"min_rise": min_rise, "min_fall": min_fall, "max_peak": max_peak}
+    jets = family(pulse, goal, profile, limits | {"max_length": max_length})
+    seed = checked_seed(seed)
+    budget = _BUDGET * checked_effort(effort)
+    seconds = math.inf
+    if time_limit is not None:
+        seconds = _IN_TIME * units.to_si(time_limit, "time_limit", "duration")
+    if workers is not None:
+        workers = units.whole(workers, "workers")
+    if scheduler is None:
+        budget = min(budget, (workers or available_cores()) * seconds)
+    if obstacle := foreseen_obstacle(jets, goal):
+        warnings.warn(obstacle, ValidityWarning, stacklevel=2)
+    grids = Grids.affordable(0 if obstacle else budget, typical_seconds(jets, goal))
+
+    with ExitStack() as stack:
+        kept = Journal(journal)
+        is_alone = scheduler is None and workers == 1
+        pool = None if is_alone else stack.enter_context(open_workers(scheduler, workers))
+        form = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
+        bar = tqdm(total=1, desc="search", bar_format=form, disable=not progress, leave=False)
+        runs = Runs(pool, kept, stack.enter_context(bar), budget, seconds)
+        search = Search(jets, goal, runs, grids, budget / _BUDGET, seed)
+        work = _Work(jets, goal, runs, grids, threads=1 if is_alone else None)
+        try:
+            if obstacle:
+                work.glance(search, obstacle)
+            else:
+                work.do_all(search)
+        except KeyboardInterrupt:
+            if not runs.made:
+                raise
+            work.was_interrupted = True
+    return work.design(search.best(), pulse)
+
+
+@dataclass
+class _Work:
+    """What is known of the best jet. It grows step by step, and may be cut short after any."""
+
+    jets: ShockedJets | Nozzle
+    goal: Goal
+    runs: Runs
+    grids: Grids
+    threads: int | None
+    buckets: int = BUCKETS
+    refine: float | None = None
+    simulation: Simulation | None = None
+    drifts: tuple[Change, ...] = ()
+    relaxed: list[Change] = field(default_factory=list)
+    obstacle: str | None = None
+    was_interrupted: bool = False
+
+    def glance(self, search: Search, obstacle: str) -> None:
+        """Make the few runs that show what is nearest to a target out of reach."""
+        self.obstacle = obstacle
+        with suppress(OutOfTime):
+            search.glance()
+        self._confirm(search.best(), self.grids.middle)
+
+    def do_all(self, search: Search) -> None:
+        """Search, run the best jet finely, and then vary it for as long as there is time."""
+        jets, goal, runs = self.jets, self.goal, self.runs
+        with suppress(OutOfTime):
+            search.run()
+            self.buckets = count_buckets(runs, search.best().jet, goal, self.grids.coarse)
+        best = search.best()
+        self._confirm(best, self.grids.final)
+        if not best.trial.reading.peak_mev:
+            return
+        with suppress(OutOfTime):
+            self.drifts = fragility(runs, best.jet, goal, Effort(self.grids.middle, BUCKETS))
+            effort = Effort(self.grids.middle, BUCKETS, exits=3, latitude=goal.band / 2)
+            for name in binding(jets, best):
+                self.relaxed.append(relax(runs, jets, best, goal, effort, name))
+
+    def _until(self, best: Candidate) -> str:
+        """Return the ct at which the last bucket has left the gas."""
+        window = model_of(best.jet, Effort(1.0, self.buckets)).grid.window
+        ct = best.jet.last_exit - best.jet.gas.start + window
+        return f"{math.ceil(ct * best.jet.pulse.scale.um)} um"
+
+    def _confirm(self, best: Candidate, refine: float) -> None:
+        """Run a jet on a finer grid than the search has used, if there is time for one."""
+        model = model_of(best.jet, Effort(refine, self.buckets))
+        share_of_time = max(self.runs.seconds_left, 0) / model.seconds(model.steps)
+        refine = round(refine * min(share_of_time, 1) ** (1 / 3), 2)
+        if refine <= best.refine:
+            self.runs.was_hurried = True
+            return
+        self.simulation = simulate(
+            best.jet.pulse,
+            best.jet.gas,
+            until=self._until(best),
+            model="rz",
+            refine=refine,
+            buckets=self.buckets,
+            threads=self.threads,
+            progress=False,
+            time_limit="1 year",
+        )
+        self.refine = refine
+
+    def design(self, best: Candidate, given: Pulse) -> BeamDesign:
+        """Put together what is known."""
+        jet, reading, error = best.jet, best.trial.reading, None
+        if self.simulation is not None:
+            electrons = self.simulation.bunch.electrons
+            reading = self.goal.in_cone(electrons, jet.pulse.scale.pc).reading()
+            error = difference(
+                reading, self.drifts[0].reading if self.drifts else best.trial.reading
+            )
+        assert jet.pulse.focus is not None
+        focus = {"focus_um": jet.pulse.focus * jet.pulse.scale.um}
+        doubts = [*self._shortfalls(best, reading), *self._doubts(reading, error, given)]
+        of_inputs = (*jet.pulse.warnings, *jet.gas.warnings)
+        return BeamDesign(
+            evaluate(jet.pulse, jet.gas),
+            (*doubts, *(self.simulation.warnings if self.simulation else of_inputs)),
+            goal="beam",
+            aim=self.goal,
+            until=self._until(best),
+            reading=reading,
+            error=error,
+            simulation=self.simulation,
+            refine=self.refine or best.refine,
+            buckets=self.buckets,
+            settings=self.jets.settings(best.point, jet) | focus,
+            drifts=self.drifts,
+            binding=binding(self.jets, best),
+            relaxed=tuple(self.relaxed),
+            runs=len(self.runs.made),
+            is_complete=not (self.was_interrupted or self.runs.was_hurried),
+            was_interrupted=self.was_interrupted,
+        )
+
+    def _shortfalls(self, best: Candidate, reading: Reading) -> Iterator[str]:
+        """Say why the target is missed, if it is, and what is nearest."""
+        target, cause = self.goal.target_mev, best.trial.ended_by
+        line = f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"
+        missed = abs(reading.peak_mev / target - 1) > self.goal.band
+        if self.obstacle and reading.peak_mev:
+            yield (
+                f"{self.obstacle} The nearest in a few coarse runs is this jet's {line}. "
+                "For a full design, ask for an energy like that."
+            )
+        elif self.obstacle:
+            yield self.obstacle
+        elif not reading.peak_mev:
+            yield (
+                f"{target:g} MeV is out of reach: nothing is trapped and leaves within the cone, "
+                "in any jet tried. Focus more tightly, widen the cone, or allow a sharper fall."
+            )
+        elif missed and reading.peak_mev < target and cause:
+            yield f"{target:g} MeV is out of reach: {cause} ends the gain. The nearest is {line}."
+        elif missed and reading.peak_mev > target and reading.band_charge_pc < LEAST_PC:
+            yield (
+                f"{target:g} MeV is out of reach: every bunch gains more before the gas can end. "
+                f"The nearest is {line}. A shorter edge or a weaker laser would give less."
+            )
+        elif missed:
+            yield f"The line misses the band: it has {line}. More effort may centre it."
+
+    def _doubts(self, reading: Reading, error: Reading | None, given: Pulse) -> Iterator[str]:
+        if self.was_interrupted:
+            yield "The search was interrupted. This is its best jet so far."
+        elif self.runs.was_hurried:
+            yield "The time limit cut the work short. This is the best jet so far."
+        if error is None:
+            yield (
+                "No finer run has checked these figures, which the search's own luck may flatter. "
+                "Run the jet with simulate."
+            )
+        elif error.band_charge_pc > max(_UNSETTLED * reading.band_charge_pc, LEAST_PC):
+            yield (
+                f"The charge in the band moves by {number(error.band_charge_pc, 'pC', 2)} between "
+                "two grids. Expect to tune the pressure or the length to centre the line."
+            )
+        if self.grids.middle < 0.9 and not self.obstacle:
+            yield (
+                f"To fit its budget, the search used a grid {self.grids.middle:g} times as fine as "
+                "the default, which finds too little charge. More effort or time would mend that."
+            )
+        if given.focus is not None:
+            yield "The design chooses the focus, and has replaced the one that was given."

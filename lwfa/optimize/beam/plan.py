@@ -1,0 +1,103 @@
+"""Before a search: the family to search, what the scalings foretell, and the grids to afford."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ... import units
+from ..._table import number
+from ...density import Profile
+from ...errors import InputError
+from ...kinetic.trapping import BUCKETS
+from ...plane import wake
+from ...pulse import Pulse
+from ...units import ELECTRON_MEV, Quantity
+from .goal import Goal
+from .jets import JetLimits, Nozzle, ShockedJets
+from .scalings import furthest, is_too_weak, plateau_range
+from .trial import Effort, model_of
+
+_DOUBT = 2.0  # the factor to which the scaling laws are good
+_PRESSURES = 4.0  # the factor by which a measured plateau may widen the range of the scalings
+_ENOUGH_RUNS = 60  # on the middle grid. A budget that pays for fewer is spent on coarser grids
+_COARSEST = 0.6  # middle grid. Below it a bunch has too few rings to show a line
+
+
+def check_beam(pulse: Pulse, profile: Profile | None) -> None:
+    """Refuse a laser without a waist."""
+    if not isinstance(pulse, Pulse) or not isinstance(profile, Profile | None):
+        raise InputError("Give a Pulse with its waist and, if you have a nozzle, its Profile.")
+    if pulse.waist is None:
+        raise InputError(
+            "A design for a beam needs the laser's waist. Give it like --waist 18um or "
+            "--spot-fwhm 21um (in Python, waist= or spot_fwhm= to the Pulse)."
+        )
+
+
+def family(
+    pulse: Pulse, goal: Goal, profile: Profile | None, given: dict[str, Quantity]
+) -> ShockedJets | Nozzle:
+    """Return the jets within some limits or, with a profile, that nozzle at any pressure."""
+    defaults = {"min_rise": "300 um", "min_fall": "20 um", "max_peak": 3, "max_length": None}
+    given = {name: value for name, value in given.items() if value is not None}
+    limits = JetLimits.read(pulse, **defaults | given)
+    thinnest, densest = plateau_range(pulse, goal.target_mev)
+    if profile is None:
+        return ShockedJets(pulse, limits, goal.target_mev, (thinnest, densest))
+
+    nozzle = Nozzle(pulse, limits, profile.for_pulse(pulse), (thinnest, densest))
+    usable = {"min_rise", "max_length"} if nozzle.is_open else set()
+    if not units.is_bare(given.get("max_peak", 1)):
+        usable.add("max_peak")
+    for name in sorted(given.keys() - usable):
+        raise InputError(
+            f"--{name.replace('_', '-')} limits the shape of a jet, but the profile fixes that. "
+            "Leave one out. To limit the pressure, give --max-peak as a density."
+        )
+    # A fixed length may need a denser or a thinner gas than a jet that is made to measure.
+    lowest = max(min(thinnest, nozzle.nu), thinnest / _PRESSURES)
+    densest = min(max(2 * densest, nozzle.nu), _PRESSURES * densest)
+    return replace(nozzle, plateaus=(lowest, densest))
+
+
+def foreseen_obstacle(jets: ShockedJets | Nozzle, goal: Goal) -> str | None:
+    """Say why the target is out of reach, if the scaling laws leave no doubt."""
+    pulse = jets.pulse
+    if is_too_weak(pulse, jets.allowed_plateaus[1]):
+        return (
+            f"{goal.target_mev:g} MeV is out of reach, as nothing is trapped: a0 = {pulse.a0:.2g} "
+            "drives too weak a wake, and the pulse cannot focus itself. Focus it more tightly."
+        )
+    best = furthest(pulse, *jets.allowed_plateaus, jets.longest)
+    if goal.target_mev <= _DOUBT * best.energy_mev:
+        return None
+    return (
+        f"{goal.target_mev:g} MeV is out of reach: by the scaling laws, {best.cause} limits this "
+        f"laser to about {number(best.energy_mev, 'MeV', 2)}."
+    )
+
+
+@dataclass(frozen=True)
+class Grids:
+    """The ``refine`` of the search's three grids, and of the run that gives the figures."""
+
+    coarse: float
+    middle: float
+    fine: float
+    final: float
+
+    @classmethod
+    def affordable(cls, budget: float, seconds_a_run: float) -> Self:
+        """Choose by the seconds to spend, and those of a run on the default grid."""
+        middle = float(np.clip((budget / _ENOUGH_RUNS / seconds_a_run) ** (1 / 3), _COARSEST, 1))
+        return cls(*(round(middle * ratio, 2) for ratio in (0.7, 1, 1.3, 1.6)))
+
+
+def typical_seconds(jets: ShockedJets | Nozzle, goal: Goal) -> float:
+    """Estimate the run of a middling jet on the default grid, if it gains half the peak field."""
+    jet = jets(np.full(len(jets.names), 0.5))
+    needed = 2 * goal.target_mev / ELECTRON_MEV / wake(jet.pulse, jet.nu).F_max
+    closed = jet.closed_at(min(jet.first_exit + needed, jet.last_exit))
+    model = model_of(closed, Effort(1.0, BUCKETS))
+    return model.seconds(model.steps)

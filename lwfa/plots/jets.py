@@ -1,0 +1,56 @@
+"""A jet for a real laser: what to build, what a spectrometer shows, and how fragile that is."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..optimize import BeamDesign
+from .style import BLACK, BUNCH, DENSITY, GREY, LASER, label, panels
+
+
+def jet(design: BeamDesign) -> Figure:
+    """Draw the gas with the laser's focus, and the spectrum within the cone."""
+    figure, (left, right) = panels(1, 2, height=3.3)
+    profile, focus = design.profile, design.settings["focus_um"]
+    left.fill_between(profile.z_um, profile.n_cm3, color=DENSITY, alpha=0.15, lw=0)
+    left.plot(profile.z_um, profile.n_cm3, color=DENSITY)
+    top = 1.15 * profile.n_cm3.max()
+    left.axvline(focus, color=LASER, ls="--", lw=1.2)
+    label(left, "focus in vacuum", (focus, top), (4, -2), ha="left", va="top", color=LASER)
+    left.set(xlabel="z (µm)", ylabel="electron density (cm$^{-3}$)", ylim=(0, top))
+    _draw_spectrum(right, design)
+    return figure
+
+
+def _draw_spectrum(axes: Any, design: BeamDesign) -> None:
+    aim, spectrum = design.aim, design.spectrum()
+    axes.set(xlabel="kinetic energy (MeV)", ylabel=f"within {1e3 * aim.cone:g} mrad (pC/MeV)")
+    if spectrum is None or not spectrum[0].any():
+        why = "no fine run was made" if spectrum is None else "nothing leaves within the cone"
+        axes.text(0.5, 0.5, why, ha="center", color=GREY, transform=axes.transAxes)
+        return
+    per_mev, edges = spectrum
+    band = aim.target_mev * (1 - aim.band), aim.target_mev * (1 + aim.band)
+    axes.axvspan(*band, color=GREY, alpha=0.2, lw=0)
+    axes.stairs(per_mev, edges, color=BUNCH, fill=True)
+    axes.set(xlim=(0, edges[-1]), ylim=(0, None))
+    axes.set_title(f"{design.band_charge_pc:.0f} pC in the band (grey)")
+
+
+def fragility(design: BeamDesign) -> Figure:
+    """Draw where the line goes, and its charge, with one drift at a time."""
+    figure, (left, right) = panels(1, 2, height=3.3, sharey=True)
+    aim, drifts = design.aim, design.drifts
+    rows = np.arange(len(drifts))
+    readings = [change.reading for change in drifts]
+    band = aim.target_mev * (1 - aim.band), aim.target_mev * (1 + aim.band)
+    left.axvspan(*band, color=GREY, alpha=0.2, lw=0)
+    left.plot([each.peak_mev or np.nan for each in readings], rows, "o", color=BLACK)
+    right.barh(rows, [each.peak_charge_pc for each in readings], color=BUNCH, alpha=0.3)
+    right.barh(rows, [each.band_charge_pc for each in readings], color=BUNCH)
+    left.set_yticks(rows, [f"{change.name} {change.amount}".strip() for change in drifts])
+    left.invert_yaxis()
+    left.set(xlabel="energy of the line (MeV)", title="grey: the band")
+    right.set(xlabel="charge (pC)", title="pale: in the line; dark: in the band")
+    return figure

@@ -1,0 +1,197 @@
+"""A design for a real laser, whole: a small laser and a short jet, which take seconds."""
+
+import json
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from pytest import approx
+
+import lwfa
+from lwfa import InputError, Profile, Pulse, ValidityWarning, design_for_beam, plots
+from lwfa.optimize.beam import runs
+
+LASER = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
+WISH = {"target": "25 MeV", "band": "10 %", "cone": "40 mrad"}
+SHORT = {"min_rise": "60 um", "min_fall": "10 um", "max_length": "400 um"}
+QUICK = {"effort": 0.005, "workers": 1, "progress": False}
+LASER_FLAGS = ["--energy", "0.4J", "--waist", "9um", "--duration", "25fs"]
+
+
+def flags(options):
+    pairs = ((name, value) for name, value in options.items() if name != "progress")
+    return [word for name, value in pairs for word in (f"--{name.replace('_', '-')}", str(value))]
+
+
+@pytest.fixture(scope="module")
+def journal(tmp_path_factory):
+    return tmp_path_factory.mktemp("jet") / "search.jsonl"
+
+
+@pytest.fixture(scope="module")
+def jet(journal):
+    return design_for_beam(LASER, **WISH, **SHORT, **QUICK, journal=journal)
+
+
+def test_the_bunch_is_on_the_target_and_the_jet_within_its_limits(jet):
+    assert jet.reading.peak_mev == approx(25, rel=0.1) and jet.band_charge_pc > 3
+    assert jet.profile.n_cm3[-1] == 0 and np.ptp(jet.profile.z_um) <= 400.001
+    assert jet.simulation.ct > np.ptp(jet.profile.z) + jet.simulation.bunch.xi_mean
+    assert jet.is_complete and jet.pulse.energy_j == approx(0.4)
+
+
+def test_the_figures_are_those_of_a_finer_run_that_anyone_can_repeat(jet):
+    grid = {"refine": jet.refine, "buckets": jet.buckets}
+    run = lwfa.simulate(jet.pulse, jet.profile, until=jet.until, model="rz", **grid)
+    e = run.bunch.electrons
+    counted = (abs(e.energy_mev - 25) <= 2.5) & (np.arctan(abs(e.u_r) / e.u_z) < 0.04)
+    assert jet.band_charge_pc == approx(e.count[counted].sum() * LASER.scale.pc)
+    on_the_searchs_grid = jet.drifts[0].reading.band_charge_pc
+    assert jet.error.band_charge_pc == approx(abs(jet.band_charge_pc - on_the_searchs_grid))
+    assert jet.error.peak_mev > 0
+    per_mev, edges = jet.spectrum()
+    assert per_mev @ np.diff(edges) >= 0.95 * jet.reading.cone_charge_pc
+
+
+def test_it_says_how_fragile_it_is_and_what_binds(jet):
+    names = {change.name for change in jet.drifts[1:]}
+    assert names == {"laser energy", "focus", "density", "shock position"}
+    assert len({change.reading.peak_mev for change in jet.drifts}) == 9
+    assert tuple(change.name for change in jet.relaxed) == jet.binding != ()
+    assert all(name in str(jet.limits()) for name in jet.binding)
+    for draw in (plots.jet, plots.fragility):
+        assert all("(" in axes.get_xlabel() for axes in draw(jet).axes)
+    plt.close("all")
+
+
+def test_it_is_stored_whole_and_brings_its_own_distance(jet, command, tmp_path):
+    loaded = lwfa.load_design(lwfa.save_design(jet, "first"))
+    assert loaded.summary() == json.loads(json.dumps(jet.summary()))
+    assert str(loaded) == str(jet) and str(loaded.fragility()) == str(jet.fragility())
+    again = lwfa.save_design(loaded, "second")
+    assert json.loads(again.read_text())["lab"] == loaded.saved["lab"]
+
+    lab = command("simulate", "first/design.json", "--model", "rz", "--refine", "0.4", "--json")[
+        "lab"
+    ]
+    assert lab["ct_um"] == approx(loaded.summary()["lab"]["until_um"])
+    assert lab["pulse"]["focus_um"] == approx(loaded.summary()["lab"]["focus_um"])
+    command("export", "fbpic", "first/design.json", "--out", "run.py")
+    until = (tmp_path / "run.py").read_text("utf-8").split("UNTIL = ")[1].split()[0]
+    assert 1e6 * float(until) == approx(lab["ct_um"])
+
+
+@pytest.mark.parametrize(
+    "key", ["until_um", "target_MeV", "fragility", "cone_spectrum", "settings"]
+)
+def test_a_damaged_one_is_refused(jet, tmp_path, key):
+    path = lwfa.save_design(jet, tmp_path)
+    record = json.loads(path.read_text())
+    record["lab"][key] = "x"
+    path.write_text(json.dumps(record))
+    with pytest.raises(InputError, match="damaged"):
+        lwfa.load_design(path)
+
+
+def test_the_report_leads_with_the_charge(jet, tmp_path):
+    page = lwfa.report._write_report_on(jet, tmp_path, {}).read_text("utf-8")
+    assert f"{jet._with_error('band_charge_pc', 'pC')} leave the gas" in page
+    assert "shock position" in page and page.count("<img") >= 5
+
+
+def test_ctrl_c_keeps_the_best_and_the_same_command_goes_on(
+    jet, journal, command, monkeypatch, tmp_path
+):
+    made, real = [], runs.try_jet
+
+    def until_the_sixth(task):
+        made.append(task)
+        if len(made) == 6:
+            raise KeyboardInterrupt
+        return real(task)
+
+    monkeypatch.setattr(runs, "try_jet", until_the_sixth)
+    words = "design", *LASER_FLAGS, *flags(WISH | SHORT | QUICK), "--out", "jet"
+    assert "interrupted" in command(*words, status=130)
+    kept = lwfa.load_design("jet")
+    assert kept.error is None and kept.reading.peak_mev > 0 and not kept.is_complete
+
+    # To save time, skip to near the end. Two processes then find what one did.
+    lines = journal.read_text().splitlines(keepends=True)
+    assert (tmp_path / "jet/search.jsonl").read_text() == "".join(lines[:6])
+    (tmp_path / "jet/search.jsonl").write_text("".join(lines[:-4]))
+    result = command(*words, "--workers", "2", "--json")
+    assert result["lab"] == json.loads(json.dumps(jet.summary()["lab"]))
+    assert sorted(path.name for path in (tmp_path / "jet").iterdir()) == [
+        "design.json",
+        "profile.csv",
+    ]
+
+
+def test_a_time_limit_ends_the_search_with_its_best_so_far(monkeypatch):
+    clock, real = [0.0], runs.try_jet
+
+    def a_minute_each(task):
+        clock[0] += 60
+        return real(task)
+
+    monkeypatch.setattr(runs, "try_jet", a_minute_each)
+    monkeypatch.setattr(runs, "monotonic", lambda: clock[0])
+    result = design_for_beam(LASER, **WISH, **SHORT, **QUICK, time_limit="4 min")
+    assert clock[0] <= 240 and "time limit" in " ".join(result.warnings)
+    assert result.reading.peak_mev > 0 and not result.is_complete
+
+
+def test_a_scan_tunes_the_pressure_and_the_focus_of_a_nozzle(tmp_path):
+    nozzle = Profile.from_table(z_um=[0, 60, 70, 200, 260], n_cm3=[0, 6e18, 3e18, 3e18, 0])
+    lwfa.write_profile(nozzle, tmp_path / "nozzle.csv")
+    plan = {
+        "run": "design",
+        "pulse": {"energy": "0.4 J", "waist": "9 um", "duration": "25 fs"},
+        "profile": {"file": str(tmp_path / "nozzle.csv")},
+        "design": WISH | {"effort": 0.005},
+    }
+    row = {name: column[0] for name, column in dict(lwfa.scan(plan, tmp_path / "out")).items()}
+    assert row["status"] == "ok", row["error"]
+    assert row["peak_cm3"] == approx(2 * row["plateau_cm3"]) and row["z_B_um"] == approx(60)
+    assert row["target_MeV"] == 25 and row["peak_MeV"] == approx(25, rel=0.2)
+    assert row["band_charge_pC"] > 0 and np.isfinite(row["focus_um"])
+
+
+@pytest.mark.parametrize(
+    ("laser", "options", "reason"),
+    [
+        (LASER, {"target": "2 GeV", **SHORT}, "the length of the gas"),
+        (LASER.scaled(amplitude=0.1), {"target": "25 MeV", **SHORT}, "nothing is trapped"),
+    ],
+)
+def test_a_target_out_of_reach_is_known_before_any_run(laser, options, reason, monkeypatch):
+    with pytest.warns(ValidityWarning, match=reason):
+        result = design_for_beam(laser, **options, cone="40 mrad", workers=1, progress=False)
+    assert reason in result.warnings[0] and result.runs <= 4 and result.band_charge_pc == 0
+    assert (result.reading.peak_mev > 10) == (laser is LASER)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--a0", "2", "--duration", "30fs", "--target", "150MeV"], "--waist 18um"),
+        ([*LASER_FLAGS, "--target", "150"], "150MeV"),
+        ([*LASER_FLAGS, "--goal", "beam"], "--target"),
+        ([*LASER_FLAGS, "--min-rise", "200um"], "Add --target"),
+        ([*LASER_FLAGS, "--target", "40MeV", "--band", "5"], "like 5%"),
+        ([*LASER_FLAGS, "--target", "40MeV", "--cone", "10"], "10mrad"),
+        ([*LASER_FLAGS, "--target", "40MeV", "--max-length", "0.5mm"], "leaves no room"),
+        ([*LASER_FLAGS, "--target", "40MeV", "--bucket", "1"], "--goal acceleration"),
+        ([*LASER_FLAGS, "--target", "40MeV", "--profile", "p.csv", "--min-fall", "9um"], "fixes"),
+    ],
+)
+def test_bad_input_is_refused_and_nothing_is_written(command, tmp_path, words, message):
+    (tmp_path / "p.csv").write_text("z_um,n_cm3\n0,0\n300,6e18\n330,3e18\n900,3e18\n1200,0\n")
+    assert message in command("design", *words, "--out", "jet", status=2)
+    assert not (tmp_path / "jet").exists()
+
+
+def test_the_papers_procedure_points_a_narrow_beam_to_a_target(command):
+    assert "--target" in command("design", *LASER_FLAGS)
+    assert "--target" not in command("design")

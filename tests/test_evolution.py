@@ -1,0 +1,38 @@
+"""The search that the designs by simulation share."""
+
+import numpy as np
+from pytest import approx
+
+from lwfa.optimize.evolution import Cloud, best_distinct, sample
+
+
+def descended(costs, start, generations):
+    cloud = Cloud(start, 0.1, 12, seed=1)
+    for _ in range(generations):
+        points, _ = cloud.step(costs)
+        assert points.min() >= 0 and points.max() <= 1
+    return cloud.centre
+
+
+def test_a_cloud_finds_the_bottom_of_a_narrow_noisy_valley():
+    rng, bottom = np.random.default_rng(1), np.linspace(0.3, 0.7, 8)
+
+    def costs(points):
+        x = points - bottom
+        return (x**2).sum(axis=1) + 10 * x.sum(axis=1) ** 2 + 1e-4 * rng.normal(size=len(x))
+
+    assert descended(costs, np.full(8, 0.4), 120) == approx(bottom, abs=0.05)
+
+
+def test_a_cloud_settles_on_a_face_where_a_limit_binds():
+    centre = descended(lambda x: ((x - [1.5, 0.3, -0.2]) ** 2).sum(axis=1), np.full(3, 0.5), 60)
+    assert centre == approx([1, 0.3, 0], abs=0.05)
+
+
+def test_a_close_second_is_passed_over_for_a_distant_third():
+    points = np.array([[0.9, 0.9], [0.1, 0.1], [0.12, 0.1], [0.5, 0.5]])
+    assert best_distinct(points, np.array([4, 1, 2, 3]), 2) == [1, 3]
+
+
+def test_a_longer_sample_starts_with_the_shorter():
+    assert sample(3, 100, seed=2)[:7].tolist() == sample(3, 7, seed=2).tolist()

@@ -1,0 +1,197 @@
+"""The parts of a design for a real laser: its jets, its measure, a trial, and the search."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from tqdm import tqdm
+
+from lwfa import InputError, Profile, Pulse, simulate
+from lwfa.kinetic import Electrons
+from lwfa.optimize.beam import changes, runs
+from lwfa.optimize.beam.goal import Goal, Reading, Spectrum
+from lwfa.optimize.beam.journal import Journal
+from lwfa.optimize.beam.plan import Grids, family
+from lwfa.optimize.beam.scalings import reach
+from lwfa.optimize.beam.search import Search
+from lwfa.optimize.beam.trial import Effort, Trial, try_jet
+from lwfa.optimize.evolution import sample
+from lwfa.units import ELECTRON_MEV
+
+LASER = Pulse.gaussian(energy="1.5 J", waist="18 um", intensity_fwhm="30 fs")
+GOAL = Goal.read("150 MeV")
+JETS = family(LASER, GOAL, None, {})
+POINTS = st.lists(st.floats(0, 1), min_size=9, max_size=9).map(np.array)
+
+
+@given(
+    POINTS,
+    st.floats(0, 1),
+    st.floats(30, 900),
+    st.floats(3, 100),
+    st.floats(1.05, 5) | st.just("2e18 cm^-3"),
+    st.floats(1.01, 8),
+)
+def test_every_jet_can_be_built(point, along, rise, fall, peak, room):
+    length = 2 * (rise + fall) * room
+    limits = {"min_rise": f"{rise} um", "min_fall": f"{fall} um", "max_length": f"{length} um"}
+    jet = family(LASER, GOAL, None, limits | {"max_peak": peak})(point)
+    gas = jet.ending_at(jet.first_exit + along * (jet.last_exit - jet.first_exit))
+    z, n, slack = gas.z_um, gas.n_cm3, 1 + 1e-9
+    assert n[0] == n[-1] == 0 and z[-1] - z[0] <= length * slack
+    top, exit = 48, -49  # the rows at which the edges end
+    assert min(z[top] - z[0], z[-1] - z[exit]) * slack >= rise
+    assert np.all(np.diff(z[top : top + 2]) * slack >= fall)
+    assert -np.min(np.diff(n[top:exit]) / np.diff(z[top:exit]), initial=0) <= n[top] / fall
+    highest = 2e18 if isinstance(peak, str) else peak * n[top : exit + 1].min()
+    assert n.max() <= highest * slack
+
+
+def test_a_nozzle_keeps_its_shape_and_its_highest_density():
+    measured = Profile.from_table(z_um=[-50, 400, 430, 1500, 1900], n_cm3=[0, 4e18, 2e18, 2e18, 0])
+    nozzle = family(LASER, GOAL, measured, {"max_peak": "5e18 cm^-3"})
+    for point in sample(2, 8, 0):
+        jet = nozzle(point)
+        gas = jet.closed_at(jet.last_exit).gas
+        factor = nozzle.settings(point, jet)["pressure_factor"]
+        assert gas.z_um == approx(measured.z_um) and gas.n_cm3 == approx(factor * measured.n_cm3)
+    assert nozzle([1, 0.5]).gas.n_cm3.max() == approx(5e18)
+    assert nozzle([1, 0.5]).pulse.focus * 0.8 == approx(400)
+
+
+def test_the_reach_follows_the_scaling_laws_of_a_bubble():
+    """Lu et al. (2007): a ∝ (Pν)^⅓, and dephasing allows a gain ∝ a/ν."""
+    strong = Pulse.gaussian(energy="200 J", waist="60 um", intensity_fwhm="300 fs")
+    thin, dense = reach(strong, 0.002), reach(strong, 0.004)
+    assert (thin.cause, dense.cause) == ("dephasing", "dephasing")
+    assert thin.energy_mev / dense.energy_mev == approx(2 ** (2 / 3), rel=0.02)
+
+
+def test_the_reading_counts_what_is_in_the_band_and_the_cone():
+    mev = np.array([150, 143, 157, 140, 150, 31, 29.0])
+    mrad = np.array([0, 9.9, 5, 0, 10.1, 0, 0])
+    gamma = 1 + mev / ELECTRON_MEV
+    u, angle, zero = np.sqrt(gamma**2 - 1), mrad / 1e3, np.zeros(7)
+    count = 2.0 ** np.arange(7)
+    u_r, u_theta = u * np.sin(angle) * [[0.6], [0.8]]
+    electrons = Electrons(zero, u * np.cos(angle), gamma, zero, zero, count, zero, u_r, u_theta)
+    reading = GOAL.in_cone(electrons, pc=10).reading()
+    assert reading.band_charge_pc == approx(10 * (1 + 2 + 4))
+    assert reading.cone_charge_pc == approx(10 * (1 + 2 + 4 + 8 + 32))
+
+
+def test_a_pure_line_on_the_target_has_the_most_merit():
+    def merit(*lines):
+        return Spectrum(GOAL, *np.array(lines, dtype=float).T).line(150, 0.05).merit
+
+    assert merit((150, 40)) == approx(40, rel=0.01)
+    assert merit((150, 40), (20, 500)) == approx(merit((150, 40)), rel=0.01)  # too slow to matter
+    assert merit((150, 80), (70, 200)) < merit((150, 40)) / 3
+    assert merit((150, 40)) > merit((125, 40)) > merit((60, 40)) > merit((30, 40)) > 0
+
+
+SMALL = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
+SMALL_GOAL = Goal.read("25 MeV", "10 %", "40 mrad")
+
+
+def test_an_exit_chosen_on_the_way_gives_what_a_run_of_that_jet_gives():
+    jets = family(SMALL, SMALL_GOAL, None, {"min_rise": "60 um", "min_fall": "10 um"})
+    jet = jets(np.array([0.6, 0.6, 0, 1, 0, 0.2, 0.5, 0, 0]))
+    trial = try_jet((jet, SMALL_GOAL, Effort(0.7, 3, exits=4, latitude=0.03)))
+    assert trial.reading.peak_mev == approx(25, rel=0.05)
+    gas = jet.ending_at(trial.exit)
+    run = simulate(jet.pulse, gas, until=f"{gas.z[-1] + 80} lambda", model="rz", refine=0.7)
+    again = SMALL_GOAL.in_cone(run.bunch.electrons, SMALL.scale.pc).reading()
+    assert again.peak_mev == approx(trial.reading.peak_mev, rel=0.05)
+    assert again.peak_charge_pc == approx(trial.reading.peak_charge_pc, rel=0.3)
+
+
+def no_runs(budget=300.0, journal=None):
+    return runs.Runs(None, Journal(journal), tqdm(total=1, disable=True), budget, math.inf)
+
+
+def pretend(monkeypatch, merit_of):
+    """Replace rz by a function of the jet and the effort, at one second a run."""
+    made = []
+
+    def trial(task):
+        made.append(task)
+        merit = merit_of(task[0], task[2])
+        return Trial(task[0].first_exit, merit, Reading(merit, merit, 150, merit), work=1.0)
+
+    monkeypatch.setattr(runs, "try_jet", trial)
+    return made
+
+
+def hill(jet, plateau, focus):
+    x = math.log(jet.nu * LASER.scale.cm3 / plateau) / 0.3
+    return math.exp(-(x**2) - ((jet.pulse.focus - focus) / 400) ** 2)
+
+
+def searched(seed=0, **options):
+    search = Search(JETS, GOAL, no_runs(**options), Grids(0.7, 1, 1.3, 1.6), 1, seed)
+    search.run()
+    return search.best()
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_search_climbs_the_true_hill_and_not_one_of_the_coarse_grid(monkeypatch, seed):
+    def merit(jet, effort):
+        return hill(jet, 1.2e18, 0) + 3 * hill(jet, 4e18, 1200) * (effort.refine < 1)
+
+    pretend(monkeypatch, merit)
+    best = searched(seed)
+    assert best.refine == 1.3 and hill(best.jet, 1.2e18, 0) > 0.98
+
+
+def test_a_killed_search_resumes_from_its_journal_and_ends_alike(monkeypatch, tmp_path):
+    made = pretend(monkeypatch, lambda jet, effort: hill(jet, 2e18, 500))
+    journal = tmp_path / "search.jsonl"
+    whole, count = searched(budget=80, journal=journal), len(made)
+    lines = journal.read_text().splitlines(keepends=True)
+    journal.write_text("".join(lines[:31]) + lines[31][:40])
+    assert searched(budget=80, journal=journal).point.tolist() == whole.point.tolist()
+    assert len(made) == 2 * count - 30
+    searched(budget=80, journal=journal)
+    assert len(made) == 2 * count - 30
+
+
+def test_a_file_that_is_no_journal_is_left_alone(tmp_path):
+    (path := tmp_path / "search.jsonl").write_text("my notes\n")
+    with pytest.raises(InputError, match="Move it away"):
+        Journal(path)
+    assert path.read_text() == "my notes\n"
+
+
+@pytest.mark.parametrize(("last", "needed"), [(2, 3), (4, 5), (7, 8)])
+def test_as_many_buckets_are_followed_as_fill_the_cone(monkeypatch, last, needed):
+    pretend(monkeypatch, lambda jet, effort: min(effort.buckets, last))
+    assert changes.count_buckets(no_runs(), JETS(JETS.starts[1]), GOAL, 0.7) == needed
+
+
+def test_each_drift_changes_what_it_names(monkeypatch):
+    made = pretend(monkeypatch, lambda jet, effort: 1.0)
+    jet = JETS(JETS.starts[1]).closed_at(2000)
+    drifts = changes.fragility(no_runs(), jet, GOAL, Effort(1, 3))
+    jets = {(d.name, d.amount): task[0] for d, task in zip(drifts, made, strict=True)}
+    assert len(jets) == 9 and made[0][0] is jet
+    assert jets["laser energy", "-5 %"].pulse.energy_j == approx(0.95 * 1.5)
+    assert (jets["focus", "+100 µm"].pulse.focus - jet.pulse.focus) * 0.8 == approx(100)
+    assert jets["density", "+3 %"].gas.nu == approx(1.03 * jet.gas.nu)
+    moved = jets["shock position", "+25 µm"].gas.z_um - jet.gas.z_um
+    assert moved[[0, 48, 49, -1]] == approx([0, 25, 25, 0], abs=0.5)
+
+
+def test_a_limit_binds_only_where_the_jet_touches_it(monkeypatch):
+    pretend(monkeypatch, lambda jet, effort: 1e3 / jet.gas.z_um[48])  # a shorter rise is better
+    best = searched(budget=40)
+    free = replace(best, point=np.full(9, 0.5))
+    assert changes.binding(JETS, free) == ()
+    assert "min_rise" in changes.binding(JETS, best)
+    relaxed = changes.relax(no_runs(), JETS, best, GOAL, Effort(1, 3), "min_rise")
+    assert relaxed.amount == "to 150 µm"
+    assert relaxed.reading.band_charge_pc == approx(2 * best.merit, rel=0.1)
