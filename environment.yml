@@ -7,6 +7,7 @@ dependencies:
   - numpy>=1.26
   - scipy>=1.12
   - numba>=0.60
+  - pillow>=10.1
   - pint>=0.24.4
   - matplotlib>=3.8
   - ipywidgets>=8.1

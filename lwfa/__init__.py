@@ -18,6 +18,7 @@ from .files import (
     write_openpmd,
     write_profile,
 )
+from .inputs import pulse_from_settings
 from .kinetic import simulate
 from .optimize import design, design_for_beam, design_for_spread
 from .plane import evaluate
@@ -42,6 +43,7 @@ __all__ = [
     "optimize",
     "paper",
     "plane",
+    "pulse_from_settings",
     "read_openpmd",
     "read_profile",
     "read_pulse",

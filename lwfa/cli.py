@@ -2,7 +2,9 @@
 
 import json
 import os
+import shlex
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -293,8 +295,9 @@ def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: An
     """Write a report on a design, or on your own profile, as one HTML file."""
     parameters = dict(parameter)
     report.check_names(parameters, (*_NOTEBOOK_INPUTS, *report.SETTINGS))
-    if parameters.keys() & _NOTEBOOK_DEFAULTS and not describes_a_pulse(_pulse_options(options)):
-        options |= _NOTEBOOK_DEFAULTS
+    is_described = parameters.keys() & {*_NOTEBOOK_DEFAULTS, "energy"}
+    if is_described and not describes_a_pulse(_pulse_options(options)):
+        options |= _NOTEBOOK_DEFAULTS | ({"a0": None} if "energy" in parameters else {})
     options = dict.fromkeys(report.SETTINGS) | options | parameters
     pulse, profile = _optional_inputs(options)
     steering, settings = _given(options, _DESIGN), _given(options, report.SETTINGS)
@@ -303,11 +306,18 @@ def report_command(out: str, parameter: Sequence[tuple[str, str]], **options: An
     designed = profile is None or bool(steering)
     _check_out(out, report.report_files(designed=designed), options, options["profile"])
     page = report.write_report(
-        pulse, out, profile, design_options=steering, settings=settings, overwrite=options["force"]
+        pulse,
+        out,
+        profile,
+        design_options=steering,
+        settings=settings,
+        overwrite=options["force"],
+        command=shlex.join(["lwfa", *(click.get_current_context().obj or ["report"])]),
     )
     subject = files.load_design(page.with_suffix(".json"))
     about = subject if isinstance(subject, BeamDesign) else f"Pulse: {pulse.describe()}"
-    _say(subject.verdict, about, *_advice(subject), f"Wrote {page.absolute()}")
+    bunch = textwrap.fill(report.bunch_in_words(page), 100)
+    _say(subject.verdict, about, bunch, *_advice(subject), f"Wrote {page.absolute()}")
 
 
 _NOTEBOOK_DEFAULTS = {
@@ -316,7 +326,15 @@ _NOTEBOOK_DEFAULTS = {
     "wavelength": "0.8 um",
     "polarization": "linear",
 }
-_NOTEBOOK_INPUTS = (*_NOTEBOOK_DEFAULTS, "waist", "focus", "plateau", "profile")
+_NOTEBOOK_INPUTS = (
+    *_NOTEBOOK_DEFAULTS,
+    "energy",
+    "waist",
+    "spot_fwhm",
+    "focus",
+    "plateau",
+    "profile",
+)
 
 
 @lwfa.command("export")
@@ -382,7 +400,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             words = _with_units_joined(sys.argv[1:] if arguments is None else arguments)
             warnings.showwarning = lambda text, *_: click.echo(f"Warning: {text}", err=True)
-            return lwfa.main(words, "lwfa", standalone_mode=False) or 0
+            return lwfa.main(words, "lwfa", standalone_mode=False, obj=words) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         return 0

@@ -70,6 +70,30 @@ def make_pulse(
     return SHAPES[shape or "gaussian"](intensity_fwhm=duration, **common)
 
 
+def pulse_from_settings(
+    a0: float | None,
+    energy: Quantity,
+    waist: Quantity,
+    spot_fwhm: Quantity,
+    duration: Quantity,
+    wavelength: Quantity,
+    polarization: str | float,
+) -> Pulse:
+    """Make the Gaussian pulse of a notebook's settings cell, in which an energy replaces a0.
+
+    The arguments are those of `Pulse.gaussian`, with ``duration`` for its ``intensity_fwhm``.
+    """
+    return Pulse.gaussian(
+        a0 if energy is None else None,
+        energy=energy,
+        waist=waist,
+        spot_fwhm=spot_fwhm,
+        intensity_fwhm=duration,
+        wavelength=wavelength,
+        polarization=polarization,
+    )
+
+
 def describes_a_pulse(options: Mapping[str, Any]) -> bool:
     """Tell whether options ask for a pulse of their own, and do not just adjust a given one."""
     return bool(options.keys() - {*_FOCUSING, "carrier_resolved"})

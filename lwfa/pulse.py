@@ -516,8 +516,8 @@ class Pulse(Tabular):
     def _rows(self) -> Iterable[Row]:
         um, fs = self.scale.um, self.scale.fs
         yield "wavelength λ", number(um, "µm")
-        intensity = number(self.peak_intensity_w_cm2, "W/cm²", 3)
-        yield "amplitude a0, peak intensity", intensity, number(self.a0)
+        yield "amplitude a0", number(self.a0)
+        yield "peak intensity", number(self.peak_intensity_w_cm2, "W/cm²", 3)
         yield "intensity FWHM l′", number(self.fwhm * fs, "fs"), number(self.fwhm, "λ")
         yield "full length l", number(self.length * fs, "fs"), number(self.length, "λ")
         if self.waist is not None:

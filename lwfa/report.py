@@ -34,16 +34,24 @@ _PAGE = """<!DOCTYPE html>
 <title>Downramp injection report</title>
 <style>
 body {{ font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 52rem; margin: 2rem auto; padding: 0 1rem; }}
-h1 {{ font-size: 1.8rem; line-height: 1.2; }}
+       max-width: 52rem; margin: 1rem auto; padding: 0 1rem; }}
+h1 {{ font-size: 1.6rem; line-height: 1.2; margin: 0.6rem 0; }}
 h2 {{ font-size: 1.3rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd; }}
 img {{ max-width: 100%; height: auto; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; margin-bottom: 1rem; }}
 td, th {{ padding: 0.2rem 1.2rem 0.2rem 0; border-bottom: 1px solid #eee; vertical-align: top; }}
 h3 {{ font-size: 1.05rem; }}
 .finding {{ background: #eef5fa; padding: 0.7rem 1rem; border-radius: 4px; }}
-p {{ overflow-wrap: anywhere; }}
-@media (max-width: 30rem) {{ table {{ font-size: 0.8rem; }} td, th {{ padding-right: 0.5rem; }} }}
+.small {{ font-size: 0.8rem; color: #555; }}
+p {{ overflow-wrap: anywhere; margin: 0.6rem 0; }}
+.celltag_opening img {{ width: 34rem; }}
+@media (max-width: 30rem) {{
+  body {{ font-size: 14px; line-height: 1.35; margin-top: 0.5rem; padding: 0 0.6rem; }}
+  h1 {{ font-size: 1.2rem; margin: 0.4rem 0; }}
+  .finding {{ padding: 0.4rem 0.6rem; }}
+  table {{ font-size: 0.8rem; }}
+  td, th {{ padding-right: 0.5rem; }}
+}}
 @media print {{ table, img {{ break-inside: avoid; }} h2 {{ break-after: avoid; }} }}
 </style>
 </head>
@@ -105,6 +113,7 @@ def write_report(
     design_options: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    command: str = "lwfa.write_report, in Python",
 ) -> Path:
     """Design a profile, or judge the one given, and write ``report.html`` into a folder.
 
@@ -122,8 +131,10 @@ def write_report(
         ``peak_jitter`` and ``length_jitter``.
     overwrite
         Replace files in the folder that were edited, or that lwfa did not write.
+    command
+        How the report was asked for, which it prints beside the date.
     """
-    settings = checked_settings(pulse, settings or {})
+    settings = checked_settings(pulse, settings or {}) | {"command": command}
     options = dict(design_options or {})
     designed = profile is None or bool(options)
     check_writable(out, report_files(designed=designed), overwrite=overwrite)
@@ -164,6 +175,15 @@ def _write_report_on(
             _PAGE.format(body=body, seal=BLANK_SEAL), encoding="utf-8"
         )
     return Path(out) / "report.html"
+
+
+def bunch_in_words(page: Path) -> str:
+    """Return what the first screen of a report says of the bunch."""
+    import nbformat
+
+    cells = nbformat.read(page.with_suffix(".ipynb"), 4).cells
+    (cell,) = (cell for cell in cells if "bunch" in cell.metadata.get("tags", ()))
+    return str(cell.outputs[-1].data["text/plain"])
 
 
 def _execute(parameters: dict[str, Any], folder: Path) -> Any:

@@ -10,17 +10,20 @@ import pytest
 NOTEBOOKS = {
     path.stem.split("_")[0]: path
     for path in sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))
+    if not path.stem.startswith("13")  # which would search for a quarter of an hour
 }
 PULSES = {
     "weak": {"a0": 0.8},
     "strong": {"a0": 4.5},
     "circular": {"polarization": "circular"},
     "far-infrared": {"wavelength": "10 um"},
+    "focused": {"energy": "1.5 J", "spot_fwhm": "21 um", "duration": "30 fs"},
 }
 QUICK = [
     ("02", "weak"),
     ("07", "strong"),
     ("05", "circular"),
+    ("08", "focused"),
     ("09", "weak"),
     ("11", "far-infrared"),
 ]

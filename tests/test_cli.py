@@ -129,9 +129,11 @@ def test_the_report_is_one_page_without_code_or_network(run, tmp_path, monkeypat
     assert "report.html" in run("report", *PULSE, "-p", "loss", "0.1", "--out", "r")
     page = (tmp_path / "r/report.html").read_text(encoding="utf-8")
     assert not re.search(r"<script|<link|https?:|import lwfa", page)
-    assert page.count("data:image/png") >= 5 and "F falls by 10 %" in page
+    assert page.count("data:image/png") >= 5 and "loses 10 % of F" in page
     field = lwfa.load_design(tmp_path / "r/report.json").summary()["lab"]["field_GV_per_m"]
-    assert 0 < page.index(f"{field:.4g} GV/m") < page.index("data:image/png")
+    opening = ["Verdict:", "data:image/png", "The bunch, at", "Made on 20", "lwfa report --a0"]
+    places = [page.index(text) for text in (*opening, f"{field:.4g} GV/m")]
+    assert places == sorted(places)
     notebook = nbformat.read(tmp_path / "r/report.ipynb", 4)
     assert (
         str(tmp_path) not in json.dumps(notebook) and notebook.metadata.papermill.exception is None
@@ -148,7 +150,7 @@ def test_a_report_judges_a_users_profile_and_keeps_its_text_as_text(run, tmp_pat
 
 def test_the_notebooks_are_copied_but_never_over_a_changed_one(run, tmp_path):
     run("notebooks", "series")
-    assert len(list((tmp_path / "series").glob("[01][0-9]_*.ipynb"))) == 13
+    assert len(list((tmp_path / "series").glob("[01][0-9]_*.ipynb"))) == 14
     (tmp_path / "series/00_setup.ipynb").write_text("mine")
     assert "edited" in run("notebooks", "series", status=2)
     assert (tmp_path / "series/00_setup.ipynb").read_text() == "mine"

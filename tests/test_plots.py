@@ -1,11 +1,15 @@
 """The figures take any profile, and what they draw is what was computed."""
 
+import io
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from PIL import Image, ImageSequence
 
 import lwfa
 from lwfa import paper, plots
+from lwfa.inputs import judged
 from lwfa.units import ELECTRON_MEV
 
 Z_UM = np.linspace(-1500, 1500, 1500)
@@ -79,3 +83,33 @@ def test_the_overview_shows_the_field_that_the_trapped_sheet_feels():
     at_the_end = image.get_array()[:, -1]
     field = np.interp(0.8 * result.xi_f, np.linspace(first, last, len(at_the_end)), at_the_end)
     assert field == pytest.approx(result.summary()["lab"]["field_GV_per_m"], rel=0.01)
+
+
+def test_drawing_leaves_the_users_settings_alone(evaluation):
+    with plt.rc_context({"lines.linewidth": 7, "axes.spines.top": True}):
+        plt.figure()  # which chooses the backend
+        before = dict(plt.rcParams)
+        figure = plots.profile(evaluation)
+        assert dict(plt.rcParams) == before
+    assert not figure.axes[0].spines["top"].get_visible()
+
+
+def test_the_blueprint_gives_the_dimensions_of_any_profile(evaluation):
+    (axes,) = plots.blueprint(judged(evaluation.pulse, evaluation.profile)).axes
+    falls = [text.get_text().split()[2] for text in axes.texts if "falls" in text.get_text()]
+    ramps = [evaluation.downramp.ramp] if evaluation.downramp else []
+    expected = [0.8 * (ramp.z_s - ramp.z_B) for ramp in ramps]
+    assert list(map(float, falls)) == pytest.approx(expected, rel=0.005)
+
+
+def test_a_movie_has_a_different_frame_for_each_run():
+    times = [f"{ct} lambda" for ct in (90, 110, 150)]
+    runs = [lwfa.simulate(paper.pulse(), paper.profile(3), until=t, refine=0.5) for t in times]
+    still, *frames = (
+        frame.convert("RGB").tobytes()
+        for frame in ImageSequence.Iterator(Image.open(io.BytesIO(plots.movie(runs).data)))
+    )
+    assert len(set(frames)) == 3 and still == frames[-1]
+    assert plt.get_fignums() == []
+    with pytest.raises(lwfa.InputError, match="at least two"):
+        plots.movie(runs[:1])

@@ -105,3 +105,20 @@ def test_the_figures_are_those_that_the_notebooks_name():
         if tag.startswith("figure:")
     }
     assert named == {path.name for path in (ROOT / "figures").iterdir()}
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS[:-1], ids=lambda path: path.stem)
+def test_the_numbers_in_a_notebooks_answers_are_those_that_it_computes(path):
+    cells = nbformat.read(path, 4).cells
+    (index,) = (i for i, cell in enumerate(cells) if "answers" in cell.metadata.get("tags", ()))
+    table = cells[index].outputs[-1].data["text/plain"]
+    computed = [row.split()[-1] for row in table.splitlines()[1:]]
+    answers = re.findall(r"<details>(.*?)</details>", cells[index - 1].source, re.S)
+    stated = [re.findall(r"\*\*(.*?)\*\*", answer) for answer in answers]
+    assert len(answers) == len(re.findall(r"^\*\*\d\.\*\*", cells[index - 1].source, re.M)) > 0
+    assert all(stated)
+    assert sorted(number for numbers in stated for number in numbers) == sorted(computed)
+
+
+def test_no_figure_is_over_a_megabyte():
+    assert max(path.stat().st_size for path in (ROOT / "figures").iterdir()) < 1e6

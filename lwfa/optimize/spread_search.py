@@ -32,10 +32,12 @@ POPULATION = 12
 _MARGIN = 1.03  # the search overshoots the demands, so that they survive refinement
 _PIC_SECONDS = 1.5  # a problem whose pic run is estimated at more gets fewer trials
 _LONGEST_PIC_SECONDS = 1800.0
-_COARSE = 0.6
+_COARSE = 0.4
+_SIFT = 1.5  # the grid on which the clouds are compared. A coarse one misses a bunch's faint tail
 _BUCKETS = 8  # in the search. The design is followed further if its ramp injects further back
-_POLISH = 4  # generations at the default resolution, between two finalists
-_STEP = 0.15  # a cloud's first size
+_POLISH = 4  # generations at the default resolution, for each of the best clouds
+_RUNNERS = 3  # the best points of a cloud's last generation, which are run on that grid
+_STEP = 0.12  # a cloud's first size
 CHARGES, MOMENTA = (1, 2, 0.5, 3), (1, 1.3, 0.7, 1.6)  # the trade-off's demands, over the user's
 
 
@@ -110,7 +112,7 @@ class Verdict:
 
 
 class Search:
-    """Sample the family, let clouds descend from the best places, and polish the best cloud."""
+    """Sample the family, let clouds descend from the best places, and polish the best clouds."""
 
     def __init__(self, family: Family, demands: Demands, effort: float, seed: int) -> None:
         self._family, self._demands, self._seed = family, demands, seed
@@ -127,10 +129,10 @@ class Search:
         # The work is counted, never timed, so that the result does not depend on the machine.
         work = effort * min(_PIC_SECONDS / seconds, 1) ** 0.5 / setup.strength
         self._refine = 1 / math.sqrt(setup.strength)
-        self._samples = max(round(256 * work), POPULATION)
-        self._clouds = math.ceil(3 * work)
-        self._generations = min(math.ceil(24 * work), 8)
-        self._polishes = round(3 * work)
+        self._samples = max(round(384 * work), POPULATION)
+        self._clouds = math.ceil(6 * work)
+        self._generations = min(math.ceil(80 * work), 16)
+        self._polishes = round(2 * work)
         self._checks = math.ceil(8 * math.sqrt(work))
 
     def run(self, progress: bool) -> tuple[Verdict, Simulation, Array, Array]:
@@ -139,8 +141,9 @@ class Search:
         Those are rows of charge, mean u_z and spread.
         """
         generations = self._clouds * self._generations + _POLISH * self._polishes
-        judged = self._polishes + 3
-        total = self._samples + POPULATION * generations + 2 * judged + self._checks
+        judged = self._polishes + 2
+        total = self._samples + POPULATION * generations + 2 * judged
+        total += self._clouds * _RUNNERS + self._checks
         self._bar = tqdm(total=total, desc="runs", unit="", disable=not progress, leave=False)
         self._pool = ThreadPoolExecutor(available_cores())
         try:
@@ -165,27 +168,29 @@ class Search:
             return
         clouds = [Cloud(start, _STEP, POPULATION, self._seed) for start in starts]
         ends = [self._descend(cloud, self._generations, _COARSE) for cloud in clouds]
-        best = min(range(len(clouds)), key=lambda index: ends[index][1])
-        finalists = [ends[best][0]]
-        for _ in range(self._polishes):
-            finalists.append(self._descend(clouds[best], _POLISH, 1.0)[0])
+        costs = np.array([self._costs(points, _SIFT) for points in ends])
+        order = np.argsort(costs.min(axis=1), kind="stable")
+        finalists = [ends[order[0]][costs[order[0]].argmin()]]
+        for index in order[: self._polishes]:
+            finalists.append(self._descend(clouds[index], _POLISH, 1.0)[0])
         self._judge(finalists)
 
     def _with_every_bucket(self, best: Verdict) -> tuple[Verdict, Simulation]:
         """Follow all buckets, and judge again if the ramp fills more than the search has seen."""
         whole = self._simulate(best.point, 1, buckets="all")
-        midway = self._family(best.point).z[-4] / 2  # on the upramp
+        # No sheet from further ahead of the peak swings as far as the downramp.
+        first_sheet = self._family(best.point).z[-4] - 2 * self._family.wake.Delta_M
         last = _BUCKETS
         for k in range(_BUCKETS + 1, whole.buckets + 1):
-            if np.any(whole.bucket(k).electrons.Z > midway):
+            if np.any(whole.bucket(k).electrons.Z > first_sheet):
                 last = k
         return self._run_both([best.point], last)[0] if last > _BUCKETS else best, whole
 
-    def _descend(self, cloud: Cloud, generations: int, refine: float) -> tuple[Array, float]:
-        """Return the best point of a cloud's last generation, and its cost."""
+    def _descend(self, cloud: Cloud, generations: int, refine: float) -> Array:
+        """Return the best points of a cloud's last generation, the very best first."""
         for _ in range(generations):
             points, costs = cloud.step(lambda points: self._costs(points, refine))
-        return points[costs.argmin()], costs.min()
+        return points[np.argsort(costs, kind="stable")[:_RUNNERS]]
 
     def _simulate(
         self, point: Array, refine: float, model: str = "envelope", buckets: int | str = _BUCKETS

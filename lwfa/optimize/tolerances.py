@@ -89,7 +89,8 @@ class Tolerances(Tabular):
     loss
         The share of F that may be lost.
     field, bucket, trapping
-        The drifts at which F has fallen by ``loss``, k₁ changes, and the bucket stops trapping.
+        The drifts at which F has fallen by ``loss``, k₁ changes, and the first sheet is no
+        longer trapped. Later sheets may still be: `lwfa.simulate` tells.
     """
 
     loss: float
@@ -98,10 +99,10 @@ class Tolerances(Tabular):
     trapping: dict[str, Span]
 
     def _title(self) -> str:
-        return "How far each may drift alone, until …"
+        return "How far each may drift alone, until the first sheet to break …"
 
     def _header(self) -> Row:
-        return "", f"F falls by {100 * self.loss:.3g} %", "the bucket changes", "trapping is lost"
+        return "", f"loses {100 * self.loss:.3g} % of F", "changes its bucket", "slips back"
 
     def _rows(self) -> Iterable[Row]:
         def text(drift: float | None, sign: str) -> str:
@@ -146,7 +147,7 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
                 middle = (low + high) / 2
                 low, high = (low, middle) if failed(solve(middle)) else (middle, high)
             found.append(sign * float(low + high) / 2)
-            # Trapping is often lost in a narrow gap just before the bucket changes.
+            # The first sheet often slips back in a narrow gap just before the bucket changes.
             drifts = sorted({*drifts, low})
         return found
 
@@ -219,7 +220,7 @@ class Shots(Tabular):
 
     @property
     def energy_mean(self) -> float | None:
-        """The mean γ − 1 of the shots that inject."""
+        """The mean γ − 1 of the shots whose first sheet is trapped."""
         return float(np.nanmean(self.energy)) if np.isfinite(self.energy).any() else None
 
     @property
@@ -235,8 +236,8 @@ class Shots(Tabular):
             f"{PARAMETERS[name]} {100 * rms:.3g} %" for name, rms in self.jitter.items() if rms
         )
         yield "rms jitter", ", ".join(sizes) or "none"
-        yield "shots that inject", f"{100 * self.injecting:.0f} %"
-        yield "into the design's bucket", f"{100 * self.same_bucket:.0f} %"
+        yield "shots whose first sheet is trapped", f"{100 * self.injecting:.0f} %"
+        yield "and in the design's bucket", f"{100 * self.same_bucket:.0f} %"
         if self.energy_mean and self.energy_scatter is not None:
             where = number(self.z * self.nominal.pulse.scale.um, "µm", 3)
             yield (

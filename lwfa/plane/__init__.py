@@ -5,6 +5,7 @@ from .direct import evaluate
 from .evaluation import Downramp, Evaluation
 from .injection import Injection, Trajectory, follow_test_electron
 from .orbits import Orbit, orbit
+from .phase import phase_velocity
 from .sheets import Sheets, Snapshot, follow_sheets, snapshot
 from .uniform import Wake, wake
 from .validity import Validity, back_reaction, depletion, depletion_length, frozen_length
@@ -31,6 +32,7 @@ __all__ = [
     "follow_test_electron",
     "frozen_length",
     "orbit",
+    "phase_velocity",
     "snapshot",
     "wake",
 ]

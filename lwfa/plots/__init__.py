@@ -1,24 +1,29 @@
 """The figures and sliders of the notebooks."""
 
 from .beam import beam_histories, beam_maps, density_maps
+from .blueprint import blueprint
 from .breaking import breaking_times, injection, jacobian, orbits, trapping
 from .bunch import beam_loading, bunch_origin, bunch_snapshot, histories, spectrum
 from .comparison import compare_depletion, compare_fields, compare_momenta, compare_snapshots
 from .evaluated import energy, overview, profile
 from .jets import fragility, jet
-from .knobs import sliders
+from .knobs import Folded, sliders
 from .measured import lineouts, traces, upload
+from .movies import movie
 from .quality import downramps, tolerance_map, trade_off
+from .schematic import schematic
 from .spacetime import worldlines
 from .steps import density_scan, four_steps, line_lambda, plateau, ramp_scan
 from .style import panels, use_style
 from .uniform import back_reaction, phase_portrait, pulse, sheet_motion, wake
 
 __all__ = [
+    "Folded",
     "back_reaction",
     "beam_histories",
     "beam_loading",
     "beam_maps",
+    "blueprint",
     "breaking_times",
     "bunch_origin",
     "bunch_snapshot",
@@ -38,6 +43,7 @@ __all__ = [
     "jet",
     "line_lambda",
     "lineouts",
+    "movie",
     "orbits",
     "overview",
     "panels",
@@ -46,6 +52,7 @@ __all__ = [
     "profile",
     "pulse",
     "ramp_scan",
+    "schematic",
     "sheet_motion",
     "sliders",
     "spectrum",

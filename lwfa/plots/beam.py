@@ -10,9 +10,9 @@ from ..errors import InputError
 from ..kinetic import BeamHistory, Maps, Simulation
 from ..units import ELECTRON_MEV, Array
 from .bunch import Runs, legend_on_top, named_runs
-from .style import BUNCH, LASER, WAKE_COLOURS, panels
+from .style import BUNCH, LASER, WAKE_COLOURS, panels, styled
 
-_XI = "ξ (µm); the pulse moves to the right"
+_XI = "ξ (µm), behind the front of the pulse"
 _DENSEST = 5  # plateaus: the top of the colour scale, which a crest far exceeds
 _ONLY_RZ = 'This figure needs a real beam. Simulate with model="rz".'
 
@@ -34,11 +34,11 @@ def _draw(axes: Any, run: Simulation, values: Array, **colours: Any) -> Any:
     extent = run.xi[0] * um, run.xi[-1] * um, -edge, edge
     image = axes.imshow(_mirrored(values), extent=extent, aspect="auto", **colours)
     shown = min(edge, 1.6 * max(run.spot, run.pulse.waist or 0) * um)
-    axes.set(xlim=(run.xi[-1] * um, 0), ylim=(-shown, shown))
+    axes.set(xlim=(0, run.xi[-1] * um), ylim=(-shown, shown))
     return image
 
 
-def _draw_density(axes: Any, run: Simulation) -> Any:
+def draw_electrons(axes: Any, run: Simulation) -> Any:
     """Draw the electrons, the outline of the pulse at half its intensity, and the bunch."""
     maps, um = _maps_of(run), run.pulse.scale.um
     norm = PowerNorm(0.7, 0, _DENSEST)
@@ -52,11 +52,12 @@ def _draw_density(axes: Any, run: Simulation) -> Any:
     return image
 
 
+@styled
 def beam_maps(run: Simulation) -> Figure:
     """Draw the density with the bunch, the accelerating field and the pulse, across the axis."""
     maps = _maps_of(run)
     figure, (top, middle, bottom) = panels(3, height=6.8, sharex=True, sharey=True)
-    density = _draw_density(top, run)
+    density = draw_electrons(top, run)
     figure.colorbar(density, label="density $n_e/\\bar n$", extend="max", pad=0.02)
     top.set_title("The electrons, with the bunch (orange) and the pulse (pink)")
     field = -maps.E_z * run.pulse.scale.gv_per_m
@@ -71,12 +72,13 @@ def beam_maps(run: Simulation) -> Figure:
     return figure
 
 
+@styled
 def density_maps(runs: Runs) -> Figure:
     """Draw the density, the pulse's outline and the bunch of named runs, one in each row."""
     named = list(named_runs(runs))
     figure, rows = panels(len(named), height=0.8 + 1.55 * len(named), sharex=True, squeeze=False)
     for (name, run, _), (axes,) in zip(named, rows, strict=True):
-        image = _draw_density(axes, run)
+        image = draw_electrons(axes, run)
         axes.set(title=name, ylabel="x (µm)")
     axes.set_xlabel(_XI)
     figure.colorbar(
@@ -85,6 +87,7 @@ def density_maps(runs: Runs) -> Figure:
     return figure
 
 
+@styled
 def beam_histories(runs: Runs) -> Figure:
     """Draw the peak a and the spot, and the bunch's charge and energy, against ct.
 

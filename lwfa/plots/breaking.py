@@ -9,11 +9,25 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..plane import Evaluation, Orbit, Trajectory, Wake, breaking_time, follow_sheets, orbit, wake
+from ..units import Array
 from .spacetime import draw_density
-from .style import BLACK, BLUE, BUNCH, GREEN, GREY, ORANGE, label, legend_above, panels
+from .style import (
+    BLACK,
+    BLUE,
+    BUNCH,
+    GREEN,
+    GREY,
+    ORANGE,
+    label,
+    legend_above,
+    panels,
+    point_at,
+    styled,
+)
 from .uniform import shade_pulse
 
 
+@styled
 def orbits(evaluation: Evaluation, orbits: Sequence[Orbit]) -> Figure:
     """Draw h(Z) and ξ_H(Z) under the profile, over their values in a locally uniform plasma."""
     figure, (top, *rows) = panels(3, height=4.8, sharex=True, height_ratios=(0.7, 1, 1))
@@ -31,6 +45,7 @@ def orbits(evaluation: Evaluation, orbits: Sequence[Orbit]) -> Figure:
     return figure
 
 
+@styled
 def jacobian(evaluation: Evaluation) -> Figure:
     """Draw J and σ of the sheet Z_b, and the J that pseudo-periodicity predicts from one period."""
     pulse, gas, Z_b = evaluation.pulse, evaluation.profile, evaluation.Z_b
@@ -65,16 +80,34 @@ def breaking_times(evaluation: Evaluation, Z: ArrayLike, *, coarse: ArrayLike = 
     xi = breaking_time(pulse, gas, Z)
     axes.plot(Z, xi, ".", color=BLUE, ms=3, label="each sheet")
     earliest = evaluation.xi_b or np.nanmin(xi, initial=10 * period)
+    latest = earliest + 3 * period
+    _name_steps(axes, evaluation, Z, np.where(xi < latest - period / 3, xi, np.nan))
     if np.size(coarse):
         seen = breaking_time(pulse, gas, coarse)
         axes.plot(coarse, seen, "s", color=BLACK, mfc="none", ms=8, label="a coarse grid")
+        if np.isfinite(seen).any():
+            best = np.ravel(coarse)[np.nanargmin(seen)], np.nanmin(seen)
+            point_at(axes, "the best that it finds", best, (55, 22))
     if evaluation.Z_b is not None:
-        axes.axhline(earliest, color=BUNCH, lw=1.2, ls=":")
-        axes.plot(evaluation.Z_b, earliest, "o", color=BUNCH, label="first on the downramp")
-    lowest = np.nanmin(xi, initial=earliest) - 0.4 * period
-    axes.set(xlabel="Z (λ)", ylabel="breaks at $ξ_{br}$ (λ)", ylim=(lowest, earliest + 3 * period))
+        axes.plot(evaluation.Z_b, earliest, "o", color=BUNCH)
+        point_at(axes, "the first to break, $Z_b$", (evaluation.Z_b, earliest), (-75, 0), BUNCH)
+    lowest = np.nanmin(xi, initial=earliest) - 0.6 * period
+    axes.set(xlabel="starting place Z (λ)", ylabel="breaks at ξ (λ)", ylim=(lowest, latest))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=3)
     return figure
+
+
+def _name_steps(axes: Any, evaluation: Evaluation, Z: Array, xi: Array) -> None:
+    """Write its bucket under each step of the staircase that is wide enough for a word."""
+    jumps = ~(abs(np.diff(xi)) < evaluation.plateau.xi_H / 4)
+    for step in np.split(np.arange(len(Z)), np.flatnonzero(jumps) + 1):
+        middle = step[len(step) // 2]
+        nu = float(evaluation.profile(Z[middle]))
+        if len(step) > max(len(Z) / 12, 1) and nu >= evaluation.nu:
+            local = wake(evaluation.pulse, nu)
+            bucket = round((xi[middle] - local.turning_points()[1]) / local.xi_H) + 1
+            place = Z[middle], xi[middle]
+            label(axes, f"bucket {bucket}", place, (0, -12), color=BLUE, fontsize=9)
 
 
 def _draw_gain(axes: Any, wake: Wake) -> None:
@@ -88,6 +121,7 @@ def _draw_gain(axes: Any, wake: Wake) -> None:
     axes.set_xlim(-min(1.05 * wake.s_M, 2.3), 0)
 
 
+@styled
 def trapping(wake: Wake, paths: Mapping[float, Trajectory]) -> Figure:
     """Draw s(ξ), γ(z) and F of up to three test electrons, given by their δs."""
     figure, (left, middle, right) = panels(1, 3, height=3.1)
@@ -106,6 +140,7 @@ def trapping(wake: Wake, paths: Mapping[float, Trajectory]) -> Figure:
     return figure
 
 
+@styled
 def injection(evaluation: Evaluation) -> Figure:
     """Draw the main downramp with its breaking point, and the phase δs that it gives."""
     figure, (left, right) = panels(1, 2, height=3.2, width_ratios=(1.3, 1))

@@ -11,13 +11,26 @@ from .._table import number
 from ..kinetic.result import Simulation
 from ..plane import wake
 from ..units import ELECTRON_MEV, Array
-from .style import BLACK, BLUE, BUNCH, DENSITY, FIELD, GREEN, GREY, LASER, ORANGE, PURPLE, panels
+from .style import (
+    BLACK,
+    BLUE,
+    BUNCH,
+    DENSITY,
+    FIELD,
+    GREEN,
+    GREY,
+    LASER,
+    ORANGE,
+    PURPLE,
+    panels,
+    styled,
+)
 
 Runs = Simulation | Mapping[str, Simulation]
 
-_BUCKET_COLOURS = (PURPLE, BUNCH, ORANGE)
-_FIELD = "accelerating field\n($mc^2$/λ)"
-_XI = "ξ (λ); the pulse moves to the right"
+_BUCKET_COLOURS = (PURPLE, BUNCH, ORANGE, GREEN, BLUE)
+_NAMED_BUCKETS = 5  # with more, there is room only for their numbers
+_FIELD = "accelerating field F"
 
 
 def named_runs(runs: Runs) -> Iterator[tuple[str, Simulation, str]]:
@@ -25,6 +38,11 @@ def named_runs(runs: Runs) -> Iterator[tuple[str, Simulation, str]]:
     named = {runs.model: runs} if isinstance(runs, Simulation) else runs
     for (name, run), colour in zip(named.items(), cycle([BLUE, BUNCH, GREEN, ORANGE, PURPLE])):
         yield name, run, colour
+
+
+def bucket_colour(k: int) -> str:
+    """Return the colour of bucket k, counted from 1."""
+    return _BUCKET_COLOURS[(k - 1) % len(_BUCKET_COLOURS)]
 
 
 def say_empty(axes: Any) -> None:
@@ -38,30 +56,33 @@ def legend_on_top(figure: Figure, axes: Any) -> None:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=4)
 
 
+@styled
 def bunch_snapshot(run: Simulation) -> Figure:
     """Draw the field, the density and the phase space of one run, with its buckets."""
     figure, (top, middle, bottom) = panels(3, height=6, sharex=True)
     outline = run.a / run.a.max() * abs(run.E_z).max()
     top.fill_between(run.xi, outline, color=LASER, alpha=0.25, lw=0, label="pulse (not to scale)")
     top.plot(run.xi, -run.E_z, color=FIELD, label="field")
-    top.set(ylabel=_FIELD, xlim=(run.xi[-1], 0))
+    top.set(ylabel=_FIELD, xlim=(0, run.xi[-1]))
     middle.plot(run.xi, run.n_e / run.nu, color=DENSITY, lw=1.1)
     middle.set(ylabel="density $n_e/\\bar n$", ylim=(0, min(middle.get_ylim()[1], 15)))
     bottom.plot(run.electrons.xi, run.electrons.u_z, ".", ms=1.5, color=GREY, rasterized=True)
-    bottom.set(xlabel=_XI, ylabel="momentum $u_z$")
+    bottom.set(xlabel="ξ (λ)", ylabel="momentum $u_z$")
     starts = np.r_[0, run.bucket_ends[:-1]]
     for k, (start, end) in enumerate(zip(starts, run.bucket_ends, strict=True), 1):
         trapped = run.bucket(k).electrons
-        bottom.plot(trapped.xi, trapped.u_z, ".", ms=3, color=_BUCKET_COLOURS[k - 1])
+        bottom.plot(trapped.xi, trapped.u_z, ".", ms=3, color=bucket_colour(k))
         if end > start:
             place = bottom.get_xaxis_transform()
-            bottom.text((start + end) / 2, 1, f"bucket {k}", ha="center", transform=place)
+            name = f"bucket {k}" if k == 1 or run.buckets <= _NAMED_BUCKETS else str(k)
+            bottom.text((start + end) / 2, 1, name, ha="center", transform=place)
             for axes in (top, middle, bottom):
                 axes.axvline(end, color=GREY, lw=0.6, ls=":")
     legend_on_top(figure, top)
     return figure
 
 
+@styled
 def bunch_origin(run: Simulation) -> Figure:
     """Draw where on the profile the trapped electrons started, and how fast each has become."""
     figure, (left, right) = panels(1, 2)
@@ -71,7 +92,8 @@ def bunch_origin(run: Simulation) -> Figure:
         left.plot(z, profile(z) / run.nu, color=DENSITY)
         if Z is not None and len(Z):
             left.set_xlim(profile.start, min(2 * Z.max() - profile.start, z[-1]))
-    for k, colour in enumerate(_BUCKET_COLOURS, 1):
+    for k in range(1, run.buckets + 1):
+        colour = bucket_colour(k)
         trapped = run.bucket(k).electrons
         if len(trapped) and trapped.Z is not None and profile is not None:
             left.plot(trapped.Z, profile(trapped.Z) / run.nu, ".", color=colour)
@@ -84,6 +106,7 @@ def bunch_origin(run: Simulation) -> Figure:
     return figure
 
 
+@styled
 def beam_loading(runs: Runs) -> Figure:
     """Draw the field around each run's main bunch, and beside it the bunch's phase space.
 
@@ -106,13 +129,14 @@ def beam_loading(runs: Runs) -> Figure:
     if not spans:
         say_empty(right)
     spans = spans or [empty.turning_points(2)[0]]
-    limits = max(spans) + empty.xi_H / 6, min(spans) - empty.xi_H / 4
-    left.set(xlabel="ξ (λ); the front is on the right", ylabel=_FIELD, xlim=limits)
+    limits = min(spans) - empty.xi_H / 4, max(spans) + empty.xi_H / 6
+    left.set(xlabel="ξ (λ); the head is on the left", ylabel=_FIELD, xlim=limits)
     right.set(xlabel="ξ (λ)", ylabel="momentum $u_z$", ylim=(0, 1.05 * right.get_ylim()[1]))
     legend_on_top(figure, left)
     return figure
 
 
+@styled
 def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
     """Draw the energy spectrum of the bunch of one run, or of several named ones.
 
@@ -155,7 +179,8 @@ def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
 
 def _stack_buckets(axes: Any, run: Simulation, edges: Array) -> None:
     below = np.zeros(len(edges) - 1)
-    for k, colour in zip(range(1, run.buckets + 1), cycle(_BUCKET_COLOURS)):
+    for k in range(1, run.buckets + 1):
+        colour = bucket_colour(k)
         bunch = run.bucket(k)
         if bunch.charge_pc:
             above = below + bunch.spectrum_pc(edges)[0]
@@ -164,6 +189,7 @@ def _stack_buckets(axes: Any, run: Simulation, edges: Array) -> None:
             below = above
 
 
+@styled
 def histories(runs: Runs) -> Figure:
     """Draw the largest u_z and the pulse's loss of energy against ct."""
     figure, (left, right) = panels(1, 2, sharex=True)

@@ -8,15 +8,16 @@ import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
+from .._table import number
 from ..kinetic.result import History, Simulation
 from ..plane import Wake
-from .style import BLACK, BLUE, GREEN, LASER, MODEL, PUBLISHED, PURPLE, panels
+from .style import BLACK, BLUE, GREEN, GREY, LASER, MODEL, PUBLISHED, PURPLE, panels, styled
 
 Runs = Mapping[str, Simulation]
 Curve = tuple[Any, Any]  # times ct, and the values then
 
 _PLANE = {"color": MODEL["plane"], "lw": 1.0, "ls": "--", "label": "plane model", "zorder": 4}
-_FIELD = "accelerating field ($mc^2$/λ)"
+_FIELD = "accelerating field F"
 
 
 def _styles(runs: Runs) -> dict[str, dict[str, Any]]:
@@ -37,6 +38,7 @@ def _legend(figure: Figure, axes: Any, columns: int = 5) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=columns)
 
 
+@styled
 def compare_fields(runs: Runs, plane: Wake | None = None) -> Figure:
     """Draw the field and the density of named runs against ξ, and a uniform wake if given."""
     figure, (top, bottom) = panels(2, height=4.6, sharex=True)
@@ -50,29 +52,41 @@ def compare_fields(runs: Runs, plane: Wake | None = None) -> Figure:
         bottom.plot(xi, plane.n_e(xi) / plane.nu, **_PLANE)
     outline = first.a / first.a.max() * abs(first.E_z).max()
     top.fill_between(first.xi, outline, color=LASER, alpha=0.2, lw=0, label="pulse", zorder=0)
-    top.set(ylabel=_FIELD.replace(" (", "\n("), xlim=(xi[-1], 0))
-    bottom.set(xlabel="ξ (λ); the pulse moves to the right", ylabel="density $n_e/\\bar n$")
+    top.set(ylabel=_FIELD, xlim=(0, xi[-1]))
+    bottom.set(xlabel="ξ (λ)", ylabel="density $n_e/\\bar n$")
     bottom.set_ylim(0, min(bottom.get_ylim()[1], 15))
     _legend(figure, top, 6)
     return figure
 
 
+@styled
 def compare_snapshots(*instants: Runs) -> Figure:
-    """Draw a row for each instant: the fields of its named runs, and their phase space."""
-    height = 0.9 + 1.9 * len(instants)
-    figure, grid = panels(len(instants), 2, height=height, sharex=True, squeeze=False)
-    for (left, right), runs in zip(grid, instants, strict=True):
-        for run, style in zip(runs.values(), _styles(runs).values(), strict=True):
-            left.plot(run.xi, -run.E_z, **style)
-            size = {"fbpic": 6, "pic": 2.5}.get(run.model, 1)
-            dots = style | {"ls": "", "marker": "o", "ms": size, "mew": 0}
-            right.plot(run.electrons.xi, run.electrons.u_z, rasterized=True, **dots)
-        left.set(ylabel=_FIELD.replace(" (", "\n("), title=f"ct = {run.ct:.0f} λ")
-        right.set_ylabel("$u_z$")
-    for axes in grid[-1]:
-        axes.set(xlabel="ξ (λ)", xlim=(run.xi[-1], 0))
+    """Draw a column for each instant: the fields of its named runs, and each one's phase space."""
+    rows = 1 + max(map(len, instants))
+    figure, grid = panels(rows, len(instants), height=1 + 1.3 * rows, sharex=True, squeeze=False)
+    for (fields, *spaces), runs in zip(grid.T, instants, strict=True):
+        top = max(run.electrons.u_z.max(initial=1.0) for run in runs.values())
+        for axes, (name, style) in zip(spaces, _styles(runs).items(), strict=False):
+            run = runs[name]
+            fields.plot(run.xi, -run.E_z, **style)
+            _draw_phase_space(axes, run, name, top)
+        fields.set(title=f"ct = {run.ct:.0f} λ", xlim=(0, run.xi[-1]))
+        spaces[-1].set_xlabel("ξ (λ)")
+    grid[0, 0].set_ylabel("field F")
+    for axes in grid[1:, 0]:
+        axes.set_ylabel("$u_z$")
     _legend(figure, grid[0, 0])
     return figure
+
+
+def _draw_phase_space(axes: Any, run: Simulation, name: str, top: float) -> None:
+    """Draw a run's electrons, with the bunch in its model's colour, and name the largest u_z."""
+    everyone, bunch = run.electrons, run.bunch.electrons
+    axes.plot(everyone.xi, everyone.u_z, ".", ms=1, color=GREY, rasterized=True)
+    axes.plot(bunch.xi, bunch.u_z, ".", ms=2.5, color=MODEL[run.model])
+    words = f"{name}\ntop: {number(everyone.u_z.max(initial=0), '', 3 if top > 99 else 2)}"
+    axes.text(0.03, 0.97, words, va="top", fontsize=9, transform=axes.transAxes)
+    axes.set_ylim(top=1.1 * top)
 
 
 def _histories(runs: Runs) -> list[tuple[History, dict[str, Any]]]:
@@ -89,6 +103,7 @@ def _points(published: Mapping[str, Curve] | None) -> list[tuple[Curve, dict[str
     ]
 
 
+@styled
 def compare_momenta(
     runs: Runs, plane: Curve | None = None, published: Mapping[str, Curve] | None = None
 ) -> Figure:
@@ -112,6 +127,7 @@ def compare_momenta(
     return figure
 
 
+@styled
 def compare_depletion(
     runs: Runs, plane: Curve | None = None, published: Mapping[str, Curve] | None = None
 ) -> Figure:

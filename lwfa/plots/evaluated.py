@@ -9,7 +9,18 @@ from matplotlib.figure import Figure
 from .._table import number
 from ..plane import Evaluation, follow_sheets
 from ..units import ELECTRON_MEV
-from .style import BLACK, BUNCH, DENSITY, GREY, LASER, WAKE_COLOURS, label, legend_above, panels
+from .style import (
+    BLACK,
+    BUNCH,
+    DENSITY,
+    GREY,
+    LASER,
+    WAKE_COLOURS,
+    label,
+    legend_above,
+    panels,
+    styled,
+)
 
 
 def _draw_gas(axes: Any, evaluation: Evaluation, low: float, high: float) -> None:
@@ -30,6 +41,7 @@ def _draw_gas(axes: Any, evaluation: Evaluation, low: float, high: float) -> Non
     axes.set_ylabel(f"density ($10^{{{power}}}$ cm$^{{-3}}$)")
 
 
+@styled
 def profile(evaluation: Evaluation) -> Figure:
     """Draw the density against z, with the breaking point; beside it the ramp, if that is tiny."""
     gas, main, um = evaluation.profile, evaluation.downramp, evaluation.pulse.scale.um
@@ -56,6 +68,7 @@ def profile(evaluation: Evaluation) -> Figure:
     return figure
 
 
+@styled
 def energy(evaluation: Evaluation) -> Figure:
     """Draw the first sheet's energy against z. Past the model's limit the line is dashed."""
     figure, axes = panels(height=3.0)
@@ -90,6 +103,7 @@ def energy(evaluation: Evaluation) -> Figure:
     return figure
 
 
+@styled
 def overview(evaluation: Evaluation) -> Figure:
     """Draw a profile above the wake that it makes, as the pulse sees it, with the first sheet."""
     pulse, gas, plateau = evaluation.pulse, evaluation.profile, evaluation.plateau

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..optimize import BeamDesign
-from .style import BLACK, BUNCH, DENSITY, GREY, LASER, label, panels
+from .style import BLACK, BUNCH, DENSITY, GREY, LASER, label, panels, styled
 
 
+@styled
 def jet(design: BeamDesign) -> Figure:
     """Draw the gas with the laser's focus, and the spectrum within the cone."""
     figure, (left, right) = panels(1, 2, height=3.3)
@@ -38,6 +39,7 @@ def _draw_spectrum(axes: Any, design: BeamDesign) -> None:
     axes.set_title(f"{design.band_charge_pc:.0f} pC in the band (grey)")
 
 
+@styled
 def fragility(design: BeamDesign) -> Figure:
     """Draw where the line goes, and its charge, with one drift at a time."""
     figure, (left, right) = panels(1, 2, height=3.3, sharey=True)

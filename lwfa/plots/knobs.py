@@ -1,12 +1,14 @@
-"""Sliders that redraw a figure."""
+"""What a reader can work in a notebook: sliders that redraw a figure, and a folded table."""
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
+from .._table import Table, typeset
 from ..errors import InputError
 
 
@@ -58,3 +60,14 @@ def sliders(draw: Callable[..., Figure], ranges: Mapping[str, tuple[float, float
     output = display(figure(), display_id=True)
     for knob in knobs:
         knob.observe(redraw, "value")
+
+
+@dataclass(frozen=True)
+class Folded(Table):
+    """A table that Jupyter shows folded under its title, for the numbers in an answer."""
+
+    title: str = "The numbers in these answers, as computed"
+
+    def _repr_html_(self) -> str:
+        table = Table(self.rows, self.header)._repr_html_()
+        return f"<details><summary>{typeset(self.title)}</summary>{table}</details>"

@@ -18,7 +18,7 @@ from ..plane import Evaluation, evaluate
 from ..plane.ramps import find_ramps
 from ..pulse import Measurement, Pulse
 from . import evaluated
-from .style import GREY, VERMILION, panels
+from .style import GREY, VERMILION, panels, styled
 
 # The form's text boxes: each is an option of a reader, with an example.
 _PROFILE_BOXES = {
@@ -42,6 +42,7 @@ _PULSE_BOXES = {
 }
 
 
+@styled
 def lineouts(pulse: Pulse, raw: Profile, smoothed: Mapping[str, Profile]) -> Figure:
     """Draw a table's rows as dots under smoothed versions, and enlarge the steepest downramp."""
     raw, um = raw.for_pulse(pulse), pulse.scale.um
@@ -65,6 +66,7 @@ def lineouts(pulse: Pulse, raw: Profile, smoothed: Mapping[str, Profile]) -> Fig
     return figure
 
 
+@styled
 def traces(pulses: Mapping[str, Pulse]) -> Figure:
     """Draw the intensity of pulses against time from their peaks, on linear and log scales.
 

@@ -1,14 +1,19 @@
 """Designing for the beam: profiles side by side, what a narrow spectrum costs, and tolerances."""
 
 import numpy as np
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..optimize.spread import SpreadDesign
 from ..optimize.tolerances import PARAMETERS, ToleranceMap
 from .bunch import Runs, legend_on_top, named_runs, say_empty
-from .style import BLUE, BUNCH, GREEN, GREY, ORANGE, panels
+from .style import BLUE, BUNCH, GREEN, GREY, ORANGE, SKY, YELLOW, panels, styled
+
+_KEPT = 0.95  # of the design's F, as in the table of tolerances
 
 
+@styled
 def downramps(runs: Runs) -> Figure:
     """Draw the profiles of named runs in lab units, with the origins of their bunches."""
     figure, axes = panels()
@@ -26,6 +31,7 @@ def downramps(runs: Runs) -> Figure:
     return figure
 
 
+@styled
 def trade_off(design: SpreadDesign) -> Figure:
     """Draw every profile that the search tried, by its charge, energy and spread."""
     figure, (left, right) = panels(1, 2, height=3.7, sharex=True)
@@ -52,22 +58,26 @@ def trade_off(design: SpreadDesign) -> Figure:
     return figure
 
 
+@styled
 def tolerance_map(result: ToleranceMap) -> Figure:
-    """Draw the first electron's gain, and its bucket, as two parameters of a design drift."""
-    from matplotlib import colormaps
-    from matplotlib.colors import BoundaryNorm
-
-    figure, (left, right) = panels(1, 2, height=3.5, sharex=True, sharey=True)
-    drift, lost = 100 * result.drift, result.bucket == 0
-    gain = left.pcolormesh(drift, drift, np.ma.array(result.F, mask=lost), vmin=0.7, vmax=1)
-    figure.colorbar(gain, ax=left, label="F over the design's", extend="both")
-    numbers = np.arange(1, max(result.bucket.max(), 3) + 1)
-    steps = BoundaryNorm(np.r_[0, numbers] + 0.5, 256)
-    bucket = np.ma.array(result.bucket, mask=lost)
-    mesh = right.pcolormesh(drift, drift, bucket, cmap=colormaps["cividis"], norm=steps)
-    figure.colorbar(mesh, ax=right, label="bucket", ticks=numbers)
-    for axes in (left, right):
-        axes.plot(0, 0, "*", ms=13, color=BUNCH, mec="white")
-        axes.set_xlabel(f"drift of {PARAMETERS[result.x_name]} (%)")
-    left.set(ylabel=f"drift of {PARAMETERS[result.y_name]} (%)", title="white: not trapped")
+    """Draw what becomes of the first sheet as two parameters of a design drift."""
+    figure, axes = panels(height=3.9)
+    drift = 100 * result.drift
+    nominal = abs(drift).argmin()
+    fates = {
+        f"is trapped as designed, with {100 * _KEPT:.0f} % of F or more": GREEN,
+        "is trapped in that bucket, in a weaker field": YELLOW,
+        "is trapped in another bucket": SKY,
+        "slips back (later sheets may be trapped)": "0.9",
+    }
+    elsewhere = result.bucket != result.bucket[nominal, nominal]
+    fate = np.select([result.bucket == 0, elsewhere, result.F < _KEPT], [3, 2, 1], 0)
+    colours = ListedColormap(list(fates.values()))
+    axes.pcolormesh(drift, drift, fate, cmap=colours, vmin=-0.5, vmax=3.5)
+    (star,) = axes.plot(0, 0, "*", ms=14, color=BUNCH, mec="white", label="the design")
+    axes.set_xlabel(f"drift of {PARAMETERS[result.x_name]} (%)")
+    axes.set_ylabel(f"drift of {PARAMETERS[result.y_name]} (%)")
+    keys = [Patch(color=colour, label=text) for text, colour in fates.items()]
+    beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "alignment": "left"}
+    axes.legend(handles=[*keys, star], title="The first sheet to break", **beside)
     return figure

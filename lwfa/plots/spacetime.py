@@ -5,22 +5,28 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..density import Profile
 from ..plane import Evaluation, Sheets, follow_sheets
-from .style import BLACK, BLUE, BUNCH, DENSITY, GREY, LASER, ORANGE, YELLOW, panels
+from .style import BLACK, BLUE, BUNCH, DENSITY, GREY, LASER, ORANGE, YELLOW, panels, styled
 
 _Box = tuple[float, float, float, float]  # the least and greatest z, then ct
 
 
 def draw_density(axes: Any, evaluation: Evaluation, low: float, high: float) -> None:
-    """Draw the profile between two z, in units of its plateau."""
-    gas = evaluation.profile
+    """Draw an evaluation's profile between two z, in units of its plateau."""
+    draw_gas_over_plateau(axes, evaluation.profile, evaluation.nu, low, high)
+
+
+def draw_gas_over_plateau(axes: Any, gas: Profile, nu: float, low: float, high: float) -> None:
+    """Draw a profile between two z, in units of a density ν."""
     z = np.union1d(np.linspace(low, high, 400), gas.z[(low < gas.z) & (gas.z < high)])
-    density = gas(z) / evaluation.nu
+    density = gas(z) / nu
     axes.fill_between(z, density, color=DENSITY, alpha=0.13, lw=0)
     axes.plot(z, density, color=DENSITY)
     axes.set(ylabel=r"$n_0/\bar n$", xlim=(low, high), ylim=(0, 1.12 * density.max()))
 
 
+@styled
 def worldlines(evaluation: Evaluation) -> Figure:
     """Draw the sheets in the plane of z and ct under their profile, and enlarge the breaking.
 

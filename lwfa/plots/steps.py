@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from .._table import number
 from ..optimize import DensityScan, DownrampGuess, delta_Z_bounds, scan_densities
 from ..plane import Evaluation, Wake, wake
-from .style import BLUE, BUNCH, DENSITY, FIELD, GREY, ORANGE, label, legend_above, panels
+from .style import BLUE, BUNCH, DENSITY, FIELD, GREY, ORANGE, label, legend_above, panels, styled
 from .uniform import shade_pulse
 
 _NU = "density $ν = n/n_{cr}$"
 
 
+@styled
 def density_scan(scan: DensityScan) -> Figure:
     """Draw h − 1 and j against the density, with their maxima."""
     figure, both = panels(1, 2, height=3.2)
@@ -40,6 +41,7 @@ def _draw_peak_field(axes: Any, scan: DensityScan, chosen: Wake) -> None:
     axes.set_xlim(left=min(scan.nu_j / 50, chosen.nu / 1.5))
 
 
+@styled
 def plateau(scan: DensityScan, chosen: Wake) -> Figure:
     """Draw a plateau on the curve of the peak field, and its wake over the best one."""
     figure, (left, right) = panels(1, 2, height=3.2, width_ratios=(1, 1.7))
@@ -49,7 +51,7 @@ def plateau(scan: DensityScan, chosen: Wake) -> Figure:
     shade_pulse(right, scan.pulse)
     right.plot(xi, -best.E_z(xi), color=GREY, lw=1, label="best plateau")
     right.plot(xi, -chosen.E_z(xi), color=BUNCH, label="this plateau")
-    right.set(xlabel="ξ (λ)", ylabel="field $-eE_zλ/mc^2$", xlim=(xi[-1], 0))
+    right.set(xlabel="ξ (λ)", ylabel="accelerating field F", xlim=(0, xi[-1]))
     digits, power = f"{chosen.nu * scale.cm3:.1e}".split("e+")
     field = number(chosen.F_max * scale.gv_per_m, "GV/m", 3)
     left.set_title(rf"${digits} \times 10^{{{power}}}$ cm$^{{-3}}$: {field}")
@@ -57,6 +59,7 @@ def plateau(scan: DensityScan, chosen: Wake) -> Figure:
     return figure
 
 
+@styled
 def line_lambda(guess: DownrampGuess) -> Figure:
     """Draw the line Λ between the bounds on δZ, and K₁ along it."""
     figure, (left, right) = panels(1, 2, height=3.3, sharex=True)
@@ -76,6 +79,7 @@ def line_lambda(guess: DownrampGuess) -> Figure:
     return figure
 
 
+@styled
 def four_steps(evaluation: Evaluation) -> Figure:
     """Draw how the first four steps build a profile, from its end to its start."""
     figure, grid = panels(2, 2, height=4.6)
@@ -97,6 +101,7 @@ def four_steps(evaluation: Evaluation) -> Figure:
     return figure
 
 
+@styled
 def ramp_scan(evaluations: Sequence[Evaluation]) -> Figure:
     """Draw δs and F against the length of the downramp, in one colour for each bucket."""
     figure, (top, bottom) = panels(2, height=4.4, sharex=True)

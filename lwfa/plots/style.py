@@ -1,6 +1,8 @@
 """One look for every figure, in Okabe and Ito's colour-blind-safe palette."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -26,32 +28,52 @@ WAKE_COLOURS = LinearSegmentedColormap.from_list("wake", [BLUE, "white", VERMILI
 WIDTH = 8.0  # inches
 
 
+_STYLE: dict[Any, Any] = {
+    "figure.figsize": (WIDTH, 3.4),
+    "figure.dpi": 110,
+    "figure.constrained_layout.use": True,
+    "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK]),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.6,
+    "image.cmap": "viridis",
+}
+
+_Arguments = ParamSpec("_Arguments")
+_Drawn = TypeVar("_Drawn")
+
+
 def use_style() -> None:
-    """Set matplotlib's defaults to the look of the notebooks."""
-    mpl.rcParams.update(
-        {
-            "figure.figsize": (WIDTH, 3.4),
-            "figure.dpi": 110,
-            "figure.constrained_layout.use": True,
-            "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK]),
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.titlelocation": "left",
-            "axes.titlesize": 10,
-            "axes.formatter.use_mathtext": True,
-            "axes.formatter.useoffset": False,
-            "font.size": 10,
-            "legend.frameon": False,
-            "legend.fontsize": 9,
-            "lines.linewidth": 1.6,
-            "image.cmap": "viridis",
-        }
-    )
+    """Set matplotlib's defaults to the look of the notebooks. Nothing else changes them."""
+    mpl.rcParams.update(_STYLE)
 
 
+def styled(draw: Callable[_Arguments, _Drawn]) -> Callable[_Arguments, _Drawn]:
+    """Make a function draw in our style, and leave the user's settings as they were."""
+
+    @wraps(draw)
+    def in_style(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Drawn:
+        # Not rc_context, which would also undo what Jupyter's backend sets up at the first figure.
+        theirs = {key: mpl.rcParams[key] for key in _STYLE}
+        use_style()
+        try:
+            return draw(*args, **kwargs)
+        finally:
+            mpl.rcParams.update(theirs)
+
+    return in_style
+
+
+@styled
 def panels(rows: int = 1, columns: int = 1, *, height: float | None = None, **options: Any) -> Any:
     """Return a figure of the standard width and its axes; options go to ``plt.subplots``."""
-    use_style()
     return plt.subplots(rows, columns, figsize=(WIDTH, height or 1.2 + 2.1 * rows), **options)
 
 
@@ -64,3 +86,15 @@ def label(axes: Any, text: str, point: Any, offset: Any = (0, 0), **options: Any
     """Write a word at an offset (in points) from a data point; options go to ``annotate``."""
     options = {"ha": "center", "va": "center"} | options
     axes.annotate(text, point, offset, textcoords="offset points", **options)
+
+
+def point_at(axes: Any, text: str, point: Any, offset: Any, color: str = BLACK) -> None:
+    """Write some words at an offset (in points) from a data point, with a line to it."""
+    line = {"arrowstyle": "-", "color": color, "lw": 0.7, "shrinkB": 4}
+    label(axes, text, point, offset, color=color, fontsize=9, arrowprops=line)
+
+
+def measure(axes: Any, start: Any, end: Any, color: str = BLACK) -> None:
+    """Draw a double arrow between two data points."""
+    arrow = {"arrowstyle": "<->", "color": color, "lw": 0.9, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", end, start, arrowprops=arrow)

@@ -9,7 +9,19 @@ from matplotlib.figure import Figure
 from .. import plane
 from ..plane import Wake
 from ..pulse import Pulse
-from .style import BLACK, BLUE, DENSITY, FIELD, GREY, LASER, SKY, label, legend_above, panels
+from .style import (
+    BLACK,
+    BLUE,
+    DENSITY,
+    FIELD,
+    GREY,
+    LASER,
+    SKY,
+    label,
+    legend_above,
+    panels,
+    styled,
+)
 
 
 def shade_pulse(axes: Any, pulse: Pulse) -> None:
@@ -23,6 +35,7 @@ def _cycles(pulse: Pulse) -> Any:
     return np.linspace(0, pulse.length, int(np.clip(40 * pulse.length, 400, 20_000)))
 
 
+@styled
 def pulse(pulse: Pulse) -> Figure:
     """Draw the pulse's field with its carrier, and v = a⊥² with its cycle average."""
     figure, (left, right) = panels(1, 2, height=2.9)
@@ -33,12 +46,13 @@ def pulse(pulse: Pulse) -> Figure:
     left.plot(xi, -envelope, color=BLACK, lw=1.2)
     right.plot(xi, a_x**2 + a_y**2, color=LASER, lw=0.7, label="every cycle")
     right.plot(xi, pulse.v_average(xi), color=BLACK, lw=1.2, label="cycle average $v_a$")
-    for axes, name in ((left, "$a = eA/mc^2$"), (right, "$v = a^2$")):
+    for axes, name in ((left, "$a = eA/mc$"), (right, "$v = a^2$")):
         axes.set(xlabel="ξ (λ)", ylabel=name, xlim=(0, pulse.length))
         legend_above(axes)
     return figure
 
 
+@styled
 def sheet_motion(averaged: Wake, resolved: Wake) -> Figure:
     """Draw Δ(ξ) and s(ξ) for the averaged and the carrier-resolved pulse, and enlarge its peak."""
     pulse = averaged.pulse
@@ -59,6 +73,7 @@ def sheet_motion(averaged: Wake, resolved: Wake) -> Figure:
     return figure
 
 
+@styled
 def phase_portrait(wake: Wake) -> Figure:
     """Draw a sheet's path in the plane of Δ and s, with the turning points P₀ … P₃."""
     figure, axes = panels(height=3.8)
@@ -84,8 +99,9 @@ def phase_portrait(wake: Wake) -> Figure:
     return figure
 
 
+@styled
 def wake(wake: Wake) -> Figure:
-    """Draw the electron density and the accelerating field, with the pulse running to the right."""
+    """Draw the electron density and the accelerating field against ξ."""
     figure, (top, bottom) = panels(2, height=4.2, sharex=True)
     xi = np.linspace(0, max(wake.xi_first + 2.7 * wake.xi_H, wake.pulse.length), 3000)
     force = -wake.E_z(xi)
@@ -98,13 +114,14 @@ def wake(wake: Wake) -> Figure:
     bottom.plot(xi, force, color=FIELD)
     bottom.fill_between(xi, np.maximum(force, 0), color=FIELD, alpha=0.2, lw=0)
     for k in (1, 2, 3):
-        crest = wake.turning_points(k)[0]
-        label(bottom, f"bucket {k}", (crest, -wake.E_z(crest)), (0, 9), fontsize=9)
-    bottom.set(xlabel="ξ = ct − z (λ)", xlim=(xi[-1], 0))
-    bottom.set(ylabel="field $-eE_zλ/mc^2$", ylim=(1.1 * force.min(), 1.4 * force.max()))
+        peak = wake.turning_points(k)[0]
+        label(bottom, f"bucket {k}", (peak, -wake.E_z(peak)), (0, 9), fontsize=9)
+    bottom.set(xlabel="ξ = ct − z (λ)", xlim=(0, xi[-1]))
+    bottom.set(ylabel="accelerating field F", ylim=(1.1 * force.min(), 1.4 * force.max()))
     return figure
 
 
+@styled
 def back_reaction(wake: Wake, xi_plus: Sequence[float]) -> Figure:
     """Draw the pulse's field, v and v_a at some values of ξ₊ = ct + z, over the frozen pulse's.
 

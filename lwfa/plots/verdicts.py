@@ -1,14 +1,16 @@
 """The report's findings in words, true for any pulse and profile."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from .._table import Table, number, typeset
+from .._version import __version__
 from ..density import VACUUM
 from ..errors import InputError
-from ..kinetic import Simulation, simulate
+from ..kinetic import Bunch, Simulation, simulate
 from ..kinetic.trapping import BUCKETS, leading_bucket
 from ..optimize import BeamDesign, Design
 from ..plane import Evaluation, depletion
@@ -21,12 +23,31 @@ class Sentence:
     """Plain text that shows as a paragraph, and never as markup."""
 
     text: str
+    lead: str = ""  # in bold, before the text
+    look: str = "finding"  # its class in the page's style sheet
 
     def __repr__(self) -> str:
-        return self.text
+        return f"{self.lead} {self.text}".strip()
 
     def _repr_html_(self) -> str:
-        return f'<p class="finding">{typeset(self.text)}</p>'
+        lead = f"<b>{typeset(self.lead)}</b> " if self.lead else ""
+        return f'<p class="{self.look}">{lead}{typeset(self.text)}</p>'
+
+
+def whether_it_holds(design: Design) -> Sentence:
+    """Give the verdict on the models, in the words that the terminal has."""
+    return Sentence(design.verdict.advice, f"{design.verdict._title()}.")
+
+
+def its_numbers(design: Design) -> Sentence:
+    """Put the figures behind the verdict on one line."""
+    return Sentence(" · ".join(": ".join(row) for row in design.verdict._rows()), look="small")
+
+
+def provenance(command: str | None) -> Sentence:
+    """Say when, by which version and by what command the report was made."""
+    made = f"Made on {date.today().isoformat()} by lwfa {__version__}"
+    return Sentence(f"{made}, with: {command}" if command else f"{made}.", look="small")
 
 
 def headline(design: Design) -> Sentence:
@@ -84,8 +105,13 @@ def _beam_headline(design: BeamDesign) -> str:
         text = f"Build the jet below, {length} long, and {focus}."
     if abs(design.reading.peak_mev / aim.target_mev - 1) > aim.band and design.warnings:
         return f"{design.warnings[0]} {text}"
+    return text
+
+
+def _in_the_band(design: BeamDesign) -> str:
+    aim = design.aim
     return (
-        f"{text} Then {design._with_error('band_charge_pc', 'pC')} leave the gas within "
+        f"{design._with_error('band_charge_pc', 'pC')} leave the gas within "
         f"{100 * aim.band:g} % of {aim.target_mev:g} MeV and {1e3 * aim.cone:g} mrad of the axis."
     )
 
@@ -111,36 +137,41 @@ def _spread_headline(summary: dict[str, Any]) -> str:
 
 
 def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
-    """Run the envelope model, or rz where the plane model fails, or say why that is too slow.
+    """Run the envelope model, or rz for a laser with a waist, or say why that is too slow.
 
     A design for a narrow spectrum or for a beam is followed as it was judged.
     """
     is_plane = design.verdict.model == "plane" and not isinstance(design, BeamDesign)
-    ct, refine = _plane_distance(design) if is_plane else _beam_distance(design), 1.0
-    buckets = BUCKETS
+    ct = _plane_distance(design) if is_plane else _beam_distance(design)
+    refine, buckets = 1.0, BUCKETS
+    models = ["envelope"] if is_plane else ["rz"]
     if _has_spread(design):
         judged = design.summary()["model"]
         ct = judged["ct"]
         if is_plane:
             refine, buckets = 2.0, len(judged.get("buckets", ())) or BUCKETS
+    elif is_plane and design.pulse.waist is not None:
+        models.insert(0, "rz")  # for its pC and mrad, if that is quick
     if isinstance(design, BeamDesign):
         ct = duration(design.until, "until", design.pulse.scale)
         refine, buckets = design.refine, design.buckets
     if until is not None:
         ct = duration(until, "until", design.pulse.scale)
-    try:
-        return simulate(
-            design.pulse,
-            design.profile,
-            until=f"{ct} lambda",
-            model="envelope" if is_plane else "rz",
-            refine=refine,
-            buckets=buckets,
-            progress=False,
-            time_limit="2 min" if is_plane else "10 min",
-        )
-    except InputError as refusal:
-        return Sentence(f"The bunch was not followed. {refusal}")
+    for model in models:
+        try:
+            return simulate(
+                design.pulse,
+                design.profile,
+                until=f"{ct} lambda",
+                model=model,
+                refine=refine,
+                buckets=buckets,
+                progress=False,
+                time_limit="2 min" if is_plane else "10 min",
+            )
+        except InputError as error:
+            refusal = error
+    return Sentence(f"The bunch was not followed. {refusal}")
 
 
 def _ramp_end(result: Evaluation) -> float:
@@ -170,18 +201,29 @@ def _beam_distance(design: Design) -> float:
     return min(z, verdict.z_rz or z) - profile.start
 
 
-def real_bunch(run: Simulation) -> Sentence:
-    """Say what bunch a real beam makes: in the first bucket that holds charge, and in all."""
-    where = f"With its real waist, at ct = {number(run.ct * run.pulse.scale.um, 'µm', 3)}"
-    if (k := _leading_bucket(run)) is None:
-        return Sentence(f"{where}, this laser has trapped no electrons in the buckets followed.")
-    bunch = run.bucket(k)
-    return Sentence(
-        f"{where}, this laser has a bunch of {number(run.bunch.charge_pc, 'pC', 2)}. Its leading "
-        f"part, in bucket {k}, has {number(bunch.charge_pc, 'pC', 2)} at "
-        f"{number(bunch.energy_mev, '', 2)} ± {number(bunch.energy_rms_mev, 'MeV', 2)}, with a "
-        f"divergence of {number(bunch.divergence_mrad, 'mrad', 2)}."
-    )
+def the_bunch(design: Design, run: Simulation | Sentence) -> Sentence:
+    """Say in a line what comes out: energy and spread and, of a real beam, pC and mrad."""
+    if isinstance(run, Sentence):
+        return run
+    lead = f"The bunch, at ct = {number(run.ct * run.pulse.scale.um, 'µm')}:"
+    if run.uz_max is None:
+        return Sentence(f"none. No electron is trapped in the first {run.buckets} buckets.", lead)
+    text = f"{_figures(run.bunch)}."
+    if isinstance(design, BeamDesign) and run.model == "rz":
+        return Sentence(f"{_in_the_band(design)} At all energies and angles it has {text}", lead)
+    k = _leading_bucket(run) if run.maps is not None else None
+    if k is not None and len(run.bucket(k).electrons) < len(run.bunch.electrons):
+        text += f" Its leading part, in bucket {k}, has {_figures(run.bucket(k))}."
+    return Sentence(text, lead)
+
+
+def _figures(bunch: Bunch) -> str:
+    spread = number(100 * (bunch.spread or 0), "%", 2)
+    energy = f"{number(bunch.energy_mev, 'MeV', 2)} ± {spread} rms"
+    if bunch.charge_pc is None:
+        return f"{number(bunch.charge_pc_per_um2, 'pC/µm²', 2)} at {energy}"
+    divergence = number(bunch.divergence_mrad, "mrad", 2)
+    return f"{number(bunch.charge_pc, 'pC', 2)} at {energy}, with a divergence of {divergence}"
 
 
 def _leading_bucket(run: Simulation) -> int | None:
@@ -208,7 +250,7 @@ def _side_by_side(result: Evaluation, run: Simulation) -> Table:
         ("highest energy", number(expected, "MeV", 2), number(found, "MeV", 2)),
         ("charge", number(None), number(run.bunch.charge_pc, "pC", 2)),
     ]
-    title = f"At ct = {number(run.ct * run.pulse.scale.um, 'µm', 3)}"
+    title = f"At ct = {number(run.ct * run.pulse.scale.um, 'µm')}"
     return Table(rows, ("", "the plane model expected", "rz finds"), title)
 
 
@@ -217,13 +259,14 @@ def _agreement(result: Evaluation, run: Simulation) -> str:
         return "This run ends before the pulse reaches the main downramp."
     if not result.trapped:
         if run.uz_max is None:
-            return "With an evolving pulse, too, nothing is trapped in the first three buckets."
+            return f"With an evolving pulse, too, nothing is trapped in {run.buckets} buckets."
         return "Electrons are trapped all the same, by another breaking or as the pulse evolves."
     if run.uz_max is None:
-        return "No electron has passed u_z = 5 in the first three buckets by this time."
+        return f"No electron has passed u_z = 5 in the first {run.buckets} buckets by this time."
     path = result._path(run.ct)
     plane = float(np.interp(run.ct, path.ct, path.u_z))
-    text = f"The fastest electron has u_z = {run.uz_max:.0f}, and {plane:.0f} with a frozen pulse"
+    text = f"The fastest electron has u_z = {number(run.uz_max, '', 2)}, "
+    text += f"and {number(plane, '', 2)} with a frozen pulse"
     if path.z[-1] > (result.validity.z_limit or np.inf) + result.plateau.xi_H:
         text += " (an extrapolation past that model's limit)"
     if abs(run.uz_max - plane) < 0.1 * plane:

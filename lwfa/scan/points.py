@@ -245,5 +245,5 @@ def _report(point: Point, subject: Design) -> dict[str, bytes]:
 
     settings = checked_settings(subject.pulse, {"until": point.simulate.get("until")})
     with _ONE_REPORT, tempfile.TemporaryDirectory(prefix="lwfa-") as scratch:
-        _write_report_on(subject, scratch, settings)
+        _write_report_on(subject, scratch, settings | {"command": "lwfa scan"})
         return {path.name: path.read_bytes() for path in Path(scratch).iterdir()}

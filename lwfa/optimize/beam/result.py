@@ -16,6 +16,7 @@ from .changes import Change
 from .goal import SLOW, Goal, Reading
 
 _SPECTRUM_BINS = 200
+_COLUMNS = "in the band", "nearest line"
 _KEYS = {  # of a reading's fields, in a summary
     "band_charge_pc": "band_charge_pC",
     "cone_charge_pc": "cone_charge_pC",
@@ -89,23 +90,19 @@ class BeamDesign(Design):
 
     def fragility(self) -> Table:
         """Tabulate the bunch after small drifts of the laser and the gas."""
-        return self._table(self.drifts, "drift", "How fragile it is, on the search's grid")
+        rows = [_row(change) for change in self.drifts]
+        return Table(rows, ("drift", *_COLUMNS), "How fragile it is, on the search's grid")
 
     def limits(self) -> Table:
         """Tabulate what relaxing each binding limit brings at least. A new search may find more."""
-        changes = (*self.drifts[:1], *self.relaxed) if self.relaxed else ()
-        return self._table(changes, "relaxed", "The best jets found nearby with a limit relaxed")
-
-    def _table(self, changes: Iterable[Change], kind: str, title: str) -> Table:
-        rows = [
-            (
-                f"{change.name} {change.amount}".strip(),
-                number(change.reading.band_charge_pc, "pC", 2),
-                _line(change.reading),
-            )
-            for change in changes
-        ]
-        return Table(rows, (kind, "in the band", "nearest line"), title)
+        designed = self.drifts[:1] if self.relaxed else ()
+        rows = [_row(change) for change in designed]
+        for change in self.relaxed:
+            gains = all(change.reading.band_charge_pc > d.reading.band_charge_pc for d in designed)
+            rows.append(_row(change) if gains else (_row(change)[0], "no gain found"))
+        return Table(
+            rows, ("relaxed", *_COLUMNS), "The best jets found nearby with a limit relaxed"
+        )
 
     def summary(self) -> dict[str, Any]:
         """Return the keys of the evaluation and of the simulation, and the design's own."""
@@ -194,6 +191,11 @@ class BeamDesign(Design):
 def difference(first: Reading, second: Reading) -> Reading:
     """Return how far apart two readings are, figure by figure."""
     return Reading(*(abs(getattr(first, f.name) - getattr(second, f.name)) for f in fields(first)))
+
+
+def _row(change: Change) -> Row:
+    name = f"{change.name} {change.amount}".strip()
+    return name, number(change.reading.band_charge_pc, "pC", 2), _line(change.reading)
 
 
 def _line(reading: Reading) -> str:

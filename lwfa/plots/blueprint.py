@@ -1,0 +1,87 @@
+"""The gas to build, as a drawing with its dimensions."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._table import number
+from ..density import VACUUM
+from ..optimize import BeamDesign, Design
+from ..plane.direct import focus_of
+from .style import BLACK, DENSITY, GREY, LASER, label, measure, styled
+
+_SIZE = 5.2, 2.7  # inches: small, so that its words can be read on a phone
+_ROOMY = 0.2  # of the width: a stretch with room for its length above an arrow
+
+
+@styled
+def blueprint(design: Design) -> Figure:
+    """Draw a design's profile in lab units, with its lengths, its densities and the focus."""
+    gas, scale = design.profile, design.pulse.scale
+    corners = _corners_um(design)
+    is_open = gas.nu[-1] > VACUUM * design.evaluation.nu
+    span = max(corners[-1] - corners[0], design.evaluation.plateau.xi_H * scale.um)
+    end = max(gas.z_um[-1], corners[-1] + 0.8 * span * is_open)
+    power = math.floor(math.log10(gas.n_cm3.max()))
+    z = np.r_[gas.z_um[0], gas.z_um, end]
+    density = np.r_[0, gas.n_cm3, gas.n_cm3[-1]] / 10.0**power
+
+    figure, axes = plt.subplots(figsize=_SIZE, dpi=150)
+    axes.fill_between(z, density, color=DENSITY, alpha=0.15, lw=0)
+    axes.plot(z, density, color=DENSITY)
+    axes.set(xlabel="z (µm)", ylabel=f"electrons ($10^{{{power}}}$ cm$^{{-3}}$)")
+    axes.set(xlim=(z[0], end), ylim=(0, 1.55 * density.max()))
+    _draw_lengths(axes, corners, 1.2 * density.max())
+
+    words = {"color": DENSITY, "ha": "left"}
+    if len(corners) > 2 and design.evaluation.downramp:
+        peak, plateau = (n / 10.0**power for n in _densities_cm3(design))
+        label(axes, f"peak {peak:#.3g}", (corners[1], peak), (7, 0), **words)
+        label(axes, f"plateau {plateau:#.3g}", (corners[2], plateau), (9, -9), **words)
+    if design.pulse.waist is not None:
+        focus = focus_of(design.pulse, gas) * scale.um
+        axes.axvline(focus, ymax=0.1, color=LASER, lw=2.5)
+        axes.set_title(f"focus in vacuum at z = {number(focus, 'µm', 3)}", color=LASER, loc="right")
+    return figure
+
+
+def _corners_um(design: Design) -> list[float]:
+    """Return the z at which the gas starts, the downramp starts and ends, and the gas ends."""
+    gas, main, um = design.profile, design.evaluation.downramp, design.pulse.scale.um
+    if isinstance(design, BeamDesign) and "rise_um" in (jet := design.settings):
+        fall = jet["fall_um"] + jet.get("second_fall_um", 0)
+        lengths = 0, jet["rise_um"], fall, jet["plateau_length_um"], jet["exit_um"]
+        return list(np.cumsum(lengths))
+    corners = [gas.start, *((main.ramp.z_B, main.ramp.z_s) if main else ())]
+    if gas.nu[-1] <= VACUUM * design.evaluation.nu or not main:
+        corners.append(gas.z[-1])
+    return list(np.unique(corners) * um)
+
+
+def _densities_cm3(design: Design) -> tuple[float, float]:
+    if isinstance(design, BeamDesign) and "peak_cm3" in design.settings:
+        return design.settings["peak_cm3"], design.settings["plateau_cm3"]
+    assert design.evaluation.downramp is not None
+    ramp, cm3 = design.evaluation.downramp.ramp, design.pulse.scale.cm3
+    return ramp.nu_B * cm3, ramp.nu * cm3
+
+
+def _draw_lengths(axes: Any, corners: list[float], height: float) -> None:
+    """Write each stretch's length over it. That of the downramp, the second, goes higher."""
+    low, high = axes.get_xlim()
+    axes.vlines(corners, 0, height, color=GREY, lw=0.6, ls=":")
+    for index, (start, end) in enumerate(pairwise(corners)):
+        share = (end - start) / (high - low)
+        middle = (start + end) / 2, height
+        text = number(end - start, "µm", 3)
+        if share > _ROOMY / 4:
+            measure(axes, (start, height), (end, height))
+        if index == 1:
+            line = {"arrowstyle": "-", "color": BLACK, "lw": 0.7, "shrinkA": 0, "shrinkB": 0}
+            label(axes, f"falls over {text}", middle, (0, 24), arrowprops=line)
+        else:
+            label(axes, text, middle, (0, 8), fontsize=10 if share > _ROOMY else 8)
