@@ -86,7 +86,8 @@ def test_the_upramp_is_as_short_as_will_do(best):
 def test_any_strong_pulse_reaches_the_peak_field_clear_of_a_jump(a0, cycles, um, make):
     result = design(make(a0=a0, intensity_fwhm=f"{cycles} lambda", wavelength=f"{um} um"))
     found = result.evaluation
-    assert 0.995 <= found.F / found.F_max <= 1 + 1e-6
+    most = 1.03 if found.k1 == 1 else 1 + 1e-6  # in the pulse's tail the wake is still stronger
+    assert 0.995 <= found.F / found.F_max <= most
     assert found.upramp_breaking is None or found.upramp_breaking.xi > found.xi_b
     assert {altered(result, length=factor).k1 for factor in (0.95, 1.05)} == {found.k1}
 

@@ -381,6 +381,6 @@ def test_the_report_takes_its_bunch_from_rz(command, tmp_path, ours):
     assert printed.startswith("Verdict: bubble") and page.index("Verdict") < page.index(
         "downramp starts"
     )
-    charge = float(re.search(r"a bunch of (\d+) pC", page)[1])
+    charge = float(re.search(r"The bunch, at [^:]*:</b> (\d+) pC", page)[1])
     assert charge == pytest.approx(ours.bunch.charge_pc, rel=0.07)
     assert "the plane model expected" in page

@@ -42,17 +42,34 @@ def found():
     return design_for_spread(PULSE, effort=0.1, progress=False)
 
 
-def test_even_a_small_search_halves_the_papers_spread(found):
-    bunch, papers = found.simulation.bunch, simulate(PULSE, paper.profile(3), until="400 lambda")
+def test_even_a_small_search_narrows_the_papers_bunch_in_as_many_buckets(found):
+    bunch, buckets = found.simulation.bunch, found.simulation.buckets
+    papers = simulate(PULSE, paper.profile(3), until="400 lambda", buckets=buckets)
     assert found.met and bunch.charge >= 0.5 and bunch.uz_mean >= 45
-    assert bunch.spread < papers.bunch.spread / 2
+    assert buckets >= 8 and bunch.spread < 0.7 * papers.bunch.spread
     disagrees = abs(found.confirmation.bunch.spread - bunch.spread) > 0.03
     assert ("does not confirm" in " ".join(found.warnings)) == disagrees
 
 
+def test_the_descent_improves_on_the_samples(found):
+    charge, uz_mean, spread = found.trials.T
+    costs = np.where((charge >= 0.5) & (uz_mean >= 45), spread, 1)
+    assert np.median(costs[-24:]) < np.quantile(costs[:24], 0.1)
+
+
+def test_no_bucket_that_the_downramp_fills_is_left_out(found):
+    behind = range(found.simulation.buckets + 1, found.whole.buckets + 1)
+    top = found.profile.z[found.profile.nu.argmax()]
+    later = [found.whole.bucket(k).electrons for k in behind]
+    missed = sum(each.weight[each.Z > top - WAKE.xi_H].sum() for each in later) / found.whole.nu
+    assert len(later) > 8 and missed < 0.05 * found.simulation.bunch.charge
+    assert "edge of the gas" in " ".join(found.warnings)
+
+
 def test_the_figures_are_those_of_the_profile_at_doubled_resolution(found):
     model = json.loads(json.dumps(found.summary(), allow_nan=False))["model"]
-    again = simulate(PULSE, found.profile, until="400 lambda", refine=2).summary()["model"]
+    options = {"refine": 2, "buckets": found.simulation.buckets}
+    again = simulate(PULSE, found.profile, until="400 lambda", **options).summary()["model"]
     for key in ("uz_max", "charge", "uz_mean", "uz_rms", "nu"):
         assert model[key] == approx(again[key])
     assert model["F"] == evaluate(PULSE, found.profile).F

@@ -18,9 +18,8 @@ from .limits import Limits
 from .plateau import choose_plateau
 from .procedure import Design
 from .spread_family import Family
-from .spread_search import CHARGES, MOMENTA, Demands, Search, Verdict
+from .spread_search import CHARGES, MOMENTA, STRAGGLING, Demands, Search, Verdict
 
-_STRAGGLING = 0.05  # of the charge
 _CLOSE = 1.1  # a demand binds if the bunch exceeds it by less than this factor
 
 
@@ -161,7 +160,7 @@ def design_for_spread(
     seed
         The same seed gives the same design, on any number of cores.
     effort
-        Scales the number of profiles tried. At 1, the call takes about four minutes on two cores.
+        Scales the number of profiles tried. At 1, the call takes about three minutes on two cores.
     progress
         Whether to show a bar on stderr.
     """
@@ -225,7 +224,7 @@ def _stragglers(verdict: Verdict, whole: Simulation) -> Iterator[str]:
     """Say what the buckets behind the bunch add."""
     counted = verdict.envelope.buckets
     behind = float(whole._charges[counted:].sum())
-    if behind > _STRAGGLING * whole.bunch.charge:
+    if behind > STRAGGLING * whole.bunch.charge:
         yield (
             f"Behind bucket {counted}, the edge of the gas adds {behind:.2g} n̄λ of slower "
             f"electrons. With them the spread is {_percent(whole.bunch.spread)}. A longer until "

@@ -29,6 +29,7 @@ from .spread_family import DIMENSIONS, Family
 
 AGREEMENT = 0.03  # how closely pic must confirm the spread
 POPULATION = 12
+STRAGGLING = 0.05  # of the charge: less than this may ride behind the buckets that are counted
 _MARGIN = 1.03  # the search overshoots the demands, so that they survive refinement
 _PIC_SECONDS = 1.5  # a problem whose pic run is estimated at more gets fewer trials
 _LONGEST_PIC_SECONDS = 1800.0
@@ -180,11 +181,11 @@ class Search:
         whole = self._simulate(best.point, 1, buckets="all")
         # No sheet from further ahead of the peak swings as far as the downramp.
         first_sheet = self._family(best.point).z[-4] - 2 * self._family.wake.Delta_M
-        last = _BUCKETS
-        for k in range(_BUCKETS + 1, whole.buckets + 1):
-            if np.any(whole.bucket(k).electrons.Z > first_sheet):
-                last = k
-        return self._run_both([best.point], last)[0] if last > _BUCKETS else best, whole
+        later = (whole.bucket(k).electrons for k in range(_BUCKETS + 1, whole.buckets + 1))
+        from_ramp = np.array([each.weight[each.Z > first_sheet].sum() for each in later])
+        from_here_on = np.cumsum(from_ramp[::-1]) / whole.nu
+        more = int(np.sum(from_here_on > STRAGGLING * best.envelope.bunch.charge))
+        return self._run_both([best.point], _BUCKETS + more)[0] if more else best, whole
 
     def _descend(self, cloud: Cloud, generations: int, refine: float) -> Array:
         """Return the best points of a cloud's last generation, the very best first."""
