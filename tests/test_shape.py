@@ -84,6 +84,7 @@ def test_the_citation_has_the_version():
 def test_a_notebook_has_parameters_stored_outputs_and_no_local_path(path):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert sum("parameters" in cell.metadata.get("tags", ()) for cell in cells) == 1
+    assert all(cell.execution_count for cell in cells)
     outputs = [output for cell in cells for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any(output.get("name") == "stderr" for output in outputs)

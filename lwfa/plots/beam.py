@@ -108,9 +108,10 @@ def beam_histories(runs: Runs) -> Figure:
         energy.plot(ct, history.energy_mev, ":", color=colour)
     _draw_vacuum(a, spot, named[0][1])
     a.set(ylabel="peak a", ylim=(0, None))
-    spot.set(ylabel="spot (µm)", ylim=(0, None))
+    spot.set(ylabel="spot radius (µm)", ylim=(0, None))
     charge.set(xlabel="ct (µm)", ylabel="trapped charge (pC)", ylim=(0, None))
-    energy.set(xlabel="ct (µm)", ylabel="top and mean energy (MeV)", ylim=(0, None))
+    energy.set(xlabel="ct (µm)", ylabel="energy (MeV)", ylim=(0, None))
+    energy.legend(energy.lines[:2], ["top", "mean"], loc="upper left")
     legend_on_top(figure, a)
     return figure
 

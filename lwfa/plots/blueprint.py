@@ -40,7 +40,7 @@ def blueprint(design: Design) -> Figure:
     words = {"color": DENSITY, "ha": "left"}
     if len(corners) > 2 and design.evaluation.downramp:
         peak, plateau = (n / 10.0**power for n in _densities_cm3(design))
-        label(axes, f"peak {peak:#.3g}", (corners[1], peak), (7, 0), **words)
+        label(axes, f"peak {peak:#.3g}", (corners[2], peak), (5, 0), **words)
         label(axes, f"plateau {plateau:#.3g}", (corners[2], plateau), (9, -9), **words)
     if design.pulse.waist is not None:
         focus = focus_of(design.pulse, gas) * scale.um

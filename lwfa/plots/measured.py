@@ -86,8 +86,9 @@ def traces(pulses: Mapping[str, Pulse]) -> Figure:
         x, signal, floor = table.rows
         axes, span = parts[name + " "], max(np.ptp(floor), 0.02)
         axes.plot(x, signal, ".", ms=2, color=GREY)
-        axes.plot(x, floor, color=VERMILION)
-        axes.set(xlabel=table.axis, ylabel="signal / its peak", title=f"{name}: the floor removed")
+        axes.plot(x, floor, color=VERMILION, label="the floor that was removed")
+        axes.legend(loc="upper right")
+        axes.set(xlabel=table.axis, ylabel="signal / its peak", title=f"{name}, as measured")
         axes.set_ylim(floor.min() - span, floor.max() + 2 * span)
     for index, (name, pulse) in enumerate(pulses.items()):
         xi = np.linspace(0, pulse.length, 1500)

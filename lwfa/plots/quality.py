@@ -37,7 +37,7 @@ def trade_off(design: SpreadDesign) -> Figure:
     figure, (left, right) = panels(1, 2, height=3.7, sharex=True)
     charge, uz_mean, spread = design.trials[np.argsort(-design.trials[:, 2])].T
     dots = left.scatter(charge, uz_mean, c=100 * spread, s=9, vmin=0, vmax=40, cmap="viridis")
-    figure.colorbar(dots, ax=left, label="rms spread (%)", extend="max")
+    figure.colorbar(dots, ax=left, label="spread on the coarse grid (%)", extend="max")
     left.axvline(design.min_charge, color=GREY, lw=0.8, ls="--")
     left.axhline(design.min_uz, color=GREY, lw=0.8, ls="--")
     bunch = design.simulation.bunch
@@ -45,7 +45,8 @@ def trade_off(design: SpreadDesign) -> Figure:
     for share, colour, width in ((0.7, GREEN, 4.5), (1.0, BLUE, 2.4), (1.3, ORANGE, 1.2)):
         least = np.array([design.least_spread(q, share * design.min_uz) for q in charges], float)
         label = f"mean $u_z$ ≥ {share * design.min_uz:.0f}"
-        right.plot(charges, 100 * least, color=colour, lw=width, label=label)
+        if np.isfinite(least).any():
+            right.plot(charges, 100 * least, color=colour, lw=width, label=label)
     if bunch.spread is None:
         say_empty(right)
     else:

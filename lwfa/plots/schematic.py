@@ -84,6 +84,7 @@ def _draw_wave(axes: Any, wake: Wake) -> None:
         axes.axvline(end, color=GREY, lw=0.7, ls=":")
         measure(axes, (start, height), (end, height))
         label(axes, f"bucket {k}", ((start + end) / 2, height), (0, 8), fontsize=8.5)
+    label(axes, "crest", (crests[0], -0.75 * wake.F_max), (-14, 0), color=GREY, fontsize=9)
     peak = wake.turning_points(2)[0], wake.F_max
     axes.plot(*peak, "o", color=BUNCH)
     label(axes, "bunch", peak, (-8, 10), color=BUNCH, fontsize=9)

@@ -83,7 +83,9 @@ def phase_portrait(wake: Wake) -> Figure:
     xi = turns[0] + np.linspace(0, wake.xi_H, 600)
     axes.plot(wake.Delta(xi), wake.s(xi), color=BLUE, label="behind it")
     xi = np.linspace(turns[3], turns[0] + wake.xi_H, 200)
-    axes.plot(wake.Delta(xi), wake.s(xi), color=FIELD, lw=3.5, label="where step 3 injects")
+    axes.plot(
+        wake.Delta(xi), wake.s(xi), color=FIELD, lw=3.5, label="the field grows, and accelerates"
+    )
     for i, offset in enumerate(((-14, 0), (0, -13), (14, 0), (0, -13))):
         point = wake.Delta(turns[i]), wake.s(turns[i])
         axes.plot(*point, "o", color=BLACK, ms=5)

@@ -265,8 +265,12 @@ def _agreement(result: Evaluation, run: Simulation) -> str:
         return f"No electron has passed u_z = 5 in the first {run.buckets} buckets by this time."
     path = result._path(run.ct)
     plane = float(np.interp(run.ct, path.ct, path.u_z))
+    lead = run.uz_max / plane - 1 if plane > 0 else np.inf
     text = f"The fastest electron has u_z = {number(run.uz_max, '', 2)}, "
-    text += f"and {number(plane, '', 2)} with a frozen pulse"
+    if abs(lead) < 1:
+        text += f"{100 * abs(lead):.0f} % {'more' if lead > 0 else 'less'} than with a frozen pulse"
+    else:
+        text += f"against {number(plane, '', 2)} with a frozen pulse"
     if path.z[-1] > (result.validity.z_limit or np.inf) + result.plateau.xi_H:
         text += " (an extrapolation past that model's limit)"
     if abs(run.uz_max - plane) < 0.1 * plane:
