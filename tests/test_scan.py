@@ -512,7 +512,7 @@ def test_the_manual_lists_every_key_and_column():
     manual = (Path(__file__).parents[1] / "docs/scans.md").read_text(encoding="utf-8")
     sections = import_module("lwfa.scan.plan")._SECTIONS
     names = {key for keys in sections.values() for key in keys}
-    names |= points.result_columns("simulate", own_profile=False, real_beam=True).keys()
+    names |= points.result_columns("simulate", False, True, {"spread", "beam"}).keys()
     assert [name for name in sorted(names) if f"`{name}`" not in manual] == []
     examples = [block.split("```")[0] for block in manual.split("```toml\n")[1:]]
     assert examples and all(read_plan(tomllib.loads(text)).size > 1 for text in examples)

@@ -21,6 +21,7 @@ from .trial import Effort, model_of
 _DOUBT = 2.0  # the factor to which the scaling laws are good
 _PRESSURES = 4.0  # the factor by which a measured plateau may widen the range of the scalings
 _ENOUGH_RUNS = 60  # on the middle grid. A budget that pays for fewer is spent on coarser grids
+_FINEST = 1.3  # middle grid. Up to it, a line's width changes enough to mislead a search
 _COARSEST = 0.6  # middle grid. Below it a bunch has too few rings to show a line
 
 
@@ -90,7 +91,8 @@ class Grids:
     @classmethod
     def affordable(cls, budget: float, seconds_a_run: float) -> Self:
         """Choose by the seconds to spend, and those of a run on the default grid."""
-        middle = float(np.clip((budget / _ENOUGH_RUNS / seconds_a_run) ** (1 / 3), _COARSEST, 1))
+        paid_for = (budget / _ENOUGH_RUNS / seconds_a_run) ** (1 / 3)
+        middle = float(np.clip(paid_for, _COARSEST, _FINEST))
         return cls(*(round(middle * ratio, 2) for ratio in (0.7, 1, 1.3, 1.6)))
 
 
