@@ -15,7 +15,7 @@ from lwfa.kinetic import Electrons
 from lwfa.optimize.beam import changes, runs
 from lwfa.optimize.beam.goal import Goal, Reading, Spectrum
 from lwfa.optimize.beam.journal import Journal
-from lwfa.optimize.beam.plan import Grids, family
+from lwfa.optimize.beam.plan import family
 from lwfa.optimize.beam.scalings import reach
 from lwfa.optimize.beam.search import Search
 from lwfa.optimize.beam.trial import Effort, Trial, try_jet
@@ -133,7 +133,7 @@ def hill(jet, plateau, focus):
 
 
 def searched(seed=0, **options):
-    search = Search(JETS, GOAL, no_runs(**options), Grids(0.7, 1, 1.3, 1.6), 1, seed)
+    search = Search(JETS, GOAL, no_runs(**options), 1, seed)
     search.run()
     return search.best()
 

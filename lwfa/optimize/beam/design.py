@@ -25,14 +25,15 @@ from .changes import Change, binding, count_buckets, fragility, relax
 from .goal import BAND, CONE, LEAST_PC, Goal, Reading
 from .jets import Nozzle, ShockedJets
 from .journal import Journal
-from .plan import Grids, check_beam, family, foreseen_obstacle, typical_seconds
+from .plan import check_beam, family, foreseen_obstacle
 from .result import BeamDesign, difference
 from .runs import OutOfTime, Runs
 from .search import Candidate, Search
 from .trial import Effort, model_of
 
-_BUDGET = 1400.0  # estimated seconds on one core, at the default effort
+_BUDGET = 1500.0  # estimated seconds on one core, at the default effort
 _IN_TIME = 0.85  # of a time limit. The rest is for the runs that are then under way
+_TOO_COARSE = 0.85  # of the default grid: a search on less misses charge, which is worth a warning
 _UNSETTLED = 0.3  # of the band's charge: a larger error is worth a warning
 
 
@@ -106,7 +107,6 @@ def design_for_beam(
         budget = min(budget, (workers or available_cores()) * seconds)
     if obstacle := foreseen_obstacle(jets, goal):
         warnings.warn(obstacle, ValidityWarning, stacklevel=2)
-    grids = Grids.affordable(0 if obstacle else budget, typical_seconds(jets, goal))
 
     with ExitStack() as stack:
         kept = Journal(journal)
@@ -115,13 +115,13 @@ def design_for_beam(
         form = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
         bar = tqdm(total=1, desc="search", bar_format=form, disable=not progress, leave=False)
         runs = Runs(pool, kept, stack.enter_context(bar), budget, seconds)
-        search = Search(jets, goal, runs, grids, budget / _BUDGET, seed)
-        work = _Work(jets, goal, runs, grids, threads=1 if is_alone else None)
+        search = Search(jets, goal, runs, budget / _BUDGET, seed)
+        work = _Work(jets, goal, runs, search, threads=1 if is_alone else None)
         try:
             if obstacle:
-                work.glance(search, obstacle)
+                work.glance(obstacle)
             else:
-                work.do_all(search)
+                work.do_all()
         except KeyboardInterrupt:
             if not runs.made:
                 raise
@@ -136,7 +136,7 @@ class _Work:
     jets: ShockedJets | Nozzle
     goal: Goal
     runs: Runs
-    grids: Grids
+    search: Search
     threads: int | None
     buckets: int = BUCKETS
     refine: float | None = None
@@ -146,26 +146,27 @@ class _Work:
     obstacle: str | None = None
     was_interrupted: bool = False
 
-    def glance(self, search: Search, obstacle: str) -> None:
+    def glance(self, obstacle: str) -> None:
         """Make the few runs that show what is nearest to a target out of reach."""
         self.obstacle = obstacle
         with suppress(OutOfTime):
-            search.glance()
-        self._confirm(search.best(), self.grids.middle)
+            self.search.glance()
+        self._confirm(self.search.best(), self.search.grids.middle)
 
-    def do_all(self, search: Search) -> None:
+    def do_all(self) -> None:
         """Search, run the best jet finely, and then vary it for as long as there is time."""
-        jets, goal, runs = self.jets, self.goal, self.runs
+        jets, goal, runs, search = self.jets, self.goal, self.runs, self.search
         with suppress(OutOfTime):
             search.run()
-            self.buckets = count_buckets(runs, search.best().jet, goal, self.grids.coarse)
+            self.buckets = count_buckets(runs, search.best().jet, goal, search.grids.coarse)
         best = search.best()
-        self._confirm(best, self.grids.final)
+        self._confirm(best, search.grids.final)
         if not best.trial.reading.peak_mev:
             return
         with suppress(OutOfTime):
-            self.drifts = fragility(runs, best.jet, goal, Effort(self.grids.middle, BUCKETS))
-            effort = Effort(self.grids.middle, BUCKETS, exits=3, latitude=goal.band / 2)
+            middle = search.grids.middle
+            self.drifts = fragility(runs, best.jet, goal, Effort(middle, BUCKETS))
+            effort = Effort(middle, BUCKETS, exits=3, latitude=goal.band / 2)
             for name in binding(jets, best):
                 self.relaxed.append(relax(runs, jets, best, goal, effort, name))
 
@@ -271,9 +272,10 @@ class _Work:
                 f"The charge in the band moves by {number(error.band_charge_pc, 'pC', 2)} between "
                 "two grids. Expect to tune the pressure or the length to centre the line."
             )
-        if self.grids.middle < 0.9 and not self.obstacle:
+        middle = self.search.grids.middle
+        if middle < _TOO_COARSE and not self.obstacle:
             yield (
-                f"To fit its budget, the search used a grid {self.grids.middle:g} times as fine as "
+                f"To fit its budget, the search used a grid {middle:g} times as fine as "
                 "the default, which finds too little charge. More effort or time would mend that."
             )
         if given.focus is not None:

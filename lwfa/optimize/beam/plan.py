@@ -9,20 +9,17 @@ from ... import units
 from ..._table import number
 from ...density import Profile
 from ...errors import InputError
-from ...kinetic.trapping import BUCKETS
-from ...plane import wake
 from ...pulse import Pulse
-from ...units import ELECTRON_MEV, Quantity
+from ...units import Quantity
 from .goal import Goal
 from .jets import JetLimits, Nozzle, ShockedJets
 from .scalings import furthest, is_too_weak, plateau_range
-from .trial import Effort, model_of
 
 _DOUBT = 2.0  # the factor to which the scaling laws are good
 _PRESSURES = 4.0  # the factor by which a measured plateau may widen the range of the scalings
-_ENOUGH_RUNS = 60  # on the middle grid. A budget that pays for fewer is spent on coarser grids
-_FINEST = 1.3  # middle grid. Up to it, a line's width changes enough to mislead a search
-_COARSEST = 0.6  # middle grid. Below it a bunch has too few rings to show a line
+_WHOLE_DESIGN = 75  # trials on the middle grid cost as much as all its stages
+_FINEST = 1.5  # middle grid. More effort than that takes is better spent on more jets
+COARSEST = 0.6  # middle grid. Below it a bunch has too few rings to show a line
 
 
 def check_beam(pulse: Pulse, profile: Profile | None) -> None:
@@ -89,17 +86,12 @@ class Grids:
     final: float
 
     @classmethod
-    def affordable(cls, budget: float, seconds_a_run: float) -> Self:
-        """Choose by the seconds to spend, and those of a run on the default grid."""
-        paid_for = (budget / _ENOUGH_RUNS / seconds_a_run) ** (1 / 3)
-        middle = float(np.clip(paid_for, _COARSEST, _FINEST))
+    def around(cls, middle: float) -> Self:
+        """Return the grids that go with a middle one."""
         return cls(*(round(middle * ratio, 2) for ratio in (0.7, 1, 1.3, 1.6)))
 
-
-def typical_seconds(jets: ShockedJets | Nozzle, goal: Goal) -> float:
-    """Estimate the run of a middling jet on the default grid, if it gains half the peak field."""
-    jet = jets(np.full(len(jets.names), 0.5))
-    needed = 2 * goal.target_mev / ELECTRON_MEV / wake(jet.pulse, jet.nu).F_max
-    closed = jet.closed_at(min(jet.first_exit + needed, jet.last_exit))
-    model = model_of(closed, Effort(1.0, BUCKETS))
-    return model.seconds(model.steps)
+    @classmethod
+    def affordable(cls, budget: float, work: float, refine: float) -> Self:
+        """Choose by the work to spend, and that of a trial on some grid. It grows as refine³."""
+        paid_for = refine * (budget / _WHOLE_DESIGN / work) ** (1 / 3)
+        return cls.around(float(np.clip(paid_for, COARSEST, _FINEST)))

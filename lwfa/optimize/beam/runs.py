@@ -34,14 +34,15 @@ class Runs:
         self, workers: Workers | None, journal: Journal, bar: tqdm, budget: float, seconds: float
     ) -> None:
         self._workers, self._journal, self._bar = workers, journal, bar
-        self._budget, self._seconds = budget, seconds
+        self.budget = budget
+        self._seconds = seconds
         self._started = monotonic()
         self.made: list[tuple[Task, Trial]] = []
         self.was_hurried = False
 
     @property
     def _work_share(self) -> float:
-        return math.fsum(trial.work for _, trial in self.made) / self._budget
+        return math.fsum(trial.work for _, trial in self.made) / self.budget
 
     @property
     def _time_share(self) -> float:
