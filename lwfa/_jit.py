@@ -1,25 +1,42 @@
 """The one place that touches numba.
 
 Kernels are serial and release the GIL, so callers spread them over a thread pool: numba's own
-``parallel=True`` can hang under Dask's threads or after a fork. The cache notices a change only
-in a kernel's own file; after editing one that others inline, run ``make clean``.
+``parallel=True`` can hang under Dask's threads or after a fork. Most allocate nothing, so that
+they compile sooner, and threads that share arrays do not queue up to count references.
+
+The cache notices a change only in a kernel's own file; after editing one that others call, run
+``make clean``.
 """
 
+import math
 import os
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import extending
+from numba.core import cgutils, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Everything that lets loops vectorise, but NaN and infinity keep their meaning.
-_FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Everything that lets loops vectorise, but NaN and infinity keep their meaning.
+    "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_MODELS = {  # by the module that holds their kernels
+    "lwfa.plane": "plane model",
+    "lwfa.kinetic._sheet_kernels": "sheet models",
+    "lwfa.kinetic.pic": "pic model",
+    "lwfa.kinetic.rz": "rz model",
+}
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor HOME is writable
@@ -28,25 +45,62 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and cache it on disk where that is possible."""
-    return _compile(function)
+    return _cached(function, _OPTIONS)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a kernel that makes or copies arrays."""
+    return _cached(function, _OPTIONS | {"_nrt": True})
 
 
 def inline(function: Function) -> Function:
-    """Compile a small function into the kernels that call it."""
-    return _compile(function, forceinline=True)
+    """Compile a small function into the kernels that call it. Python must never call it."""
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
-def lean(function: Function) -> Function:
-    """Compile a kernel that allocates nothing, and so need not count references to its arrays.
+class _Announcer(event.Listener):
+    """Says once for each model that it is being compiled, but not into a notebook's outputs."""
 
-    Threads that share arrays would otherwise queue up at those counts.
-    """
-    return _compile(function, _nrt=False)
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        for package in list(_MODELS):
+            if module.startswith(package) and "ipykernel" not in sys.modules:
+                print(f"Compiling the {_MODELS.pop(package)}, once ...", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def intrinsic(definition: Callable[..., Any]) -> Any:
     """Make a function for kernels from a definition that returns its types and its LLVM code."""
     return extending.intrinsic(definition)
+
+
+@extending.intrinsic(prefer_literal=True)
+def on_stack(_: Any, rows: Any, columns: Any) -> Any:
+    """Return an empty table of a constant size, for use within one kernel."""
+    kind = numba.float64[:, ::1]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        shape = rows.literal_value, columns.literal_value
+        double = context.get_data_type(numba.float64)
+        itemsize = context.get_abi_sizeof(double)
+        table = context.make_array(kind)(context, builder)
+        context.populate_array(
+            table,
+            data=cgutils.alloca_once(builder, double, size=math.prod(shape)),
+            shape=[cgutils.intp_t(size) for size in shape],
+            strides=[cgutils.intp_t(shape[1] * itemsize), cgutils.intp_t(itemsize)],
+            itemsize=itemsize,
+            meminfo=None,
+        )
+        return table._getvalue()
+
+    return kind(rows, columns), generate
 
 
 def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:

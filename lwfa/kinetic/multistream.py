@@ -17,163 +17,56 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._jit import inline, kernel
-from ..plane.sheets import gas_table
+from ..beam import WAVENUMBER
+from ..plane.sheets import gas_table, lorentz_factor
 from ..plane.validity import validity
+from ..plane.verdict import DENSEST
 from ..units import Array, K
+from . import _sheet_kernels
+from ._sheet_kernels import END, MARGIN, Light, Sheets
 from .bunch import Electrons
 from .plane_model import PlaneModel
 from .result import Simulation
 from .setup import Loading, Setup, has_sharp_edge, sampled_envelope
 
-Complex = NDArray[np.complex128]
-Index = NDArray[np.uint32]
-
-_k = 2 * math.pi
-_GOLDEN = (math.sqrt(5) - 1) / 2
-_ONE = np.uint64(1)  # unsigned indices spare the kernels a test for negative ones
+# The resolution, at which doubling it moves u_z by about 1 % and the charge by 5 %.
+_PLASMA_PHASE = 0.32  # ω_p dt
+_LARGEST_KICK = 0.25  # F_max dt, the momentum gained in a step
+_STEPS_IN_PULSE = 15  # to its FWHM
+_CELLS_IN_PULSE = 50
+_CELLS_IN_PERIOD = 80
+_MOST_REFINEMENT = 3  # for a strong wake, whose crests are sharper
+_STABLE_COUPLING = 12  # χ dt × window. The march couples all of the window to its front
+_LONGEST_CELL = 0.15  # in λ, as the red shift winds up the envelope's phase
+_STEPS_IN_CYCLE = 20  # if the carrier is resolved
+_CELLS_IN_CYCLE = 64
+_SHEETS_IN_PERIOD = 130
+_THIN_SHEETS_IN_SWING = 200  # where electrons may be injected
+_MOST_SHEETS_IN_PERIOD = 4000
 _SUBSTEPS = 3  # while sheets may be crossing, since the force then jumps
-_MARGIN = 8  # cells ahead of the pulse
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+_BUNCH_Q = 6  # the 1/s, about 2γ, above which a sheet belongs to a bunch and not to the wave
+_FEWEST_CYCLES = 4  # in the FWHM, for a cycle average to mean something
 _DEPLETION = 0.1  # the share of its energy lost, up to which an evolving envelope agrees with pic
+_SPENT = 0.5  # the share of its energy left, below which the pulse may be too red for an envelope
+_REGAINED = 1.1  # of the least energy so far: such a gain shows that it is
 
 
-@inline
-def _sort(order: Index, xi: Array) -> None:
-    """Order the sheets front first. Few cross in one step, so insertion is fastest."""
-    hindmost = -np.inf
-    for i, sheet in enumerate(order):
-        here = xi[sheet]
-        if here >= hindmost:
-            hindmost = here
-            continue
-        j = np.uint64(i)
-        while j > 0 and xi[order[j - _ONE]] > here:
-            order[j] = order[j - _ONE]
-            j -= _ONE
-        order[j] = sheet
-
-
-@inline
-def _fields(
-    E: Array, order: Index, xi: Array, weight: Array, own: Array, gas: Array, front: float
-) -> None:
-    """Find the field on each sheet. The rows of ``gas`` hold z, ν, dν/dz and N."""
-    row = np.searchsorted(gas[:, 0], front - xi[order[0]], side="right")
-    ahead, z_row, nu, slope, N = 0.0, np.inf, 0.0, 0.0, 0.0
-    for sheet in order:
-        z = front - xi[sheet]
-        while z < z_row and row > 0:
-            row -= 1
-            z_row, nu, slope, N = gas[row, 0], gas[row, 1], gas[row, 2], gas[row, 3]
-        x = z - z_row
-        E[sheet] = K * (N + x * (nu + x * slope / 2) + ahead - own[sheet])
-        ahead += weight[sheet]
-
-
-@inline
-def _locate(cell: Index, part: Array, xi: Array, h: float, nodes: int) -> None:
-    """Find the cell of the grid that each sheet is in, and how far into it."""
-    for i in range(len(xi)):
-        x = xi[i] / h + _MARGIN
-        x = min(x, nodes - 2.000001) if x > 1 else 1.0  # NaN too must stay on the grid
-        cell[i] = np.int32(x)
-        part[i] = x - np.int32(x)
-
-
-@inline
-def _sample(values: Array, table: Array, cell: Index, part: Array) -> None:
-    """Interpolate a table to the sheets by parabolas: kinks would seed a false breaking."""
-    for i, j in enumerate(cell):
-        left, right = table[j], table[j + _ONE]
-        bend = (table[j - _ONE] - left - right + table[j + _ONE + _ONE]) / 4
-        values[i] = left + part[i] * (right - left - (1 - part[i]) * bend)
-
-
-@inline
-def _accumulate(total: Array, order: Index, cell: Index, part: Array, amount: Array) -> None:
-    """Sum an amount ahead of each node, spreading each sheet as far as its two neighbours."""
-    node, last_x, last_sum, ahead = np.uint64(cell[order[0]]) + _ONE, 0.0, 0.0, 0.0
-    total[:node] = 0.0
-    for sheet in order:
-        x, here = cell[sheet] + part[sheet], ahead + amount[sheet] / 2
-        while node <= cell[sheet]:
-            total[node] = last_sum + (here - last_sum) * (node - last_x) / (x - last_x)
-            node += _ONE
-        last_x, last_sum = x, here
-        ahead += amount[sheet]
-    total[node:] = ahead
-
-
-@inline
-def _march(a_t: Complex, v_t: Array, a: Complex, column: Array, h: float) -> None:
-    """Find ∂â/∂t and ∂v/∂t from the column of n_e/γ ahead of each node."""
-    pivot = 1 / (1 - 0.5j * _k * h)
-    turn, drive, rate = (1 + 0.5j * _k * h) * pivot, -K / 4 * pivot, 0j
-    for j in range(1, len(a)):
-        rate = turn * rate + drive * (column[j] - column[j - 1]) * (a[j] + a[j - 1])
-        a_t[j] = rate
-        v_t[j] = 2 * (a[j].real * rate.real + a[j].imag * rate.imag)
-
-
-@kernel
-def _advance(
-    sheets: Array,
-    a: Complex,
-    gas: Array,
-    front: float,
-    loaded: float,
-    dt: float,
-    h: float,
-    steps: int,
-    evolve: bool,
-) -> None:
-    """Take Runge–Kutta steps. The rows of ``sheets`` are ξ, q, weight and own column; v = |a|²."""
-    count, nodes = sheets.shape[1], len(a)
-    order, weight, own = np.arange(count).astype(np.uint32), sheets[2], sheets[3].copy()
-    for i in range(count):  # the electrons behind a sheet are all those loaded, less those ahead
-        own[i] += loaded
-    # Each unknown has its value at the start of the step, at the stage, and at the end.
-    xi_0, xi, xi_1 = sheets[0], sheets[0].copy(), sheets[0].copy()
-    q_0, q, q_1 = sheets[1], sheets[1].copy(), sheets[1].copy()
-    a_0, a, a_1 = a, a.copy(), a.copy()
-    E, v, v_t, inertia = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    grid_v, grid_v_t, column = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes)
-    a_t, cell, part = np.zeros(nodes, np.complex128), np.zeros(count, np.uint32), np.zeros(count)
-    for step in range(steps):
-        for stage in range(4):
-            if evolve or step + stage == 0:
-                for j in range(nodes):
-                    grid_v[j] = a[j].real ** 2 + a[j].imag ** 2
-            _sort(order, xi)
-            _fields(E, order, xi, weight, own, gas, front + dt * (step + (stage + 1) // 2 / 2))
-            _locate(cell, part, xi, h, nodes)
-            _sample(v, grid_v, cell, part)
-            share = dt / 3 if 0 < stage < 3 else dt / 6
-            lead = dt / 2 if stage < 2 else dt
-            if evolve:
-                for i in range(count):
-                    inertia[i] = 2 * weight[i] * q[i] / (1 + (1 + v[i]) * q[i] ** 2)
-                _accumulate(column, order, cell, part, inertia)
-                _march(a_t, grid_v_t, a, column, h)
-                _sample(v_t, grid_v_t, cell, part)
-                for j in range(nodes):
-                    a_1[j] += share * a_t[j]
-                    a[j] = a_0[j] + lead * a_t[j]
-            for i in range(count):
-                xi_t = 2 / (1 + (1 + v[i]) * q[i] ** 2)
-                q_t = -(q[i] ** 2) * (E[i] + q[i] * v_t[i] / 2) * xi_t
-                xi_1[i] += share * xi_t
-                q_1[i] += share * q_t
-                xi[i] = xi_0[i] + lead * xi_t
-                q[i] = q_0[i] + lead * q_t
-        for i in range(count):
-            xi_0[i] = xi[i] = xi_1[i]
-            q_0[i] = q[i] = q_1[i]
-        if evolve:
-            for j in range(nodes):
-                a_0[j] = a[j] = a_1[j]
+def _time_step_and_cell(setup: Setup, evolves: bool, carrier: bool) -> tuple[float, float]:
+    """Return the dt and the dξ that a pulse without a sharp edge needs."""
+    width = setup.pulse.peak_width
+    dt = min(_PLASMA_PHASE / setup.omega, _LARGEST_KICK / setup.F_max)
+    dt = min(dt / min(setup.strength**1.5, _MOST_REFINEMENT), width / _STEPS_IN_PULSE)
+    dxi = min(width / _CELLS_IN_PULSE, setup.plateau.xi_H / _CELLS_IN_PERIOD)
+    if evolves:
+        dt = min(dt, _STABLE_COUPLING / (K * setup.nu_max * setup.window))
+        dxi = min(dxi, _LONGEST_CELL) / min(setup.strength, _MOST_REFINEMENT)
+    if carrier:
+        dt = min(dt, 1 / _STEPS_IN_CYCLE)
+        dxi = min(dxi, 1 / _CELLS_IN_CYCLE)
+    return dt, dxi
 
 
 class MultiStream(PlaneModel):
@@ -184,66 +77,82 @@ class MultiStream(PlaneModel):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        pulse = setup.pulse
-        self._carrier = pulse.carrier_resolved and not self.evolves
-        strength = setup.strength
-        dt = min(0.32 / setup.omega, 0.25 / setup.F_max) / min(strength**1.5, 3)
-        dt, h = min(dt, pulse.peak_width / 15), min(pulse.peak_width / 50, setup.plateau.xi_H / 80)
-        if self.evolves:  # the march couples the whole window, and the red shift winds up the phase
-            dt, h = min(dt, 12 / (K * setup.nu_max * setup.window)), min(h, 0.15) / min(strength, 3)
-        if self._carrier:
-            dt, h = min(dt, 1 / 20), min(h, 1 / 64)
-        self._sharp = has_sharp_edge(pulse, dt)
-        if self._sharp:
-            dt, h = dt / 4, min(h, dt / 6)
+        plateau = setup.plateau
+        self._carrier = setup.pulse.carrier_resolved and not self.evolves
+        dt, dxi = _time_step_and_cell(setup, self.evolves, self._carrier)
+        self._sharp = has_sharp_edge(setup.pulse, dt)
+        if self._sharp:  # it is rounded over a step, which several cells must resolve
+            dxi = min(dxi, dt / 6)
+            dt /= 4
         self.steps = math.ceil(setup.ct * setup.refine / dt)
-        self.dt, self.h = setup.ct / self.steps, h / setup.refine
+        self.dt = setup.ct / self.steps
+        self.h = dxi / setup.refine
+        self.nodes = math.ceil(setup.window / self.h) + 2 * MARGIN
+
         # A trapped sheet feels each sheet that it overtakes. With a golden number of them to half
         # a step, these kicks average out fastest.
-        per_half_step = math.ceil(self.dt / 2 * setup.refine / (setup.plateau.xi_H / 130) - _GOLDEN)
-        self._spacing = self.dt / 2 / (per_half_step + _GOLDEN)
-        fine = max(setup.plateau.Delta_M / 200 / strength, setup.plateau.xi_H / 4000)
-        self.loading = Loading(setup, self._spacing, fine / setup.refine)
-        self.nodes = math.ceil(setup.window / self.h) + 2 * _MARGIN
+        widest = plateau.xi_H / _SHEETS_IN_PERIOD / setup.refine
+        per_half_step = math.ceil(self.dt / 2 / widest - _GOLDEN) + _GOLDEN
+        self._spacing = self.dt / 2 / per_half_step
+        thinnest = plateau.Delta_M / _THIN_SHEETS_IN_SWING / setup.strength
+        thinnest = max(thinnest, plateau.xi_H / _MOST_SHEETS_IN_PERIOD)
+        self.loading = Loading(setup, self._spacing, thinnest / setup.refine)
 
     def start(self) -> None:
         """Put the pulse at the start of the profile."""
-        pulse, profile = self.setup.pulse, self.setup.profile
-        self._xi = self.h * (np.arange(self.nodes, dtype=float) - _MARGIN)
+        self._xi = self.h * (np.arange(self.nodes, dtype=float) - MARGIN)
         rounding = min(0.7 * self.dt, 2 * self.h) if self._sharp else 0.0
-        self._a = sampled_envelope(pulse, self._xi, self.h, rounding, carrier=self._carrier)
-        self._gas = gas_table(profile)
+        self._a = sampled_envelope(
+            self.setup.pulse, self._xi, self.h, rounding, carrier=self._carrier
+        )
+        self._gas = gas_table(self.setup.profile)
         self._sheets = np.empty((5, 0))  # ξ, q, weight, own column, Z
-        self._loaded = 0.0
+        self._loaded = 0.0  # the column of all electrons so far
 
     def advance(self, steps: int) -> None:
         """Load the sheets that the pulse will reach, take some steps, and drop those behind."""
-        reach = steps * self.dt + _MARGIN * self.h + 2 * self._spacing
-        Z, weight, column = self.loading.take(self._front + reach)
+        self._load(self._front + steps * self.dt + MARGIN * self.h + 2 * self._spacing)
+        if self._sheets.size:
+            self._move(steps)
+        self.step += steps
+        xi = self._sheets[0]
+        order = np.argsort(xi, kind="stable")
+        kept = np.searchsorted(xi[order], self._xi[-1]) + 1
+        self._sheets = self._sheets.take(order[:kept], axis=1)
+
+    def _load(self, up_to: float) -> None:
+        Z, weight, column = self.loading.take(up_to)
         if len(Z):
             self._loaded = column[0]
-        # A sheet's own column is what makes its field vanish while it is at rest.
-        new = [self._front - Z, np.ones_like(Z), weight, self.setup.profile.column(Z) - column, Z]
-        sheets = np.concatenate([new, self._sheets], axis=1)
-        if sheets.size:
-            injecting = self.loading.extra(self._front - self.setup.window, self._front) > 1
-            split, place = _SUBSTEPS if injecting else 1, (self._gas, self._front, self._loaded)
-            _advance(sheets, self._a, *place, self.dt / split, self.h, steps * split, self.evolves)
-        self.step += steps
-        order = np.argsort(sheets[0], kind="stable")
-        kept = np.searchsorted(sheets[0, order], self._xi[-1]) + 1
-        self._sheets = sheets.take(order[:kept], axis=1)
+        own_column = self.setup.profile.column(Z) - column  # makes its field vanish at rest
+        at_rest = [self._front - Z, np.ones_like(Z), weight, own_column, Z]
+        self._sheets = np.concatenate([at_rest, self._sheets], axis=1)
+
+    def _move(self, steps: int) -> None:
+        is_injecting = self.loading.extra(self._front - self.setup.window, self._front) > 1
+        split = _SUBSTEPS if is_injecting else 1
+        xi, q, weight, own_column, _ = self._sheets
+        # The electrons behind a sheet are all those loaded, less those ahead of it.
+        sheets = Sheets.of(xi, q, weight, own_column + self._loaded)
+        light = Light.of(self._a, self.h)
+        _sheet_kernels.advance(
+            sheets, light, self._gas, self._front, self.dt / split, steps * split, self.evolves
+        )
+        xi[:] = sheets.xi[END]
+        q[:] = sheets.q[END]
+        self._a = light.a[END]
 
     def electrons(self) -> Electrons:
         """Return the sheets in the window."""
         xi, q, weight, _, Z = self._sheets[:, self._sheets[0] < self.setup.window]
-        gamma = ((1 + np.interp(xi, self._xi, abs(self._a) ** 2)) * q + 1 / q) / 2
+        v = np.interp(xi, self._xi, abs(self._a) ** 2)
+        gamma = lorentz_factor(1 / q, v)
         return Electrons(xi, gamma - 1 / q, gamma, weight, Z)
 
     def pulse_energy(self) -> float:
         """Return ∫|(∂/∂ξ − ik)â|² dξ/k², in n_cr λ mc²."""
         a = self._a
-        field = np.diff(a) / (_k * self.h) - 0.5j * (a[1:] + a[:-1])
+        field = np.diff(a) / (WAVENUMBER * self.h) - 0.5j * (a[1:] + a[:-1])
         return float(np.vdot(field, field).real * self.h)
 
     def fields(self) -> tuple[Array, Array, Array, Array]:
@@ -253,20 +162,17 @@ class MultiStream(PlaneModel):
         where, q, weight, _, _ = self._sheets
         ions = profile.column(self._front - xi)
         behind = np.full_like(xi, self._loaded)
-        for stream in (q > 6, q <= 6):  # bunch and background, which are unlike in their spacing
+        for stream in (q > _BUNCH_Q, q <= _BUNCH_Q):  # which are unlike in their spacing
             if len(w := weight[stream]):
                 behind -= np.interp(xi, where[stream], np.cumsum(w) - w / 2, 0, w.sum())
         v = np.interp(xi, self._xi, abs(self._a) ** 2) if self.evolves else pulse.v_average(xi)
-        return (
-            xi,
-            K * (ions - behind),
-            -np.gradient(behind, xi),
-            pulse.a0 * np.sqrt(v / pulse.v_peak),
-        )
+        E_z = K * (ions - behind)
+        n_e = -np.gradient(behind, xi)
+        return xi, E_z, n_e, pulse.a0 * np.sqrt(v / pulse.v_peak)
 
     def limits(self, result: Simulation) -> Iterator[str]:
         """Say where the sheets need the carrier that they lack."""
-        if self.setup.nu_max > 0.03 or self.setup.pulse.peak_width < 4:
+        if self.setup.nu_max > DENSEST or self.setup.pulse.peak_width < _FEWEST_CYCLES:
             yield (
                 "The sheet models need a plasma below 0.03 of the critical density, and a pulse of "
                 "at least four cycles. Use the pic model."
@@ -306,7 +212,7 @@ class Envelope(MultiStream):
         """Stop once the pulse is spent: too red for an envelope, it gains energy from nowhere."""
         super().record()
         energy = self.history().pulse_energy
-        return not (energy.min() < 0.5 and energy[-1] > 1.1 * energy.min())
+        return not (energy.min() < _SPENT and energy[-1] > _REGAINED * energy.min())
 
     def limits(self, result: Simulation) -> Iterator[str]:
         """Say where the pulse is too depleted for an envelope."""

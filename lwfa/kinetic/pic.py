@@ -11,52 +11,56 @@ window moves with f. E_z follows from Gauss's law. The scheme is of second order
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._jit import inline, kernel
+from .._jit import inline, kernel, on_stack
+from ..beam import Complex
 from ..units import Array, K
 from .bunch import Electrons
 from .plane_model import PlaneModel
 from .setup import Loading, Setup
 
-Complex = NDArray[np.complex128]
-
 _MARGIN = 6  # cells ahead of the pulse, and behind the window
 _BLOCK = 256  # particles pushed at a time, so that their fields stay in the cache
+_CELLS_IN_CYCLE = 40  # give u_z to 1 % at a0 = 2. A stronger pulse or wake gets more...
+_MOST_REFINEMENT = 2.5  # ...but a strong wake no more than this factor
+_THIN_SLICES_IN_CELL = 3  # where electrons may be injected
+
+X, U_X, U_Y, U_Z, WEIGHT = range(5)  # the rows of the particles: x is in cells, u half a step old
+E_X, E_Y, E_Z, B_X, B_Y = range(5)  # the fields that they feel, each times −dt/2
+BETA_X, BETA_Y, BETA_Z = range(3)  # which their velocities then replace
 
 
 @inline
 def _shape(x: float, last: float) -> tuple[np.uint32, np.uint32, np.uint32, float, float, float]:
-    """Return the three nodes around x, given in cells, and their weights."""
+    """Return the three nodes around x, given in cells, and their weights in a quadratic spline."""
     x = min(x, last) if x > 1 else 1.0
     j = np.uint32(x + 0.5)
     d = x - j
-    one = np.uint32(1)
+    one = np.uint32(1)  # unsigned indices spare a test for negative ones
     return j - one, j, j + one, 0.5 * (0.5 - d) ** 2, 0.75 - d * d, 0.5 * (0.5 + d) ** 2
 
 
 @inline
-def _boris(u_x: Array, u_y: Array, u_z: Array, felt: Array, dt: float) -> None:
-    """Kick, turn and kick. The rows of ``felt`` are E and B times −dt/2, and receive β."""
-    E_x, E_y, E_z, B_x, B_y = felt[0], felt[1], felt[2], felt[3], felt[4]
-    for i in range(len(u_x)):
-        x, y, z = u_x[i] + E_x[i], u_y[i] + E_y[i], u_z[i] + E_z[i]
-        gamma2 = 1 + x * x + y * y + z * z
-        gamma, turn = math.sqrt(gamma2), 2 / (gamma2 + B_x[i] ** 2 + B_y[i] ** 2)
-        half_x, half_y = gamma * x - z * B_y[i], gamma * y + z * B_x[i]
-        half_z = gamma * z + x * B_y[i] - y * B_x[i]
-        x += E_x[i] - turn * half_z * B_y[i]
-        y += E_y[i] + turn * half_z * B_x[i]
-        z += E_z[i] + turn * (half_x * B_y[i] - half_y * B_x[i])
-        u_x[i], u_y[i], u_z[i] = x, y, z
-        slowness = 1 / math.sqrt(1 + x * x + y * y + z * z)
-        E_x[i], E_y[i], E_z[i] = x * slowness, y * slowness, z * slowness
+def _deposit_charge(charge: Array, x: float, weight: float) -> None:
+    ahead, nearest, behind, w_ahead, w_nearest, w_behind = _shape(x, len(charge) - 2.0)
+    charge[ahead] += w_ahead * weight
+    charge[nearest] += w_nearest * weight
+    charge[behind] += w_behind * weight
 
 
 @inline
-def _gauss(E_z: Array, charge: Array, ions: Array) -> None:
+def _deposit_current(current: Complex, x: float, along_x: float, along_y: float) -> None:
+    ahead, nearest, behind, w_ahead, w_nearest, w_behind = _shape(x, len(current) - 2.0)
+    current[ahead] += complex(w_ahead * along_x, w_ahead * along_y)
+    current[nearest] += complex(w_nearest * along_x, w_nearest * along_y)
+    current[behind] += complex(w_behind * along_x, w_behind * along_y)
+
+
+@inline
+def _gauss_law(E_z: Array, charge: Array, ions: Array) -> None:
     """Sum the electrons from the front. ``ions`` is their column less all electrons loaded."""
     ahead = 0.0
     for j in range(len(E_z)):
@@ -64,50 +68,114 @@ def _gauss(E_z: Array, charge: Array, ions: Array) -> None:
         ahead += charge[j]
 
 
-@kernel
-def _advance(particles: Array, f: Complex, g: Complex, ions: Array, dt: float, steps: int) -> None:
-    """Take steps. ``particles`` has rows of position in cells, u half a step ago, and weight."""
-    x, weight, nodes = particles[0], particles[4], len(f)
-    last = nodes - 2.0
-    grid, felt = np.zeros((nodes, 5)), np.zeros((5, _BLOCK))
-    E_z, charge, current = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes, np.complex128)
+@inline
+def _tabulate_kicks(kicks: Array, f: Complex, g: Complex, E_z: Array, dt: float) -> None:
+    """Write E = f + g and B = i(f − g) on the nodes, times −dt/2."""
+    for j in range(3, len(f) - 1):
+        # Sharpening undoes what the shape smooths, which would weaken the laser's push.
+        forward = (10 * f[j] - f[j - 1] - f[j + 1]) * (1 / 8)
+        E = -dt / 2 * (forward + g[j])
+        B_over_i = -dt / 2 * (forward - g[j])
+        kicks[j, E_X] = E.real
+        kicks[j, E_Y] = E.imag
+        kicks[j, E_Z] = -dt / 2 * E_z[j]
+        kicks[j, B_X] = -B_over_i.imag
+        kicks[j, B_Y] = B_over_i.real
+
+
+@inline
+def _gather(felt: Array, kicks: Array, x: Array) -> None:
+    """Interpolate the fields to some particles."""
     for i in range(len(x)):
-        j0, j1, j2, w0, w1, w2 = _shape(x[i], last)
-        charge[j0] += w0 * weight[i]
-        charge[j1] += w1 * weight[i]
-        charge[j2] += w2 * weight[i]
+        ahead, nearest, behind, w_ahead, w_nearest, w_behind = _shape(x[i], len(kicks) - 2.0)
+        for field in range(5):
+            felt[field, i] = (
+                w_ahead * kicks[ahead, field]
+                + w_nearest * kicks[nearest, field]
+                + w_behind * kicks[behind, field]
+            )
+
+
+@inline
+def _boris_push(u_x: Array, u_y: Array, u_z: Array, felt: Array) -> None:
+    """Give half the electric kick, turn about B, and give the other half. Leave β in ``felt``."""
+    for i in range(len(u_x)):
+        x = u_x[i] + felt[E_X, i]
+        y = u_y[i] + felt[E_Y, i]
+        z = u_z[i] + felt[E_Z, i]
+
+        # With t = B/γ, the turn is u += 2/(1 + t²) (u + u × t) × t.
+        B_x = felt[B_X, i]
+        B_y = felt[B_Y, i]
+        gamma_squared = 1 + x * x + y * y + z * z
+        gamma = math.sqrt(gamma_squared)
+        halfway_x = gamma * x - z * B_y
+        halfway_y = gamma * y + z * B_x
+        halfway_z = gamma * z + x * B_y - y * B_x
+        turn = 2 / (gamma_squared + B_x**2 + B_y**2)
+        x += felt[E_X, i] - turn * halfway_z * B_y
+        y += felt[E_Y, i] + turn * halfway_z * B_x
+        z += felt[E_Z, i] + turn * (halfway_x * B_y - halfway_y * B_x)
+
+        u_x[i] = x
+        u_y[i] = y
+        u_z[i] = z
+        per_gamma = 1 / math.sqrt(1 + x * x + y * y + z * z)
+        felt[BETA_X, i] = x * per_gamma
+        felt[BETA_Y, i] = y * per_gamma
+        felt[BETA_Z, i] = z * per_gamma
+
+
+@inline
+def _move(x: Array, weight: Array, beta: Array, charge: Array, current: Complex) -> None:
+    """Let particles slip back through the window. Their current is that of half-way."""
+    for i in range(len(x)):
+        slip = 1 - beta[BETA_Z, i]
+        along_x = weight[i] * beta[BETA_X, i]
+        along_y = weight[i] * beta[BETA_Y, i]
+        _deposit_current(current, x[i] + slip / 2, along_x, along_y)
+        x[i] += slip
+        _deposit_charge(charge, x[i], weight[i])
+
+
+@inline
+def _radiate(f: Complex, g: Complex, current: Complex) -> None:
+    """Step both waves. In the window f stands still, and g runs back by two cells."""
+    for j in range(len(f) - 4, 1, -1):
+        f[j] += K / 2 * current[j]
+        g[j] = g[j - 2] + K / 2 * current[j - 1]
+
+
+class _Grid(NamedTuple):
+    """The waves, and room for what else the nodes hold during some steps."""
+
+    f: Complex
+    g: Complex
+    current: Complex
+    E_z: Array
+    charge: Array
+    kicks: Array
+
+
+@kernel
+def _advance(particles: Array, grid: _Grid, ions: Array, dt: float, steps: int) -> None:
+    """Take steps. ``ions`` starts as many cells ahead of the grid, which moves through it."""
+    x = particles[X]
+    weight = particles[WEIGHT]
+    felt = on_stack(5, _BLOCK)
+    for i in range(len(x)):
+        _deposit_charge(grid.charge, x[i], weight[i])
     for step in range(steps):
-        _gauss(E_z, charge, ions[steps - step :])
-        for j in range(3, nodes - 1):
-            # Sharpening undoes what the shape smooths, which would weaken the laser's push.
-            forward = (f[j - 1] + f[j + 1] - 10 * f[j]) * (dt / 16)
-            E, B = forward - g[j] * (dt / 2), forward + g[j] * (dt / 2)
-            grid[j, 0], grid[j, 1], grid[j, 2] = E.real, E.imag, -dt / 2 * E_z[j]
-            grid[j, 3], grid[j, 4] = -B.imag, B.real
-        for j in range(nodes):
-            charge[j] = current[j] = 0.0
+        _gauss_law(grid.E_z, grid.charge, ions[steps - step :])
+        _tabulate_kicks(grid.kicks, grid.f, grid.g, grid.E_z, dt)
+        for j in range(len(grid.f)):
+            grid.charge[j] = grid.current[j] = 0.0
         for first in range(0, len(x), _BLOCK):
             block = slice(first, min(first + _BLOCK, len(x)))
-            where, w = x[block], weight[block]
-            for i in range(len(where)):
-                j0, j1, j2, w0, w1, w2 = _shape(where[i], last)
-                for c in range(5):
-                    felt[c, i] = w0 * grid[j0, c] + w1 * grid[j1, c] + w2 * grid[j2, c]
-            _boris(particles[1][block], particles[2][block], particles[3][block], felt, dt)
-            for i in range(len(where)):
-                slip, flow = 1 - felt[2, i], complex(w[i] * felt[0, i], w[i] * felt[1, i])
-                j0, j1, j2, w0, w1, w2 = _shape(where[i] + slip / 2, last)
-                current[j0] += complex(w0 * flow.real, w0 * flow.imag)
-                current[j1] += complex(w1 * flow.real, w1 * flow.imag)
-                current[j2] += complex(w2 * flow.real, w2 * flow.imag)
-                where[i] += slip
-                j0, j1, j2, w0, w1, w2 = _shape(where[i], last)
-                charge[j0] += w0 * w[i]
-                charge[j1] += w1 * w[i]
-                charge[j2] += w2 * w[i]
-        for j in range(nodes - 4, 1, -1):
-            f[j] += K / 2 * current[j]
-            g[j] = g[j - 2] + K / 2 * current[j - 1]
+            _gather(felt, grid.kicks, x[block])
+            _boris_push(particles[U_X][block], particles[U_Y][block], particles[U_Z][block], felt)
+            _move(x[block], weight[block], felt, grid.charge, grid.current)
+        _radiate(grid.f, grid.g, grid.current)
 
 
 class ParticleInCell(PlaneModel):
@@ -119,10 +187,11 @@ class ParticleInCell(PlaneModel):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        cells = 40 * max(min(setup.strength, 2.5), math.sqrt(setup.pulse.a0 / 2), setup.omega)
+        for_wake = min(setup.strength, _MOST_REFINEMENT)
+        cells = _CELLS_IN_CYCLE * max(for_wake, math.sqrt(setup.pulse.a0 / 2), setup.omega)
         self.steps = math.ceil(setup.ct * cells * setup.refine)
         self.dt = setup.ct / self.steps
-        self.loading = Loading(setup, self.dt, self.dt / 3)
+        self.loading = Loading(setup, self.dt, self.dt / _THIN_SLICES_IN_CELL)
         self.nodes = math.ceil(setup.window / self.dt) + 2 * _MARGIN
 
     def start(self) -> None:
@@ -143,13 +212,16 @@ class ParticleInCell(PlaneModel):
         particles = np.concatenate([new, self._particles], axis=1)
         z = self._front - self.dt * np.arange(-steps - _MARGIN, self.nodes - _MARGIN)
         ions = self.setup.profile.column(z) - self._loaded
-        _advance(particles, self._f, self._g, ions, self.dt, steps)
+        E_z, charge = np.zeros((2, self.nodes))
+        kicks = np.zeros((self.nodes, 5))
+        grid = _Grid(self._f, self._g, np.zeros_like(self._f), E_z, charge, kicks)
+        _advance(particles, grid, ions, self.dt, steps)
         self.step += steps
-        self._particles = particles.compress(particles[0] < self.nodes - 2, axis=1)
+        self._particles = particles.compress(particles[X] < self.nodes - 2, axis=1)
 
     def electrons(self) -> Electrons:
         """Return the macroparticles in the window. Their momenta are half a step old."""
-        xi = (self._particles[0] - _MARGIN) * self.dt
+        xi = (self._particles[X] - _MARGIN) * self.dt
         _, u_x, u_y, u_z, weight, Z = self._particles
         gamma = np.sqrt(1 + u_x**2 + u_y**2 + u_z**2)
         return Electrons(xi, u_z, gamma, weight, Z)[xi < self.setup.window]
@@ -162,7 +234,7 @@ class ParticleInCell(PlaneModel):
         """Return ξ, E_z, n_e and |â|."""
         from scipy.signal import hilbert
 
-        x, weight = np.clip(self._particles[0], 1, self.nodes - 2), self._particles[4]
+        x, weight = np.clip(self._particles[X], 1, self.nodes - 2), self._particles[WEIGHT]
         j = (x + 0.5).astype(int)
         d = x - j
         shapes = np.r_[(0.5 - d) ** 2 / 2, 0.75 - d**2, (0.5 + d) ** 2 / 2]

@@ -1,8 +1,16 @@
 """The compiled core of the plane model: sheets, their first crossing, and a test electron.
 
-A sheet's state is (Δ, s, J, σ). ``drive`` and ``gas`` are the tables that `sheets.drive_table`
-and `sheets.gas_table` make of a pulse and a profile. All kernels share this file because
-numba's cache does not see changes across files.
+The sheet that starts at Z is displaced by Δ and has s = γ − u_z. With ′ = d/dξ it obeys
+
+    Δ′ = (1 + v)/2s² − 1/2,    s′ = K[N(Z + Δ) − N(Z)],
+
+where v = a⊥² is the pulse and N(z) = ∫ν dz the column of ions. Their derivatives by Z give
+J = ∂z/∂Z, which vanishes where sheets cross, and σ = ∂s/∂Z:
+
+    J′ = −(1 + v)σ/s³,         σ′ = K[ν(Z + Δ)J − ν(Z)].
+
+``drive`` and ``gas`` are the tables that `sheets.drive_table` and `sheets.gas_table` make of a
+pulse and a profile. Kernels write their arrays into those that they are given.
 """
 
 import math
@@ -10,11 +18,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline, kernel
+from .._jit import inline, kernel, on_stack
 from ..units import Array, K
+from ._numerics import (
+    COUPLING,
+    ERROR_WEIGHTS,
+    NODES,
+    RK4_NODES,
+    RK4_WEIGHTS,
+    STAGES,
+    Cubic,
+    falling_root,
+    hermite,
+    lowest_point,
+    row_of,
+    step_factor,
+    value_at,
+)
 
-State = tuple[float, float, float, float]
-AT_REST: State = (0.0, 1.0, 1.0, 0.0)
+
+class State(NamedTuple):
+    """A sheet at one ξ, or the rates at which it changes."""
+
+    Delta: float
+    s: float
+    J: float
+    sigma: float
 
 
 class Drive(NamedTuple):
@@ -24,173 +53,157 @@ class Drive(NamedTuple):
     length: float
     xi_peak: float
     longest_step: float  # that cannot stride over a feature of the pulse
-    swing: float  # a typical |s − 1|, against which errors are measured
-    reach: float  # a typical |Δ|, likewise
+    typical_s: float  # the size of s − 1, against which its errors are measured
+    typical_Delta: float
 
 
-# Dormand and Prince's pair of orders 5 and 4.
-_A2 = (1 / 5,)
-_A3 = (3 / 40, 9 / 40)
-_A4 = (44 / 45, -56 / 15, 32 / 9)
-_A5 = (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729)
-_A6 = (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656)
-_B = (35 / 384, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84)
-_E = (71 / 57600, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
-_ZERO: State = (0.0, 0.0, 0.0, 0.0)
-_UNBROKEN = 1e8  # above any ξ, so that unbroken sheets rank after broken ones
+class Home(NamedTuple):
+    """Where a sheet starts, and the column and the density of the ions there."""
+
+    Z: float
+    N: float
+    nu: float
 
 
-@inline
-def _combine(y: State, h: float, weights: tuple[float, ...], rates: tuple[State, ...]) -> State:
-    a, b, c, d = y
-    for i in range(len(weights)):
-        w, rate = h * weights[i], rates[i]
-        a, b, c, d = a + w * rate[0], b + w * rate[1], c + w * rate[2], d + w * rate[3]
-    return a, b, c, d
+AT_REST = State(Delta=0.0, s=1.0, J=1.0, sigma=0.0)
+POSITION, DENSITY, SLOPE, COLUMN = range(4)  # the columns of ``gas``: z, ν, dν/dz and N
+FAR = 1e14  # no sheet is looked up beyond this z. The ends of ``gas`` lie further out
+_SHORTEST_STEP = 1e-10  # of the pulse's length. It is accepted as it is, or a jump would stall
+_JACOBIAN_LATITUDE = 10  # J and σ may have so many tolerances, as each corner of the gas kinks σ′
+
+# ---------------------------------------------------------------- the equations
 
 
 @inline
-def _v(cubics: Array, length: float, xi: float) -> float:
-    x = xi * (len(cubics) / length)
-    cell = max(0, min(int(x), len(cubics) - 1))
-    x -= cell
-    return cubics[cell, 0] + x * (cubics[cell, 1] + x * (cubics[cell, 2] + x * cubics[cell, 3]))
+def _v(drive: Drive, xi: float) -> float:
+    """Return v(ξ) inside the pulse."""
+    table = drive.cubics
+    x = xi * (len(table) / drive.length)
+    cell = max(0, min(int(x), len(table) - 1))
+    cubic = Cubic(table[cell, 0], table[cell, 1], table[cell, 2], table[cell, 3])
+    return value_at(cubic, x - cell)
 
 
 @inline
-def _v_at_stages(cubics: Array, length: float, xi: float, h: float) -> tuple[float, ...]:
-    if xi + h / 2 > length:  # steps end on the pulse's tail, so none straddles it
-        return 0.0, 0.0, 0.0, 0.0, 0.0
-    return (
-        _v(cubics, length, xi + 0.2 * h),
-        _v(cubics, length, xi + 0.3 * h),
-        _v(cubics, length, xi + 0.8 * h),
-        _v(cubics, length, xi + 8 / 9 * h),
-        _v(cubics, length, xi + h),
-    )
+def _ions(gas: Array, z: float, row: int) -> tuple[float, float, int]:
+    """Return N(z), ν(z) and the row that holds z, striding there from a nearby row."""
+    stride = 1
+    while z >= gas[row + 1, POSITION]:
+        further = min(row + 2 * stride, len(gas) - 1)
+        stride = 2 * stride if z >= gas[further, POSITION] else 1
+        row += stride
+    while z < gas[row, POSITION]:
+        further = max(row - 2 * stride, 0)
+        stride = 2 * stride if z < gas[further, POSITION] else 1
+        row -= stride
+    dz = z - gas[row, POSITION]
+    nu = gas[row, DENSITY] + dz * gas[row, SLOPE]
+    N = gas[row, COLUMN] + dz * (gas[row, DENSITY] + dz * gas[row, SLOPE] / 2)
+    return N, nu, row
 
 
 @inline
-def _rates(y: State, v: float, field: float, field_gradient: float) -> State:
-    """Return Δ′ = (1+v)/2s² − 1/2, s′ = F, J′ = −(1+v)σ/s³ and σ′ = ∂F/∂Z."""
-    inverse = 1 / y[1]
-    w = (1 + v) * inverse * inverse
-    return 0.5 * w - 0.5, field, -w * inverse * y[3], field_gradient
-
-
-@inline
-def _growth(error: float) -> float:
-    if not error < 1e4:  # also NaN
-        return 0.2
-    return min(4.0, 0.85 / math.sqrt(math.sqrt(error + 1e-10)))
+def _sheet_rates(sheet: State, v: float, gas: Array, home: Home, row: int) -> tuple[State, int]:
+    """Return Δ′, s′, J′ and σ′, and the row of the gas that the sheet is in."""
+    z = max(min(home.Z + sheet.Delta, FAR), -FAR)
+    N, nu, row = _ions(gas, z, row)
+    per_s = 1 / sheet.s
+    Delta_rate = (1 + v) * per_s**2 / 2 - 1 / 2
+    s_rate = K * (N - home.N)
+    J_rate = -(1 + v) * per_s**3 * sheet.sigma
+    sigma_rate = K * (nu * sheet.J - home.nu)
+    return State(Delta_rate, s_rate, J_rate, sigma_rate), row
 
 
 # ---------------------------------------------------------------- many uniform plasmas at once
 
+_LANES = 16  # neighbouring densities that share their steps, so that the processor does them as one
+
 
 @inline
-def _uniform_rates(y: State, v: float, M: float) -> State:
-    return _rates(y, v, M * y[0], 0.0)
+def _uniform_step(Delta: float, s: float, M: float, v: Array, h: float) -> tuple[float, ...]:
+    """Step Δ′ = (1 + v)/2s² − 1/2 and s′ = MΔ, given v at each stage. Return them and errors."""
+    rates = on_stack(STAGES, 2)
+    new_Delta = new_s = Delta_error = s_error = 0.0
+    for stage in range(STAGES):
+        new_Delta = Delta
+        new_s = s
+        for earlier in range(stage):
+            new_Delta += h * COUPLING[stage, earlier] * rates[earlier, 0]
+            new_s += h * COUPLING[stage, earlier] * rates[earlier, 1]
+        rates[stage, 0] = (1 + v[stage]) / (2 * new_s * new_s) - 1 / 2
+        rates[stage, 1] = M * new_Delta
+        Delta_error += h * ERROR_WEIGHTS[stage] * rates[stage, 0]
+        s_error += h * ERROR_WEIGHTS[stage] * rates[stage, 1]
+    return new_Delta, new_s, Delta_error, s_error
 
 
 @kernel
-def cross_pulse(drive: Drive, M: Array, tolerance: float) -> tuple[Array, Array]:
-    """Return Δ and s at ξ = l for each M. Neighbours share their steps, one to a SIMD lane."""
-    cubics, length, lanes = drive.cubics, drive.length, 16
-    Delta_end, s_end = np.empty(len(M)), np.empty(len(M))
-    work = np.empty(6 * lanes)  # one array with fixed offsets: the compiler sees no aliasing
-    weight_Delta, weight_s = 1 / (tolerance * drive.reach), 1 / (tolerance * drive.swing)
-    for first in range(0, len(M), lanes):
-        for i in range(lanes):
-            work[i], work[lanes + i], work[2 * lanes + i] = M[min(first + i, len(M) - 1)], 0.0, 1.0
-        xi, h = 0.0, drive.longest_step / 4
-        while xi < length:
-            h = min(h, drive.longest_step, length - xi)
-            v1 = _v(cubics, length, xi)
-            v2, v3, v4, v5, v6 = _v_at_stages(cubics, length, xi, h)
-            for i in range(lanes):
-                m, y = work[i], (work[lanes + i], work[2 * lanes + i], 1.0, 0.0)
-                k1 = _uniform_rates(y, v1, m)
-                k2 = _uniform_rates(_combine(y, h, _A2, (k1,)), v2, m)
-                k3 = _uniform_rates(_combine(y, h, _A3, (k1, k2)), v3, m)
-                k4 = _uniform_rates(_combine(y, h, _A4, (k1, k2, k3)), v4, m)
-                k5 = _uniform_rates(_combine(y, h, _A5, (k1, k2, k3, k4)), v5, m)
-                k6 = _uniform_rates(_combine(y, h, _A6, (k1, k2, k3, k4, k5)), v6, m)
-                y = _combine(y, h, _B, (k1, k3, k4, k5, k6))
-                e = _combine(_ZERO, h, _E, (k1, k3, k4, k5, k6, _uniform_rates(y, v6, m)))
-                work[3 * lanes + i], work[4 * lanes + i] = y[0], y[1]
-                work[5 * lanes + i] = (e[0] * weight_Delta) ** 2 + (e[1] * weight_s) ** 2
-            error = 0.0
-            for i in range(lanes):
-                error += work[5 * lanes + i]
-            error = math.sqrt(error / lanes)
-            if error <= 1 or h < 1e-12 * length:
-                xi = length if h >= length - xi else xi + h
-                for i in range(2 * lanes):
-                    work[lanes + i] = work[3 * lanes + i]
-            h *= _growth(error)
-        for i in range(min(lanes, len(M) - first)):
-            Delta_end[first + i], s_end[first + i] = work[lanes + i], work[2 * lanes + i]
-    return Delta_end, s_end
+def cross_pulse(drive: Drive, M: Array, tolerance: float, Delta: Array, s: Array) -> None:
+    """Carry uniform plasmas, each with its M = Kν, from their Δ and s at ξ = 0 to those at l."""
+    v = on_stack(1, STAGES)[0]
+    trial = on_stack(2, _LANES)
+    for first in range(0, len(M), _LANES):
+        block = slice(first, first + _LANES)
+        M_block, Delta_block, s_block = M[block], Delta[block], s[block]
+        xi = 0.0
+        h = drive.longest_step / 4
+        while xi < drive.length:
+            h = min(h, drive.longest_step, drive.length - xi)
+            for stage in range(STAGES):
+                v[stage] = _v(drive, xi + NODES[stage] * h)
+            squares = 0.0
+            for i in range(len(M_block)):
+                trial[0, i], trial[1, i], Delta_error, s_error = _uniform_step(
+                    Delta_block[i], s_block[i], M_block[i], v, h
+                )
+                squares += (Delta_error / drive.typical_Delta) ** 2
+                squares += (s_error / drive.typical_s) ** 2
+            error = math.sqrt(squares / len(M_block)) / tolerance
+            if error <= 1 or h < _SHORTEST_STEP * drive.length:
+                xi = drive.length if h >= drive.length - xi else xi + h
+                for i in range(len(M_block)):
+                    Delta_block[i] = trial[0, i]
+                    s_block[i] = trial[1, i]
+            h *= step_factor(error)
 
 
 # ---------------------------------------------------------------- one sheet in any profile
 
 
 @inline
-def _ions(gas: Array, z: float, row: int) -> tuple[float, float, int]:
-    """Return N(z), ν(z) and the row that holds z, searching outwards from a nearby row."""
-    stride = 1
-    while not gas[row, 0] <= z < gas[row + 1, 0]:
-        if z >= gas[row + 1, 0]:
-            stride = 2 * stride if z >= gas[min(row + 2 * stride, len(gas) - 1), 0] else 1
-            row += stride
-        elif z < gas[row, 0]:
-            stride = 2 * stride if z < gas[max(row - 2 * stride, 0), 0] else 1
-            row -= stride
-        else:  # NaN, from a step that is about to be rejected
-            break
-    d = z - gas[row, 0]
-    return (
-        gas[row, 3] + d * (gas[row, 1] + 0.5 * d * gas[row, 2]),
-        gas[row, 1] + d * gas[row, 2],
-        row,
+def _stepped(start: State, h: float, rates: State) -> State:
+    """Return start + h × rates."""
+    return State(
+        start.Delta + h * rates.Delta,
+        start.s + h * rates.s,
+        start.J + h * rates.J,
+        start.sigma + h * rates.sigma,
     )
 
 
 @inline
-def _sheet_rates(
-    y: State, v: float, gas: Array, home: tuple[float, float, float], row: int
-) -> tuple[State, int]:
-    Z, N_home, nu_home = home
-    N, nu, row = _ions(gas, max(min(Z + y[0], 1e14), -1e14), row)
-    return _rates(y, v, K * (N - N_home), K * (nu * y[2] - nu_home)), row
+def _read(table: Array, row: int) -> State:
+    return State(table[row, 0], table[row, 1], table[row, 2], table[row, 3])
 
 
 @inline
-def _hermite(a: float, da: float, b: float, db: float, t: float) -> float:
-    return a + t * (da + t * (3 * (b - a) - 2 * da - db + t * (2 * (a - b) + da + db)))
+def _write(table: Array, row: int, state: State) -> None:
+    table[row, 0] = state.Delta
+    table[row, 1] = state.s
+    table[row, 2] = state.J
+    table[row, 3] = state.sigma
 
 
-@kernel
-def _root(a: float, da: float, b: float, db: float, low: float, high: float) -> float:
-    for _ in range(32):
-        t = (low + high) / 2
-        low, high = (t, high) if _hermite(a, da, b, db, t) > 0 else (low, t)
-    return high
-
-
-@kernel
-def _lowest_and_root(a: float, da: float, b: float, db: float) -> tuple[float, float]:
-    """Return a Hermite cubic's minimum on [0, 1], and where it falls through zero, or −1."""
-    low, high = 0.0, 1.0
-    if da < 0 < db:
-        for _ in range(24):
-            t = (low + high) / 2
-            slope = da + t * (6 * (b - a) - 4 * da - 2 * db + 3 * t * (2 * (a - b) + da + db))
-            low, high = (t, high) if slope < 0 else (low, t)
-    lowest = _hermite(a, da, b, db, high)
-    return lowest, -1.0 if lowest > 0 else _root(a, da, b, db, 0.0, high)
+@inline
+def _step_error(drive: Drive, sheet: State, h: float, rates: Array) -> float:
+    """Return the relative error of a step, from the rates at its stages."""
+    error = State(0.0, 0.0, 0.0, 0.0)
+    for stage in range(STAGES):
+        error = _stepped(error, h * ERROR_WEIGHTS[stage], _read(rates, stage))
+    of_motion = abs(error.Delta) / drive.typical_Delta + abs(error.s) / drive.typical_s
+    of_jacobian = abs(error.J) + abs(error.sigma) * drive.typical_Delta / drive.typical_s
+    return of_motion + of_jacobian / (1 + abs(sheet.J)) / _JACOBIAN_LATITUDE
 
 
 @kernel
@@ -198,7 +211,7 @@ def advance(
     drive: Drive,
     gas: Array,
     Z: float,
-    y: State,
+    sheet: State,
     xi: float,
     end: float,
     watch_from: float,
@@ -209,222 +222,295 @@ def advance(
     Returns the ξ reached, the state there, the minima of Δ passed behind the pulse's peak, and
     the lowest J seen while watching (at most 0 if the sheet broke).
     """
-    cubics, length, direction = drive.cubics, drive.length, 1.0 if end >= xi else -1.0
-    N_home, nu_home, row = _ions(gas, Z, int(np.searchsorted(gas[:, 0], Z)) - 1)
-    home = (Z, N_home, nu_home)
-    weight_Delta, weight_s = 1 / (tolerance * drive.reach), 1 / (tolerance * drive.swing)
-    size, turns, lowest, fresh, k1 = drive.longest_step / 4, 0, 1.0, True, _ZERO
+    N, nu, row = _ions(gas, Z, row_of(gas, Z))
+    home = Home(Z, N, nu)
+    direction = 1.0 if end >= xi else -1.0
+    size = drive.longest_step / 4
+    rates = on_stack(STAGES, 4)
+    first_stage = 0  # 1 once the last step's final rates serve as this one's first
+    swings_back = 0
+    lowest_J = 1.0
+    Delta_rate = 0.0
     while xi != end:
-        inside = xi < length or (xi == length and direction < 0)
-        stop = length if (xi - length) * (end - length) < 0 else end
-        size = min(size, abs(stop - xi), drive.longest_step if inside else size)
+        # A step ends on the pulse's tail, where v may jump.
+        stop = drive.length if (xi - drive.length) * (end - drive.length) < 0 else end
+        in_pulse = xi < drive.length or (xi == drive.length and direction < 0)
+        size = min(size, abs(stop - xi), drive.longest_step if in_pulse else size)
         h = direction * size
-        if fresh:
-            k1, row = _sheet_rates(y, _v(cubics, length, xi) if inside else 0.0, gas, home, row)
-            fresh = False
-        v2, v3, v4, v5, v6 = _v_at_stages(cubics, length, xi, h)
-        k2, row = _sheet_rates(_combine(y, h, _A2, (k1,)), v2, gas, home, row)
-        k3, row = _sheet_rates(_combine(y, h, _A3, (k1, k2)), v3, gas, home, row)
-        k4, row = _sheet_rates(_combine(y, h, _A4, (k1, k2, k3)), v4, gas, home, row)
-        k5, row = _sheet_rates(_combine(y, h, _A5, (k1, k2, k3, k4)), v5, gas, home, row)
-        k6, row = _sheet_rates(_combine(y, h, _A6, (k1, k2, k3, k4, k5)), v6, gas, home, row)
-        new = _combine(y, h, _B, (k1, k3, k4, k5, k6))
-        k7, row = _sheet_rates(new, v6, gas, home, row)
-        e = _combine(_ZERO, h, _E, (k1, k3, k4, k5, k6, k7))
-        error_J = (abs(e[2]) + abs(e[3]) * drive.reach / drive.swing) / (1 + abs(y[2]))
-        error = abs(e[0]) * weight_Delta + abs(e[1]) * weight_s + error_J / (10 * tolerance)
-        if error <= 1 or size < 1e-10 * length:
-            if xi + h > watch_from and y[2] > 0 and k1[2] < 0:
-                dip, t = new[2], -1.0
-                if new[2] <= 0 or k7[2] > 0:
-                    dip, t = _lowest_and_root(y[2], h * k1[2], new[2], h * k7[2])
-                lowest = min(lowest, dip)
-                if t >= 0:  # take the step again, up to the crossing
-                    end, watch_from = xi + t * h, math.inf
+
+        trial = sheet
+        for stage in range(first_stage, STAGES):
+            trial = sheet
+            for earlier in range(STAGES - 1):  # a fixed count, which the compiler unrolls
+                if earlier == stage:
+                    break
+                trial = _stepped(trial, h * COUPLING[stage, earlier], _read(rates, earlier))
+            v = _v(drive, xi + NODES[stage] * h) if in_pulse else 0.0
+            stage_rates, row = _sheet_rates(trial, v, gas, home, row)
+            _write(rates, stage, stage_rates)
+        first_stage = 1
+        error = _step_error(drive, sheet, h, rates) / tolerance
+
+        if error <= 1 or size < _SHORTEST_STEP * drive.length:
+            first_rates = _read(rates, 0)
+            last_rates = _read(rates, STAGES - 1)
+            if xi + h > watch_from and sheet.J > 0 and first_rates.J < 0:
+                J = hermite(sheet.J, h * first_rates.J, trial.J, h * last_rates.J)
+                dip = lowest_point(J) if last_rates.J > 0 else 1.0
+                lowest_J = min(lowest_J, value_at(J, dip))
+                if lowest_J <= 0:  # take the step again, up to the crossing
+                    end = xi + h * falling_root(J, 0.0, dip)
+                    watch_from = math.inf
                     continue
             # Δ falls through 0 once a period, even while the carrier shakes it.
-            if y[0] > 0 >= new[0] and xi + h > drive.xi_peak:
-                turns += 1
-            xi, y, k1 = (stop if size >= abs(stop - xi) else xi + h), new, k7
-            fresh = xi == length
-        size *= _growth(error)
-    before_minimum = y[0] < 0 and k1[0] < 0 and turns > 0
-    return xi, y, turns - before_minimum, lowest
+            if sheet.Delta > 0 >= trial.Delta and xi + h > drive.xi_peak:
+                swings_back += 1
+            xi = stop if size >= abs(stop - xi) else xi + h
+            sheet = trial
+            Delta_rate = last_rates.Delta
+            _write(rates, 0, last_rates)
+            if xi == drive.length:
+                first_stage = 0
+        size *= step_factor(error)
+
+    is_before_minimum = swings_back > 0 and sheet.Delta < 0 and Delta_rate < 0
+    return xi, sheet, swings_back - is_before_minimum, lowest_J
 
 
 @kernel
-def trace(drive: Drive, gas: Array, Z: Array, xi: Array, tolerance: float) -> Array:
-    """Return the states [variable, sheet, ξ] at rising values of ξ."""
-    states = np.empty((4, len(Z), len(xi)))
+def trace(drive: Drive, gas: Array, Z: Array, xi: Array, tolerance: float, states: Array) -> None:
+    """Fill ``states`` with a row for each sheet Z at each of some rising ξ."""
     for i in range(len(Z)):
-        at, y = 0.0, AT_REST
+        reached = 0.0
+        sheet = AT_REST
         for j in range(len(xi)):
-            at, y, _, _ = advance(drive, gas, Z[i], y, at, max(xi[j], 0.0), math.inf, tolerance)
-            states[0, i, j], states[1, i, j], states[2, i, j], states[3, i, j] = y
-    return states
+            end = max(xi[j], 0.0)
+            reached, sheet, _, _ = advance(
+                drive, gas, Z[i], sheet, reached, end, math.inf, tolerance
+            )
+            _write(states, i * len(xi) + j, sheet)
+
+
+_TIME_HALVINGS = 36  # place a sheet to 10⁻¹¹ of the time
 
 
 @kernel
-def at_time(drive: Drive, gas: Array, Z: Array, t: float, tolerance: float) -> Array:
-    """Return ξ, Δ, s and J of each sheet when ξ + z = t, by bisection, as ξ + z only grows."""
-    result = np.empty((4, len(Z)))
+def at_time(
+    drive: Drive, gas: Array, Z: Array, t: float, tolerance: float, xi: Array, states: Array
+) -> None:
+    """Fill in the ξ and the state of each sheet when ξ + z = t, by bisection: ξ + z only grows."""
     for i in range(len(Z)):
-        xi, y, step = 0.0, AT_REST, max(t - Z[i], 0.0)  # Δ′ > −1/2, so ξ < 2(t − Z)
-        for _ in range(36):
-            trial, state, _, _ = advance(drive, gas, Z[i], y, xi, xi + step, math.inf, tolerance)
-            if trial + Z[i] + state[0] <= t:
-                xi, y = trial, state
+        reached = 0.0
+        sheet = AT_REST
+        step = max(t - Z[i], 0.0)  # Δ′ > −1/2, so ξ < 2(t − Z)
+        for _ in range(_TIME_HALVINGS):
+            later, trial, _, _ = advance(
+                drive, gas, Z[i], sheet, reached, reached + step, math.inf, tolerance
+            )
+            if later + Z[i] + trial.Delta <= t:
+                reached = later
+                sheet = trial
             step /= 2
-        result[0, i], result[1, i] = min(xi, t - Z[i]) if xi == 0 else xi, y[0]
-        result[2, i], result[3, i] = y[1], y[2]
-    return result
+        xi[i] = min(reached, t - Z[i]) if reached == 0 else reached  # negative ahead of the pulse
+        _write(states, i, sheet)
 
 
 # ---------------------------------------------------------------- breaking
 
+# A sheet's *rank* is its ξ_br, if it breaks between two ξ, and else UNBROKEN plus its lowest J.
+UNBROKEN = 1e8  # above any ξ
+NEAR_MISS = 0.3  # a sheet whose J dips below this may have a neighbour that breaks
+_GOLDEN_CUT = (3 - math.sqrt(5)) / 2
+_GOLDEN_STEPS = 14  # narrow two cells of a grid to a 400th of one
+_PATIENCE = 4  # steps, after which a near miss must close in as fast as its bracket does...
+_CLOSING_IN = 0.6  # ...which is by this factor in each
+
 
 @kernel
-def breaking_rank(
-    drive: Drive, gas: Array, Z: float, after: float, before: float, tolerance: float
-) -> float:
-    """Return ξ_br(Z) if it lies between two ξ; else a huge number plus the lowest J there."""
-    xi, _, _, lowest = advance(drive, gas, Z, AT_REST, 0.0, before, after, tolerance)
-    return xi if lowest <= 0 else _UNBROKEN + lowest
+def rank_sheets(
+    drive: Drive,
+    gas: Array,
+    Z: Array,
+    after: float,
+    before: float,
+    margin: float,
+    tolerance: float,
+    ranks: Array,
+) -> None:
+    """Fill in the ranks of some sheets. None is followed further than a margin past the best."""
+    for i in range(len(Z)):
+        xi, _, _, lowest_J = advance(drive, gas, Z[i], AT_REST, 0.0, before, after, tolerance)
+        ranks[i] = xi if lowest_J <= 0 else UNBROKEN + lowest_J
+        before = min(before, ranks[i] + margin)
 
 
 @kernel
-def earliest_breaking(
-    drive: Drive, gas: Array, Z: Array, after: float, before: float, period: float, tolerance: float
+def lowest_rank(
+    drive: Drive,
+    gas: Array,
+    bracket: tuple[float, float, float],
+    best: float,
+    after: float,
+    before: float,
+    tolerance: float,
 ) -> tuple[float, float]:
-    """Return the Z and ξ of the earliest breaking within the span of a grid of sheets, or NaN.
+    """Return the Z and the rank of the minimum within three sheets, whose middle ranks ``best``.
 
-    ξ_br(Z) jumps by a period, and its lowest branch may be narrower than the grid. So the search
-    also walks down each near miss of J, and starts over until no earlier branch turns up.
+    The search is by golden section, which a jump does not mislead.
     """
-    Z_b, xi_b, ranks = math.nan, math.nan, np.empty(len(Z))
-    while before > max(after, 0.0):
-        horizon = before
-        for i in range(len(Z)):
-            ranks[i] = breaking_rank(drive, gas, Z[i], after, horizon, tolerance)
-            horizon = min(horizon, ranks[i] + 0.25 * period)
-        found, tried = False, -math.inf
-        for _ in range(3):  # the lowest local minima, in order
-            centre, best = -1, _UNBROKEN + 0.3
-            for i in range(len(Z)):
-                if tried < ranks[i] < best and (
-                    ranks[i] <= min(ranks[max(i - 1, 0)], ranks[min(i + 1, len(Z) - 1)])
-                ):
-                    centre, best = i, ranks[i]
-            if centre < 0 or (found and best > _UNBROKEN):
-                break
-            tried = best
-            low, middle, high = Z[max(centre - 1, 0)], Z[centre], Z[min(centre + 1, len(Z) - 1)]
-            for step in range(14):  # golden section, which a jump does not mislead
-                if step >= 4 and best > _UNBROKEN + 0.3 * 0.6**step:
-                    break
-                side = high if high - middle > middle - low else low
-                trial = middle + 0.381966 * (side - middle)
-                rank = breaking_rank(drive, gas, trial, after, horizon, tolerance)
-                if rank < best:
-                    low, high = (middle, high) if trial > middle else (low, middle)
-                    middle, best = trial, rank
-                else:
-                    low, high = (low, trial) if trial > middle else (trial, high)
-            if best < _UNBROKEN and not best >= xi_b:
-                Z_b, xi_b, found = middle, best, True
-        if not found:
+    low, middle, high = bracket
+    allowed_miss = NEAR_MISS
+    for step in range(_GOLDEN_STEPS):
+        if step >= _PATIENCE and best > UNBROKEN + allowed_miss:
             break
-        before = xi_b - 0.25 * period
-    return Z_b, xi_b
+        allowed_miss *= _CLOSING_IN
+        wider_side = high if high - middle > middle - low else low
+        other = middle + _GOLDEN_CUT * (wider_side - middle)
+        xi, _, _, lowest_J = advance(drive, gas, other, AT_REST, 0.0, before, after, tolerance)
+        rank = xi if lowest_J <= 0 else UNBROKEN + lowest_J
+        if rank < best:
+            best = rank
+            middle, other = other, middle
+        if other < middle:
+            low = other
+        else:
+            high = other
+    return middle, best
 
 
 # ---------------------------------------------------------------- the injected sheet
 
 
-@kernel
-def _cached_sheet(
-    drive: Drive, gas: Array, Z: float, xi: float, slot: Array, tolerance: float
+class Electron(NamedTuple):
+    """A test electron, and the sheet Z_e of the unbroken wave that is at its place."""
+
+    xi: float
+    z: float
+    s: float
+    Z_e: float
+
+
+class Ends(NamedTuple):
+    """A test electron is followed to a ξ, to a t = ξ + z, or until its z and Z_e pass a place."""
+
+    xi: float
+    t: float
+    z: float
+
+
+_KEPT_SHEETS = 4  # of the wave, around the electron. Each is carried on from where it was left
+_KEPT_Z, _KEPT_XI = 4, 5  # the columns of their table, after those of a `State`
+_FOLD_PIECES = 32  # in which a cell is searched for the foremost of several sheets at one z
+_FIRST_STEP = 1 / 16  # of dt, as Z_e leaves a breaking point like a square root
+_FAST = 10  # the γ from which steps grow with γ
+
+
+@inline
+def _kept_sheet(
+    drive: Drive, gas: Array, Z: float, xi: float, kept: Array, slot: int, tolerance: float
 ) -> State:
-    """Return sheet Z at ξ, going on from ``slot`` = (Z, ξ, state) if that holds the same sheet."""
-    at, y = (slot[1], (slot[2], slot[3], slot[4], slot[5])) if slot[0] == Z else (0.0, AT_REST)
-    _, y, _, _ = advance(drive, gas, Z, y, at, xi, math.inf, tolerance)
-    slot[0], slot[1] = Z, xi
-    slot[2], slot[3], slot[4], slot[5] = y
-    return y
+    """Return sheet Z at ξ, going on from a row of ``kept`` if that holds the same sheet."""
+    sheet = AT_REST
+    reached = 0.0
+    if kept[slot, _KEPT_Z] == Z:
+        sheet = _read(kept, slot)
+        reached = kept[slot, _KEPT_XI]
+    _, sheet, _, _ = advance(drive, gas, Z, sheet, reached, xi, math.inf, tolerance)
+    _write(kept, slot, sheet)
+    kept[slot, _KEPT_Z] = Z
+    kept[slot, _KEPT_XI] = xi
+    return sheet
 
 
-@kernel
-def _sheet_at(
-    drive: Drive,
-    gas: Array,
-    xi: float,
-    z: float,
-    Z_0: float,
-    dZ: float,
-    cell: int,
-    leading: bool,
-    slots: Array,
-    tolerance: float,
-) -> tuple[float, int]:
-    """Return Z_e(ξ, z), the unbroken wave's sheet at a place, and its cell in Z₀ + j dZ."""
-    moved = 0
-    while True:
-        Z_back, Z_front = Z_0 + cell * dZ, Z_0 + (cell + 1) * dZ
-        back = _cached_sheet(drive, gas, Z_back, xi, slots[cell % 4], tolerance)
-        front = _cached_sheet(drive, gas, Z_front, xi, slots[(cell + 1) % 4], tolerance)
-        behind, ahead = Z_back + back[0] - z, Z_front + front[0] - z
-        if ahead <= 0 and moved >= 0:
-            cell, moved = cell + 1, 1
-        elif behind > 0 and moved <= 0 and not (leading and cell == 0):
-            cell, moved = cell - 1, -1
-        else:
-            break
-    # In a fold several sheets share a z. The foremost belongs to the unbroken wave.
-    a, da, b, db = ahead, -front[2] * dZ, behind, -back[2] * dZ
-    for part in range(32):
-        if _hermite(a, da, b, db, (part + 1) / 32) <= 0:
-            return Z_front - dZ * _root(a, da, b, db, part / 32, (part + 1) / 32), cell
-    return Z_back, cell
+@inline
+def _foremost_root(distance: Cubic) -> float:
+    """Return the first t in [0, 1] at which a cubic falls to zero, or else 1."""
+    for piece in range(_FOLD_PIECES):
+        end = (piece + 1) / _FOLD_PIECES
+        if value_at(distance, end) <= 0:
+            return falling_root(distance, piece / _FOLD_PIECES, end)
+    return 1.0
 
 
 @kernel
 def follow_electron(
     drive: Drive,
     gas: Array,
-    start: tuple[float, float, float, float],
-    limits: tuple[float, float, float],
+    start: Electron,
+    ends: Ends,
     leading: bool,
     dZ: float,
     dt: float,
     tolerance: float,
-) -> list[tuple[float, float, float, float]]:
+    path: Array,
+) -> int:
     """Follow a test electron through the unbroken wave, in lab time, where trapping is regular.
 
-    With t = ξ + z: dξ/dt = s/γ and d ln s/dt = K[N(z) − N(Z_e)]/γ. ``start`` and each returned
-    row are (ξ, z, s, Z_e). ``limits`` ends the run at a ξ, at a t, or once z and Z_e pass a place.
-    A ``leading`` electron starts at the tip of a fold, and sheets behind it never count as ahead.
+    With t = ξ + z and γ = (1 + v + s²)/2s,
+
+        dξ/dt = s/γ,    d ln s/dt = K[N(z) − N(Z_e)]/γ.
+
+    The wave is made of sheets a distance dZ apart. A ``leading`` electron starts at the tip of a
+    fold, and sheets behind it never count as ahead. Each step fills a row of ``path``, after the
+    first, with an `Electron`. Returns the number of rows, which is all of them if they ran out.
     """
-    xi, z, s, Z_e = start
-    t, log_s, Z_0, cell, row, size = xi + z, math.log(s), Z_e, 0, 0, dt / 16
-    slots, path = np.full((4, 6), math.nan), [start]
-    while True:
-        xi_rate = log_rate = xi_sum = log_sum = gamma = 0.0
-        for stage in range(4):  # classical Runge-Kutta
-            part = size * (0.0, 0.5, 0.5, 1.0)[stage]
-            at, s = xi + part * xi_rate, math.exp(log_s + part * log_rate)
-            z = t + part - at
-            Z_e, cell = _sheet_at(drive, gas, at, z, Z_0, dZ, cell, leading, slots, tolerance)
-            if stage == 0 and t > start[0] + start[1]:
-                path.append((xi, z, s, Z_e))
-                if not (xi < limits[0] and t < limits[1] and min(z, Z_e) < limits[2]):
-                    return path
-            v = _v(drive.cubics, drive.length, at) if at < drive.length else 0.0
+    kept = on_stack(_KEPT_SHEETS, 6)
+    for slot in range(_KEPT_SHEETS):
+        kept[slot, _KEPT_Z] = math.nan
+    cell = np.int64(0)  # between the sheets Z_e(start) + cell × dZ and the next
+    row = np.int64(0)
+
+    xi = start.xi
+    t = start.xi + start.z
+    log_s = math.log(start.s)
+    h = _FIRST_STEP * dt
+    for step in range(len(path)):
+        xi_rate = log_s_rate = xi_change = log_s_change = gamma = 0.0
+        for stage in range(4):
+            lead = RK4_NODES[stage] * h
+            xi_now = xi + lead * xi_rate
+            s = math.exp(log_s + lead * log_s_rate)
+            z = t + lead - xi_now
+
+            # Walk, one way only, to the two sheets between which the electron is.
+            walked = 0
+            while True:
+                Z_back = start.Z_e + cell * dZ
+                Z_front = start.Z_e + (cell + 1) * dZ
+                back = _kept_sheet(drive, gas, Z_back, xi_now, kept, cell % _KEPT_SHEETS, tolerance)
+                slot = (cell + 1) % _KEPT_SHEETS
+                front = _kept_sheet(drive, gas, Z_front, xi_now, kept, slot, tolerance)
+                to_back = Z_back + back.Delta - z
+                to_front = Z_front + front.Delta - z
+                if to_front <= 0 and walked >= 0:
+                    walked = 1
+                elif to_back > 0 and walked <= 0 and not (leading and cell == 0):
+                    walked = -1
+                else:
+                    break
+                cell += walked
+            # In a fold several sheets share a z. The foremost belongs to the unbroken wave.
+            distance = hermite(to_front, -front.J * dZ, to_back, -back.J * dZ)
+            Z_e = Z_front - dZ * _foremost_root(distance)
+
+            if stage == 0 and step > 0:
+                path[step, 0] = xi
+                path[step, 1] = z
+                path[step, 2] = s
+                path[step, 3] = Z_e
+                if not (xi < ends.xi and t < ends.t and min(z, Z_e) < ends.z):
+                    return step + 1
+
+            v = _v(drive, xi_now) if xi_now < drive.length else 0.0
             gamma = (1 + v + s * s) / (2 * s)
             ions, _, row = _ions(gas, z, row)
             electrons, _, row = _ions(gas, Z_e, row)
-            xi_rate, log_rate = s / gamma, K * (ions - electrons) / gamma
-            weight = size * (1 / 6, 1 / 3, 1 / 3, 1 / 6)[stage]
-            xi_sum, log_sum = xi_sum + weight * xi_rate, log_sum + weight * log_rate
-        t, xi, log_s = t + size, xi + xi_sum, log_s + log_sum
-        # Steps start small, as Z_e leaves a breaking point like a square root, and grow with γ.
-        size = min(2 * size, max(dt, min(dt * gamma / 10, dZ)))
+            xi_rate = s / gamma
+            log_s_rate = K * (ions - electrons) / gamma
+            xi_change += RK4_WEIGHTS[stage] * h * xi_rate
+            log_s_change += RK4_WEIGHTS[stage] * h * log_s_rate
+        t += h
+        xi += xi_change
+        log_s += log_s_change
+        h = min(2 * h, max(dt, min(dt * gamma / _FAST, dZ)))
+    return len(path)

@@ -16,6 +16,13 @@ from .sheets import TOLERANCE, coordinates, drive_table, gas_table
 from .uniform import Wake, wake
 
 BUCKETS_SEARCHED = 12  # any slope breaks in the end, but no real wake stays regular for ever
+_SAME_CREST = 0.25  # periods: breakings closer than this are on one branch of ξ_br(Z)
+_MINIMA_TRIED = 3  # of ξ_br on a grid of sheets
+_PULSE_IS_OVER = 0.01  # the share of its energy still to come, below which it pushes no more
+_SHEETS_IN_SWING = 2.5
+_MOST_IN_PERIOD = 200  # sheets, however weak the wake
+_FEWEST_SHEETS = 12
+_MOST_EVEN_SHEETS = 400  # a longer grid is dense only near the rows of the profile
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Breaking(Tabular):
     @property
     def during_pulse(self) -> bool:
         """Whether more than a hundredth of the pulse is still to come."""
-        return self.pulse_to_come > 0.01
+        return self.pulse_to_come > _PULSE_IS_OVER
 
     def _title(self) -> str:
         return "Wave breaking"
@@ -70,6 +77,34 @@ def horizon(typical: Wake, buckets: int = BUCKETS_SEARCHED) -> float:
     return float(typical.xi_first + (buckets - 0.5) * typical.xi_H)
 
 
+def _earliest_branch(
+    drive: _kernels.Drive,
+    gas: Array,
+    Z: Array,
+    after: float,
+    before: float,
+    margin: float,
+    tolerance: float,
+) -> tuple[float, float]:
+    """Return the Z and ξ of the best of the lowest minima of ξ_br on a grid; infinite if none."""
+    ranks = np.empty(len(Z))
+    _kernels.rank_sheets(drive, gas, Z, after, before, margin, tolerance, ranks)
+    rank = ranks.tolist()
+    before = min(before, min(rank) + margin)
+    hopeful = (i for i, each in enumerate(rank) if each < _kernels.UNBROKEN + _kernels.NEAR_MISS)
+    minima = (i for i in hopeful if rank[i] == min(rank[max(i - 1, 0) : i + 2]))
+
+    Z_b = xi_b = math.inf
+    for i in sorted(minima, key=rank.__getitem__)[:_MINIMA_TRIED]:
+        if rank[i] > _kernels.UNBROKEN and xi_b < math.inf:
+            break
+        bracket = Z[max(i - 1, 0)], Z[i], Z[min(i + 1, len(Z) - 1)]
+        sheet, xi = _kernels.lowest_rank(drive, gas, bracket, rank[i], after, before, tolerance)
+        if xi < min(xi_b, _kernels.UNBROKEN):
+            Z_b, xi_b = sheet, xi
+    return Z_b, xi_b
+
+
 def search(
     typical: Wake,
     gas: Array,
@@ -78,15 +113,26 @@ def search(
     after: float = 0.0,
     tolerance: float = TOLERANCE,
 ) -> Breaking | None:
-    """Find the earliest breaking between two ξ, within the span of a grid of sheets."""
+    """Find the earliest breaking between two ξ, within the span of a grid of sheets.
+
+    ξ_br(Z) jumps by a period, and its lowest branch may be narrower than the grid. So the search
+    also walks down each near miss of J, and starts over until no earlier branch turns up.
+    """
     drive = drive_table(typical.pulse)
-    Z_b, xi = _kernels.earliest_breaking(drive, gas, Z, after, before, typical.xi_H, tolerance)
-    if math.isnan(Z_b):
+    margin = _SAME_CREST * typical.xi_H
+    Z_b = xi = math.inf
+    while before > max(after, 0.0):
+        Z_found, xi_found = _earliest_branch(drive, gas, Z, after, before, margin, tolerance)
+        if xi_found >= xi:
+            break
+        Z_b, xi = Z_found, xi_found
+        before = xi - margin
+    if xi == math.inf:
         return None
-    _, state, k, _ = _kernels.advance(
+    _, sheet, k, _ = _kernels.advance(
         drive, gas, Z_b, _kernels.AT_REST, 0.0, xi, math.inf, tolerance
     )
-    return Breaking(Z_b, xi, Z_b + state[0], state[1], k, pulse_to_come(typical.pulse, xi))
+    return Breaking(Z_b, xi, Z_b + sheet.Delta, sheet.s, k, pulse_to_come(typical.pulse, xi))
 
 
 def sheet_grid(start: float, stop: float, typical: Wake, profile: Profile) -> Array:
@@ -95,13 +141,13 @@ def sheet_grid(start: float, stop: float, typical: Wake, profile: Profile) -> Ar
     A sheet averages the density over its swing, so ξ_br changes no faster than that, nor, far
     from a row of the table, much faster than the rows do.
     """
-    spacing = max(typical.Delta_M / 2.5, typical.xi_H / 200)
+    spacing = max(typical.Delta_M / _SHEETS_IN_SWING, typical.xi_H / _MOST_IN_PERIOD)
     count = math.ceil((stop - start) / spacing)
-    if count <= 400:
-        return np.linspace(start, stop, max(count, 12) + 1)
+    if count <= _MOST_EVEN_SHEETS:
+        return np.linspace(start, stop, max(count, _FEWEST_SHEETS) + 1)
     rows = profile.z[(start < profile.z) & (profile.z < stop)]
     near_rows = np.unique(np.round((rows - start) / spacing))[:, None] + np.arange(-3, 4)
-    steps = np.union1d(near_rows, np.round(np.linspace(0, count, 400)))
+    steps = np.union1d(near_rows, np.round(np.linspace(0, count, _MOST_EVEN_SHEETS)))
     return start + (stop - start) * steps[(steps >= 0) & (steps <= count)] / count
 
 
@@ -110,5 +156,11 @@ def breaking_time(pulse: Pulse, profile: Profile, Z: ArrayLike) -> Array:
     profile, labels = profile.for_pulse(pulse), coordinates(Z, "Z")
     drive, gas = drive_table(pulse), gas_table(profile)
     before = horizon(wake(pulse, max(profile.nu[-1], profile.nu.max() / 3)))
-    xi = np.array([_kernels.breaking_rank(drive, gas, x, 0.0, before, TOLERANCE) for x in labels])
-    return np.where(xi <= before, xi, np.nan).reshape(np.shape(Z))
+
+    def first_zero(label: float) -> float:
+        xi, _, _, lowest_J = _kernels.advance(
+            drive, gas, label, _kernels.AT_REST, 0.0, before, 0.0, TOLERANCE
+        )
+        return xi if lowest_J <= 0 else math.nan
+
+    return np.reshape([first_zero(label) for label in labels], np.shape(Z))

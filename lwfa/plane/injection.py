@@ -15,10 +15,19 @@ from .._table import Row, Tabular, number
 from ..density import Profile
 from ..pulse import Pulse
 from ..units import Array, finite, positive
-from . import _kernels
+from ._kernels import Electron, Ends, follow_electron
 from .breaking import Breaking, horizon
 from .sheets import TOLERANCE, drive_table, gas_table, lorentz_factor, states
 from .uniform import Wake, wake
+
+# The resolution of the wave around a test electron, and of its path. They give δs to about 10⁻³.
+_SHEETS_IN_SWING = 8
+_MOST_SHEETS = 400  # in a period
+_STEPS_IN_PERIOD = 150
+_LARGEST_KICK = 0.1  # the momentum gained in a step, in mc
+
+_FIRST_ROOM = 4000  # steps, which hold most paths
+_LONGEST_SLIP = 1.5  # periods. A sheet that slips further has missed the next bucket too
 
 
 @dataclass(frozen=True)
@@ -64,21 +73,27 @@ class Injection(Tabular):
 def _path(
     typical: Wake,
     gas: Array,
-    start: tuple[float, ...],
-    limits: tuple[float, float, float],
+    start: Electron,
+    ends: Ends,
     tolerance: float = TOLERANCE,
     dZ: float | None = None,
     leading: bool = True,
 ) -> Array:
     """Return rows of ξ, z, s and Z_e, with steps that follow the wave's own scales."""
     coarseness = 2.0 if tolerance > TOLERANCE else 1.0
-    dZ = dZ or coarseness * max(typical.Delta_M / 8, typical.xi_H / 400)
-    dt = coarseness * min(typical.xi_H / 150, 0.1 / typical.F_max)
-    xi, z, s, Z_e = map(float, start)
+    dZ = dZ or coarseness * max(typical.Delta_M / _SHEETS_IN_SWING, typical.xi_H / _MOST_SHEETS)
+    dt = coarseness * min(typical.xi_H / _STEPS_IN_PERIOD, _LARGEST_KICK / typical.F_max)
     drive = drive_table(typical.pulse)
-    return np.array(
-        _kernels.follow_electron(drive, gas, (xi, z, s, Z_e), limits, leading, dZ, dt, tolerance)
-    )
+    start = Electron(*map(float, start))
+    ends = Ends(*map(float, ends))
+    room = _FIRST_ROOM
+    while True:
+        path = np.empty((room, 4))
+        path[0] = start
+        rows = follow_electron(drive, gas, start, ends, leading, float(dZ), dt, tolerance, path)
+        if rows < room:
+            return path[:rows]
+        room *= 16
 
 
 def reach_plateau(
@@ -86,13 +101,14 @@ def reach_plateau(
 ) -> tuple[float, float] | None:
     """Follow the first sheet down a ramp that ends at z_s, and return its ξ₀ and δs."""
     z_q = z_s + plateau.Delta_M  # from here on, no sheet feels the ramp
-    start = breaking.xi, breaking.z, breaking.s, breaking.Z
-    limits = breaking.xi + 1.5 * plateau.xi_H, math.inf, z_q
-    xi, z, s, Z_e = _path(plateau, gas, start, limits, tolerance).T
+    start = Electron(breaking.xi, breaking.z, breaking.s, breaking.Z)
+    ends = Ends(xi=breaking.xi + _LONGEST_SLIP * plateau.xi_H, t=math.inf, z=z_q)
+    xi, z, s, Z_e = _path(plateau, gas, start, ends, tolerance).T
     if not min(z[-1], Z_e[-1]) >= z_q:
         return None
+    xi_0 = np.interp(z_q, np.maximum.accumulate(z), xi)
     s_wave = states(plateau.pulse, gas, Z_e[-1:], xi[-1:])[1, 0, 0]
-    return float(np.interp(z_q, np.maximum.accumulate(z), xi)), float(s[-1] - s_wave)
+    return float(xi_0), float(s[-1] - s_wave)
 
 
 def inject(plateau: Wake, gas: Array, breaking: Breaking, z_s: float) -> Injection:
@@ -137,9 +153,8 @@ def _trajectory(
     # On the last plateau all sheets are alike, and a few of them do.
     for z_end, dZ in ((flat_from, None), (math.inf, max(typical.xi_H, ct / 200))):
         if rows[-1, 0] < xi_end and rows[-1, 0] + rows[-1, 1] < t_end:
-            path = _path(
-                typical, gas, tuple(rows[-1]), (xi_end, t_end, z_end), dZ=dZ, leading=leading
-            )
+            ends = Ends(xi_end, t_end, z_end)
+            path = _path(typical, gas, Electron(*rows[-1]), ends, dZ=dZ, leading=leading)
             rows = np.vstack([rows, path[1:]])
     xi, z, s, _ = rows.T
     u_z = lorentz_factor(s, typical.pulse.v(xi)) - s

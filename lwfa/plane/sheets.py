@@ -26,26 +26,45 @@ from . import _kernels
 
 TOLERANCE = 1e-8  # of one step, relative to the size of the oscillation
 
+# Cubics follow v to the tolerance with so many cells to its shortest feature.
+_CELLS_IN_FWHM = 96
+_CELLS_IN_HALF_CYCLE = 24
+_MOST_CELLS = 2**22
+_FURTHEST = 1e8  # in λ: beyond it, rounding would blur a sheet's swing
+
 
 @lru_cache(maxsize=16)
 def drive_table(pulse: Pulse) -> _kernels.Drive:
     """Tabulate v(ξ) for the kernels."""
-    feature = min(pulse.peak_width, 0.5) if pulse.carrier_resolved else pulse.peak_width
-    cells = math.ceil(min(pulse.length / feature * (24 if pulse.carrier_resolved else 96), 2**22))
+    feature = pulse.peak_width
+    cells_in_feature = _CELLS_IN_FWHM
+    if pulse.carrier_resolved:
+        feature = min(feature, 1 / 2)  # v = a⊥² has half the period of the light
+        cells_in_feature = _CELLS_IN_HALF_CYCLE
+    cells = math.ceil(min(pulse.length / feature * cells_in_feature, _MOST_CELLS))
     nodes = np.linspace(0, 1, 4)
     xi = np.minimum((np.arange(cells)[:, None] + nodes) * pulse.length / cells, pulse.length)
     cubics = pulse.v(xi) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
-    swing = min(pulse.v_peak / 2, 1.0)
-    scales = pulse.length, pulse.xi_peak, feature / 4, swing, swing * pulse.peak_width / 4
-    return _kernels.Drive(cubics, *map(float, scales))
+    typical_s = float(min(pulse.v_peak / 2, 1))
+    return _kernels.Drive(
+        cubics,
+        length=float(pulse.length),
+        xi_peak=float(pulse.xi_peak),
+        longest_step=float(feature / 4),
+        typical_s=typical_s,
+        typical_Delta=float(typical_s * pulse.peak_width / 4),
+    )
 
 
 def gas_table(profile: Profile) -> Array:
     """Tabulate z, ν, dν/dz and N for the kernels, between two rows that nothing can pass."""
     gas = np.zeros((len(profile.z) + 2, 4))
-    gas[0, 0], gas[-1, 0] = -1e15, 1e15
-    gas[1:-1, 0], gas[1:-1, 1], gas[1:-1, 3] = profile.z, profile.nu, profile._columns
-    gas[1:-2, 2] = np.diff(profile.nu) / np.diff(profile.z)
+    gas[0, _kernels.POSITION] = -10 * _kernels.FAR
+    gas[-1, _kernels.POSITION] = 10 * _kernels.FAR
+    gas[1:-1, _kernels.POSITION] = profile.z
+    gas[1:-1, _kernels.DENSITY] = profile.nu
+    gas[1:-2, _kernels.SLOPE] = np.diff(profile.nu) / np.diff(profile.z)
+    gas[1:-1, _kernels.COLUMN] = profile._columns
     return gas
 
 
@@ -55,7 +74,7 @@ def coordinates(values: ArrayLike, name: str) -> Array:
         array = np.array(values, dtype=float).ravel()
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, in wavelengths.") from None
-    if not (abs(array) < 1e8).all():
+    if not (abs(array) < _FURTHEST).all():
         raise InputError(f"{name} must be finite numbers, in wavelengths.")
     return array
 
@@ -63,8 +82,10 @@ def coordinates(values: ArrayLike, name: str) -> Array:
 def states(pulse: Pulse, gas: Array, Z: Array, xi: Array) -> Array:
     """Return Δ, s, J and σ, indexed [variable, sheet, ξ], for ξ in any order."""
     order = np.argsort(xi)
+    rows = np.empty((len(Z) * len(xi), 4))
+    _kernels.trace(drive_table(pulse), gas, Z, xi[order], TOLERANCE, rows)
     result = np.empty((4, len(Z), len(xi)))
-    result[:, :, order] = _kernels.trace(drive_table(pulse), gas, Z, xi[order], TOLERANCE)
+    result[:, :, order] = rows.T.reshape(result.shape)
     return result
 
 
@@ -175,7 +196,10 @@ def snapshot(pulse: Pulse, profile: Profile, ct: float, *, points: int = 1500) -
     profile, ct = profile.for_pulse(pulse), finite(ct, "ct")
     drive, gas = drive_table(pulse), gas_table(profile)
     Z = profile.start + np.linspace(0, max(ct, 0.0) + pulse.peak_width / 2, points + 1)[1:]
-    xi, Delta, s, J = _kernels.at_time(drive, gas, Z, ct + profile.start, TOLERANCE)
+    xi = np.empty(len(Z))
+    rows = np.empty((len(Z), 4))
+    _kernels.at_time(drive, gas, Z, ct + profile.start, TOLERANCE, xi, rows)
+    Delta, s, J, _ = rows.T
     z, gamma = Z + Delta, lorentz_factor(s, pulse.v(xi))
     ordered = (z >= np.maximum.accumulate(z)) & (z <= np.minimum.accumulate(z[::-1])[::-1])
     valid = np.where(ordered & (J > 0), 1.0, np.nan)

@@ -94,7 +94,9 @@ class Oscillation:
 def oscillation(pulse: Pulse, nu: Array) -> tuple[Array, Array, Array]:
     """Return h − 1, ξ_H and the first minimum of Δ for many densities, best given in order."""
     M = K * nu
-    Delta, s = _kernels.cross_pulse(drive_table(pulse), M, TOLERANCE)
+    Delta = np.zeros_like(M)
+    s = np.ones_like(M)
+    _kernels.cross_pulse(drive_table(pulse), M, TOLERANCE, Delta, s)
     kinetic = (s - 1) ** 2 / (2 * s)
     gain = np.maximum(kinetic + M * Delta**2 / 2, 1e-300)
     m, rate = gain / (gain + 2), np.sqrt(2 / (M * (gain + 2)))

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ..._jit import inline, kernel
+from ..._jit import allocating_kernel, inline, kernel
 from ..._simd import Singles
 from ...beam import WAVENUMBER, Complex
 from ...units import Array, K
@@ -26,7 +26,7 @@ _DARK = 1e-5  # of the peak of v. Rows behind the last brighter one are left alo
 _SPARE_ROWS = 12  # ...but for these, into which light may slip
 
 
-@kernel
+@allocating_kernel
 def _march(a: Complex, chi: Array, outer: Array, inner: Array, h: float, dt: float) -> None:
     """Take one step.
 
@@ -77,7 +77,7 @@ def _cubic(t: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
     return value, slope
 
 
-@kernel
+@allocating_kernel
 def _illuminate(light: Singles, a: Complex, at: Array, r: Array, h: float) -> None:
     """Fill planes of v, ½ ∂v/∂ξ and ½ ∂v/∂r, whose rows lie ``at`` fractional rows of â."""
     nodes = light.shape[2]
@@ -101,7 +101,7 @@ def _illuminate(light: Singles, a: Complex, at: Array, r: Array, h: float) -> No
                     light[2, row, k] += weight * half_v_r[j + tap, k]
 
 
-@kernel
+@allocating_kernel
 def _smooth_onto(chi: Array, inertia: Singles, at: Array, sigma: float, per_node: Array) -> None:
     """Fill χ at fractional rows of the plasma, through the filter (3 − x²) exp(−x²/2).
 
@@ -147,7 +147,7 @@ def _gas_at_rest(chi: Array, a: Complex, along: Array, across: Array, first: int
             chi[j, k] = K * along[j] * across[k] / math.sqrt(1 + v)
 
 
-@kernel
+@allocating_kernel
 def _energies(a: Complex, h: float) -> Array:
     """Return ∫|(∂/∂ξ − ik)â|² dξ/k² at each node, the energy per unit area."""
     total = np.zeros(a.shape[1])

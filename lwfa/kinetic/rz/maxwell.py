@@ -13,7 +13,7 @@ Each function does the rows from ``first`` to ``last``, so that threads can shar
 
 import numpy as np
 
-from ..._jit import inline, lean
+from ..._jit import inline, kernel
 from ..._simd import WIDTH, Lanes, Singles, load, load_records, store, store_records
 from .mesh import (
     AXIAL,
@@ -50,7 +50,7 @@ def _smoothed(E_z: Singles, cell: int, nodes: int) -> Lanes:
     return 0.5 * load(E_z, cell) + 0.25 * (load(E_z, cell - nodes) + load(E_z, cell + nodes))
 
 
-@lean
+@kernel
 def faraday(fields: Singles, radial: Singles, dt: float, first: int, last: int) -> None:
     """Find B_θ a step on, half a cell ahead of each row."""
     E_z, E_r, B, B_next = fields[E_Z], fields[E_R], fields[B_THETA], fields[B_NEXT]
@@ -70,7 +70,7 @@ def _light_now(light: Singles, place: int, later: float) -> Lanes:
     return before + later * (load(light, light[0].size + place) - before)
 
 
-@lean
+@kernel
 def tabulate(
     fields: Singles,
     light: Singles,
@@ -118,7 +118,7 @@ def tabulate(
             store_records(felt, FELT * cell + 4, FELT, slopes)
 
 
-@lean
+@kernel
 def collect(flux: Singles, edges: Singles, first: int, last: int) -> None:
     """Empty both threads' flux into four planes, one for each edge of a cell."""
     _, rows, nodes = edges.shape
@@ -152,7 +152,7 @@ def _source(carried: Singles, radial: Singles, kind: int, column: int) -> Lanes:
     return total
 
 
-@lean
+@kernel
 def ampere(
     fields: Singles,
     edges: Singles,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import count_up, kernel, lean, read_count
+from ..._jit import allocating_kernel, count_up, kernel, read_count
 from ..._simd import WIDTH, Singles, aligned_zeros
 from ...units import Array, K
 from .grid import LOADED_AHEAD, MARGIN, Grid
@@ -18,7 +18,7 @@ HALVES = 2  # every stage of a step is cut in two, whether one thread runs or tw
 _STAGES = 4
 
 
-@lean
+@kernel
 def _take_steps(
     thread: int,
     tasks: NDArray[np.int64],
@@ -70,7 +70,7 @@ def _take_steps(
             pass
 
 
-@kernel
+@allocating_kernel
 def _renew(old: Singles, new: Singles, layers: Array, rings: Singles, shift: int, rows: int) -> int:
     """Copy the electrons that are still in the window, add layers at rest, and count batches.
 

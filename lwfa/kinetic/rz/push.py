@@ -12,7 +12,7 @@ each piece carries between nodes (Umeda et al., 2003), so Gauss's law holds to r
 A batch of rings goes through one short loop after another, which lets the processor overlap them.
 """
 
-from ..._jit import inline, lean
+from ..._jit import inline, kernel
 from ..._simd import (
     WIDTH,
     Lanes,
@@ -218,7 +218,7 @@ def _deposit(batch: Singles, work: Singles, flux: Singles) -> None:
         add_record(flux, 4 * int(item(work, _NEXT_CELL + i)), work, _RECORDS + 8 * i + 4)
 
 
-@lean
+@kernel
 def push(
     electrons: Singles,
     felt: Singles,
