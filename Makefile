@@ -3,19 +3,27 @@ BIN := .venv/bin
 ARGS ?=
 OUT ?= out/report
 
-.PHONY: report test lint unit notebooks browser lab figures bench clean
+.PHONY: report test quick lint unit notebooks browser lab figures bench clean
 
 report: .venv/.core
 	$(BIN)/lwfa report $(ARGS) --out $(OUT)
 
 test: lint unit notebooks
 
+# The physics of the plane models and the five steps. The first run also compiles the kernels.
+QUICK := tests/plane tests/test_inputs.py tests/test_options.py tests/optimize/test_design.py \
+	tests/kinetic/test_multistream.py tests/kinetic/test_pic.py tests/project/test_shape.py
+
+quick: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -n 2 $(QUICK)
+
 lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-unit notebooks: export OPENBLAS_NUM_THREADS = 1
+quick unit notebooks: export OPENBLAS_NUM_THREADS = 1
 
 unit: .venv/.test
 	$(BIN)/pytest -n 2 --dist loadfile -m "not browser" --durations 5
@@ -24,7 +32,7 @@ notebooks: .venv/.test
 	$(BIN)/pytest -n 2 --dist loadfile --nbval --nbval-current-env notebooks
 
 browser: .venv/.test
-	$(BIN)/pytest -m browser tests/test_browser.py
+	$(BIN)/pytest -m browser tests/project/test_browser.py
 
 lab: .venv/.core
 	$(BIN)/jupyter lab notebooks

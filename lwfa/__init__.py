@@ -1,30 +1,41 @@
-"""Gas density profiles for downramp injection in laser wakefield accelerators."""
+"""Gas density profiles for downramp injection in laser wakefield accelerators.
 
+Start with a `Pulse`. `design` gives it the paper's profile, and `design_for_beam` a jet that can
+be built. `evaluate` and `simulate` judge any `Profile`.
+"""
+
+import sys as _sys
 from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
 from types import ModuleType as _Module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
-from . import kinetic, optimize, paper, plane
-from ._table import Table
 from ._version import __version__
-from .density import Profile
-from .errors import InputError, ValidityWarning
-from .files import (
-    export,
-    load_design,
-    read_openpmd,
-    read_profile,
-    read_pulse,
-    save_design,
-    write_openpmd,
-    write_profile,
-)
-from .inputs import pulse_from_settings
-from .kinetic import simulate
-from .optimize import design, design_for_beam, design_for_spread
-from .plane import evaluate
-from .pulse import Pulse
-from .report import write_report
-from .scan import scan
+
+if _TYPE_CHECKING:
+    from . import files as files
+    from . import kinetic, optimize, paper, plane
+    from ._table import Table
+    from .density import Profile
+    from .errors import InputError, ValidityWarning
+    from .files import (
+        export,
+        load_design,
+        read_openpmd,
+        read_profile,
+        read_pulse,
+        save_design,
+        write_openpmd,
+        write_profile,
+    )
+    from .inputs import pulse_from_settings
+    from .kinetic import simulate
+    from .optimize import design, design_for_beam, design_for_spread
+    from .plane import evaluate
+    from .pulse import Pulse
+    from .report import write_report
+    from .scan import scan
 
 __all__ = [
     "InputError",
@@ -55,9 +66,39 @@ __all__ = [
     "write_report",
 ]
 
+# Each name loads on first use, from its home, so that `lwfa --help` need not wait for numba.
+_HOMES = {
+    "Table": "_table",
+    "Pulse": "pulse",
+    "Profile": "density",
+    "evaluate": "plane",
+    "simulate": "kinetic",
+    "pulse_from_settings": "inputs",
+    "write_report": "report",
+    **dict.fromkeys(("InputError", "ValidityWarning"), "errors"),
+    **dict.fromkeys(("design", "design_for_beam", "design_for_spread"), "optimize"),
+    **dict.fromkeys(("read_profile", "read_pulse", "read_openpmd", "load_design"), "files"),
+    **dict.fromkeys(("write_profile", "write_openpmd", "save_design", "export"), "files"),
+}
 
-def __getattr__(name: str) -> _Module:
-    """Load ``lwfa.plots``, and matplotlib with it, on first use."""
-    if name == "plots":
-        return _import_module(".plots", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+class _Package(_Module):
+    def __getattr__(self, name: str) -> _Any:
+        if name.isidentifier() and _find_spec(f"{__name__}.{name}"):
+            setattr(self, name, _import_module(f".{name}", __name__))
+        elif name in _HOMES:
+            setattr(self, name, getattr(_import_module(f".{_HOMES[name]}", __name__), name))
+        else:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return vars(self)[name]
+
+    def __setattr__(self, name: str, value: _Any) -> None:
+        # Importing the folder scan/ must not hide the function of that name.
+        is_hiding = name == "scan" and isinstance(value, _Module)
+        super().__setattr__(name, value.scan if is_hiding else value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*__all__, "files", "plots", *vars(self)})
+
+
+_sys.modules[__name__].__class__ = _Package

@@ -20,7 +20,7 @@ from numba.core import cgutils, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     # Everything that lets loops vectorise, but NaN and infinity keep their meaning.
@@ -55,7 +55,7 @@ def allocating_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a small function into the kernels that call it. Python must never call it."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 
@@ -80,13 +80,15 @@ def intrinsic(definition: Callable[..., Any]) -> Any:
     return extending.intrinsic(definition)
 
 
-@extending.intrinsic(prefer_literal=True)
+@intrinsic
 def on_stack(_: Any, rows: Any, columns: Any) -> Any:
     """Return an empty table of a constant size, for use within one kernel."""
+    if not (isinstance(rows, numba.types.Literal) and isinstance(columns, numba.types.Literal)):
+        return None  # numba then asks again, with the values
     kind = numba.float64[:, ::1]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        shape = rows.literal_value, columns.literal_value
+        shape = [size.literal_value for size in signature.args]
         double = context.get_data_type(numba.float64)
         itemsize = context.get_abi_sizeof(double)
         table = context.make_array(kind)(context, builder)

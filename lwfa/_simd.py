@@ -230,7 +230,8 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 def aligned_zeros(*shape: int) -> Singles:
     """Return an array that starts on a cache line, so that no lanes straddle two."""
-    size, line = math.prod(shape), 16
+    size = math.prod(shape)
+    line = 16
     memory = np.zeros(size + line, np.float32)
     start = -memory.ctypes.data // memory.itemsize % line
     return memory[start : start + size].reshape(shape)

@@ -91,6 +91,13 @@ class Table(Tabular):
     >>> print(Table([("h", "1.279")], title="Uniform plasma"))
     Uniform plasma
       h  1.279
+
+    Attributes
+    ----------
+    rows, header
+        The cells of each row, and those of a heading if there is one.
+    title, warnings
+        A line above the table, and some below it.
     """
 
     rows: Sequence[Row]

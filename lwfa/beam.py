@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
 from .units import Array
 
 Complex = NDArray[np.complex128]
@@ -103,17 +102,3 @@ class Beam:
         if abs(to_focus) < _IN_FOCUS * rayleigh_length:
             return Caustic(waist, rayleigh_length)
         return Caustic(waist * math.sqrt(least / r_squared), rayleigh_length, float(to_focus))
-
-    def _to_record(self) -> dict[str, Any]:
-        record = {"xi": self.xi.tolist(), "r": self.r.tolist(), "asymmetry": self.asymmetry}
-        for name, terms in (("along", self.along), ("across", self.across)):
-            record[name] = [terms.real.tolist(), terms.imag.tolist()]
-        return record
-
-    @classmethod
-    def _from_record(cls, record: dict[str, Any]) -> Self:
-        xi, r = np.array(record["xi"], dtype=float), np.array(record["r"], dtype=float)
-        along, across = (np.tensordot([1, 1j], record[name], 1) for name in ("along", "across"))
-        if along.shape != (len(across), len(xi)) or across.shape != (len(along), len(r)):
-            raise InputError("the beam's tables do not fit its grid")
-        return cls(xi, along, r, across, float(record["asymmetry"]))

@@ -79,7 +79,8 @@ class Gas:
 
     def ionised_by(self, pulse: Pulse) -> tuple[float, list[str]]:
         """Return the electrons that a pulse's foot frees from each particle, and any warning."""
-        electrons, warnings = 0.0, []
+        electrons = 0.0
+        warnings = []
         for element, count in self.atoms.items():
             a = barrier_suppression(element, pulse)
             freed = int(np.searchsorted(a, math.sqrt(_FOOT) * pulse.a0))

@@ -12,8 +12,10 @@ from .errors import InputError
 from .files import load_design, read_profile, read_pulse
 from .files._atomic import PathLike
 from .optimize import BeamDesign, Design, design, design_for_beam, design_for_spread
+from .options import flag_of
 from .plane import evaluate
 from .pulse import Pulse
+from .pulse.lab import with_focusing
 from .units import Quantity
 
 SHAPES = {"gaussian": Pulse.gaussian, "sin2": Pulse.sin2, "square": Pulse.square}
@@ -57,10 +59,11 @@ def make_pulse(
             raise InputError("--pulse-file fixes the shape. Leave out --duration.")
         return read_pulse(pulse_file, shape=shape, **common, **(file_options or {}))
     if file_options:
-        option = next(iter(file_options)).replace("_", "-")
-        raise InputError(f"--{option} describes a measured pulse. Give --pulse-file too.")
+        option = flag_of(next(iter(file_options)))
+        raise InputError(f"{option} describes a measured pulse. Give --pulse-file too.")
     if not (beam or optics) and duration is None and shape is None:
-        common["a0"], duration = paper.pulse().a0, f"{paper.pulse().fwhm} lambda"
+        common["a0"] = paper.pulse().a0
+        duration = f"{paper.pulse().fwhm} lambda"
     elif duration is None or not beam:
         strength = "--a0, or --intensity, or --energy or --power with --waist"
         missing = "--duration, like 28fs" if beam else strength
@@ -81,7 +84,16 @@ def pulse_from_settings(
 ) -> Pulse:
     """Make the Gaussian pulse of a notebook's settings cell, in which an energy replaces a0.
 
-    The arguments are those of `Pulse.gaussian`, with ``duration`` for its ``intensity_fwhm``.
+    Parameters
+    ----------
+    a0, energy, waist, spot_fwhm, wavelength, polarization
+        As for `Pulse.gaussian`, with None for what is not given.
+    duration
+        The intensity FWHM, like ``"28 fs"``.
+
+    Returns
+    -------
+    Pulse
     """
     return Pulse.gaussian(
         a0 if energy is None else None,
@@ -107,13 +119,13 @@ def make_inputs(
         pulse = make_pulse(**pulse_options)
         return pulse, read_profile(path, pulse=pulse, **table_options)
     if table_options:
-        option = next(iter(table_options)).replace("_", "-")
-        raise InputError(f"--{option} describes a table, but {path} is a stored design.")
+        option = flag_of(next(iter(table_options)))
+        raise InputError(f"{option} describes a table, but {path} is a stored design.")
     stored = load_design(path)
     if describes_a_pulse(pulse_options):
         return make_pulse(**pulse_options), stored.profile
     changes = dict(pulse_options)
-    pulse = stored.pulse._focused(*(changes.pop(name, None) for name in _FOCUSING))
+    pulse = with_focusing(stored.pulse, *(changes.pop(name, None) for name in _FOCUSING))
     return replace(pulse, **changes), stored.profile
 
 
@@ -140,7 +152,7 @@ def goal_of(options: Mapping[str, Any]) -> str:
             raise InputError(f"A design has no option {name!r}.")
         cure = " Add --target, like 150MeV." if takers == ["beam"] and name != "target" else ""
         raise InputError(
-            f"--{name.replace('_', '-')} belongs to --goal {' or '.join(takers)}, not {goal}.{cure}"
+            f"{flag_of(name)} belongs to --goal {' or '.join(takers)}, not {goal}.{cure}"
         )
     return goal
 

@@ -7,7 +7,8 @@ comparison only: no computation reads it. The docs list where we depart from it.
 
 import numpy as np
 
-from .density import Profile, tabulate
+from .density import Profile
+from .density.shapes import tabulate
 from .errors import InputError
 from .pulse import Pulse
 from .units import Array
@@ -65,7 +66,18 @@ def is_paper_pulse(other: Pulse) -> bool:
 
 
 def profile(number: int) -> Profile:
-    """Return the first, second or third profile of section 5, in model units."""
+    """Return the first, second or third profile of section 5, in model units.
+
+    Parameters
+    ----------
+    number
+        1, 2 or 3.
+
+    Returns
+    -------
+    Profile
+        The paper's eq. 71, 72 or 73.
+    """
     if number not in _DOWNRAMPS:
         raise InputError(f"The paper has profiles 1, 2 and 3, not {number!r}.")
     z_B, z_s, nu_B = _DOWNRAMPS[number]

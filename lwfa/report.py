@@ -19,6 +19,7 @@ from .inputs import judged, make_design
 from .optimize import BeamDesign, Design
 from .optimize.beam.journal import JOURNAL_FILE
 from .optimize.tolerances import PARAMETERS, checked_jitter, checked_loss
+from .options import flag_of
 from .pulse import Pulse
 
 # The notebook's parameters that choose what the report shows of a design.
@@ -122,6 +123,12 @@ def write_report(
 
     Parameters
     ----------
+    pulse
+        The laser.
+    out
+        The folder. It is made if need be.
+    profile
+        Your own gas. By default one is designed.
     design_options
         Keyword arguments of `lwfa.design`; with ``goal="spread"``, of `lwfa.design_for_spread`;
         with a ``target``, of `lwfa.design_for_beam`, whose nozzle the profile then is.
@@ -133,6 +140,11 @@ def write_report(
         Replace files in the folder that were edited, or that lwfa did not write.
     command
         How the report was asked for, which it prints beside the date.
+
+    Returns
+    -------
+    pathlib.Path
+        That of ``report.html``.
     """
     settings = checked_settings(pulse, settings or {}) | {"command": command}
     options = dict(design_options or {})
@@ -142,8 +154,8 @@ def write_report(
         return _write_report_on(judged(pulse, profile), out, settings, overwrite)
     if profile is not None:
         if "target" not in options and options.get("goal") != "beam":
-            option = next(iter(options)).replace("_", "-")
-            raise InputError(f"--{option} steers a design, but a profile was given. Leave one out.")
+            option = flag_of(next(iter(options)))
+            raise InputError(f"{option} steers a design, but a profile was given. Leave one out.")
         options["profile"] = profile
     journal = Path(out, JOURNAL_FILE)
     subject = make_design(pulse, options, journal=journal)

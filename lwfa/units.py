@@ -10,7 +10,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,11 +48,26 @@ _SYMBOLS |= {symbol: symbol for symbol in ("fs", "ps", "ns", "nm", "um", "μm", 
 _SYMBOL = re.compile("|".join(_SYMBOLS))
 _UNIT_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)?\(?[-+]?\d\)?|[⁻]?[¹²³⁴])?"
 _UNIT = re.compile(rf"(?:1?\s*/\s*)?{_UNIT_FACTOR}(?:\s*[*/ ]\s*{_UNIT_FACTOR}){{0,3}}")
-# Starting pint takes a third of a whole `lwfa design`, so the everyday units go around it.
-_EVERYDAY = {
-    "length": {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "mm": 1e-3, "m": 1.0},
-    "duration": {"fs": 1e-15, "ps": 1e-12},
-    "density": {"cm^-3": 1e6},
+_AS_PRINTED = {"um": "µm", "cm^-3": "cm⁻³"}  # as typed, and as in SIZES
+_CLOCK = {"min": 60.0, "hour": 3600.0}  # of a time limit, in seconds
+_TURN = 2 * math.pi
+
+# The units that a file's headings may name, in SI; a frequency in rad/s. They also spare us
+# starting pint, which reads any other, and takes a third of a whole `lwfa design`.
+SIZES = {
+    "length": {"nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0},
+    "density": {"µm⁻³": 1e18, "mm⁻³": 1e9, "cm⁻³": 1e6, "m⁻³": 1.0},
+    "duration": {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "s": 1.0},
+    "mass density": {"kg/m³": 1.0, "g/cm³": 1e3, "mg/cm³": 1.0, "g/m³": 1e-3},
+    "pressure": {
+        **{"Pa": 1.0, "hPa": 1e2, "kPa": 1e3, "MPa": 1e6, "mbar": 1e2, "bar": 1e5},
+        **{"Torr": constants.torr, "psi": constants.psi, "atm": constants.atm},
+    },
+    "frequency": {
+        **{"rad/fs": 1e15, "rad/ps": 1e12, "rad/s": 1.0, "eV": constants.e / constants.hbar},
+        **{"Hz": _TURN, "GHz": _TURN * 1e9, "THz": _TURN * 1e12, "PHz": _TURN * 1e15},
+        **{"fs⁻¹": _TURN * 1e15, "cm⁻¹": _TURN * constants.c * 100},
+    },
 }
 _WAVELENGTHS = {"lambda", "λ"}
 _CRITICAL_DENSITIES = {"n_cr", "ncr", "nc", "n_c"}
@@ -67,6 +82,11 @@ class Scale:
     """
 
     wavelength: float  # in metres
+
+    @classmethod
+    def read(cls, wavelength: Quantity) -> Self:
+        """Read a wavelength with its unit."""
+        return cls(to_si(wavelength, "wavelength", "length"))
 
     @property
     def um(self) -> float:
@@ -200,9 +220,12 @@ def unit_in_si(unit: str, name: str, kind: str) -> float:
 
 
 def _size(text: str, kind: str) -> float | None:
-    if text in _EVERYDAY.get(kind, ()):
-        return _EVERYDAY[kind][text]
-    of_another_kind = any(text in sizes for sizes in _EVERYDAY.values())
+    if kind == "duration" and text in _CLOCK:
+        return _CLOCK[text]
+    printed = _AS_PRINTED.get(text, text)
+    if printed in SIZES.get(kind, ()):
+        return SIZES[kind][printed]
+    of_another_kind = any(printed in SIZES[other] for other in ("length", "duration", "density"))
     if of_another_kind or not _UNIT.fullmatch(text):  # pint would evaluate any arithmetic
         return None
     text = re.sub(r"(?<=[^\W\d])([-+]?\d)", r"**\1", text)

@@ -14,6 +14,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def _quiet_compiling(monkeypatch):
+    """Keep what a command prints the same, whether or not an earlier test has compiled for it."""
+    monkeypatch.setattr("lwfa._jit._MODELS", {})
+
+
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Run lwfa in an empty folder. Return its JSON, or else all that it prints."""

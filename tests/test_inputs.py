@@ -100,12 +100,11 @@ def test_a_bad_pulse_is_refused_with_its_cause(change, cause):
         Pulse.gaussian(**{"a0": 2, "intensity_fwhm": "28 fs"} | change)
 
 
-def test_the_everyday_units_are_pints():
-    for sizes in units._EVERYDAY.values():
-        for unit, size in sizes.items():
-            assert size == pytest.approx(
-                pint.Quantity(1.0, unit).to_base_units().magnitude, rel=1e-12, abs=0
-            )
+@pytest.mark.parametrize("kind", ["length", "density", "duration", "mass density", "pressure"])
+def test_the_table_of_units_is_pints(kind):
+    for unit, size in units.SIZES[kind].items():
+        in_si = pint.Quantity(1.0, unit.replace("Torr", "torr")).to_base_units().magnitude
+        assert size == pytest.approx(in_si, rel=1e-12, abs=0)
 
 
 @given(st.text(max_size=20))

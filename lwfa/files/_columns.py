@@ -143,7 +143,9 @@ class Columns:
 
         Returns their sizes and names, and a warning wherever an option overrules the header.
         """
-        found, missing, warnings = [], {}, []
+        found = []
+        missing = {}
+        warnings = []
         for flag, option, column, kind in wanted:
             written = _headings.unit_of(self.headings[column], kind)
             unit = written if option is None else _headings.stated_unit(option, flag, kind)
@@ -227,7 +229,8 @@ class Columns:
         text = "\n".join(self.lines[self.line_numbers[0] - 1 : self.line_numbers[-1]])
         if not (mark in text and "." in text and re.search(r"\d,\d{3}(?!\d)", text)):
             return
-        grouped, pointed = None, None
+        grouped = None
+        pointed = None
         for row, column in itertools.product(range(len(self.values)), columns):
             cell = self._cell(row, column)
             grouped = grouped or (cell if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) else None)
@@ -307,7 +310,8 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
     """Find the separator that makes most numbers of a sample, and which columns hold them."""
-    best, layout = 0.0, None
+    best = 0.0
+    layout = None
     for separator in _SEPARATORS:
         rows = [_trimmed(_split(line, separator)) for line in sample]
         masks = [[_number(cell) is not None for cell in row] for row in rows]
@@ -317,7 +321,8 @@ def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
             patterns: Counter[tuple[bool, ...]] = Counter()
             for mask, share in zip(masks, shares, strict=True):
                 patterns[tuple(mask)] += round(100 * share)
-            best, layout = sum(shares), (separator, list(patterns.most_common(1)[0][0]))
+            best = sum(shares)
+            layout = (separator, list(patterns.most_common(1)[0][0]))
     if _is_one_column(sample, layout):
         return _ONE_COLUMN, [True]
     if layout is None:
@@ -387,7 +392,9 @@ def _header(above: list[str], separator: str, values: Array) -> list[str]:
     width = values.shape[1]
     if separator == _ONE_COLUMN:  # a name and its unit may have a line each
         return [" ".join([line.strip("#%!/ \t;,") for line in above if line.strip(" \t;,")][-2:])]
-    best, header, previous = 0.0, [""] * width, None
+    best = 0.0
+    header = [""] * width
+    previous = None
     for line in above:
         text = re.sub(r"^\s*(?:[#%!]+|//)[ ]*(?:columns?\s*[:=])?", "", line, flags=re.I)
         cells = _heading_cells(text, separator, width, _counts(values[:, 0]))
@@ -403,7 +410,8 @@ def _header(above: list[str], separator: str, values: Array) -> list[str]:
         plain = text == line and line is next(x for x in reversed(above) if x.strip(" \t,;"))
         score = (familiar if familiar > 1 or plain else 0) + 0.5 * plain
         if score >= best and score > 0:
-            best, header = score, cells
+            best = score
+            header = cells
     return header
 
 

@@ -22,6 +22,9 @@ from ._records import ct_of, load_modes, load_si, per_particle, ring_axes
 _UNWRITTEN = 0.02  # of a snapshot's length. A finished one may lack a few cells at its rear
 _OWN_COLOUR = (0.8, 1.5)  # k over the laser's. A boost of γ = 1.05 moves its light out of this
 _LEAST_LIGHT = 0.02  # the share of it that even a spent pulse keeps there
+_NEAR_ENOUGH = 0.01  # the share by which an output's time, or a mass, may differ from that sought
+_ALL_INSIDE = 0.99  # of the pulse's energy, at the first output
+_LONGEST_LIGHT = 10  # in λ. Longer waves belong to the wake
 
 
 def read_fbpic(
@@ -48,13 +51,15 @@ def read_fbpic(
     # Particles are often written less often than fields, and a bunch is what the user is after.
     outputs = [output for output in outputs if len(output.step.particles)] or outputs
 
-    last, history = outputs[-1], _history(outputs)
-    run, found = last.state(), [*pulse.warnings, *profile.warnings, *skipped]
+    last = outputs[-1]
+    history = _history(outputs)
+    run = last.state()
+    found = [*pulse.warnings, *profile.warnings, *skipped]
     if not len(last.step.particles):
         found.append("The run holds no particles, so there is no bunch. Add a ParticleDiagnostic.")
-    if at is not None and abs(run.ct - wanted) > 0.01 * wanted:
+    if at is not None and abs(run.ct - wanted) > _NEAR_ENOUGH * wanted:
         found.append(f"The output nearest to ct = {wanted:.4g} λ is at {run.ct:.4g} λ.")
-    if history.pulse_energy[0] < 0.99 or history.ct[0] > pulse.length:
+    if history.pulse_energy[0] < _ALL_INSIDE or history.ct[0] > pulse.length:
         found.append(
             "No output shows the whole pulse before the plasma, so the energy lost is counted "
             f"from ct = {history.ct[history.pulse_energy.argmax()]:.4g} λ."
@@ -108,8 +113,8 @@ def _history(outputs: list["_Output"]) -> History:
         uz_max = [output.electrons().u_z.max(initial=0) for output in outputs]
         return History(ct, np.array(uz_max), energy)
     states = (output.state() for output in outputs)
-    moments = [BeamHistory.moment(state, state.a_peak, state.spot) for state in states]
-    return BeamHistory.of(moments, energy)
+    moments = [BeamHistory._moment(state, state.a_peak, state.spot) for state in states]
+    return BeamHistory._of(moments, energy)
 
 
 @dataclass(frozen=True)
@@ -128,7 +133,9 @@ class _Output:
     """One of FBPIC's outputs. Its fields are indexed by mode (0, cos θ, sin θ, ...), r and ξ."""
 
     def __init__(self, source: _Source, step: Any) -> None:
-        self.source, self.step, self.pulse = source, step, source.pulse
+        self.source = source
+        self.step = step
+        self.pulse = source.pulse
         mesh = step.meshes["E"]
         metres = self.pulse.wavelength
         r, z = (axis / metres for axis in ring_axes(mesh, mesh["z"]))
@@ -152,7 +159,9 @@ class _Output:
     def state(self) -> Simulation:
         """Return this output, without a history. What is on the axis is from the first cell."""
         electrons = self.electrons()
-        E_z, n_e, a = self.field("E", "z")[0], self.density(electrons), self.envelope()
+        E_z = self.field("E", "z")[0]
+        n_e = self.density(electrons)
+        a = self.envelope()
         maps = None
         if self.pulse.waist is not None:
             B_theta = self.field("B", "t")[0] if "B" in self.step.meshes else np.nan * E_z
@@ -177,8 +186,10 @@ class _Output:
         return si * (c if name == "B" else 1) / (self.pulse.scale.gv_per_m * 1e9)
 
     def _modes(self, name: str, axis: str | None = None) -> Array:
-        mesh, metres = self.step.meshes[name], self.pulse.wavelength
-        r, z = self.r * metres, (self.front - self.xi[::-1]) * metres
+        mesh = self.step.meshes[name]
+        metres = self.pulse.wavelength
+        r = self.r * metres
+        z = (self.front - self.xi[::-1]) * metres
         return load_modes(self.source.series, mesh, mesh[axis] if axis else mesh, r, z)[..., ::-1]
 
     def is_finished(self) -> bool:
@@ -197,9 +208,11 @@ class _Output:
 
     def pulse_energy(self) -> float:
         """Return the energy of the forward light in the modes m ≥ 1, in arbitrary units."""
-        E_r, E_t = self.field("E", "r"), self.field("E", "t")
+        E_r = self.field("E", "r")
+        E_t = self.field("E", "t")
         if "B" in self.step.meshes:  # an antenna also emits backwards
-            E_r, E_t = E_r + self.field("B", "t"), E_t - self.field("B", "r")
+            E_r = E_r + self.field("B", "t")
+            E_t = E_t - self.field("B", "r")
         by_ring = (E_r**2 + E_t**2)[1:].sum(axis=(0, 2)) * self.r
         # Around a 1D-equivalent plasma the light flies through vacuum, and does not count.
         return float(by_ring[self.r < (math.inf if self.pulse.waist else self.near_axis)].sum())
@@ -208,7 +221,7 @@ class _Output:
         """Return |â|[r, ξ]: the major axis of the ellipse that a = −∫E dξ draws."""
         E_xy = self.field("E", "r")[1:3]
         k = 2 * math.pi * np.fft.fftfreq(2 * len(self.xi), self.dz)
-        light = np.divide(2, k, out=np.zeros_like(k), where=k > 0.2 * math.pi)
+        light = np.divide(2, k, out=np.zeros_like(k), where=k > 2 * math.pi / _LONGEST_LIGHT)
         a = np.fft.ifft(np.fft.fft(E_xy, len(k)) * light)[..., : len(self.xi)]
         return np.sqrt(((abs(a) ** 2).sum(axis=0) + abs((a**2).sum(axis=0))) / 2)
 
@@ -238,19 +251,20 @@ class _Output:
         if self.pulse.waist is None or self.source.reach is not None:
             seen &= r < self.near_axis
         if self.pulse.waist is not None:
-            electrons = electrons.around_axis(count, x + 1j * y, u_x + 1j * u_y)
+            electrons = electrons._around_axis(count, x + 1j * y, u_x + 1j * u_y)
         return electrons[seen]
 
     def _species(self) -> Iterator[Array]:
         """Yield x, y, ξ, the momenta and the number of each species of electrons."""
-        series, metres = self.source.series, self.pulse.wavelength
+        series = self.source.series
+        metres = self.pulse.wavelength
         for _, species in self.step.particles.items():
             number = load_si(series, species["weighting"])
             mass, charge = (
                 per_particle(series, species[name], species[name], number)
                 for name in ("mass", "charge")
             )
-            if not (len(number) and np.isclose(mass[0] / m_e, 1, 0.01) and charge[0] < 0):
+            if not (len(number) and np.isclose(mass[0] / m_e, 1, _NEAR_ENOUGH) and charge[0] < 0):
                 continue
             records = [species[name] for name in ("position", "positionOffset") if name in species]
             x, y, z = (sum(load_si(series, part[axis]) for part in records) for axis in "xyz")

@@ -4,37 +4,32 @@ import math
 import re
 import unicodedata
 
-from scipy import constants
-
 from .. import units
 from ..errors import InputError
 
 MODEL_UNITS = {"λ", "n_cr"}
 
-_TURN = 2 * math.pi
-
-# Each unit in µm, cm⁻³, fs, kg/m³, Pa or rad/fs. The model's own units keep their size.
-_SIZES = {
-    "length": {"nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "λ": 1.0},
-    "density": {"µm⁻³": 1e12, "mm⁻³": 1e3, "cm⁻³": 1.0, "m⁻³": 1e-6, "n_cr": 1.0},
-    "duration": {"fs": 1.0, "ps": 1e3, "ns": 1e6, "s": 1e15},
-    "mass density": {"kg/m³": 1.0, "g/cm³": 1e3, "mg/cm³": 1.0, "g/m³": 1e-3},
-    "pressure": {
-        **{"Pa": 1.0, "hPa": 1e2, "kPa": 1e3, "MPa": 1e6, "mbar": 1e2, "bar": 1e5},
-        **{"Torr": constants.torr, "psi": constants.psi, "atm": constants.atm},
-    },
-    "frequency": {
-        **{
-            "rad/fs": 1.0,
-            "rad/ps": 1e-3,
-            "rad/s": 1e-15,
-            "eV": constants.e / constants.hbar / 1e15,
-        },
-        **{"Hz": _TURN * 1e-15, "GHz": _TURN * 1e-6, "THz": _TURN * 1e-3, "PHz": _TURN},
-        **{"fs⁻¹": _TURN, "cm⁻¹": _TURN * constants.c * 1e-13},
-    },
+# The readers work in these units.
+_WORKING = {
+    "length": "µm",
+    "density": "cm⁻³",
+    "duration": "fs",
+    "mass density": "kg/m³",
+    "pressure": "Pa",
+    "frequency": "rad/fs",
 }
-_PER_SI = {"length": 1e6, "density": 1e-6, "duration": 1e15, "mass density": 1, "pressure": 1}
+
+
+def _in_working_units(size_in_si: float, kind: str) -> float:
+    exact = size_in_si / units.SIZES[kind][_WORKING[kind]]
+    return float(f"{exact:.15g}")  # so that a millimetre is 1000 µm to the last digit
+
+
+_SIZES = {
+    kind: {unit: _in_working_units(size, kind) for unit, size in sizes.items()}
+    for kind, sizes in units.SIZES.items()
+}
+_SIZES["length"]["λ"] = _SIZES["density"]["n_cr"] = 1.0  # the model's own units keep their size
 # A unit of the first kind may be spelt inside one of the second, as fs is in rad/fs.
 _INSIDE = {
     "length": ("density", "frequency"),
@@ -185,9 +180,9 @@ def stated_unit(text: str, flag: str, kind: str) -> tuple[float, str]:
     if kind == "frequency":
         raise InputError(f"{flag} {text!r} is not understood. Give it like nm, THz, rad/fs or eV.")
     if re.match(r"\.?\d", text) and not text.startswith("1/"):
-        size = units.to_si(text, flag, kind) * _PER_SI[kind]
+        size = _in_working_units(units.to_si(text, flag, kind), kind)
     else:
-        size = units.unit_in_si(text, flag, kind) * _PER_SI[kind]
+        size = _in_working_units(units.unit_in_si(text, flag, kind), kind)
     if not 0 < size < math.inf:
         raise InputError(f"{flag} = {text} is out of range. Check its power of ten.")
     return size, text

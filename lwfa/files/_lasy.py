@@ -17,6 +17,7 @@ from ._text import quoted
 _MOST_CELLS = 150_000_000
 _ANGLES = np.linspace(0, 2 * math.pi, 32, endpoint=False)[:, None]
 _DARK = 1e-6  # of the energy: what may be left outside the profile, before it and after it
+_WIDEST_CHIRP = 5  # the factor by which a local frequency may differ from the carrier's
 
 
 @dataclass(frozen=True)
@@ -62,14 +63,16 @@ def from_laser(laser: Any) -> LineOut:
 
 def from_file(path: Path) -> LineOut:
     """Read the last iteration of an openPMD laser envelope, whose modes are cos mθ and sin mθ."""
-    api, name = require("openpmd_api", "openpmd"), quoted(path.name)
+    api = require("openpmd_api", "openpmd")
+    name = quoted(path.name)
     if not path.exists():
         raise InputError(f"Cannot read {str(path)!r}: there is no such file. Check its name.")
     try:
         series = api.Series(str(path), api.Access.read_only)
         meshes = series.iterations[max(series.iterations)].meshes
         (mesh,) = (m for _, m in meshes.items() if "angularFrequency" in m.attributes)
-        record, labels = mesh[api.Mesh_Record_Component.SCALAR], list(mesh.axis_labels)
+        record = mesh[api.Mesh_Record_Component.SCALAR]
+        labels = list(mesh.axis_labels)
         if math.prod(record.shape) > _MOST_CELLS:
             raise InputError(f"{name} has over {_MOST_CELLS:,} cells. Save it on a coarser grid.")
         data = record.load_chunk()
@@ -79,7 +82,8 @@ def from_file(path: Path) -> LineOut:
             mesh.grid_global_offset, mesh.grid_spacing, data.shape[-len(labels) :], strict=True
         )
         axes = [(start + step * np.arange(n)) * mesh.grid_unit_SI for start, step, n in grid][::-1]
-        omega, kind = mesh.get_attribute("angularFrequency"), mesh.get_attribute("envelopeField")
+        omega = mesh.get_attribute("angularFrequency")
+        kind = mesh.get_attribute("envelopeField")
         jones = np.array(mesh.get_attribute("polarization"), dtype=complex)
         series.close()
         order = {("t", "y", "x"): (2, 1, 0), ("t", "r"): (0, 2, 1)}[tuple(labels)]
@@ -127,7 +131,8 @@ def _analysed(
         r, circles = _circles(field, axes, fluence)
     else:
         total = fluence.mean(axis=0) @ (2 * math.pi * axes[0] * step)
-        r, circles = axes[0], (modes @ instant for instant in np.moveaxis(field, 2, 0))
+        r = axes[0]
+        circles = (modes @ instant for instant in np.moveaxis(field, 2, 0))
     waist = math.sqrt(2 / math.pi * total / fluence.max())
     return a, waist, _round(axes[-1], r, circles, to_a / abs(a).max())
 
@@ -146,7 +151,8 @@ def _circles(field: Complex, axes: list[Array], fluence: Array) -> tuple[Array, 
 def _round(t: Array, r: Array, circles: Iterator[Complex], scale: Complex) -> Round:
     """Average field[angle, r] at each time, and cut off the darkness around the result."""
     means = np.array([(ring.mean(axis=0), np.mean(abs(ring) ** 2, axis=0)) for ring in circles])
-    field, intensity = means[:, 0], means[:, 1].real
+    field = means[:, 0]
+    intensity = means[:, 1].real
     energy = intensity * r
     asymmetry = 1 - np.sum(abs(field) ** 2 * r) / energy.sum()
     a = np.sqrt(intensity) * np.exp(1j * np.angle(field)) * scale[:, None]
@@ -160,5 +166,5 @@ def _round(t: Array, r: Array, circles: Iterator[Complex], scale: Complex) -> Ro
 def _potential_per_field(t: Array, field: Complex, omega: float) -> Complex:
     """Return a/E = −ie/(mcω) with the local frequency ω of a chirp, bounded as in lasy."""
     local = omega - np.gradient(np.unwrap(np.angle(field)), t, edge_order=2)
-    local = np.clip(local, 0.2 * omega, 5 * omega)
+    local = np.clip(local, omega / _WIDEST_CHIRP, _WIDEST_CHIRP * omega)
     return -1j * constants.e / (constants.m_e * constants.c * local)

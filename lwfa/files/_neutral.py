@@ -46,7 +46,8 @@ def to_electrons(
     pulse: Pulse | None,
 ) -> Conversion:
     """Settle whether a column counts electrons or a gas, and convert it."""
-    heading, label = table.headings[column], table.label(column)
+    heading = table.headings[column]
+    label = table.label(column)
     if temperature is not None and kind != "pressure":
         raise InputError(f"--temperature is for a pressure, and {label} is none. Leave it out.")
     is_number = kind == "density"

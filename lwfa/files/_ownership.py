@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..density import Profile
 from ..errors import require
-from ..pulse import Pulse
+from ..records import profile_of, pulse_of
 
 BLANK_SEAL = "lwfa-sha256:" + "0" * 64  # a writer puts this anywhere in its file
 SAMPLE_LABEL = "SYNTHETIC data made by lwfa, not a measurement"
@@ -58,7 +58,7 @@ def is_ours(path: Path) -> bool:
             return True
         if path.name in _VOUCHERS:
             record = json.loads(path.with_name(_VOUCHERS[path.name]).read_bytes())
-            return content == profile_text(Profile._from_record(record["profile"])).encode()
+            return content == profile_text(profile_of(record["profile"])).encode()
         if _SEAL.search(content):
             return seal(_SEAL.sub(BLANK_SEAL.encode(), content)) == content
         return _UNSEALED.get(path.suffix, _is_script)(path, content)
@@ -72,7 +72,7 @@ def _digest(content: bytes) -> str:
 
 def agrees_with_its_pulse(record: dict) -> bool:
     """Tell whether a stored design's figures were made for the pulse that is stored with them."""
-    summary = Pulse._from_record(record["pulse"]).summary()
+    summary = pulse_of(record["pulse"]).summary()
     names = "shape", "a0", "wavelength_um", "intensity_fwhm_fs", "ellipticity", "waist_um"
     return all(record["lab"].get("pulse", summary).get(name) == summary[name] for name in names)
 

@@ -22,6 +22,10 @@ _SIGNALS = ("intensity", "field")
 _AUTOCORRELATION = re.compile(r"auto[-_ ]?[ck]orr|(?<![a-z])(?:acf?|iac|frac)(?![a-z])", re.I)
 _SENSITIVE = 0.1  # of the duration: its change with the floor, from which on we warn
 _SHOWN_ROWS = 500
+_DEFAULT_UM = 0.8
+_OFF_CENTRE = 0.05  # the share by which a file's wavelength may differ from the one given
+_LASER_UM = (1e-3, 1e4)  # a spectrum outside it has the wrong unit
+_FROG_MISMATCH = 0.2  # of the peak, between the intensity and Re² + Im²
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def from_table(
         trace, omega = _from_spectrum(x * size, y, phase, signal == "field", kind == "length")
         notes.append(f"the spectrum is per unit {axis}, and its group delay is +dφ/dω")
     elif signal == "autocorrelation":
-        carrier = TWO_PI_C / (um or 0.8)
+        carrier = TWO_PI_C / (um or _DEFAULT_UM)
         trace = _traces.from_autocorrelation(x * size, y, how.shape or "gaussian", carrier)
     elif signal == "field" and phase is None:
         trace, omega = _traces.from_real_field(x * size, y)
@@ -100,15 +104,16 @@ def from_table(
         trace = _traces.cleaned(x * size, y, phase, exponent=1 + (signal == "field"))
     if um and omega:  # the same light, written on the carrier that was asked for
         trace = replace(trace, phase=trace.phase + (TWO_PI_C / um - omega) * trace.x)
-        if abs(um * omega / TWO_PI_C - 1) > 0.05:
+        if abs(um * omega / TWO_PI_C - 1) > _OFF_CENTRE:
             warnings.append(
                 f"The file's light is centred on {TWO_PI_C / omega:.4g} µm, not on {um:.4g} µm."
             )
     if um is None and omega is None:
-        notes.append("the wavelength is not in the file, and is the default of 0.8 µm")
-    notes, warnings = [*notes, *trace.notes], [*table.warnings, *warnings, *trace.warnings]
+        notes.append(f"the wavelength is not in the file, and is the default of {_DEFAULT_UM} µm")
+    notes = [*notes, *trace.notes]
+    warnings = [*table.warnings, *warnings, *trace.warnings]
     trace = replace(trace, notes=tuple(notes), warnings=tuple(warnings))
-    return trace, um or (TWO_PI_C / omega if omega else 0.8), _measurement(trace, kind)
+    return trace, um or (TWO_PI_C / omega if omega else _DEFAULT_UM), _measurement(trace, kind)
 
 
 def _axis(table: Columns, how: Reading) -> tuple[str, list[int]]:
@@ -159,9 +164,11 @@ def _columns(
 
 def _axis_unit(table: Columns, how: Reading, x_at: int, kind: str) -> tuple[float, str, list[str]]:
     heading = table.headings[x_at]
-    flag, unit = ("--spectrum-unit", how.spectrum_unit)
+    flag = "--spectrum-unit"
+    unit = how.spectrum_unit
     if kind == "duration":
-        flag, unit = ("--time-unit", how.time_unit)
+        flag = "--time-unit"
+        unit = how.time_unit
         if unit_of(heading, "frequency"):
             raise InputError(f"{table.label(x_at)} is a spectrum's axis. Leave out --time-unit.")
         if unit is None and not unit_of(heading, kind):
@@ -203,7 +210,7 @@ def _from_spectrum(
     """Transform a spectrum against µm or rad/fs, and say how much its floor matters."""
     with np.errstate(divide="ignore"):
         microns = x if per_wavelength else TWO_PI_C / x[::-1]
-    if not 1e-3 < microns.min() < microns.max() < 1e4:
+    if not _LASER_UM[0] < microns.min() < microns.max() < _LASER_UM[1]:
         raise InputError(
             f"The spectrum runs from {microns[0]:.3g} to {microns[-1]:.3g} µm, which is no "
             "laser's. Check --spectrum-unit and --axis-column."
@@ -221,7 +228,7 @@ def _from_spectrum(
     trace, carrier = _traces.from_spectrum(spectrum, per_wavelength=per_wavelength)
     if spectrum.rows is None:
         return trace, carrier
-    step = max(spectrum.noise, 1e-4)
+    step = max(spectrum.noise, _traces.CLEAN)
     moved = (_traces.with_floor_moved(spectrum, share) for share in (step, -step))
     durations = [
         _traces.fwhm(_traces.from_spectrum(each, per_wavelength=per_wavelength)[0])
@@ -256,7 +263,9 @@ def _with_frog_headings(table: Columns) -> Columns:
     with np.errstate(all="ignore"):
         axis, power, _, real, imaginary = table.values.T
         squares = real**2 + imaginary**2
-        if (abs(power / np.fmax.reduce(power) - squares / np.fmax.reduce(squares)) > 0.2).any():
+        if (
+            abs(power / np.fmax.reduce(power) - squares / np.fmax.reduce(squares)) > _FROG_MISMATCH
+        ).any():
             return table
     # The same programs write the spectrum in the same form, so a positive axis may be in nm.
     first = "time or wavelength" if axis.min() > 100 else "time (fs)"

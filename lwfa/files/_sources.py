@@ -41,7 +41,8 @@ def read_source(path: PathLike, curve: str | None = None, *, as_map: bool = Fals
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the name of a file, not {quoted(path)}.")
     path = Path(os.path.expanduser(path))  # noqa: PTH111, which raises for an unknown user
-    name, raw = quoted(path.name), read_bytes(path)
+    name = quoted(path.name)
+    raw = read_bytes(path)
     if (arrays := read_arrays(raw, name)) is not None:
         return _from_arrays(name, arrays, as_map)
     lines = lines_of(raw, name, wide=as_map)
@@ -65,7 +66,8 @@ def _one_curve(name: str, lines: list[str], curve: str | None) -> Columns:
             "--curve (in Python, curve=), by its name or its number."
         )
     (index,) = chosen
-    start, end = marks[index].end(), [*(mark.start() for mark in marks), len(text)][index + 1]
+    start = marks[index].end()
+    end = [*(mark.start() for mark in marks), len(text)][index + 1]
     own = ["" if _NOT_A_ROW.fullmatch(line) else line for line in text[start:end].split("\n")]
     table = parse_columns(name, [""] * text.count("\n", 0, start) + own)
     if fluent := re.search(r'^\(labels "(.*?)" "(.*?)"\)', text, re.M):
@@ -184,7 +186,8 @@ def line_out(image: Map, at: Quantity, row: int | str | None, z_unit: str | None
             raise InputError(f"--row must be a whole number from 1 to {count}, not {row}.")
     else:
         place = _place_across(image, at, z_unit)
-    before, beyond = int(place), place % 1
+    before = int(place)
+    beyond = place % 1
     line = image.values[before]
     if beyond:
         line = (1 - beyond) * line + beyond * image.values[before + 1]
@@ -207,7 +210,8 @@ def _place_across(image: Map, at: Quantity, z_unit: str | None) -> float:
             f"{image.name} gives no unit for its positions. Add --z-unit, or use --row."
         )
     positions = np.arange(len(image.values)) if image.across is None else image.across
-    microns, order = positions * unit[0], np.argsort(positions)
+    microns = positions * unit[0]
+    order = np.argsort(positions)
     wanted = units.length(at, "--at", units.Scale(1e-6), signed=True)
     slack = 1e-9 * np.ptp(microns)
     if not microns.min() - slack <= wanted <= microns.max() + slack:

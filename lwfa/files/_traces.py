@@ -8,15 +8,26 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..plane._noise import noise_level
-from ..pulse import full_width_at_half_maximum
+from ..pulse.shapes import DARK, Gaussian, full_width_at_half_maximum
 from ..units import Array
 from ._floor import find_floor, peak_rows
 
 # A trace is cut where the analytic Gaussian is, so that both count ξ from the same front.
-_HALF_LENGTH = 20 / 10.5  # in FWHM
+_HALF_LENGTH = Gaussian.length_per_fwhm / 2  # in FWHM
 _FAINT = 2 ** (-4 * _HALF_LENGTH**2)
 _MOST_ROWS_IN_PEAK = 400
 _BLANKED_BELOW = 0.5  # of the peak; a constant phase under brighter light is meant
+
+# All of these are shares of the peak.
+CLEAN = 1e-4  # a floor or a noise below it changes no result
+_BRIGHT = 0.3  # no noise reaches it, above or below zero
+_CUT_OFF = 0.02  # an end brighter than this, and not that of a flat top, has lost light
+_UNDERSHOOT = 0.15  # a field without a carrier that dips further below zero has changed its sign
+
+_FIT_LATITUDE = 1.2  # a smoothing may remove so many times the noise
+_WINDOW_STEP = 1.3  # between the widths of the smoothings that are tried, from the FWHM up
+_EVEN = 0.1  # the share by which the steps of an evenly sampled field may differ
+_FRINGES = 0.3  # of an autocorrelation's power, above half the carrier: it is interferometric
 _SHAPES = {  # intensities, for the deconvolution of an autocorrelation
     "gaussian": lambda x: np.exp(-(x**2)),
     "sech2": lambda x: np.cosh(x) ** -2.0,
@@ -54,7 +65,7 @@ def cleaned(
     """
     if len(x) < 3:
         raise InputError("A pulse needs at least three samples. Give more rows.")
-    if signal.max() <= 0 or signal.min() < -0.3 * signal.max():
+    if signal.max() <= 0 or signal.min() < -_BRIGHT * signal.max():
         raise InputError(
             f"The intensity runs from {signal.min():.3g} to {signal.max():.3g}, and cannot be "
             "negative. If the column holds a field, add --signal field."
@@ -69,15 +80,17 @@ def cleaned(
         )
         phase = np.angle(wave)
     floor = find_floor(1 / x if reciprocal else x, signal, degree)
-    lit, noise = floor.lit, floor.noise
+    light = floor.has_light
+    noise = floor.noise
     rows = np.array([x, signal, floor.level])
-    signal, notes = signal - floor.level, []
-    if noise > 1e-4:
-        signal = _denoised(x, signal, lit, noise)
-    peak = signal[lit].max()
+    signal = signal - floor.level
+    notes = []
+    if noise > CLEAN:
+        signal = _denoised(x, signal, light, noise)
+    peak = signal[light].max()
     if peak <= 3 * noise:
         raise InputError("No pulse stands out from the noise in this trace. Check its columns.")
-    if max(abs(floor.level).max(), noise) > 1e-4:
+    if max(abs(floor.level).max(), noise) > CLEAN:
         low, high = (
             f"{100 * level / peak:.2g}" for level in (floor.level.min(), floor.level.max())
         )
@@ -87,7 +100,7 @@ def cleaned(
             f"removed {form} of {height} % of the peak and noise of "
             f"{100 * noise / peak:.2g} % rms; anything fainter than that noise is lost"
         )
-    power = np.where(lit, np.maximum(signal / peak, 0), 0) ** exponent
+    power = np.where(light, np.maximum(signal / peak, 0), 0) ** exponent
     phase, continued = _continued(x, phase, power)
     return Trace(
         x,
@@ -128,44 +141,47 @@ def _continued(x: Array, phase: Array, power: Array) -> tuple[Array, list[str]]:
     ]
 
 
-def _denoised(x: Array, signal: Array, lit: NDArray[np.bool_], noise: float) -> Array:
+def _denoised(x: Array, signal: Array, light: NDArray[np.bool_], noise: float) -> Array:
     """Fit quartics over the widest window that removes no more than the noise.
 
     Otherwise a0 would be given to the highest spike, and the pulse would be too weak.
     """
     from scipy.signal import savgol_filter
 
-    bright = signal > 0.3 * signal.max()
-    allowed = 1.2 * max(noise, noise_level(x[bright], signal[bright]))
-    widest = min(1.3 * peak_rows(signal), len(signal) - 2, 4 * _MOST_ROWS_IN_PEAK)
+    bright = signal > _BRIGHT * signal.max()
+    allowed = _FIT_LATITUDE * max(noise, noise_level(x[bright], signal[bright]))
+    widest = min(_WINDOW_STEP * peak_rows(signal), len(signal) - 2, 4 * _MOST_ROWS_IN_PEAK)
     while widest >= 6:
         fit = savgol_filter(signal, int(widest) | 1, 4)
-        if np.sqrt(np.mean((fit - signal)[lit & bright] ** 2)) <= allowed:
+        if np.sqrt(np.mean((fit - signal)[light & bright] ** 2)) <= allowed:
             return fit
-        widest /= 1.3
+        widest /= _WINDOW_STEP
     return signal
 
 
 def windowed(trace: Trace) -> Trace:
     """Cut a trace in time to its light, but no closer to its peaks than a Gaussian is cut."""
-    t, power = trace.x, trace.power / trace.power.max()
+    t = trace.x
+    power = trace.power / trace.power.max()
     warnings = trace.warnings
-    if 0.02 < max(power[0], power[-1]) < 0.98:
+    if _CUT_OFF < max(power[0], power[-1]) < 1 - _CUT_OFF:
         warnings += (
             f"The trace is cut off at {100 * max(power[0], power[-1]):.2g} % of its peak "
             "intensity. Light outside its window is missing.",
         )
     hair = 1e-4 * np.diff(t).min()
-    t, power = np.r_[t[0] - hair, t, t[-1] + hair], np.r_[0, power, 0]
+    t = np.r_[t[0] - hair, t, t[-1] + hair]
+    power = np.r_[0, power, 0]
     rows = np.flatnonzero(np.diff(power >= 0.5))
     half = t[rows] + (0.5 - power[rows]) * (t[rows + 1] - t[rows]) / (power[rows + 1] - power[rows])
     front = half[0] - (_HALF_LENGTH - 0.5) * (half[1] - half[0])
     back = half[-1] + (_HALF_LENGTH - 0.5) * (half[-1] - half[-2])
-    lit = np.flatnonzero(power > max(2 * _FAINT, trace.noise / 3))
-    front, back = (t[lit[0] - 1] if t[lit[0]] <= front else front), max(back, t[lit[-1]] + hair)
+    light = np.flatnonzero(power > max(2 * _FAINT, trace.noise / 3))
+    front = t[light[0] - 1] if t[light[0]] <= front else front
+    back = max(back, t[light[-1]] + hair)
     times: Array = np.r_[front, t[(t > front) & (t < back)], back]
     power = np.interp(times, t, power)
-    power[[0, -1]] = np.maximum(power[[0, -1]], 2e-6)  # or Pulse.sampled would cut again
+    power[[0, -1]] = np.maximum(power[[0, -1]], 2 * DARK)  # or Pulse.sampled would cut again
     phase = np.interp(times, trace.x, trace.phase)
     return replace(trace, x=times, power=power, phase=phase, warnings=warnings)
 
@@ -174,13 +190,13 @@ def from_real_field(t: Array, field: Array) -> tuple[Trace, float | None]:
     """Return the envelope of a signed field, and the angular frequency of its carrier, if any."""
     from scipy.signal import hilbert
 
-    swings = np.diff(np.sign(field[abs(field) > 0.3 * abs(field).max()]))
+    swings = np.diff(np.sign(field[abs(field) > _BRIGHT * abs(field).max()]))
     if np.count_nonzero(swings) < 3:
         field = field * np.sign(field[abs(field).argmax()])
-        if field.min() > -0.15 * field.max():
+        if field.min() > -_UNDERSHOOT * field.max():
             return cleaned(t, field, 0 * t, exponent=2), None
         return cleaned(t, abs(field), math.pi * (field < 0), exponent=2), None
-    if np.ptp(np.diff(t)) > 0.1 * np.diff(t).mean():
+    if np.ptp(np.diff(t)) > _EVEN * np.diff(t).mean():
         raise InputError("A field with its carrier needs even steps of time. Resample it.")
     t = np.linspace(t[0], t[-1], len(t))
     wave = np.conj(hilbert(field - field.mean()))  # ∝ exp(−iωt)
@@ -200,13 +216,15 @@ def from_autocorrelation(t: Array, signal: Array, shape: str, omega: float) -> T
     t_even, step = np.linspace(t[0], t[-1], len(t), retstep=True)
     cosines = fft.dct(np.interp(t_even, t, signal))
     fringes = math.pi * np.arange(len(t)) / (len(t) * step) > omega / 2
-    if np.sum(cosines[fringes] ** 2) > 0.3 * np.sum(cosines[1:] ** 2):
-        t, signal = t_even, fft.idct(np.where(fringes, 0, cosines))
+    if np.sum(cosines[fringes] ** 2) > _FRINGES * np.sum(cosines[1:] ** 2):
+        t = t_even
+        signal = fft.idct(np.where(fringes, 0, cosines))
     measured = cleaned(t, signal, 0 * t)
     width = fwhm(measured)
     x = np.linspace(-8, 8, 1601)
     form = _SHAPES[shape](x)
-    model, own = Trace(x, np.correlate(form, form, "same"), 0 * x), Trace(x, form, 0 * x)
+    model = Trace(x, np.correlate(form, form, "same"), 0 * x)
+    own = Trace(x, form, 0 * x)
     stretch = width / fwhm(model)
     note = (
         f"it is an autocorrelation, {width:.3g} fs wide; a {shape.replace('gaussian', 'Gaussian')} "
@@ -234,8 +252,8 @@ def from_spectrum(spectrum: Trace, *, per_wavelength: bool) -> tuple[Trace, floa
     """
     from scipy.interpolate import CubicSpline, PchipInterpolator
 
-    lit = np.flatnonzero(spectrum.power > 1e-10)
-    rows = np.arange(max(lit[0] - 1, 0), min(lit[-1] + 2, len(spectrum.x)))
+    light = np.flatnonzero(spectrum.power > 1e-10)
+    rows = np.arange(max(light[0] - 1, 0), min(light[-1] + 2, len(spectrum.x)))
     if len(rows) < 8:
         raise InputError("The spectrum has fewer than eight rows with light. Give more rows.")
     omega = spectrum.x[rows]
@@ -253,10 +271,11 @@ def from_spectrum(spectrum: Trace, *, per_wavelength: bool) -> tuple[Trace, floa
     wave = np.fft.fftshift(np.fft.fft(amplitude * np.exp(1j * phase), count))
     wave *= np.exp(-1j * (grid[0] - mean) * t)
     warnings = spectrum.warnings
-    if (edge := max(spectrum.power[[0, -1]])) > 0.02:
+    if (edge := max(spectrum.power[[0, -1]])) > _CUT_OFF:
         warnings += (
             f"The spectrum is cut off at {100 * edge:.2g} % of its peak, which lengthens the "
             "pulse and gives it wings.",
         )
-    power, phase = np.abs(wave) ** 2, np.unwrap(np.angle(wave))
+    power = np.abs(wave) ** 2
+    phase = np.unwrap(np.angle(wave))
     return replace(spectrum, x=t, power=power, phase=phase, warnings=warnings), mean

@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..density import Profile
 from ..errors import InputError
 from ..optimize import BeamDesign, Design
 from ..plane import evaluate
-from ..pulse import Pulse
+from ..records import profile_of, profile_record, pulse_of, pulse_record
 from ._atomic import PathLike, staged
 from ._ownership import BLANK_SEAL, agrees_with_its_pulse
 from .profiles import write_profile
@@ -25,8 +24,8 @@ def design_text(design: Design) -> str:
     record = {"format": _FORMAT, "version": _VERSION, "written_by": f"lwfa {__version__}"}
     record |= {"goal": design.goal, **design.summary()}
     inputs = {
-        "pulse": design.pulse._to_record(),
-        "profile": design.profile._to_record(),
+        "pulse": pulse_record(design.pulse),
+        "profile": profile_record(design.profile),
         "seal": BLANK_SEAL,
     }
     return json.dumps(record | inputs, indent=1, allow_nan=False) + "\n"
@@ -35,7 +34,19 @@ def design_text(design: Design) -> str:
 def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) -> Path:
     """Write ``design.json`` and ``profile.csv`` into a folder, both or neither.
 
-    A file there that was edited, or that lwfa did not write, is replaced only with ``overwrite``.
+    Parameters
+    ----------
+    design
+        The result of any of the three designs.
+    folder
+        It is made if need be.
+    overwrite
+        Also replace a file there that was edited, or that lwfa did not write.
+
+    Returns
+    -------
+    pathlib.Path
+        That of ``design.json``.
     """
     with staged(folder, overwrite=overwrite) as scratch:
         (scratch / "design.json").write_text(design_text(design), encoding="utf-8")
@@ -47,6 +58,15 @@ def load_design(path: PathLike) -> Design:
     """Open a ``design.json``, or the one in a folder.
 
     The direct problem is solved anew. The figures as they were stored are in ``saved``.
+
+    Parameters
+    ----------
+    path
+        The file, of any format version so far, or its folder.
+
+    Returns
+    -------
+    Design
     """
     path = Path(path) / "design.json" if Path(path).is_dir() else Path(path)
     try:
@@ -71,8 +91,8 @@ def load_design(path: PathLike) -> Design:
 
 
 def _design_of(record: dict[str, Any]) -> Design:
-    pulse = Pulse._from_record(record["pulse"])
-    profile = Profile._from_record(record["profile"])
+    pulse = pulse_of(record["pulse"])
+    profile = profile_of(record["profile"])
     if record["goal"] not in _GOALS:
         goals = ", ".join(map(json.dumps, _GOALS))
         raise InputError(f"Its goal must be one of {goals}, not {record['goal']!r}.")

@@ -34,6 +34,12 @@ _INLINE_ROWS = 150  # a longer table goes into a file of its own
 _PICMI_ROWS = 1000  # PICMI takes the density as formulas, which cannot be of any length
 _PICMI_LASERS = 64
 _GAUSSIAN = 0.05  # how far a beam's divergence and symmetry may be from a Gaussian's
+_RADIUS_IN_WAISTS = 2.5  # the field is then 0.2 % of its peak
+_RADIUS_IN_PERIODS = 1.5  # holds the wake of a narrow beam
+_PLASMA_SHARE = 0.8  # of the radius; electrons that are pushed out need the rest
+_FAINT_FRONT = 0.01  # of a0: a Gaussian that is cut so low may as well be whole
+_GOOD_FIT = 0.005  # rms, of a sum of Gaussians to the field...
+_POOR_FIT = 0.02  # ...and a miss that is worth a warning
 
 _FORMS = {
     "gaussian": "np.exp(-(((inside - LENGTH / 2) / (c * TAU)) ** 2))",
@@ -60,16 +66,23 @@ def export(
 
     Parameters
     ----------
+    pulse, profile
+        The laser and the gas.
     code
         ``"fbpic"``, or ``"picmi"`` for the interface that several codes share.
     path
-        The script. It is returned.
+        The script to write.
     until
         The ct at which to stop, as ``"320 um"`` or ``"400 lambda"``. By default the wake is
         followed out of a plasma that ends, or else for 20 periods past the last row.
     overwrite
         The script is always replaced. A table beside it that was edited, or that lwfa did not
         write, is replaced only with this.
+
+    Returns
+    -------
+    pathlib.Path
+        That of the script.
 
     Warns
     -----
@@ -85,7 +98,8 @@ def export(
         raise InputError(f"{path} is a folder. Give the name of a file, like run.py.")
     if path.stem in ("fbpic", "numpy", "scipy", "picmistandard"):
         raise InputError(f"A script named {path.name} would import itself. Call it run.py.")
-    profile, script = profile.for_pulse(pulse), _Script(path)
+    profile = profile.for_pulse(pulse)
+    script = _Script(path)
     pulse, script.warnings = _gaussian_across(pulse, profile)
     setup = _setup(pulse, profile, until)
     script.add(_run_constants(setup), _grid_constants(setup, code), _beam_constants(setup))
@@ -131,7 +145,8 @@ class _Script:
 
     def add_table(self, title: str, comment: str, **columns: Array) -> None:
         """Add columns of numbers, or the line that reads them from a file if they are long."""
-        names, form = ", ".join(columns), ",".join(["%.10g"] * len(columns))
+        names = ", ".join(columns)
+        form = ",".join(["%.10g"] * len(columns))
         rows = [form % row for row in zip(*columns.values(), strict=True)]
         if len(rows) <= _INLINE_ROWS:
             body = textwrap.fill(" ".join(f"({row})," for row in rows), 88)
@@ -151,7 +166,8 @@ def _comments(texts: Iterable[str]) -> str:
 
 
 def _setup(pulse: Pulse, profile: Profile, until: Quantity) -> Setup:
-    nu, span = plateau_density(pulse, profile), profile.z[-1] - profile.start
+    nu = plateau_density(pulse, profile)
+    span = profile.z[-1] - profile.start
     if until is not None:
         return Setup.of(pulse, profile, nu, units.duration(until, "until", pulse.scale), 1)
     scales = Setup.of(pulse, profile, nu, span + 1, 1)
@@ -170,7 +186,8 @@ def _run_constants(setup: Setup) -> Constants:
 
 
 def _grid_constants(setup: Setup, code: str) -> Constants:
-    waist, metres = setup.pulse.waist, setup.pulse.wavelength
+    waist = setup.pulse.waist
+    metres = setup.pulse.wavelength
     along_z = 1 if code == "fbpic" else 4  # the FBPIC script refines the downramp alone
     yield "CELLS_PER_WAVELENGTH", 32, "along z; double it to see how far the answer moves"
     if waist is None:
@@ -180,12 +197,14 @@ def _grid_constants(setup: Setup, code: str) -> Constants:
         yield "PLASMA_RADIUS", 0.01, "the first cell only"
         yield "RADIAL_SMOOTHING", 0, "it would halve the wake of a plasma that is one cell wide"
         return
-    caustic, period = setup.pulse.caustic, setup.plateau.xi_H
+    caustic = setup.pulse.caustic
+    period = setup.plateau.xi_H
     to_focus = focus_of(setup.pulse, setup.profile) - setup.profile.start
-    at_start, at_end = caustic.radius(to_focus), caustic.radius(setup.ct - to_focus)
+    at_start = caustic.radius(to_focus)
+    at_end = caustic.radius(setup.ct - to_focus)
     if power_ratio(setup.pulse, setup.plateau.nu) > 1:  # the gas guides it
         at_end = min(at_end, 2 * waist)
-    radius = math.ceil(max(2.5 * at_start, 2.5 * at_end, 1.5 * period))
+    radius = math.ceil(max(_RADIUS_IN_WAISTS * max(at_start, at_end), _RADIUS_IN_PERIODS * period))
     # A narrow beam may halve its spot, and its bubble has a sheath thinner than the skin depth.
     narrow = waist < 2 * period
     in_waist, in_skin_depth = (24, 4) if narrow else (16, 2)
@@ -193,12 +212,13 @@ def _grid_constants(setup: Setup, code: str) -> Constants:
     yield "PARTICLES_PER_CELL", (2, 4, along_z), "along r, theta and z"
     yield "RADIAL_CELLS", cells, f"at least {in_waist} to the waist, {in_skin_depth} to c/omega_p"
     yield "RADIUS", radius * metres, "holds the beam at its widest"
-    yield "PLASMA_RADIUS", 0.8 * radius * metres, ""
+    yield "PLASMA_RADIUS", _PLASMA_SHARE * radius * metres, ""
     yield "RADIAL_SMOOTHING", int(narrow), "passes of the filter across the cells"
 
 
 def _beam_constants(setup: Setup) -> Constants:
-    pulse, metres = setup.pulse, setup.pulse.wavelength
+    pulse = setup.pulse
+    metres = setup.pulse.wavelength
     yield "WAVELENGTH", metres, ""
     yield "A0", float(pulse.a0), "the peak of eA/mc, along x"
     yield "ELLIPTICITY", float(pulse.ellipticity), "the amplitude along y over that along x"
@@ -213,7 +233,8 @@ def _gaussian_across(pulse: Pulse, profile: Profile) -> tuple[Pulse, list[str]]:
     """Return the Gaussian beam with a lasy laser's focus and power, and any warning."""
     if pulse.beam is None or pulse.waist is None:
         return pulse, []
-    caustic, focus = pulse.caustic, focus_of(pulse, profile)
+    caustic = pulse.caustic
+    focus = focus_of(pulse, profile)
     a0 = pulse.a0 * pulse.waist / caustic.waist
     gaussian = replace(pulse, beam=None, a0=a0, waist=caustic.waist, focus=focus)
     if abs(caustic.waist / caustic.finest - 1) < _GAUSSIAN and pulse.beam.asymmetry < _GAUSSIAN:
@@ -225,7 +246,8 @@ def _gaussian_across(pulse: Pulse, profile: Profile) -> tuple[Pulse, list[str]]:
 
 
 def _ramp_constants(setup: Setup) -> Constants:
-    start, metres = setup.profile.start, setup.pulse.wavelength
+    start = setup.profile.start
+    metres = setup.pulse.wavelength
     ramp = main_ramp(setup.pulse, setup.profile)
     first = last = 0
     if ramp and not ramp.incidental:  # whole wavelengths, so that the loading changes between cells
@@ -247,7 +269,9 @@ def _tau(pulse: Pulse) -> float:
 
 
 def _describe_for_fbpic(script: _Script, setup: Setup) -> None:
-    pulse, profile, metres = setup.pulse, setup.profile, setup.pulse.wavelength
+    pulse = setup.pulse
+    profile = setup.profile
+    metres = setup.pulse.wavelength
     script.add(_ramp_constants(setup), [("USE_GPU", True, "if there is one")])
     constants = [("LENGTH", pulse.length * metres, "of the whole pulse")]
     if pulse.shape == "gaussian":
@@ -264,13 +288,15 @@ def _describe_for_fbpic(script: _Script, setup: Setup) -> None:
 
 
 def _describe_for_picmi(script: _Script, setup: Setup) -> None:
-    pulse, profile, metres = setup.pulse, setup.profile, setup.pulse.wavelength
+    pulse = setup.pulse
+    profile = setup.profile
+    metres = setup.pulse.wavelength
     tau, centres, weights, miss = _gaussians(pulse)
     script.add([("TAU", tau * metres / c, "PICMI's duration: each Gaussian is exp(-t²/TAU²)")])
     phases = (2 * math.pi * centres - np.angle(weights)) % (2 * math.pi)
     comment = "Gaussians that sum to the pulse: m behind its front, amplitude over A0, phase."
     script.add_table("pulse", comment, XI=centres * metres, SHARE=np.abs(weights), PHASE=phases)
-    if miss > 0.02:
+    if miss > _POOR_FIT:
         script.warnings.append(
             f"PICMI's Gaussians miss the field of this pulse by {miss:.0%} rms. "
             "The fbpic export takes any pulse."
@@ -300,7 +326,7 @@ def _gaussians(pulse: Pulse) -> tuple[float, Array, NDArray[np.complex128], floa
 
     Return their cτ, centres and complex weights, and the relative rms error of the sum.
     """
-    if pulse.shape == "gaussian" and pulse.amplitude(0) < 0.01 * pulse.a0:
+    if pulse.shape == "gaussian" and pulse.amplitude(0) < _FAINT_FRONT * pulse.a0:
         return _tau(pulse), np.array([pulse.xi_peak]), np.array([1j]), 0.0
     xi = np.linspace(0, 1.2 * pulse.length + 1, 6001)
     # An antenna starts gently at t = 0, so the ends are rounded; the last makes up for the first.
@@ -316,7 +342,7 @@ def _gaussians(pulse: Pulse) -> tuple[float, Array, NDArray[np.complex128], floa
         drift = 1e3 * xi[1] * np.exp(-2j * math.pi * xi) @ basis
         weights = np.linalg.lstsq(np.vstack([basis, drift]), np.r_[field, 0], rcond=None)[0]
         miss = float(np.linalg.norm(basis @ weights - field) / np.linalg.norm(field))
-        if miss < 0.005:
+        if miss < _GOOD_FIT:
             break
     return tau, centres, weights, miss
 
@@ -329,11 +355,13 @@ def _thin(x: Array, y: NDArray[Any], most: int) -> tuple[Array, NDArray[Any], fl
     peak = abs(y).max()
 
     def worst(first: int, last: int) -> tuple[float, int, int, int]:
-        rows, ends = slice(first, last + 1), [first, last]
+        rows = slice(first, last + 1)
+        ends = [first, last]
         miss = abs(y[rows] - np.interp(x[rows], x[ends], y[ends]))
         return -miss.max() / peak, first, first + int(miss.argmax()), last
 
-    keep, gaps = {0, len(x) - 1}, [worst(0, len(x) - 1)]
+    keep = {0, len(x) - 1}
+    gaps = [worst(0, len(x) - 1)]
     while -gaps[0][0] > _TOLERANCE and len(keep) < most:
         _, first, row, last = heapq.heappop(gaps)
         keep.add(row)

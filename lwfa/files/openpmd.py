@@ -19,6 +19,7 @@ from ..kinetic.bunch import Electrons
 from ..kinetic.result import BeamHistory, History, Maps, Simulation
 from ..kinetic.trapping import BUCKETS
 from ..pulse import Pulse
+from ..records import profile_of, profile_record, pulse_of, pulse_record
 from ..units import Quantity
 from ._atomic import PathLike, staged
 from ._fbpic_output import read_fbpic
@@ -37,7 +38,7 @@ _READ_OPTIONS = '{"defer_iteration_parsing": true, "verify_homogeneous_extents":
 
 
 def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool = False) -> Path:
-    """Write the end of a run as ``lwfa_0.h5`` in a folder, and return that file.
+    """Write the end of a run as ``lwfa_0.h5`` in a folder.
 
     Of a real beam it holds the thetaMode meshes ``E``, ``B``, ``n_e`` and ``a`` (the envelope
     |â|). The species ``electrons`` is the bunch, in three dimensions, and ``plasma`` all others.
@@ -46,7 +47,20 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
     Their weights are per square metre, and their ``momentum/x`` is |p⊥|.
 
     The inputs and the history go into attributes, so that `read_openpmd` returns all of it.
-    A file there that was edited, or that lwfa did not write, is replaced only with ``overwrite``.
+
+    Parameters
+    ----------
+    simulation
+        The result of `lwfa.simulate`.
+    folder
+        It is made if need be.
+    overwrite
+        Also replace a file there that was edited, or that lwfa did not write.
+
+    Returns
+    -------
+    pathlib.Path
+        That of the file.
     """
     io = require("openpmd_api", "openpmd")
     record = json.dumps(_record(simulation))
@@ -58,7 +72,8 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
             for part, first in enumerate(range(0, len(record), _PART)):
                 series.set_attribute(f"lwfaRecord{part:05}", record[first : first + _PART])
             step = series.iterations[0]
-            step.time, step.time_unit_SI = float(simulation.ct), simulation.pulse.wavelength / c
+            step.time = float(simulation.ct)
+            step.time_unit_SI = simulation.pulse.wavelength / c
             _write_meshes(io, step, simulation)
             _write_particles(io, step.particles, simulation)
         with (scratch / RUN_FILE).open("ab") as file:
@@ -69,8 +84,8 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
 def _record(run: Simulation) -> dict[str, Any]:
     names = "model", "nu", "ct", "convergence", "warnings", "channel", "last_crests", "buckets"
     return {name: getattr(run, name) for name in names} | {
-        "pulse": run.pulse._to_record(),
-        "profile": run.profile and run.profile._to_record(),
+        "pulse": pulse_record(run.pulse),
+        "profile": run.profile and profile_record(run.profile),
         "history": run.history and {k: v.tolist() for k, v in vars(run.history).items()},
         "xi": [float(run.xi[0]), float(run.xi[-1])],
     }
@@ -92,7 +107,9 @@ def _dimension(io: Any, **powers: int) -> dict[Any, int]:
 
 
 def _write_meshes(io: Any, step: Any, run: Simulation) -> None:
-    scale, scalar, maps = run.pulse.scale, io.Record_Component.SCALAR, run.maps
+    scale = run.pulse.scale
+    scalar = io.Record_Component.SCALAR
+    maps = run.maps
     volts_per_metre = scale.gv_per_m * 1e9
     units_of = {
         "E": (volts_per_metre, _dimension(io, L=1, M=1, T=-3, I=-1)),
@@ -116,10 +133,13 @@ def _write_meshes(io: Any, step: Any, run: Simulation) -> None:
     for name, components in fields.items():
         mesh = step.meshes[name]
         unit, mesh.unit_dimension = units_of[name]
-        mesh.axis_labels, mesh.grid_unit_SI = list(axes), scale.wavelength
-        mesh.grid_spacing, mesh.grid_global_offset = spacing, offset
+        mesh.axis_labels = list(axes)
+        mesh.grid_unit_SI = scale.wavelength
+        mesh.grid_spacing = spacing
+        mesh.grid_global_offset = offset
         if maps is not None:
-            mesh.geometry, mesh.geometry_parameters = io.Geometry.thetaMode, "m=1;imag=+"
+            mesh.geometry = io.Geometry.thetaMode
+            mesh.geometry_parameters = "m=1;imag=+"
         for axis, values in components.items():
             along_z = values[::-1] if maps is None else values[::-1].T[None]
             mesh[axis].position = position
@@ -146,8 +166,10 @@ def _write_particles(io: Any, particles: Any, run: Simulation) -> None:
 
 def _write_species(io: Any, species: Any, run: Simulation, electrons: Electrons, ids: Any) -> None:
     """Write sheets or, with ids, the points of rings."""
-    scalar, metres = io.Record_Component.SCALAR, run.pulse.wavelength
-    length, momentum = _dimension(io, L=1), _dimension(io, L=1, M=1, T=-1)
+    scalar = io.Record_Component.SCALAR
+    metres = run.pulse.wavelength
+    length = _dimension(io, L=1)
+    momentum = _dimension(io, L=1, M=1, T=-1)
     per_m2 = run.pulse.scale.cm3 * 1e6 * metres
     u_perp = np.sqrt(np.maximum(electrons.gamma**2 - 1 - electrons.u_z**2, 0))
     # Each record has its components, their unit and dimension, and its power of the weighting.
@@ -166,7 +188,8 @@ def _write_species(io: Any, species: Any, run: Simulation, electrons: Electrons,
         assert electrons.u_r is not None and electrons.u_theta is not None
         ring, point = np.divmod(ids, _POINTS["electrons"])
         outwards = np.exp(1j * (ring * _GOLDEN_ANGLE + point * math.pi / 2))
-        across, u = electrons.r * outwards, (electrons.u_r + 1j * electrons.u_theta) * outwards
+        across = electrons.r * outwards
+        u = (electrons.u_r + 1j * electrons.u_theta) * outwards
         records["position"][0].update(x=across.real, y=across.imag)
         records["positionOffset"][0].update(x=0.0, y=0.0)
         records["momentum"][0].update(x=u.real, y=u.imag)
@@ -210,6 +233,10 @@ def read_openpmd(
     radius
         Take only the electrons so near the axis, in whole cells. By default it is all of a real
         beam's, or without a waist those in the first cell.
+
+    Returns
+    -------
+    Simulation
     """
     io = require("openpmd_api", "openpmd")
     pattern = _file_pattern(Path(folder))
@@ -252,21 +279,24 @@ def _read_ours(series: Any) -> Simulation:
     parts = sorted(name for name in series.attributes if name.startswith("lwfaRecord"))
     record = json.loads("".join(map(series.get_attribute, parts)))
     step = series.iterations[0].open()
-    mesh, maps = step.meshes, None
+    mesh = step.meshes
+    maps = None
     E_z, n_e, a = (load(series, part).T[::-1] for part in (mesh["E"]["z"], mesh["n_e"], mesh["a"]))
     if mesh["E"].get_attribute("geometry") == "thetaMode":
         E_r, B_theta = (load(series, part).T[::-1] for part in (mesh["E"]["r"], mesh["B"]["t"]))
         r = (np.arange(E_z.shape[1]) + 0.5) * mesh["E"].grid_spacing[0]
         maps = Maps(r, *(plane[..., 0] for plane in (E_z, E_r, B_theta, n_e, a)))
-        E_z, n_e, a = maps.E_z[:, 0], maps.n_e[:, 0], maps.a[:, 0]
+        E_z = maps.E_z[:, 0]
+        n_e = maps.n_e[:, 0]
+        a = maps.a[:, 0]
         electrons = _read_rings(series, step.particles)
     else:
         electrons = _read_sheets(series, step.particles["electrons"], "weighting")
     history = record["history"]
     kind = BeamHistory if history and "a_peak" in history else History
     record |= {
-        "pulse": Pulse._from_record(record["pulse"]),
-        "profile": record["profile"] and Profile._from_record(record["profile"]),
+        "pulse": pulse_of(record["pulse"]),
+        "profile": record["profile"] and profile_of(record["profile"]),
         "history": history and kind(**{k: np.array(v) for k, v in history.items()}),
         "xi": np.linspace(record["xi"][0], record["xi"][1], len(E_z)),
         "warnings": tuple(record["warnings"]),
@@ -288,7 +318,8 @@ def _read_sheets(series: Any, species: Any, per_area: str) -> Electrons:
 
 def _read_rings(series: Any, particles: Any) -> Electrons:
     """Take one point of each ring, and put the bunch and the plasma back in their order."""
-    parts, places = [], []
+    parts = []
+    places = []
     for name, points in _POINTS.items():
         species = particles[name]
         position, momentum = (
@@ -298,7 +329,7 @@ def _read_rings(series: Any, particles: Any) -> Electrons:
         sheets = _read_sheets(series, species, "weightPerArea")
         sheets = replace(sheets, weight=sheets.weight * points)
         count = load(series, species["weighting"]) * points
-        parts.append(sheets.around_axis(count, position, momentum)[::points])
+        parts.append(sheets._around_axis(count, position, momentum)[::points])
         places.append(load(series, species["id"])[::points])
     columns = zip(*(vars(part).values() for part in parts), strict=True)
     joined: list[Any] = [None if pair[0] is None else np.concatenate(pair) for pair in columns]

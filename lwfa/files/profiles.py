@@ -9,7 +9,7 @@ from .. import units
 from .._table import number
 from ..density import Profile
 from ..errors import InputError
-from ..plane._noise import ends_abruptly, noise_level
+from ..plane._noise import NOISY, ends_abruptly, noise_level
 from ..pulse import Pulse
 from ..units import Array, Quantity, Scale
 from ._atomic import PathLike, write_text
@@ -23,6 +23,7 @@ from ._text import MOST_LINES
 _THINNEST_CM3 = 1e10  # far below any accelerator's plasma: a factor such as 1e18 is missing
 _STEPS_PER_SMOOTHING = 16
 _STEP = 1e-4  # the width given to a step, as a share of the closest rows' distance
+_NEGATIVE_NOISE = (0.05, 0.25)  # of the peak: a dip below zero that is always noise, and never
 
 
 def read_profile(
@@ -92,7 +93,9 @@ def read_profile(
                 f"{table.name} has one column, and no positions. Give the size of a pixel, like "
                 "--z-unit 2.5um (in Python, z_unit=)."
             )
-        table, z_column, density_column = table.numbered("pixel"), 1, 2
+        table = table.numbered("pixel")
+        z_column = 1
+        density_column = 2
     z_at, n_at = table.pair(
         ("--z-column", z_column, table.named("position", "length")),
         ("--density-column", density_column, _density_hints(table)),
@@ -107,7 +110,9 @@ def read_profile(
     (z, n), rows = table.take(z_at, n_at, steps=True)
     as_given = z_name
     if z_name[0] in ".0123456789" and z_name.split()[-1] not in MODEL_UNITS:  # as of a pixel
-        z, z_size, z_name = z * z_size, 1.0, "µm"
+        z = z * z_size
+        z_size = 1.0
+        z_name = "µm"
     notes = [
         f"{table.name}: {len(z)} rows, from {number(z[0])} to {number(z[-1], z_name)}",
         f"position from {table.label(z_at)}, in {as_given}",
@@ -119,7 +124,7 @@ def read_profile(
         notes.append(f"a position given twice is a sharp step: at {places} {z_name}")
         z[twice + 1] += _STEP * np.diff(np.unique(z)).min()
     noise = noise_level(z, n)
-    if n.min() < -np.clip(6 * noise, 0.05 * n.max(), 0.25 * n.max()):
+    if n.min() < -np.clip(6 * noise, *np.multiply(_NEGATIVE_NOISE, n.max())):
         raise InputError(
             f"{table.place(rows[n.argmin()])}: the density is {n.min():.3g}, too negative to be "
             f"noise beside a peak of {n.max():.3g}. Check the sign and the background subtraction."
@@ -129,13 +134,14 @@ def read_profile(
             f"The density is slightly negative in {(n < 0).sum()} of {len(n)} rows, at most by "
             f"{-100 * n.min() / n.max():.2g} % of its peak. That was taken as noise: zero is used."
         )
-    if smooth is None and noise > 1e-3 * n.max() > 0:
+    if smooth is None and noise > NOISY * n.max() > 0:
         warnings.append(
             f"The rows scatter by {100 * noise / n.max():.2g} % of the peak density, and such "
             "noise can break the wave by itself. Compare the result with --smooth."
         )
     if reverse_z:
-        z, n = 0.0 - z[::-1], n[::-1]
+        z = 0.0 - z[::-1]
+        n = n[::-1]
         notes.append("the laser enters from the high end, so every position has changed its sign")
     notes.append(f"the laser enters at z = {number(z[0], z_name)}; the origin is not shifted")
     if ends_abruptly(z, n):
@@ -162,7 +168,15 @@ def read_profile(
 
 
 def write_profile(profile: Profile, path: PathLike) -> None:
-    """Write a CSV with the header ``z_um,n_cm3`` and every digit, which `read_profile` reads."""
+    """Write a CSV with the header ``z_um,n_cm3`` and every digit, which `read_profile` reads.
+
+    Parameters
+    ----------
+    profile
+        The gas. One in model units needs ``.for_pulse(pulse)`` first.
+    path
+        The file, which is replaced if it exists.
+    """
     write_text(path, profile_text(profile))
 
 
@@ -180,7 +194,7 @@ def _scale(wavelength: Quantity, z_scales: bool, n_scales: bool, smooth: Quantit
     if smooth is not None:
         kinds.add(units.is_model_unit(units.split(smooth, "--smooth", "length")[1]))
     if wavelength is not None and True in kinds:
-        return Scale(units.to_si(wavelength, "wavelength", "length"))
+        return Scale.read(wavelength)
     if len(kinds) > 1:
         raise InputError("Lab units are mixed with lambda or n_cr. Give the wavelength too.")
     return Scale(1e-6)
@@ -197,10 +211,9 @@ def _smoothed(z: Array, nu: Array, fwhm: float) -> tuple[Array, Array]:
             f"profile, and must lie between {_STEPS_PER_SMOOTHING / MOST_LINES:g} and 1 times. "
             "Check its unit."
         )
-    if (
-        noise_level(z, nu) < 1e-3 * nu.max()
-    ):  # the last row is exact, and so is the plateau after it
-        z, nu = np.r_[z, z[-1] + 3 * fwhm], np.r_[nu, nu[-1]]
+    if noise_level(z, nu) < NOISY * nu.max():  # the last row is exact, and so is what follows it
+        z = np.r_[z, z[-1] + 3 * fwhm]
+        nu = np.r_[nu, nu[-1]]
         steps += 3 * _STEPS_PER_SMOOTHING
     grid, step = np.linspace(z[0], z[-1], math.ceil(steps) + 1, retstep=True)
     # Means over the grid's cells, so that every row counts however fine the table is.

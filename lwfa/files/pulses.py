@@ -99,7 +99,8 @@ def read_pulse(
         if any(option is not None for option in table_options):
             raise InputError("A lasy laser has no columns or units to choose. Drop those options.")
         line = _lasy.from_file(Path(source)) if is_file else _lasy.from_laser(source)
-        trace, um = _from_line(line), TWO_PI_C / (line.omega * 1e-15)
+        trace = _from_line(line)
+        um = TWO_PI_C / (line.omega * 1e-15)
         if given is not None and not math.isclose(given, um, rel_tol=1e-3):
             raise InputError(f"This laser's wavelength is {um:.4g} µm. Drop --wavelength.")
         if unscaled:

@@ -15,8 +15,14 @@ def write_samples(
 ) -> dict[str, Path]:
     """Write three synthetic files into a folder, and return their paths.
 
-    For a ``wavelength`` other than 0.8 µm, lengths and times grow as λ and densities fall as 1/λ².
-    A file there that was edited, or is not ours, is replaced only with ``overwrite``.
+    Parameters
+    ----------
+    folder
+        It is made if need be.
+    wavelength
+        Away from 0.8 µm, lengths and times grow as λ and densities fall as 1/λ².
+    overwrite
+        Also replace a file there that was edited, or that lwfa did not write.
 
     Returns
     -------

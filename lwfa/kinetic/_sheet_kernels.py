@@ -50,6 +50,8 @@ class Light(NamedTuple):
 
     a: Complex
     a_t: Complex
+    a_in_parts: Array  # the same two, with real and imaginary parts in turn
+    a_t_in_parts: Array
     v: Array
     v_t: Array
     column: Array  # of n_e/γ, ahead of each node
@@ -59,7 +61,9 @@ class Light(NamedTuple):
     def of(cls, a: Complex, dxi: float) -> Self:
         """Make room for an envelope."""
         v = a.real**2 + a.imag**2
-        return cls(np.array([a] * 3), np.zeros_like(a), v, np.zeros_like(v), np.zeros_like(v), dxi)
+        rows = np.array([a] * 3)
+        a_t = np.zeros_like(a)
+        return cls(rows, a_t, rows.view(float), a_t.view(float), v, 0 * v, 0 * v, dxi)
 
 
 @inline
@@ -165,13 +169,16 @@ def _envelope_rate(a_t: Complex, v_t: Array, a: Complex, column: Array, dxi: flo
 
 
 @inline
-def _runge_kutta(y: Array, i: int, rate: complex, stage: int, dt: float) -> None:
-    """Take an unknown from one stage to the next, which after the last is a new step's first."""
-    y[END, i] += RK4_WEIGHTS[stage] * dt * rate
-    if stage < 3:
-        y[STAGE, i] = y[START, i] + RK4_NODES[stage + 1] * dt * rate
-    else:
-        y[STAGE, i] = y[START, i] = y[END, i]
+def _runge_kutta(y: Array, i: int, rate: float, weight: float, lead: float) -> None:
+    """Add a stage's rate to an unknown's sum, and set it for the next stage, ``lead`` later."""
+    y[END, i] += weight * rate
+    y[STAGE, i] = y[START, i] + lead * rate
+
+
+@inline
+def _end_step(y: Array) -> None:
+    for i in range(y.shape[1]):
+        y[START, i] = y[STAGE, i] = y[END, i]
 
 
 @kernel
@@ -184,7 +191,10 @@ def advance(
     a = light.a[STAGE]
     v = sheets.v
     for count in range(4 * steps):
-        step, stage = count // 4, count % 4
+        step = count // 4
+        stage = count % 4
+        weight = RK4_WEIGHTS[stage] * dt
+        lead = RK4_NODES[min(stage + 1, 3)] * dt
         _sort_front_first(sheets.order, xi)
         _gauss_law(sheets, xi, gas, front + dt * (step + RK4_NODES[stage]))
         _locate(sheets.cell, sheets.part, xi, light.dxi, len(a))
@@ -197,12 +207,19 @@ def advance(
             _column_ahead(light.column, sheets.order, sheets.cell, sheets.part, sheets.inertia)
             _envelope_rate(light.a_t, light.v_t, a, light.column, light.dxi)
             _interpolate(sheets.v_t, light.v_t, sheets.cell, sheets.part)
+            for j in range(len(light.a_t_in_parts)):
+                _runge_kutta(light.a_in_parts, j, light.a_t_in_parts[j], weight, lead)
+            if stage == 3:
+                _end_step(light.a_in_parts)
             for j in range(len(a)):
-                _runge_kutta(light.a, j, light.a_t[j], stage, dt)
                 light.v[j] = a[j].real ** 2 + a[j].imag ** 2
 
         for i in range(len(q)):
-            xi_t = 2 / (1 + (1 + v[i]) * q[i] ** 2)
-            q_t = -(q[i] ** 2) * (sheets.E[i] + q[i] * sheets.v_t[i] / 2) * xi_t
-            _runge_kutta(sheets.xi, i, xi_t, stage, dt)
-            _runge_kutta(sheets.q, i, q_t, stage, dt)
+            q_now = sheets.q[STAGE, i]
+            xi_t = 2 / (1 + (1 + v[i]) * q_now**2)
+            q_t = -(q_now**2) * (sheets.E[i] + q_now * sheets.v_t[i] / 2) * xi_t
+            _runge_kutta(sheets.xi, i, xi_t, weight, lead)
+            _runge_kutta(sheets.q, i, q_t, weight, lead)
+        if stage == 3:
+            _end_step(sheets.xi)
+            _end_step(sheets.q)

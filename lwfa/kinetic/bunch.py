@@ -16,6 +16,7 @@ NEAR_AXIS = 0.25  # in waists: within it, a real beam's charge is also counted p
 _CURRENT_WINDOW = 0.5  # in λ: the peak current is a mean over this length, or it would be noise
 _FEWEST = 10  # particles, from which on a real beam's bucket is shown with its rms figures
 _SPECTRUM_BINS = 200
+_HEADROOM = 1.02  # of a spectrum's axis, over the highest energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Electrons:
         columns: list[Any] = [None if x is None else x[which] for x in vars(self).values()]
         return Electrons(*columns)
 
-    def around_axis(self, count: Array, position: Complex, momentum: Complex) -> "Electrons":
+    def _around_axis(self, count: Array, position: Complex, momentum: Complex) -> "Electrons":
         """Return these electrons as those of a real beam, given x + iy and u_x + iu_y."""
         turned = momentum * np.exp(-1j * np.angle(position))
         return replace(
@@ -131,7 +132,8 @@ class Bunch(Tabular):
     @property
     def spread(self) -> float | None:
         """The relative spread, `uz_rms` over `uz_mean`."""
-        mean, rms = self.uz_mean, self.uz_rms
+        mean = self.uz_mean
+        rms = self.uz_rms
         return None if mean is None or rms is None else rms / mean
 
     @property
@@ -188,17 +190,39 @@ class Bunch(Tabular):
         return float(within.max()) * self.scale.pc / (_CURRENT_WINDOW * self.scale.fs)
 
     def spectrum(self, bins: int | Array = 40) -> tuple[Array, Array]:
-        """Return the charge per unit kinetic energy in pC/µm²/MeV, and the bins' edges in MeV."""
+        """Return the energy spectrum per unit area.
+
+        Parameters
+        ----------
+        bins
+            Their number, or their edges in MeV of kinetic energy.
+
+        Returns
+        -------
+        density, edges
+            numpy.ndarray: In pC/µm²/MeV and in MeV.
+        """
         e = self.electrons
         charge, edges = np.histogram(e.energy_mev, bins, weights=e.weight)
         return charge * self.scale.pc_per_um2 / np.diff(edges), edges
 
     def spectrum_pc(self, bins: int | Array = _SPECTRUM_BINS) -> tuple[Array, Array]:
-        """Return the spectrum in pC/MeV, and the bins' edges in MeV, by default from zero."""
+        """Return the energy spectrum of a real beam.
+
+        Parameters
+        ----------
+        bins
+            Their number, or their edges in MeV of kinetic energy.
+
+        Returns
+        -------
+        density, edges
+            numpy.ndarray: In pC/MeV and in MeV. A number of bins starts from zero.
+        """
         e = self.electrons
         if e.count is None:
             raise InputError('A spectrum in pC needs a real beam. Simulate with model="rz".')
-        top = 1.02 * e.energy_mev.max(initial=1.0)
+        top = _HEADROOM * e.energy_mev.max(initial=1.0)
         charge, edges = np.histogram(e.energy_mev, bins, (0, top), weights=e.count)
         return charge * self.scale.pc / np.diff(edges), edges
 

@@ -20,8 +20,8 @@ import numpy as np
 
 from ..beam import WAVENUMBER
 from ..plane.sheets import gas_table, lorentz_factor
+from ..plane.uniform import DENSEST
 from ..plane.validity import validity
-from ..plane.verdict import DENSEST
 from ..units import Array, K
 from . import _sheet_kernels
 from ._sheet_kernels import END, MARGIN, Light, Sheets
@@ -44,6 +44,7 @@ _CELLS_IN_CYCLE = 64
 _SHEETS_IN_PERIOD = 130
 _THIN_SHEETS_IN_SWING = 200  # where electrons may be injected
 _MOST_SHEETS_IN_PERIOD = 4000
+_EDGE_ROUNDING = 0.7  # steps: the rms length over which a sharp edge of the pulse is smoothed
 _SUBSTEPS = 3  # while sheets may be crossing, since the force then jumps
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -101,7 +102,7 @@ class MultiStream(PlaneModel):
     def start(self) -> None:
         """Put the pulse at the start of the profile."""
         self._xi = self.h * (np.arange(self.nodes, dtype=float) - MARGIN)
-        rounding = min(0.7 * self.dt, 2 * self.h) if self._sharp else 0.0
+        rounding = min(_EDGE_ROUNDING * self.dt, 2 * self.h) if self._sharp else 0.0
         self._a = sampled_envelope(
             self.setup.pulse, self._xi, self.h, rounding, carrier=self._carrier
         )
@@ -216,7 +217,8 @@ class Envelope(MultiStream):
 
     def limits(self, result: Simulation) -> Iterator[str]:
         """Say where the pulse is too depleted for an envelope."""
-        setup, history = self.setup, self.history()
+        setup = self.setup
+        history = self.history()
         if result.ct < setup.ct:
             yield (
                 f"The run stopped early, at {setup.place(result.ct)}: the pulse is spent, and the "

@@ -29,7 +29,8 @@ _MOST_REFINEMENT = 2.5  # ...but a strong wake no more than this factor
 _THIN_SLICES_IN_CELL = 3  # where electrons may be injected
 
 X, U_X, U_Y, U_Z, WEIGHT = range(5)  # the rows of the particles: x is in cells, u half a step old
-E_X, E_Y, E_Z, B_X, B_Y = range(5)  # the fields that they feel, each times −dt/2
+_FIELDS = 5  # that they feel, each times −dt/2
+E_X, E_Y, E_Z, B_X, B_Y = range(_FIELDS)
 BETA_X, BETA_Y, BETA_Z = range(3)  # which their velocities then replace
 
 
@@ -73,26 +74,28 @@ def _tabulate_kicks(kicks: Array, f: Complex, g: Complex, E_z: Array, dt: float)
     """Write E = f + g and B = i(f − g) on the nodes, times −dt/2."""
     for j in range(3, len(f) - 1):
         # Sharpening undoes what the shape smooths, which would weaken the laser's push.
-        forward = (10 * f[j] - f[j - 1] - f[j + 1]) * (1 / 8)
-        E = -dt / 2 * (forward + g[j])
-        B_over_i = -dt / 2 * (forward - g[j])
-        kicks[j, E_X] = E.real
-        kicks[j, E_Y] = E.imag
-        kicks[j, E_Z] = -dt / 2 * E_z[j]
-        kicks[j, B_X] = -B_over_i.imag
-        kicks[j, B_Y] = B_over_i.real
+        forward = (f[j - 1] + f[j + 1] - 10 * f[j]) * (dt / 16)
+        backward = g[j] * (-dt / 2)
+        E = forward + backward
+        B_over_i = forward - backward
+        kicks[_FIELDS * j + E_X] = E.real
+        kicks[_FIELDS * j + E_Y] = E.imag
+        kicks[_FIELDS * j + E_Z] = -dt / 2 * E_z[j]
+        kicks[_FIELDS * j + B_X] = -B_over_i.imag
+        kicks[_FIELDS * j + B_Y] = B_over_i.real
 
 
 @inline
 def _gather(felt: Array, kicks: Array, x: Array) -> None:
     """Interpolate the fields to some particles."""
+    last = len(kicks) // _FIELDS - 2.0
     for i in range(len(x)):
-        ahead, nearest, behind, w_ahead, w_nearest, w_behind = _shape(x[i], len(kicks) - 2.0)
-        for field in range(5):
+        ahead, nearest, behind, w_ahead, w_nearest, w_behind = _shape(x[i], last)
+        for field in range(_FIELDS):
             felt[field, i] = (
-                w_ahead * kicks[ahead, field]
-                + w_nearest * kicks[nearest, field]
-                + w_behind * kicks[behind, field]
+                w_ahead * kicks[_FIELDS * ahead + field]
+                + w_nearest * kicks[_FIELDS * nearest + field]
+                + w_behind * kicks[_FIELDS * behind + field]
             )
 
 
@@ -130,12 +133,14 @@ def _boris_push(u_x: Array, u_y: Array, u_z: Array, felt: Array) -> None:
 def _move(x: Array, weight: Array, beta: Array, charge: Array, current: Complex) -> None:
     """Let particles slip back through the window. Their current is that of half-way."""
     for i in range(len(x)):
+        start = x[i]
+        amount = weight[i]
         slip = 1 - beta[BETA_Z, i]
-        along_x = weight[i] * beta[BETA_X, i]
-        along_y = weight[i] * beta[BETA_Y, i]
-        _deposit_current(current, x[i] + slip / 2, along_x, along_y)
-        x[i] += slip
-        _deposit_charge(charge, x[i], weight[i])
+        x[i] = start + slip
+        _deposit_current(
+            current, start + slip / 2, amount * beta[BETA_X, i], amount * beta[BETA_Y, i]
+        )
+        _deposit_charge(charge, start + slip, amount)
 
 
 @inline
@@ -154,7 +159,7 @@ class _Grid(NamedTuple):
     current: Complex
     E_z: Array
     charge: Array
-    kicks: Array
+    kicks: Array  # all the fields of one node, and then of the next
 
 
 @kernel
@@ -162,14 +167,16 @@ def _advance(particles: Array, grid: _Grid, ions: Array, dt: float, steps: int) 
     """Take steps. ``ions`` starts as many cells ahead of the grid, which moves through it."""
     x = particles[X]
     weight = particles[WEIGHT]
-    felt = on_stack(5, _BLOCK)
+    felt = on_stack(_FIELDS, _BLOCK)
     for i in range(len(x)):
         _deposit_charge(grid.charge, x[i], weight[i])
     for step in range(steps):
         _gauss_law(grid.E_z, grid.charge, ions[steps - step :])
         _tabulate_kicks(grid.kicks, grid.f, grid.g, grid.E_z, dt)
         for j in range(len(grid.f)):
-            grid.charge[j] = grid.current[j] = 0.0
+            grid.charge[j] = 0.0
+        for j in range(len(grid.f)):
+            grid.current[j] = 0.0
         for first in range(0, len(x), _BLOCK):
             block = slice(first, min(first + _BLOCK, len(x)))
             _gather(felt, grid.kicks, x[block])
@@ -213,7 +220,7 @@ class ParticleInCell(PlaneModel):
         z = self._front - self.dt * np.arange(-steps - _MARGIN, self.nodes - _MARGIN)
         ions = self.setup.profile.column(z) - self._loaded
         E_z, charge = np.zeros((2, self.nodes))
-        kicks = np.zeros((self.nodes, 5))
+        kicks = np.zeros(_FIELDS * self.nodes)
         grid = _Grid(self._f, self._g, np.zeros_like(self._f), E_z, charge, kicks)
         _advance(particles, grid, ions, self.dt, steps)
         self.step += steps
@@ -234,7 +241,8 @@ class ParticleInCell(PlaneModel):
         """Return ξ, E_z, n_e and |â|."""
         from scipy.signal import hilbert
 
-        x, weight = np.clip(self._particles[X], 1, self.nodes - 2), self._particles[WEIGHT]
+        x = np.clip(self._particles[X], 1, self.nodes - 2)
+        weight = self._particles[WEIGHT]
         j = (x + 0.5).astype(int)
         d = x - j
         shapes = np.r_[(0.5 - d) ** 2 / 2, 0.75 - d**2, (0.5 + d) ** 2 / 2]

@@ -23,7 +23,15 @@ _PLATEAU = 0.8  # of its density: where a plateau counts as over
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The largest u_z in the window, and the pulse's energy over its first, against ct in λ."""
+    """How a run went, as arrays over time.
+
+    Attributes
+    ----------
+    ct
+        The times, in λ.
+    uz_max, pulse_energy
+        The largest u_z in the window, in mc, and the pulse's energy over its first.
+    """
 
     ct: Array
     uz_max: Array
@@ -51,7 +59,7 @@ class BeamHistory(History):
     divergence_mrad: Array
 
     @staticmethod
-    def moment(state: "Simulation", a_peak: float, spot: float) -> dict[str, float | None]:
+    def _moment(state: "Simulation", a_peak: float, spot: float) -> dict[str, float | None]:
         """Return one point of a history, all but the pulse's energy."""
         names = "charge_pc", "energy_mev", "energy_rms_mev", "divergence_mrad"
         figures = {name: getattr(state.bunch, name) for name in names}
@@ -63,7 +71,7 @@ class BeamHistory(History):
         }
 
     @classmethod
-    def of(cls, moments: list[dict[str, float | None]], pulse_energy: Array) -> Self:
+    def _of(cls, moments: list[dict[str, float | None]], pulse_energy: Array) -> Self:
         """Join some moments."""
         columns = {name: np.array([m[name] for m in moments], dtype=float) for name in moments[0]}
         return cls(pulse_energy=pulse_energy, **columns)
@@ -139,6 +147,8 @@ class Simulation(Tabular):
         They go on dividing the bunch into buckets.
     buckets
         How many buckets were followed.
+    warnings
+        Where the run has left the range of its model.
     """
 
     model: str
@@ -214,7 +224,17 @@ class Simulation(Tabular):
         return Bunch(self.electrons[self._bucket_numbers > 0], self.nu, self.pulse.scale)
 
     def bucket(self, k: int) -> Bunch:
-        """Return the part of the bunch that is in bucket k, which counts from 1."""
+        """Return the part of the bunch that is in one bucket.
+
+        Parameters
+        ----------
+        k
+            The bucket, counted from 1 behind the pulse.
+
+        Returns
+        -------
+        Bunch
+        """
         if k not in range(1, self.buckets + 1):
             raise InputError(f"This run follows buckets 1 to {self.buckets}, not {k!r}.")
         return Bunch(self.electrons[self._bucket_numbers == k], self.nu, self.pulse.scale)
@@ -249,7 +269,8 @@ class Simulation(Tabular):
 
     def summary(self) -> dict[str, Any]:
         """Return the bunch, whole and by bucket, in model and in lab units."""
-        scale, energies = self.pulse.scale, self.bunch.electrons.energy_mev
+        scale = self.pulse.scale
+        energies = self.bunch.electrons.energy_mev
         buckets = {k: self.bucket(k) for k in range(1, self.buckets + 1)}
         model = {"model": self.model, "ct": self.ct, "nu": self.nu, "uz_max": self.uz_max}
         lab: dict[str, Any] = {

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from scipy import constants
 from tqdm import tqdm
 
 from .. import units
@@ -24,6 +25,9 @@ _PIECE_SECONDS = 0.2  # between two chances to hear Ctrl-C
 _MOST_BYTES = 4e9
 _MOST_RECORDS = 1000
 _MOST_BUCKETS = 24
+_REFINEMENTS = (0.25, 1000)  # on a coarser grid a wake is no longer resolved
+_LONGEST_RUN = 1e15  # in λ
+_ABRUPT = 0.1  # of the highest density: a first row above it may inject
 
 
 def simulate(
@@ -46,6 +50,8 @@ def simulate(
 
     Parameters
     ----------
+    pulse, profile
+        The laser and the gas.
     until
         ct, counted from when the front of the pulse is at the start of the profile: a length
         (``"320 um"``, ``"400 lambda"``) or a time.
@@ -73,6 +79,11 @@ def simulate(
         How many to follow; the cost grows at least in proportion. ``"all"`` is 24, behind which no
         real wake is still regular.
 
+    Returns
+    -------
+    Simulation
+        The state at the end. Its ``bunch`` has the charge, the energy and the spread.
+
     Examples
     --------
     >>> from lwfa import paper
@@ -84,11 +95,13 @@ def simulate(
         *others, last = MODELS
         raise InputError(f"model must be {', '.join(others)} or {last}, not {model!r}.")
     profile = profile.for_pulse(pulse)
-    ct, refine = units.duration(until, "until", pulse.scale), units.positive(refine, "refine")
-    if not 1 <= ct <= 1e15:
+    ct = units.duration(until, "until", pulse.scale)
+    refine = units.positive(refine, "refine")
+    if not 1 <= ct <= _LONGEST_RUN:
         raise InputError(f"until = {until} is {ct:.3g} wavelengths. Check its unit (320um).")
-    if not 0.25 <= refine <= 1000:
-        raise InputError(f"refine must lie between 0.25 and 1000, not {refine:g}.")
+    least, most = _REFINEMENTS
+    if not least <= refine <= most:
+        raise InputError(f"refine must lie between {least} and {most}, not {refine:g}.")
     guided = None if channel is None else units.length(channel, "channel", pulse.scale)
     if threads is not None and not units.positive(threads, "threads").is_integer():
         raise InputError(f"threads must be a whole number, not {threads!r}.")
@@ -145,14 +158,15 @@ def _affordable(runs: list[Model], limit: float) -> float:
 
 
 def _in_words(seconds: float) -> str:
-    sizes = {"years": 3.156e7, "days": 86400, "hours": 3600, "minutes": 60}
+    sizes = {"years": constants.Julian_year, "days": 86400, "hours": 3600, "minutes": 60}
     unit = next((unit for unit, size in sizes.items() if seconds >= 2 * size), "seconds")
     return number(seconds / sizes.get(unit, 1), unit, 2)
 
 
 def _finish(run: Model, bar: tqdm) -> Simulation:
     """Take a run to its end in short pieces, between which Ctrl-C is heard."""
-    setup, seconds_per_step = run.setup, run.seconds(run.steps) / run.steps
+    setup = run.setup
+    seconds_per_step = run.seconds(run.steps) / run.steps
     longest = min(setup.window / 10, setup.ct / 40) / run.dt
     piece = math.ceil(min(longest, _PIECE_SECONDS / seconds_per_step))
     stride = piece * math.ceil(run.steps / piece / _MOST_RECORDS)
@@ -180,18 +194,21 @@ def _figures(result: Simulation) -> dict[str, float | None]:
 
 def _changes(result: Simulation, finer: Simulation) -> dict[str, float | None]:
     """Return each change relative to the larger of its two values; a missing bunch counts as 0."""
-    before, after = _figures(result), _figures(finer)
+    before = _figures(result)
+    after = _figures(finer)
     changes: dict[str, float | None] = {}
     for name in before:
-        old, new = before[name] or 0.0, after[name] or 0.0
+        old = before[name] or 0.0
+        new = after[name] or 0.0
         changes[name] = (new - old) / max(old, new) if old or new else None
     return changes
 
 
 def _doubts(result: Simulation, run: Model) -> Iterator[str]:
     """Say what is doubtful about a result, whichever model made it."""
-    setup, profile = run.setup, run.setup.profile
-    if profile.nu[0] > 0.1 * setup.nu_max and result.uz_max is not None:
+    setup = run.setup
+    profile = run.setup.profile
+    if profile.nu[0] > _ABRUPT * setup.nu_max and result.uz_max is not None:
         Z = result.bunch.electrons.Z
         if Z is not None and (Z < profile.start + setup.plateau.xi_H).any():
             yield (

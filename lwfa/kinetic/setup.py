@@ -13,6 +13,14 @@ from ..pulse import Pulse
 from ..units import Array, K
 from .trapping import BUCKETS
 
+_WINDOW_MARGIN = 0.15  # periods behind the last bucket...
+_MOST_DELAY = 0.5  # ...and up to so many more in a strong wake, whose heavy bunch delays the crests
+_PAPER_GAIN = 0.3  # the h − 1 up to which the default steps do
+_MOST_STRENGTH = 4
+_KINK = 0.03  # of the peak of v: a larger second difference over half a step is an edge
+_INJECTING_FALL = 0.01  # of the plateau, over an eighth of a period: it gets the thinnest slices
+_INJECTING_RISE = 0.25  # likewise; a rise injects only if it is nearly an edge
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -62,7 +70,7 @@ class Setup:
         plateau = wake(pulse, nu)
         # Buckets lengthen where the gas thins. The window follows that to twice their length.
         thin = wake(pulse, max(nu_end, nu / 4)) if VACUUM * nu < nu_end < nu else plateau
-        periods = buckets + 0.15 + min(plateau.gain / 3, 0.5)  # a heavy bunch delays the crests
+        periods = buckets + _WINDOW_MARGIN + min(plateau.gain / 3, _MOST_DELAY)
         window = max(pulse.xi_peak + periods * thin.xi_H, pulse.length)
         F_max = max(plateau.F_max, wake(pulse, nu_max).F_max)
         return cls(pulse, profile, ct, refine, plateau, nu_max, F_max, window, buckets=buckets)
@@ -70,7 +78,7 @@ class Setup:
     @property
     def strength(self) -> float:
         """1 for a wake up to h = 1.3, rising to 4. Sharper crests inject on a finer scale."""
-        return float(min(max(self.plateau.gain / 0.3, 1), 4))
+        return float(min(max(self.plateau.gain / _PAPER_GAIN, 1), _MOST_STRENGTH))
 
     @property
     def omega(self) -> float:
@@ -85,7 +93,7 @@ class Setup:
 def has_sharp_edge(pulse: Pulse, dt: float) -> bool:
     """Tell whether steps would straddle an edge of the pulse, which scatters the electrons."""
     v = pulse.v_average(np.arange(-1, 2 * pulse.length / dt + 2) * dt / 2)
-    return bool(abs(np.diff(v, 2)).max() > 0.03 * pulse.v_peak)
+    return bool(abs(np.diff(v, 2)).max() > _KINK * pulse.v_peak)
 
 
 def sampled_envelope(
@@ -112,15 +120,19 @@ class Loading:
     """
 
     def __init__(self, setup: Setup, coarse: float, fine: float) -> None:
-        self._profile, self._coarse, self._next = setup.profile, coarse, 0
-        profile, reach = setup.profile, setup.plateau.xi_H / 8
+        self._profile = setup.profile
+        self._coarse = coarse
+        self._next = 0
+        profile = setup.profile
+        reach = setup.plateau.xi_H / 8
         last = min(profile.z[-1], profile.start + setup.ct) + 4 * reach
         cell = max(reach / 8, (last - profile.start) / 1e6)
         self._Z = np.arange(profile.start, last, cell)
         # The change of density across each side of a sheet's swing, as a share of the plateau.
         nu = profile(self._Z + reach * np.array([[-1], [0], [1]])) / setup.plateau.nu
         change = np.diff(nu, axis=0)
-        need = np.clip(np.maximum(-change / 0.01, change / 0.25 - 1).max(axis=0), 0, 1)
+        need = np.maximum(-change / _INJECTING_FALL, change / _INJECTING_RISE - 1)
+        need = np.clip(need.max(axis=0), 0, 1)
         per_length = 1 / coarse + need * max(1 / fine - 1 / coarse, 0)
         self._count = np.r_[0, np.cumsum(per_length[1:] + per_length[:-1]) * cell / 2]
 

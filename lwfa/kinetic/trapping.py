@@ -12,6 +12,7 @@ BUCKETS = 3  # by default, the bunch is every trapped electron in this many buck
 UZ_TRAPPED = 5.0  # ...whose momentum is above this
 
 _TRACE = 0.01  # of the charge in all buckets
+_CREST = 0.1  # of the range of ψ: a lower barrier is a ripple
 _LOWEST_CREST = 0.05  # in mc²; lower ones, in a real beam's wake, are a bunch's own field
 _DEEPEST_RIM = -0.8  # where 1 + ψ nears 0, a snapshot cannot tell the gas from a bunch
 _TAIL = 0.125  # of a plasma wavelength: how far behind a crest the bunch before it may reach
@@ -25,7 +26,7 @@ def crests(xi: Array, E_z: Array, xi_peak: float, *, real_beam: bool) -> Array:
     from scipy.signal import find_peaks
 
     barrier = -np.cumsum(E_z * np.gradient(xi))
-    prominence = max(0.1 * np.ptp(barrier) + 1e-12, _LOWEST_CREST if real_beam else 0)
+    prominence = max(_CREST * np.ptp(barrier) + 1e-12, _LOWEST_CREST if real_beam else 0)
     # Mirroring the deepest value past the end lets a crest count that is barely in view.
     found = find_peaks(np.r_[barrier, barrier.min()], prominence=prominence)[0]
     return xi[found][xi[found] > xi_peak]

@@ -17,6 +17,10 @@ from ..plane.breaking import BUCKETS_SEARCHED
 from ..plane.uniform import Oscillation, Wake, checked_densities, oscillation
 from ..units import Array, K
 
+_EXCESS = np.linspace(0.04, 1, 97)  # n_b/n̄ − 1 along the line Λ
+_TRIED_DISTANCES = 200  # δZ between the bounds, for each n_b
+_ON_LINE = 0.02  # the miss in δs up to which a point lies on Λ
+
 
 def checked_bucket(bucket: object) -> int:
     """Read the number of a bucket."""
@@ -34,13 +38,41 @@ def _local(plateau: Wake, nu_b: ArrayLike) -> Oscillation:
 
 
 def delta_Z_bounds(plateau: Wake, nu_b: ArrayLike) -> tuple[Array, Array]:
-    """Return the range of δZ of Proposition 1: ξ_H(n_b)/4 − Δ_M(n_b) ≤ δZ r(n_b) ≤ ξ_H(n̄)/2."""
+    """Return the range of δZ of Proposition 1: ξ_H(n_b)/4 − Δ_M(n_b) ≤ δZ r(n_b) ≤ ξ_H(n̄)/2.
+
+    Parameters
+    ----------
+    plateau
+        The result of step 2.
+    nu_b
+        n_b/n_cr, the density at the sheet that breaks.
+
+    Returns
+    -------
+    least, most
+        numpy.ndarray: δZ in λ, of the shape of ``nu_b`` (the paper's eq. 58).
+    """
     local = _local(plateau, nu_b)
     return (local.xi_H / 4 - local.Delta_M) / local.r, plateau.xi_H / 2 / local.r
 
 
 def estimate_bucket(plateau: Wake, nu_b: ArrayLike, delta_Z: ArrayLike) -> Array:
-    """Return K₁ = δZ r(n_b)/[ξ_H(n̄) − ξ_H(n_b)]. The bucket k₁ is its ceiling."""
+    """Return K₁ = δZ r(n_b)/[ξ_H(n̄) − ξ_H(n_b)]. The bucket k₁ is its ceiling.
+
+    Parameters
+    ----------
+    plateau
+        The result of step 2.
+    nu_b
+        n_b/n_cr, the density at the sheet that breaks.
+    delta_Z
+        δZ, the distance from that sheet to the plateau, in λ.
+
+    Returns
+    -------
+    numpy.ndarray
+        K₁ (the paper's eq. 70).
+    """
     local = _local(plateau, nu_b)
     return np.asarray(delta_Z) * local.r / (plateau.xi_H - local.xi_H)
 
@@ -51,10 +83,30 @@ def estimate_delta_s(
     """Return the δs = s_i0 − s(ξ₀) of Proposition 2; NaN where its square root fails.
 
     Ξ = ξ_H(n̄)/2 − δZ r(n_b) is how far past its largest s the wave is when the sheet arrives.
-    The paper's proof has this r(n_b) and its statement r(n̄), which ``as_printed`` selects.
+
+    Then s(ξ₀) = s_M − MΞ²(1 − 1/s_M²)/4, and s_i0 = C − √(C² − 1) with C = h(n_b) + K n_b (δZ +
+    Δ_M) ζ, where ζ is the wave's displacement at Ξ.
+
+    Parameters
+    ----------
+    plateau
+        The result of step 2.
+    nu_b
+        n_b/n_cr, the density at the sheet that breaks.
+    delta_Z
+        δZ, the distance from that sheet to the plateau, in λ.
+    as_printed
+        Take r(n̄) in Ξ, as the proposition states it. Its proof has r(n_b).
+
+    Returns
+    -------
+    numpy.ndarray
+        δs (the paper's eq. 62).
     """
-    local, delta_Z = _local(plateau, nu_b), np.asarray(delta_Z, dtype=float)
-    M, s_M = K * plateau.nu, plateau.s_M
+    local = _local(plateau, nu_b)
+    delta_Z = np.asarray(delta_Z, dtype=float)
+    M = K * plateau.nu
+    s_M = plateau.s_M
     Xi = plateau.xi_H / 2 - delta_Z * (plateau.r if as_printed else local.r)
     s_wave = s_M - M * Xi**2 / 4 * (1 - s_M**-2)
     zeta = Xi / 2 * (1 - M * Xi**2 / (3 * s_M**3)) * (1 - s_M**-2)
@@ -68,6 +120,8 @@ class DownrampGuess(Tabular):
 
     Attributes
     ----------
+    plateau
+        The wake on the plateau.
     line_nu_b, line_delta_Z, line_K1
         Λ, and K₁ along it. Where no δZ within the bounds gives −1, it takes the nearest miss.
     nu_b, delta_Z, K1, delta_s
@@ -90,7 +144,7 @@ class DownrampGuess(Tabular):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What limits this result."""
-        if abs(self.delta_s + 1) < 0.02:
+        if abs(self.delta_s + 1) < _ON_LINE:
             return ()
         return ("No δZ within the bounds gives δs = −1 for this pulse; this is the nearest miss.",)
 
@@ -107,22 +161,53 @@ class DownrampGuess(Tabular):
 
 
 def guess_downramp(plateau: Wake, *, bucket: int = 2) -> DownrampGuess:
-    """Step 3: trace the line Λ, and pick the ramp on it that breaks in a given bucket."""
+    """Step 3: trace the line Λ, and pick the ramp on it that breaks in a given bucket.
+
+    Λ is where `estimate_delta_s` gives −1, in the plane of n_b and δZ (the paper's section 4.3).
+
+    Parameters
+    ----------
+    plateau
+        The result of step 2.
+    bucket
+        k₁, counted from the peak of the pulse.
+
+    Returns
+    -------
+    DownrampGuess
+    """
     bucket = checked_bucket(bucket)
-    nu_b = plateau.nu + min(plateau.nu, (1 - plateau.nu) / 4) * np.linspace(0.04, 1, 97)
-    low, high = delta_Z_bounds(plateau, nu_b)
-    mesh = np.linspace(high, low, 200)  # the expansion is best at the upper bound, so start there
-    miss = np.nan_to_num(estimate_delta_s(plateau, nu_b, mesh) + 1, nan=9.0)
-    line = np.empty_like(nu_b)
-    for i, (column, errors) in enumerate(zip(mesh.T, miss.T, strict=True)):
-        after = int(np.argmax(errors > 0))
-        if after > 0 and errors[after] < 9:
-            line[i] = np.interp(0, errors[after - 1 : after + 1], column[after - 1 : after + 1])
-        else:
-            line[i] = column[abs(errors).argmin()]
-    K1 = estimate_bucket(plateau, nu_b, line)
-    i = int(abs(K1 - (bucket - 0.5)).argmin())
-    length = float(line[i] + _local(plateau, nu_b[i]).Delta_M)
-    nu_B = min(plateau.nu + (nu_b[i] - plateau.nu) * length / line[i], (1 + plateau.nu) / 2)
-    point = nu_b[i], line[i], K1[i], estimate_delta_s(plateau, nu_b[i], line[i]), nu_B, length
-    return DownrampGuess(plateau, nu_b, line, K1, *map(float, point))
+    nu = plateau.nu
+    line_nu_b = nu + min(nu, (1 - nu) / 4) * _EXCESS
+    least, most = delta_Z_bounds(plateau, line_nu_b)
+    tried = np.linspace(most, least, _TRIED_DISTANCES)  # the expansion is best at the upper bound
+    misses = estimate_delta_s(plateau, line_nu_b, tried) + 1
+    line_delta_Z = np.array([_first_root(*each) for each in zip(tried.T, misses.T, strict=True)])
+    line_K1 = estimate_bucket(plateau, line_nu_b, line_delta_Z)
+
+    best = int(abs(line_K1 - (bucket - 1 / 2)).argmin())
+    nu_b = float(line_nu_b[best])
+    delta_Z = float(line_delta_Z[best])
+    length = delta_Z + float(_local(plateau, nu_b).Delta_M)  # the paper's eq. 56
+    slope = (nu_b - nu) / delta_Z
+    return DownrampGuess(
+        plateau,
+        line_nu_b,
+        line_delta_Z,
+        line_K1,
+        nu_b=nu_b,
+        delta_Z=delta_Z,
+        K1=float(line_K1[best]),
+        delta_s=float(estimate_delta_s(plateau, nu_b, delta_Z)),
+        nu_B=min(nu + slope * length, (1 + nu) / 2),
+        length=length,
+    )
+
+
+def _first_root(x: Array, y: Array) -> float:
+    """Return the x at which y first rises through zero, or else comes nearest. NaN is far above."""
+    y = np.nan_to_num(y, nan=np.inf, posinf=np.inf)
+    after = int(np.argmax(y > 0))
+    if after > 0 and np.isfinite(y[after]):
+        return float(np.interp(0, y[after - 1 : after + 1], x[after - 1 : after + 1]))
+    return float(x[abs(y).argmin()])

@@ -22,7 +22,9 @@ class Limits:
     @classmethod
     def read(cls, plateau: Wake, max_peak: Quantity, max_slope: Quantity) -> Self:
         """Read a density or a multiple of the plateau, and a slope like ``"5e17 cm^-3/um"``."""
-        scale, nu_B, slope = plateau.pulse.scale, math.inf, math.inf
+        scale = plateau.pulse.scale
+        nu_B = math.inf
+        slope = math.inf
         if max_peak is not None:
             nu_B = units.peak_density(max_peak, "max_peak", plateau.nu, scale)
         if max_slope is not None:

@@ -21,6 +21,8 @@ from ..pulse import Pulse
 from ..units import Quantity
 
 _DENSEST = 0.25  # n_cr; any plateau must leave room for a peak above it
+_HIGHEST_FREQUENCY = 1.9  # of the resonant one. At 2, a flat top leaves no wake at all
+_ZOOMS = 4  # on a maximum, each 7.5 times closer
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class DensityScan(Oscillation, Tabular):
 
     def _best(self, power: int) -> float:
         nu, gain = self.nu, self.gain
-        for _ in range(4):
+        for _ in range(_ZOOMS):
             best = int(np.argmax(gain * nu**power))
             nu = np.linspace(nu[max(best - 1, 0)], nu[min(best + 1, len(nu) - 1)], 16)
             gain = oscillation(self.pulse, nu)[0]
@@ -53,7 +55,8 @@ class DensityScan(Oscillation, Tabular):
 
     def _rows(self) -> Iterable[Row]:
         for label, nu in (("energy h", self.nu_h), ("field √j", self.nu_j)):
-            there, density = wake(self.pulse, nu), number(nu * self.pulse.scale.cm3, "cm⁻³", 3)
+            there = wake(self.pulse, nu)
+            density = number(nu * self.pulse.scale.cm3, "cm⁻³", 3)
             values = number(there.h), number(there.F_max)
             yield label, density, f"n_cr/{number(1 / nu, digits=3)}", *values
 
@@ -63,15 +66,41 @@ def scan_densities(pulse: Pulse, nu: ArrayLike | None = None) -> DensityScan:
 
     By default 400 of them span three decades, up to nearly twice the resonant plasma frequency.
     A flat-topped pulse has further resonances above that, but it is not essentially short there.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+    nu
+        The densities, in n_cr.
+
+    Returns
+    -------
+    DensityScan
+        h and j = 8π²ν(h − 1), the square of the peak field (the paper's eq. 51), over ν.
     """
     if nu is None:
-        nu = min(1.9**2 * resonant_density(pulse), _DENSEST) * np.logspace(-3, 0, 400)
+        nu = min(_HIGHEST_FREQUENCY**2 * resonant_density(pulse), _DENSEST) * np.logspace(
+            -3, 0, 400
+        )
     densities = np.sort(checked_densities(nu))
     return DensityScan(pulse, densities, *oscillation(pulse, densities))
 
 
 def choose_plateau(pulse: Pulse, plateau: Quantity = None) -> Wake:
     """Step 2: return the wake on the plateau with the strongest field, or on the one given.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+    plateau
+        A density, like ``"5e18 cm^-3"``. By default it is the ν_j that maximises j(ν), as in the
+        paper's section 4.2.
+
+    Returns
+    -------
+    Wake
 
     Examples
     --------

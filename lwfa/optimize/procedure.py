@@ -11,10 +11,14 @@ from ..errors import InputError
 from ..plane import Evaluation, Verdict, Wake, evaluate
 from ..pulse import Pulse
 from ..units import Quantity
+from .candidates import NEAR_PEAK_FIELD, find_candidates
 from .downramp import checked_bucket, guess_downramp
 from .limits import Limits
 from .plateau import choose_plateau
-from .tuning import GOOD, find_candidates, tune_downramp
+from .tuning import tune_downramp
+
+_USABLE = 0.5  # of F_max: what a cure must reach, where nothing was trapped
+_STRONGER = (0.72, 1.0, 1.4, 2.0, 4.0)  # the peaks of v to suggest: a linear a0 from 1.2 to 2.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,8 @@ class Design(Tabular):
 
         Of a design read from a file, it keeps the stored figures that are not solved anew.
         """
-        solved, stored = self.evaluation.summary(), self.saved or {}
+        solved = self.evaluation.summary()
+        stored = self.saved or {}
         parts = {part: stored.get(part, {}) | solved[part] for part in ("model", "lab")}
         return parts | {"warnings": list(self.warnings)}
 
@@ -81,17 +86,31 @@ def design(
 ) -> Design:
     """Design the profile that accelerates its first injected electrons fastest.
 
-    Where no ramp reaches 99.5 % of the peak field, or none traps anything, the result is the best
-    found, and its warnings say so.
+    This is the paper's procedure (section 4), for a plane wave. It takes the plateau with the
+    strongest wake, a linear downramp whose first electrons have the best phase, δs = −1, and the
+    shortest upramp that does not break first. For a waist below about 70 µm, use
+    `design_for_beam`.
 
     Parameters
     ----------
     pulse
-        The laser.
+        The laser, like ``Pulse.gaussian(a0=2, intensity_fwhm="28 fs")``.
     plateau
         The plateau's density, like ``"5e18 cm^-3"``. By default that of the strongest field.
-    bucket, max_peak, max_slope
-        The bucket k₁ and the limits of the gas jet, as in `lwfa.optimize.tune_downramp`.
+    bucket
+        The bucket to inject into, counted from 1 behind the pulse. By default it is the one, of the
+        first three, whose ramp is fastest and then tolerates most.
+    max_peak
+        The highest density allowed, like ``"1e19 cm^-3"``, or a bare multiple of the plateau.
+    max_slope
+        The steepest gradient allowed on either ramp, like ``"5e17 cm^-3/um"``.
+
+    Returns
+    -------
+    Design
+        It shows as a table. ``profile`` is the gas (``.z_um``, ``.n_cm3``), ``evaluation`` what it
+        does, and ``summary()`` both in lab units. If no ramp reaches 99.5 % of the peak field, or
+        none traps anything, it is the best found and ``warnings`` say so. `save_design` stores it.
 
     Examples
     --------
@@ -108,7 +127,7 @@ def design(
     shortfalls = []
     if bucket is not None and result.k1 != checked_bucket(bucket):
         shortfalls.append(f"No ramp within the limits breaks first in bucket {bucket}.")
-    if not result.trapped or GOOD * result.F_max > result.F:
+    if not result.trapped or result.F < NEAR_PEAK_FIELD * result.F_max:
         constrained = (bucket, max_peak, max_slope) != (None, None, None)
         shortfalls.append(_shortfall(result, level, constrained, own_plateau=plateau is not None))
     elif tuning.best.worst_share == 0:
@@ -123,7 +142,8 @@ def _reaches(level: Wake, share: float) -> bool:
 
 def _shortfall(result: Evaluation, level: Wake, constrained: bool, own_plateau: bool) -> str:
     """Say how far the best ramp falls short, and name a change that was tried and helps."""
-    pulse, wanted = result.pulse, GOOD if result.trapped else 0.5
+    pulse = result.pulse
+    wanted = NEAR_PEAK_FIELD if result.trapped else _USABLE
     if result.trapped:
         share = math.floor(1000 * result.F / result.F_max) / 1000
         text = f"No ramp found reaches the peak field: the best gives {share:.1%} of it."
@@ -137,7 +157,7 @@ def _shortfall(result: Evaluation, level: Wake, constrained: bool, own_plateau: 
     if result.trapped:
         return f"{text} A stronger pulse or a lower plateau makes injection easier."
     # Trapping depends on how nonlinear the wake is, so on v and hardly on the pulse's shape.
-    for v_peak in (0.72, 1.0, 1.4, 2.0, 4.0):
+    for v_peak in _STRONGER:
         stronger = pulse.scaled(amplitude=(v_peak / pulse.v_peak) ** 0.5)
         if stronger.a0 > pulse.a0 and _reaches(choose_plateau(stronger), wanted):
             return (

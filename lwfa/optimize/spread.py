@@ -18,7 +18,7 @@ from .limits import Limits
 from .plateau import choose_plateau
 from .procedure import Design
 from .spread_family import Family
-from .spread_search import CHARGES, MOMENTA, STRAGGLING, Demands, Search, Verdict
+from .spread_search import CHARGES, MOMENTA, STRAGGLING, Demands, Finalist, Search
 
 _CLOSE = 1.1  # a demand binds if the bunch exceeds it by less than this factor
 
@@ -71,7 +71,18 @@ class SpreadDesign(Design):
         return tuple(k for k, share in self._shares.items() if share < (_CLOSE if self.met else 1))
 
     def least_spread(self, charge: float, uz_mean: float) -> float | None:
-        """Return the least spread among ``checked`` with at least this charge and mean u_z."""
+        """Return the least spread among ``checked`` with at least this charge and mean u_z.
+
+        Parameters
+        ----------
+        charge, uz_mean
+            In n̄λ and in mc.
+
+        Returns
+        -------
+        float or None
+            The rms of u_z over its mean; None if no such bunch was checked.
+        """
         enough = (self.checked[:, 0] >= charge) & (self.checked[:, 1] >= uz_mean)
         return float(self.checked[enough, 2].min()) if enough.any() else None
 
@@ -90,7 +101,8 @@ class SpreadDesign(Design):
 
     def summary(self) -> dict[str, Any]:
         """Return the keys of the evaluation and of the simulation, and the demands."""
-        plane, run = super().summary(), self.simulation.summary()
+        plane = super().summary()
+        run = self.simulation.summary()
         own = {
             "spread_pic": self.confirmation.bunch.spread,
             "spread_with_edge": self.whole and self.whole.bunch.spread,
@@ -108,10 +120,13 @@ class SpreadDesign(Design):
         return f"Design for a narrow spectrum, for the pulse: {self.pulse.describe()}"
 
     def _rows(self) -> Iterable[Row]:
-        scale, ct, knots = self.pulse.scale, self.simulation.ct, slice(-4, None)
+        scale = self.pulse.scale
+        ct = self.simulation.ct
+        knots = slice(-4, None)
         names = "peak", "first knee", "second knee", "plateau"
         for name, z, nu in zip(names, self.profile.z[knots], self.profile.nu[knots], strict=True):
-            density, place = number(nu * scale.cm3, "cm⁻³"), number(z * scale.um, "µm")
+            density = number(nu * scale.cm3, "cm⁻³")
+            place = number(z * scale.um, "µm")
             yield name, f"{density} at {place}", number(nu / self.profile.nu[-1], "× plateau")
         yield "the bunch at ct", number(ct * scale.um, "µm"), number(ct, "λ")
         yield from self.simulation.bunch._rows()
@@ -148,6 +163,8 @@ def design_for_spread(
 
     Parameters
     ----------
+    pulse
+        The laser.
     until, min_charge, min_uz
         The ct at which the bunch is judged, its least charge in n̄λ of the design's own plateau,
         and its least mean u_z. For the paper's pulse they default to 400 λ, 0.5 and 45; for
@@ -163,27 +180,34 @@ def design_for_spread(
         Scales the number of profiles tried. At 1, the call takes about three minutes on two cores.
     progress
         Whether to show a bar on stderr.
+
+    Returns
+    -------
+    SpreadDesign
+        A design whose ``simulation.bunch`` has the ``spread``, and ``met`` tells whether the
+        demands are.
     """
     if not isinstance(pulse, Pulse):
         raise InputError('Give a Pulse, like lwfa.Pulse.gaussian(a0=2, intensity_fwhm="28 fs").')
-    seed, effort = checked_seed(seed), checked_effort(effort)
+    seed = checked_seed(seed)
+    effort = checked_effort(effort)
     wake = choose_plateau(pulse, plateau)
     limits = Limits.read(wake, max_peak, max_slope)
     demands = Demands.read(wake, until, min_charge, min_uz)
     family = Family(wake, limits, plateau is None, units.is_bare(max_peak), demands.ct)
     search = Search(family, demands, effort, seed)
-    verdict, whole, trials, checked = search.run(progress)
+    finalist, whole, trials, checked = search.run(progress)
 
-    evaluation = evaluate(pulse, family(verdict.point))
+    evaluation = evaluate(pulse, family(finalist.point))
     limited = (max_peak, max_slope) != (None, None)
-    shortfalls = _shortfalls(verdict, demands, trials, limited)
+    shortfalls = _shortfalls(finalist, demands, trials, limited)
     return SpreadDesign(
         evaluation,
         # The runs supersede the plane model's doubts.
-        (*shortfalls, *_stragglers(verdict, whole), *verdict.envelope.warnings),
+        (*shortfalls, *_stragglers(finalist, whole), *finalist.envelope.warnings),
         goal="spread",
-        simulation=verdict.envelope,
-        confirmation=verdict.pic,
+        simulation=finalist.envelope,
+        confirmation=finalist.pic,
         min_charge=demands.charge,
         min_uz=demands.u_z,
         trials=trials,
@@ -192,10 +216,14 @@ def design_for_spread(
     )
 
 
-def _shortfalls(verdict: Verdict, demands: Demands, trials: Array, limited: bool) -> Iterator[str]:
+def _shortfalls(
+    finalist: Finalist, demands: Demands, trials: Array, limited: bool
+) -> Iterator[str]:
     """Say which demand cannot be met and what can, and whether pic disagrees."""
     relax = ", or relax max_peak and max_slope" if limited else ""
-    bunch, pic, (charge, uz_mean, _) = verdict.envelope.bunch, verdict.pic.bunch, trials.T
+    bunch = finalist.envelope.bunch
+    pic = finalist.pic.bunch
+    (charge, uz_mean, _) = trials.T
     if bunch.uz_mean is None:
         yield f"No profile tried traps electrons, so both demands fail. Raise a0{relax}."
         return
@@ -213,16 +241,16 @@ def _shortfalls(verdict: Verdict, demands: Demands, trials: Array, limited: bool
             f"and the most seen with such a charge was {most:.3g}. "
             f"Lower min_uz, or lengthen until{relax}."
         )
-    if not verdict.confirmed:
+    if not finalist.confirmed:
         yield (
             f"The pic model does not confirm the spread: it finds {_percent(pic.spread)}, not "
             f"{_percent(bunch.spread)}. Trust the larger, or try another seed or more effort."
         )
 
 
-def _stragglers(verdict: Verdict, whole: Simulation) -> Iterator[str]:
+def _stragglers(finalist: Finalist, whole: Simulation) -> Iterator[str]:
     """Say what the buckets behind the bunch add."""
-    counted = verdict.envelope.buckets
+    counted = finalist.envelope.buckets
     behind = float(whole._charges[counted:].sum())
     if behind > STRAGGLING * whole.bunch.charge:
         yield (

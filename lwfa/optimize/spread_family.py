@@ -15,6 +15,10 @@ DIMENSIONS = 8
 _LOWEST_PEAK, _HIGHEST_PEAK = 1.15, 4.0  # over the plateau
 # Shares of ct. A long upramp leaves the electrons of the gas's edge far behind the bunch.
 _UPRAMPS = (0.1, 0.45)
+_PLATEAUS = (0.6, 1.6)  # over that of the strongest field
+_DROPS = (0.2, 5)  # of the first and the last piece, over that of the middle one
+_FLATNESSES = (0.15, 6)  # likewise, in length for each drop
+_LENGTHS = (0.1, 2.5)  # in ln(n_B/n̄) ξ_H/r. A ramp of about 0.6 injects into the second bucket
 
 
 @dataclass(frozen=True)
@@ -33,23 +37,28 @@ class Family:
 
     def __call__(self, x: Array) -> Profile:
         """Return the profile at a point."""
-        wake, limits, nu = self.wake, self.limits, self.wake.nu
+        wake, limits = self.wake, self.limits
+        plateau, peak, first_drop, last_drop, first_flatness, last_flatness, downramp, upramp = x
+
+        nu = wake.nu
         if self.free_plateau:
-            most = math.inf if self.relative_peak else max(limits.nu_B / _LOWEST_PEAK, nu)
-            nu = between(0.6 * nu, min(1.6 * nu, most), x[0])
-        top = limits.nu_B / (wake.nu if self.relative_peak else nu)
-        top = min(top if top < math.inf else _HIGHEST_PEAK, (1 + 1 / nu) / 2)
-        ratio = between(min(_LOWEST_PEAK, math.sqrt(top)), top, x[1])
-        drops = np.array([between(0.2, 5, x[2]), 1, between(0.2, 5, x[3])])
+            densest = math.inf if self.relative_peak else max(limits.nu_B / _LOWEST_PEAK, nu)
+            nu = between(_PLATEAUS[0] * nu, min(_PLATEAUS[1] * nu, densest), plateau)
+        highest = limits.nu_B / (wake.nu if self.relative_peak else nu)
+        highest = min(highest if highest < math.inf else _HIGHEST_PEAK, (1 + 1 / nu) / 2)
+        ratio = between(min(_LOWEST_PEAK, math.sqrt(highest)), highest, peak)
+
+        drops = np.array([between(*_DROPS, first_drop), 1, between(*_DROPS, last_drop)])
         drops *= nu * (ratio - 1) / drops.sum()
-        lengths = drops * [between(0.15, 6, x[4]), 1, between(0.15, 6, x[5])]
-        # A ramp of about 0.6 of this unit injects into the second bucket.
+        flatnesses = between(*_FLATNESSES, first_flatness), 1, between(*_FLATNESSES, last_flatness)
+        lengths = drops * flatnesses
         unit = math.log(ratio) * wake.xi_H / wake.r
-        lengths *= unit * between(0.1, 2.5, x[6]) / lengths.sum()
-        z = np.r_[0, np.cumsum(np.maximum(lengths, drops / limits.slope))]
+        lengths *= unit * between(*_LENGTHS, downramp) / lengths.sum()
+        lengths = np.maximum(lengths, drops / limits.slope)
+
         knots = nu + np.r_[np.cumsum(drops[::-1])[::-1], 0]
-        z_B = max(self.ct * between(*_UPRAMPS, x[7]), limits.least_upramp(knots[0]))
-        return Profile.from_knots(z_B + z, knots, wake.pulse.wavelength)
+        z_B = max(self.ct * between(*_UPRAMPS, upramp), limits.least_upramp(knots[0]))
+        return Profile.from_knots(z_B + np.r_[0, np.cumsum(lengths)], knots, wake.pulse.wavelength)
 
     def ramp_length(self, x: Array) -> float:
         """Return the downramp's length in units of ξ_H/r, which scale with the pulse."""

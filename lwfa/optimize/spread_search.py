@@ -40,6 +40,8 @@ _POLISH = 4  # generations at the default resolution, for each of the best cloud
 _RUNNERS = 3  # the best points of a cloud's last generation, which are run on that grid
 _STEP = 0.12  # a cloud's first size
 CHARGES, MOMENTA = (1, 2, 0.5, 3), (1, 1.3, 0.7, 1.6)  # the trade-off's demands, over the user's
+_LONG_RAMP = 0.35  # in ξ_H/r. Pic seldom confirms the low spread of a longer one...
+_DOUBT_PER_LENGTH = 0.12  # ...so each further unit counts as so much spread
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ class Demands:
         def gain(wake: Wake, ct: float) -> float:  # injection takes about six periods
             return float(wake.F_max * max(ct - 6 * wake.xi_H, ct / 4))
 
-        pulse, model = wake.pulse, choose_plateau(paper.pulse())
+        pulse = wake.pulse
+        model = choose_plateau(paper.pulse())
         if until is None:
             ct = rounded(min(400 * wake.xi_H / model.xi_H, depletion_length(pulse, wake.nu)))
         else:
@@ -85,7 +88,7 @@ class Demands:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class Finalist:
     """A point of the family, its envelope run at twice the default resolution, and its pic run."""
 
     point: Array
@@ -94,7 +97,8 @@ class Verdict:
 
     @property
     def _gap(self) -> float:
-        envelope, pic = self.envelope.bunch.spread, self.pic.bunch.spread
+        envelope = self.envelope.bunch.spread
+        pic = self.pic.bunch.spread
         return float(envelope != pic) if envelope is None or pic is None else pic - envelope
 
     @property
@@ -116,10 +120,13 @@ class Search:
     """Sample the family, let clouds descend from the best places, and polish the best clouds."""
 
     def __init__(self, family: Family, demands: Demands, effort: float, seed: int) -> None:
-        self._family, self._demands, self._seed = family, demands, seed
+        self._family = family
+        self._demands = demands
+        self._seed = seed
         self._tried: list[Array] = []  # rows of charge, mean u_z, spread and the point
-        self._verdicts: list[Verdict] = []
-        wake, middle = family.wake, family(np.full(DIMENSIONS, 0.5))
+        self._finalists: list[Finalist] = []
+        wake = family.wake
+        middle = family(np.full(DIMENSIONS, 0.5))
         setup = Setup.of(wake.pulse, middle, wake.nu, demands.ct, 1)
         pic = ParticleInCell(setup)
         if (seconds := pic.seconds(pic.steps)) > _LONGEST_PIC_SECONDS:
@@ -136,8 +143,8 @@ class Search:
         self._polishes = round(2 * work)
         self._checks = math.ceil(8 * math.sqrt(work))
 
-    def run(self, progress: bool) -> tuple[Verdict, Simulation, Array, Array]:
-        """Return the best verdict, its run with all buckets, and the coarse and the fine trials.
+    def run(self, progress: bool) -> tuple[Finalist, Simulation, Array, Array]:
+        """Return the best finalist, its run with all buckets, and the coarse and the fine trials.
 
         Those are rows of charge, mean u_z and spread.
         """
@@ -151,8 +158,10 @@ class Search:
             self._search()
             tried = np.reshape(self._tried, (-1, 3 + DIMENSIONS))
             fine = self._check(tried)
-            best = min(self._verdicts, key=lambda verdict: verdict.rank(self._demands))
-            fine += [verdict.envelope.bunch for verdict in self._verdicts if verdict is not best]
+            best = min(self._finalists, key=lambda finalist: finalist.rank(self._demands))
+            fine += [
+                finalist.envelope.bunch for finalist in self._finalists if finalist is not best
+            ]
             best, whole = self._with_every_bucket(best)
         finally:
             self._pool.shutdown(cancel_futures=True)
@@ -171,12 +180,12 @@ class Search:
         ends = [self._descend(cloud, self._generations, _COARSE) for cloud in clouds]
         costs = np.array([self._costs(points, _SIFT) for points in ends])
         order = np.argsort(costs.min(axis=1), kind="stable")
-        finalists = [ends[order[0]][costs[order[0]].argmin()]]
+        best = [ends[order[0]][costs[order[0]].argmin()]]
         for index in order[: self._polishes]:
-            finalists.append(self._descend(clouds[index], _POLISH, 1.0)[0])
-        self._judge(finalists)
+            best.append(self._descend(clouds[index], _POLISH, 1.0)[0])
+        self._judge(best)
 
-    def _with_every_bucket(self, best: Verdict) -> tuple[Verdict, Simulation]:
+    def _with_every_bucket(self, best: Finalist) -> tuple[Finalist, Simulation]:
         """Follow all buckets, and judge again if the ramp fills more than the search has seen."""
         whole = self._simulate(best.point, 1, buckets="all")
         # No sheet from further ahead of the peak swings as far as the downramp.
@@ -212,8 +221,7 @@ class Search:
         costs = []
         for point, run in zip(points, runs, strict=True):
             self._bar.update()
-            # Steer away from long ramps, whose low spreads pic seldom confirms.
-            doubt = 0.12 * max(self._family.ramp_length(point) - 0.35, 0)
+            doubt = _DOUBT_PER_LENGTH * max(self._family.ramp_length(point) - _LONG_RAMP, 0)
             costs.append(self._demands.cost(bunch := run.bunch, _MARGIN) + doubt)
             if bunch.charge > 0:
                 self._tried.append(np.r_[bunch.charge, bunch.uz_mean, bunch.spread, point])
@@ -221,7 +229,8 @@ class Search:
 
     def _check(self, tried: Array) -> list[Bunch]:
         """Rerun finely the trials that were best under other demands, for the trade-off."""
-        tried, demands = tried[np.argsort(tried[:, 2], kind="stable")], self._demands
+        tried = tried[np.argsort(tried[:, 2], kind="stable")]
+        demands = self._demands
         places: dict[int, int] = {}
         for u_z, charge in product(MOMENTA, CHARGES):
             least = _MARGIN * np.array([charge * demands.charge, u_z * demands.u_z])
@@ -231,20 +240,20 @@ class Search:
         bunches = list(self._pool.map(lambda row: self._simulate(tried[row, 3:], 2).bunch, rows))
         self._bar.update(self._checks)
         costs = [demands.cost(bunch) for bunch in bunches]
-        if min(costs, default=math.inf) < min(v.cost(demands) for v in self._verdicts):
+        if min(costs, default=math.inf) < min(v.cost(demands) for v in self._finalists):
             self._judge([tried[rows[np.argmin(costs)], 3:]])
         return bunches
 
-    def _run_both(self, points: Sequence[Array] | Array, buckets: int) -> list[Verdict]:
+    def _run_both(self, points: Sequence[Array] | Array, buckets: int) -> list[Finalist]:
         pic = self._pool.map(lambda point: self._simulate(point, 1, "pic", buckets), points)
         envelope = self._pool.map(
             lambda point: self._simulate(point, 2, "envelope", buckets), points
         )
-        verdicts = [Verdict(*runs) for runs in zip(points, envelope, pic, strict=True)]
+        finalists = [Finalist(*runs) for runs in zip(points, envelope, pic, strict=True)]
         self._bar.update(2 * len(points))
-        return verdicts
+        return finalists
 
     def _judge(self, points: Sequence[Array] | Array) -> Array:
-        verdicts = self._run_both(points, _BUCKETS)
-        self._verdicts += verdicts
-        return np.array([verdict.cost(self._demands) for verdict in verdicts])
+        finalists = self._run_both(points, _BUCKETS)
+        self._finalists += finalists
+        return np.array([finalist.cost(self._demands) for finalist in finalists])

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
 
+from .._bisect import boundary
 from .._table import Row, Tabular, number
-from ..density import Profile
 from ..errors import InputError
-from ..plane import Evaluation, Wake, wake
+from ..plane import Evaluation
 from ..plane.injection import first_sheet
 from ..units import ELECTRON_MEV, Array, finite, positive
-from .trial import Trial, try_ramp
+from .drifts import Drift, Nominal
+from .trial import Trial
 
 PARAMETERS = {
     "a0": "a0",
@@ -23,6 +25,13 @@ PARAMETERS = {
     "length": "ramp length",
 }
 _WIDEST = 0.5  # the largest drift tried
+_SIZES = np.geomspace(0.01, _WIDEST, 24)  # the drifts between which a failure is then bisected
+_PRECISION = 5e-4
+_SMALL = 0.02  # a drift that is shown with a decimal
+_MOST_JITTER = 0.25  # rms
+_WILDEST_SHOT = 0.9  # a larger drift could make a density or a length negative
+_PERIODS_TO_JUDGE = 20  # after the ramp, if the frozen pulse has ended before it
+_MOST_SHOTS = 100_000
 
 Span = tuple[float | None, float | None]
 
@@ -32,50 +41,14 @@ class _Designed(Protocol):
     def evaluation(self) -> Evaluation: ...
 
 
-class _Drifter:
-    """Makes copies of a design in which parameters are off by some shares, and solves them."""
-
-    def __init__(self, design: _Designed | Evaluation) -> None:
-        nominal = getattr(design, "evaluation", design)
-        if not isinstance(nominal, Evaluation):
-            raise InputError("Give the result of lwfa.design or of lwfa.evaluate.")
-        if nominal.downramp is None or not nominal.trapped:
-            raise InputError(
-                "This design traps nothing, so it has no tolerances. See its warnings."
-            )
-        self.nominal, self.ramp = nominal, nominal.downramp.ramp
-        self.reference = self.shot()[0]
-
-    def shot(
-        self,
-        a0: float = 0,
-        duration: float = 0,
-        plateau: float = 0,
-        peak: float = 0,
-        length: float = 0,
-    ) -> tuple[Trial, Wake, Profile]:
-        ramp, pulse, old = self.ramp, self.nominal.pulse, self.nominal.profile
-        if a0 or duration:
-            pulse = pulse.scaled(amplitude=1 + a0, duration=max(1 + duration, 1 / pulse.fwhm))
-        nu, nu_B, extra = (
-            ramp.nu * (1 + plateau),
-            ramp.nu_B * (1 + peak),
-            length * (ramp.z_s - ramp.z_B),
-        )
-        # The gas before the ramp follows the peak, that after it the plateau.
-        on_ramp = nu + (old.nu - ramp.nu) * (nu_B - nu) / (ramp.nu_B - ramp.nu)
-        sides = [old.z < ramp.z_B, old.z > ramp.z_s]
-        density = np.select(sides, [old.nu * (1 + peak), old.nu * (1 + plateau)], on_ramp)
-        z = old.z + np.interp(old.z, [ramp.z_B, ramp.z_s], [0, extra])
-        profile, level = (
-            Profile(z, np.maximum(density, 0), old.wavelength),
-            wake(pulse, min(nu, 0.99)),
-        )
-        if nu_B <= nu:
-            return Trial(None), level, profile
-        rows = old.z <= ramp.z_s
-        held = Profile(z[rows], np.r_[profile.nu[rows][:-1], nu], old.wavelength)
-        return try_ramp(level, held, ramp.z_B, ramp.z_s + extra), level, profile
+def _nominal(design: _Designed | Evaluation) -> tuple[Evaluation, Nominal]:
+    """Return a design's evaluation, and what is to drift."""
+    evaluation = getattr(design, "evaluation", design)
+    if not isinstance(evaluation, Evaluation):
+        raise InputError("Give the result of lwfa.design or of lwfa.evaluate.")
+    if evaluation.downramp is None or not evaluation.trapped:
+        raise InputError("This design traps nothing, so it has no tolerances. See its warnings.")
+    return evaluation, Nominal(evaluation.plateau, evaluation.profile, evaluation.downramp.ramp)
 
 
 @dataclass(frozen=True)
@@ -108,7 +81,7 @@ class Tolerances(Tabular):
         def text(drift: float | None, sign: str) -> str:
             if drift is None:
                 return f"beyond {sign}{100 * _WIDEST:.0f} %"
-            return f"{sign}{100 * abs(drift):.{1 if abs(drift) < 0.02 else 0}f} %"
+            return f"{sign}{100 * abs(drift):.{1 if abs(drift) < _SMALL else 0}f} %"
 
         for name, label in PARAMETERS.items():
             spans = self.field[name], self.bucket[name], self.trapping[name]
@@ -124,41 +97,63 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
         A design, or the evaluation of any profile that traps electrons.
     loss
         The share of its F that may be lost.
+
+    Returns
+    -------
+    Tolerances
     """
     loss = checked_loss(loss)
-    drifter = _Drifter(design)
-    reference = drifter.reference
-    tests: list[Callable[[Trial], bool]] = [
-        lambda trial: trial.bucket != reference.bucket,
-        lambda trial: trial.F == 0,
-        lambda trial: trial.F < (1 - loss) * reference.F,
-    ]
+    _, nominal = _nominal(design)
+    reference = nominal.trial(Drift())
+    failures: dict[str, Callable[[Trial], bool]] = {
+        "bucket": lambda trial: trial.bucket != reference.bucket,
+        "trapping": lambda trial: trial.F == 0,
+        "field": lambda trial: trial.F < (1 - loss) * reference.F,
+    }
+    spans: dict[str, dict[str, Span]] = {failure: {} for failure in failures}
+    for name in PARAMETERS:
+        down = _first_failures(nominal, name, -1, failures)
+        up = _first_failures(nominal, name, +1, failures)
+        for failure in failures:
+            spans[failure][name] = down[failure], up[failure]
+    return Tolerances(loss, **spans)
 
-    def limits(name: str, sign: int) -> list[float | None]:
-        solve = cache(lambda drift: drifter.shot(**{name: sign * drift})[0])
-        drifts, found = [0.0, *np.geomspace(0.01, _WIDEST, 24)], list[float | None]()
-        for failed in tests:
-            first = next((i for i in range(1, len(drifts)) if failed(solve(drifts[i]))), None)
-            if first is None:
-                found.append(None)
-                continue
-            low, high = drifts[first - 1], drifts[first]
-            while high - low > 5e-4:
-                middle = (low + high) / 2
-                low, high = (low, middle) if failed(solve(middle)) else (middle, high)
-            found.append(sign * float(low + high) / 2)
-            # The first sheet often slips back in a narrow gap just before the bucket changes.
-            drifts = sorted({*drifts, low})
-        return found
 
-    spans = {name: list(zip(limits(name, -1), limits(name, 1), strict=True)) for name in PARAMETERS}
-    bucket, trapping, in_field = ({name: spans[name][i] for name in spans} for i in range(3))
-    return Tolerances(loss, in_field, bucket, trapping)
+def _first_failures(
+    nominal: Nominal, name: str, sign: int, failures: dict[str, Callable[[Trial], bool]]
+) -> dict[str, float | None]:
+    """Return the least drift of one parameter, one way, at which each kind of failure sets in."""
+
+    @cache
+    def trial(size: float) -> Trial:
+        return nominal.trial(Drift(**{name: sign * size}))
+
+    def first(fails: Callable[[Trial], bool]) -> float | None:
+        for smaller, larger in pairwise(sorted(sizes)):
+            if fails(trial(larger)):
+                bad, good = boundary(lambda size: fails(trial(size)), larger, smaller, _PRECISION)
+                # The first sheet often slips back in a narrow gap just before the bucket changes.
+                sizes.add(good)
+                return sign * float(good + bad) / 2
+        return None
+
+    sizes = {0.0, *_SIZES}
+    return {failure: first(fails) for failure, fails in failures.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class ToleranceMap:
-    """``F`` over the design's own and ``bucket``, [y, x] over two drifts; 0 if not trapped."""
+    """What the first sheet does as two parameters drift.
+
+    Attributes
+    ----------
+    x_name, y_name
+        The two parameters.
+    drift
+        The shares by which each is off.
+    F, bucket
+        F over the design's own, and k₁, indexed [y, x]; both are 0 where it is not trapped.
+    """
 
     x_name: str
     y_name: str
@@ -175,14 +170,31 @@ def tolerance_map(
     drift: float = 0.25,
     points: int = 31,
 ) -> ToleranceMap:
-    """Let two of ``a0``, ``duration``, ``plateau``, ``peak``, ``length`` drift by ±drift."""
+    """Let two parameters of a design drift together.
+
+    Parameters
+    ----------
+    design
+        A design, or the evaluation of any profile that traps electrons.
+    x, y
+        Two of ``a0``, ``duration``, ``plateau``, ``peak`` and ``length``.
+    drift
+        The largest share by which each is off, either way; at most 0.5.
+    points
+        The number of values of each.
+
+    Returns
+    -------
+    ToleranceMap
+    """
     if x == y or not {x, y} <= PARAMETERS.keys():
         raise InputError(f"x and y must be two of {', '.join(PARAMETERS)}, not {x!r} and {y!r}.")
     if not (drift := positive(drift, "drift")) <= _WIDEST:
         raise InputError(f"drift is a share of at most {_WIDEST}, like 0.25, not {drift!r}.")
-    drifter, drifts = _Drifter(design), np.linspace(-drift, drift, _count(points, "points"))
-    trials = [[drifter.shot(**{x: dx, y: dy})[0] for dx in drifts] for dy in drifts]
-    F = np.array([[trial.F for trial in row] for row in trials]) / drifter.reference.F
+    _, nominal = _nominal(design)
+    drifts = np.linspace(-drift, drift, _count(points, "points"))
+    trials = [[nominal.trial(Drift(**{x: dx, y: dy})) for dx in drifts] for dy in drifts]
+    F = np.array([[trial.F for trial in row] for row in trials]) / nominal.trial(Drift()).F
     bucket = np.array([[trial.bucket for trial in row] for row in trials])
     return ToleranceMap(x, y, drifts, F, np.where(F > 0, bucket, 0))
 
@@ -199,6 +211,8 @@ class Shots(Tabular):
         Where the energies are taken (in λ), and the evaluation without jitter.
     bucket, energy
         For each shot, k₁ and the first sheet's γ − 1 at z; 0 and NaN if it traps nothing.
+    warnings
+        What limits these energies.
     """
 
     jitter: dict[str, float]
@@ -258,39 +272,52 @@ def jitter(
     shots: int = 200,
     seed: int = 0,
 ) -> Shots:
-    """Fire shots whose parameters scatter independently and normally, by these rms shares.
+    """Fire shots whose parameters scatter independently and normally.
 
     Energies are those of the first injected sheet where the frozen pulse ends, at
     ``validity.z_limit``, or 20 periods after the ramp if that limit comes before the plateau.
+
+    Parameters
+    ----------
+    design
+        A design, or the evaluation of any profile that traps electrons.
+    a0, duration, plateau, peak, length
+        The rms share by which each scatters, up to 0.25. The length is the downramp's.
+    shots, seed
+        How many to fire, and the seed of their random numbers.
+
+    Returns
+    -------
+    Shots
     """
     given = zip(PARAMETERS, (a0, duration, plateau, peak, length), strict=True)
     sizes = {name: checked_jitter(value, f"The jitter of {name}") for name, value in given}
-    drifter = _Drifter(design)
-    nominal, z = drifter.nominal, drifter.nominal.validity.z_limit
+    evaluation, nominal = _nominal(design)
+    z = evaluation.validity.z_limit
     warnings: tuple[str, ...] = ()
-    if z is None or z < drifter.ramp.z_s:
-        z = drifter.ramp.z_s + 20 * nominal.plateau.xi_H
+    if z is None or z < nominal.ramp.z_s:
+        z = nominal.ramp.z_s + _PERIODS_TO_JUDGE * nominal.plateau.xi_H
         warnings = ("These energies lie beyond the distance to which the frozen pulse holds.",)
-    draws = np.random.default_rng(seed).normal(size=(_count(shots, "shots"), 5)) * list(
-        sizes.values()
-    )
-    bucket, energy = np.zeros(len(draws)), np.full(len(draws), np.nan)
-    for i, drifts in enumerate(np.clip(draws, -0.9, 0.9)):
-        trial, level, profile = drifter.shot(*drifts)
+
+    draws = np.random.default_rng(seed).normal(size=(_count(shots, "shots"), len(sizes)))
+    draws = np.clip(draws * list(sizes.values()), -_WILDEST_SHOT, _WILDEST_SHOT)
+    bucket = np.zeros(len(draws))
+    energy = np.full(len(draws), np.nan)
+    for shot, drift in enumerate(map(Drift._make, draws)):
+        trial = nominal.trial(drift)
         if trial.breaking and trial.F > 0:
-            ct = z - profile.start + trial.breaking.xi + level.xi_H
-            path = first_sheet(level, profile, trial.breaking, ct)
-            bucket[i], energy[i] = trial.bucket, path.energy_at(z)
-    return Shots(sizes, z, nominal, bucket, energy, warnings)
+            wake = nominal.drifted_plateau(drift)
+            profile = nominal.drifted_profile(drift)
+            ct = z - profile.start + trial.breaking.xi + wake.xi_H
+            bucket[shot] = trial.bucket
+            energy[shot] = first_sheet(wake, profile, trial.breaking, ct).energy_at(z)
+    return Shots(sizes, z, evaluation, bucket, energy, warnings)
 
 
 def _count(value: Any, name: str) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | np.integer)
-        or not 2 <= value <= 100_000
-    ):
-        raise InputError(f"{name} must be a whole number from 2 to 100000, not {value!r}.")
+    is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if not (is_whole and 2 <= value <= _MOST_SHOTS):
+        raise InputError(f"{name} must be a whole number from 2 to {_MOST_SHOTS}, not {value!r}.")
     return int(value)
 
 
@@ -303,6 +330,8 @@ def checked_loss(value: Any) -> float:
 
 def checked_jitter(value: Any, name: str) -> float:
     """Read an rms share."""
-    if not 0 <= (size := finite(value, name)) <= 0.25:
-        raise InputError(f"{name} is an rms share from 0 to 0.25, like 0.02, not {size:g}.")
+    if not 0 <= (size := finite(value, name)) <= _MOST_JITTER:
+        raise InputError(
+            f"{name} is an rms share from 0 to {_MOST_JITTER}, like 0.02, not {size:g}."
+        )
     return size

@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..density import Profile
+from ..density.shapes import convex_upramp
 from ..plane.breaking import BUCKETS_SEARCHED, Breaking, horizon, search
 from ..plane.direct import downramp_sheets
 from ..plane.injection import reach_plateau
 from ..plane.sheets import gas_table
 from ..plane.uniform import Wake
 
+TRIAL_UPRAMP = 3  # periods: the upramp's length until step 4 has chosen it
 _TOLERANCE = 1e-5  # gives δs to about 0.002
+_SLIPPED = 0.6  # periods behind its breaking, where a sheet has left its own bucket
 
 
 @dataclass(frozen=True)
@@ -28,21 +33,25 @@ class Trial:
 
 def linear_ramp(plateau: Wake, nu_B: float, length: float, z_B: float) -> Profile:
     """Return the profile of the paper's family with these numbers, in model units."""
-    return Profile.from_knots([z_B, z_B + length], [nu_B, plateau.nu], plateau.pulse.wavelength)
+    z_rise, nu_rise = convex_upramp(z_B, nu_B)
+    z = np.concatenate([z_rise, [z_B, z_B + length]])
+    nu = np.concatenate([nu_rise, [nu_B, plateau.nu]])
+    return Profile(z, nu, plateau.pulse.wavelength)
 
 
 def try_ramp(
     plateau: Wake, profile: Profile, z_B: float, z_s: float, buckets: int = BUCKETS_SEARCHED
 ) -> Trial:
     """Solve a ramp from z_B to z_s that is followed by the plateau, as far as some bucket."""
-    gas, Z = gas_table(profile), downramp_sheets(plateau, profile, z_B, z_s)
+    gas = gas_table(profile)
+    Z = downramp_sheets(plateau, profile, z_B, z_s)
     breaking = search(plateau, gas, Z, horizon(plateau, buckets), tolerance=_TOLERANCE)
     arrival = reach_plateau(plateau, gas, breaking, z_s, _TOLERANCE) if breaking else None
     if breaking is None or arrival is None:
         return Trial(breaking)
     xi_0, delta_s = arrival
     F = float(plateau.F(delta_s))
-    if F > 0 and xi_0 > breaking.xi + 0.6 * plateau.xi_H:  # it slipped out of its own bucket
+    if F > 0 and xi_0 > breaking.xi + _SLIPPED * plateau.xi_H:
         return Trial(breaking)
     if F > 0 and xi_0 < plateau.pulse.length:  # the closed form holds only behind the pulse
         xi_f = plateau.xi_f(xi_0, delta_s)

@@ -1,9 +1,9 @@
 """Step 4: the shortest upramp that breaks later than the downramp."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from .._bisect import boundary_in_ratio
 from .._table import Row, Tabular, number
 from ..density import Profile
 from ..errors import InputError
@@ -13,14 +13,28 @@ from ..plane.sheets import gas_table
 from ..plane.uniform import Wake
 from ..units import Quantity, positive
 from .limits import Limits
-from .trial import linear_ramp, try_ramp
+from .trial import TRIAL_UPRAMP, linear_ramp, try_ramp
 
 _MARGIN = 0.25  # periods between the two breakings; the first sheet is trapped well within it
+_TOLERANCE = 1e-6
+_STEP = 1.5  # between the lengths that are tried
+_PRECISION = 1.02
+_LONGEST = 1000  # periods
 
 
 @dataclass(frozen=True, eq=False)
 class Upramp(Tabular):
-    """An upramp of length ``z_B``, its whole ``profile``, and the first breaking on each ramp."""
+    """The upramp of step 4.
+
+    Attributes
+    ----------
+    z_B
+        Its length, in λ.
+    profile
+        The whole profile that it starts.
+    upramp_breaking, downramp_breaking
+        The first breaking on each ramp, or None.
+    """
 
     z_B: float
     profile: Profile
@@ -52,8 +66,14 @@ def shortest_upramp(
         The peak and the length of the linear downramp, in model units.
     max_slope
         The steepest gradient allowed, like ``"5e17 cm^-3/um"``.
+
+    Returns
+    -------
+    Upramp
+        The result of the paper's section 4.4.
     """
-    nu_B, length = positive(nu_B, "nu_B"), positive(length, "length")
+    nu_B = positive(nu_B, "nu_B")
+    length = positive(length, "length")
     if not plateau.nu < nu_B < 1:
         raise InputError("nu_B = n_B/n_cr must lie above the plateau and below 1.")
 
@@ -62,20 +82,18 @@ def shortest_upramp(
         Z = upramp_sheets(
             plateau, profile, 0.0, first_downramp_sheet(plateau, profile, z_B, z_B + length)
         )
-        return search(plateau, gas_table(profile), Z, before, tolerance=1e-6)
+        return search(plateau, gas_table(profile), Z, before, tolerance=_TOLERANCE)
 
     def on_downramp(z_B: float) -> Breaking | None:
-        return try_ramp(
-            plateau, linear_ramp(plateau, nu_B, length, z_B), z_B, z_B + length
-        ).breaking
+        profile = linear_ramp(plateau, nu_B, length, z_B)
+        return try_ramp(plateau, profile, z_B, z_B + length).breaking
 
-    downramp = on_downramp(3 * plateau.xi_H)
+    downramp = on_downramp(TRIAL_UPRAMP * plateau.xi_H)
     deadline = (downramp.xi if downramp else plateau.xi_first) + _MARGIN * plateau.xi_H
     short = long = max(plateau.xi_H, Limits.read(plateau, None, max_slope).least_upramp(nu_B))
-    while first_breaking(long, deadline) and long < 1e3 * plateau.xi_H:
-        short, long = long, 1.5 * long
-    while long > 1.02 * short:
-        middle = math.sqrt(short * long)
-        short, long = (middle, long) if first_breaking(middle, deadline) else (short, middle)
+    while first_breaking(long, deadline) and long < _LONGEST * plateau.xi_H:
+        short = long
+        long *= _STEP
+    _, long = boundary_in_ratio(lambda z_B: first_breaking(z_B, deadline), short, long, _PRECISION)
     profile = linear_ramp(plateau, nu_B, length, long)
     return Upramp(long, profile, first_breaking(long, horizon(plateau)), on_downramp(long))

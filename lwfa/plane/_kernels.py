@@ -53,8 +53,8 @@ class Drive(NamedTuple):
     length: float
     xi_peak: float
     longest_step: float  # that cannot stride over a feature of the pulse
-    typical_s: float  # the size of s − 1, against which its errors are measured
-    typical_Delta: float
+    per_s: float  # one over the typical sizes of s − 1 and of Δ, which weigh their errors
+    per_Delta: float
 
 
 class Home(NamedTuple):
@@ -117,7 +117,7 @@ def _sheet_rates(sheet: State, v: float, gas: Array, home: Home, row: int) -> tu
 
 # ---------------------------------------------------------------- many uniform plasmas at once
 
-_LANES = 16  # neighbouring densities that share their steps, so that the processor does them as one
+_LANES = 32  # neighbouring densities that share their steps, so that the processor does them as one
 
 
 @inline
@@ -145,7 +145,9 @@ def cross_pulse(drive: Drive, M: Array, tolerance: float, Delta: Array, s: Array
     trial = on_stack(2, _LANES)
     for first in range(0, len(M), _LANES):
         block = slice(first, first + _LANES)
-        M_block, Delta_block, s_block = M[block], Delta[block], s[block]
+        M_block = M[block]
+        Delta_block = Delta[block]
+        s_block = s[block]
         xi = 0.0
         h = drive.longest_step / 4
         while xi < drive.length:
@@ -157,8 +159,8 @@ def cross_pulse(drive: Drive, M: Array, tolerance: float, Delta: Array, s: Array
                 trial[0, i], trial[1, i], Delta_error, s_error = _uniform_step(
                     Delta_block[i], s_block[i], M_block[i], v, h
                 )
-                squares += (Delta_error / drive.typical_Delta) ** 2
-                squares += (s_error / drive.typical_s) ** 2
+                squares += (Delta_error * drive.per_Delta) ** 2
+                squares += (s_error * drive.per_s) ** 2
             error = math.sqrt(squares / len(M_block)) / tolerance
             if error <= 1 or h < _SHORTEST_STEP * drive.length:
                 xi = drive.length if h >= drive.length - xi else xi + h
@@ -196,14 +198,44 @@ def _write(table: Array, row: int, state: State) -> None:
 
 
 @inline
+def _step(
+    drive: Drive,
+    gas: Array,
+    home: Home,
+    row: int,
+    sheet: State,
+    xi: float,
+    h: float,
+    in_pulse: bool,
+    rates: Array,
+) -> tuple[State, int]:
+    """Take a step of Dormand and Prince's rule, and fill in the rates after its first stage."""
+    trial = sheet
+    latest = _read(rates, 0)
+    for stage in range(1, STAGES):
+        trial = sheet
+        for earlier in range(STAGES - 2):  # a fixed count, which the compiler unrolls
+            if earlier == stage - 1:
+                break
+            trial = _stepped(trial, h * COUPLING[stage, earlier], _read(rates, earlier))
+        trial = _stepped(trial, h * COUPLING[stage, stage - 1], latest)
+        v = _v(drive, xi + NODES[stage] * h) if in_pulse else 0.0
+        latest, row = _sheet_rates(trial, v, gas, home, row)
+        _write(rates, stage, latest)
+    return trial, row
+
+
+@inline
 def _step_error(drive: Drive, sheet: State, h: float, rates: Array) -> float:
     """Return the relative error of a step, from the rates at its stages."""
+    sigma_weight = drive.per_s / drive.per_Delta
+    J_weight = 1 / (_JACOBIAN_LATITUDE * (1 + abs(sheet.J)))
     error = State(0.0, 0.0, 0.0, 0.0)
     for stage in range(STAGES):
-        error = _stepped(error, h * ERROR_WEIGHTS[stage], _read(rates, stage))
-    of_motion = abs(error.Delta) / drive.typical_Delta + abs(error.s) / drive.typical_s
-    of_jacobian = abs(error.J) + abs(error.sigma) * drive.typical_Delta / drive.typical_s
-    return of_motion + of_jacobian / (1 + abs(sheet.J)) / _JACOBIAN_LATITUDE
+        error = _stepped(error, ERROR_WEIGHTS[stage], _read(rates, stage))
+    of_motion = abs(error.Delta) * drive.per_Delta + abs(error.s) * drive.per_s
+    of_jacobian = abs(error.J) + abs(error.sigma) * sigma_weight
+    return abs(h) * (of_motion + of_jacobian * J_weight)
 
 
 @kernel
@@ -227,7 +259,8 @@ def advance(
     direction = 1.0 if end >= xi else -1.0
     size = drive.longest_step / 4
     rates = on_stack(STAGES, 4)
-    first_stage = 0  # 1 once the last step's final rates serve as this one's first
+    needs_first_rates = True  # or else they are the last step's final ones
+    per_tolerance = 1 / tolerance
     swings_back = 0
     lowest_J = 1.0
     Delta_rate = 0.0
@@ -238,18 +271,14 @@ def advance(
         size = min(size, abs(stop - xi), drive.longest_step if in_pulse else size)
         h = direction * size
 
-        trial = sheet
-        for stage in range(first_stage, STAGES):
-            trial = sheet
-            for earlier in range(STAGES - 1):  # a fixed count, which the compiler unrolls
-                if earlier == stage:
-                    break
-                trial = _stepped(trial, h * COUPLING[stage, earlier], _read(rates, earlier))
-            v = _v(drive, xi + NODES[stage] * h) if in_pulse else 0.0
-            stage_rates, row = _sheet_rates(trial, v, gas, home, row)
-            _write(rates, stage, stage_rates)
-        first_stage = 1
-        error = _step_error(drive, sheet, h, rates) / tolerance
+        if needs_first_rates:
+            first_rates, row = _sheet_rates(
+                sheet, _v(drive, xi) if in_pulse else 0.0, gas, home, row
+            )
+            _write(rates, 0, first_rates)
+            needs_first_rates = False
+        trial, row = _step(drive, gas, home, row, sheet, xi, h, in_pulse, rates)
+        error = _step_error(drive, sheet, h, rates) * per_tolerance
 
         if error <= 1 or size < _SHORTEST_STEP * drive.length:
             first_rates = _read(rates, 0)
@@ -269,8 +298,7 @@ def advance(
             sheet = trial
             Delta_rate = last_rates.Delta
             _write(rates, 0, last_rates)
-            if xi == drive.length:
-                first_stage = 0
+            needs_first_rates = xi == drive.length
         size *= step_factor(error)
 
     is_before_minimum = swings_back > 0 and sheet.Delta < 0 and Delta_rate < 0
@@ -457,8 +485,8 @@ def follow_electron(
     kept = on_stack(_KEPT_SHEETS, 6)
     for slot in range(_KEPT_SHEETS):
         kept[slot, _KEPT_Z] = math.nan
-    cell = np.int64(0)  # between the sheets Z_e(start) + cell × dZ and the next
-    row = np.int64(0)
+    cell = int(np.int64(0))  # from sheet Z_e(start) + cell × dZ on. A literal would compile twice
+    row = row_of(gas, start.z)
 
     xi = start.xi
     t = start.xi + start.z

@@ -7,6 +7,15 @@ import numpy as np
 
 from ..units import Array
 
+NOISY = 1e-3  # of the peak: more scatter can break the wave by itself
+EVEN = 0.2  # the share by which the steps of an evenly sampled table may differ
+_FEWEST_ROWS = 20  # in which noise can be told from a curve
+_BRIGHT = 0.3  # of the peak
+_MEDIAN_PER_RMS = 0.6745  # of |x|, for a normal distribution
+_FINE_STAIRS = 0.02  # of the peak: equal steps that are smaller come from rounding
+_LAST_ROWS = 12  # that show the course of a table at its end
+_JUMP = 0.1  # of the peak
+_LEAST_NOISE = 3e-4  # of the peak: a fit need follow no detail that is finer
 _MOST_ROWS = 20_000
 _MOST_CORNERS = 400
 
@@ -17,37 +26,46 @@ def noise_level(x: Array, y: Array) -> float:
     Each row is compared with the cubic through its four neighbours. Noise makes these misses
     alternate in sign, which curvature does not; their median ignores a few corners.
     """
-    if len(x) < 20:
+    if len(x) < _FEWEST_ROWS:
         return 0.0
     xs, ys = (np.lib.stride_tricks.sliding_window_view(a, 5).T for a in (x, y))
-    miss, variance = ys[2], np.ones(len(x) - 4)
+    miss = ys[2]
+    variance = np.ones(len(x) - 4)
     for i in (0, 1, 3, 4):
         weight = math.prod((xs[2] - xs[j]) / (xs[i] - xs[j]) for j in (0, 1, 3, 4) if j != i)
-        miss, variance = miss - weight * ys[i], variance + weight**2
-    miss, levels = miss / np.sqrt(variance), [0.0]
+        miss = miss - weight * ys[i]
+        variance = variance + weight**2
+    miss = miss / np.sqrt(variance)
+    levels = [0.0]
     # Noise may grow with the signal, or be clipped where there is none.
-    for part in (miss, miss[ys.mean(axis=0) > 0.3 * y.max()]):
+    for part in (miss, miss[ys.mean(axis=0) > _BRIGHT * y.max()]):
         if len(part) >= 16 and np.mean(part[1:] * part[:-1] < 0) > 0.5:
-            levels.append(float(np.median(abs(part))) / 0.6745)
+            levels.append(float(np.median(abs(part))) / _MEDIAN_PER_RMS)
     steps = abs(np.diff(y))
-    if np.count_nonzero(np.diff(steps == 0)) > 20 and steps[steps > 0].min() < 0.02 * y.max():
+    if (
+        np.count_nonzero(np.diff(steps == 0)) > 20
+        and steps[steps > 0].min() < _FINE_STAIRS * y.max()
+    ):
         levels.append(steps[steps > 0].min() / 2)  # a staircase, from too few digits
     return max(levels)
 
 
 def ends_abruptly(x: Array, y: Array) -> bool:
     """Tell whether the last row of an evenly sampled table leaves the course of those before."""
-    if len(x) < 12 or np.ptp(np.diff(x[-12:])) > 0.2 * (x[-1] - x[-2]) or y[-2] > y[:-2].max():
+    if len(x) < _LAST_ROWS or y[-2] > y[:-2].max():
         return False
-    *before, last = abs(np.diff(y[-12:]))
-    return bool(last > max(0.1 * y.max(), 4 * max(before)))
+    if np.ptp(np.diff(x[-_LAST_ROWS:])) > EVEN * (x[-1] - x[-2]):
+        return False
+    *before, last = abs(np.diff(y[-_LAST_ROWS:]))
+    return bool(last > max(_JUMP * y.max(), 4 * max(before)))
 
 
 def averaged(x: Array, y: Array, cell: float) -> tuple[Array, Array]:
     """Replace the rows within each cell of x by their mean. The table keeps its range."""
     first = np.flatnonzero(np.diff(np.floor((x - x[0]) / cell), prepend=-1))
     counts = np.diff(first, append=len(x))
-    centres, means = np.add.reduceat(x, first) / counts, np.add.reduceat(y, first) / counts
+    centres = np.add.reduceat(x, first) / counts
+    means = np.add.reduceat(y, first) / counts
     centres[[0, -1]] = x[[0, -1]]
     return centres, means
 
@@ -61,7 +79,9 @@ def broken_line(x: Array, y: Array) -> tuple[Array, Array]:
 
     if len(x) > _MOST_ROWS:
         x, y = averaged(x, y, (x[-1] - x[0]) / _MOST_ROWS)
-    worthwhile = (3 * math.log(len(x)) + 8) * max(noise_level(x, y), 3e-4 * y.max()) ** 2
+    # Among n rows, chance alone lowers the squared error by about 2 ln n variances.
+    variance = max(noise_level(x, y), _LEAST_NOISE * y.max()) ** 2
+    worthwhile = (3 * math.log(len(x)) + 8) * variance
 
     def fitted(corners: list[int]) -> Array:
         return make_lsq_spline(x, y, x[[0, *corners, -1]], k=1)(x)
@@ -81,10 +101,12 @@ def broken_line(x: Array, y: Array) -> tuple[Array, Array]:
 
     corners = [0, len(x) - 1]
     for _ in range(24):
-        before, line = corners, fitted(corners)
+        before = corners
+        line = fitted(corners)
         added = [row for ends in pairwise(corners) for row in corner(line, *ends)]
         trial = sorted(corners + added)
-        line, corners = fitted(trial), [0]
+        line = fitted(trial)
+        corners = [0]
         for following in trial[2:]:  # move each corner to its best row, or drop it
             corners += corner(line, corners[-1], following)
         corners.append(len(x) - 1)

@@ -23,7 +23,9 @@ COUPLING = np.array(
         [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
     ]
 )
-ERROR_WEIGHTS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+ERROR_WEIGHTS = np.array(
+    [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
+)
 
 # The classical Runge–Kutta rule: where each stage lies in the step, and the weight of its rate.
 RK4_NODES = (0.0, 0.5, 0.5, 1.0)
@@ -85,8 +87,8 @@ def falling_root(cubic: Cubic, low: float, high: float) -> float:
 @inline
 def lowest_point(cubic: Cubic) -> float:
     """Return the t of the minimum of a cubic that falls at t = 0 and rises at t = 1."""
-    descent = Cubic(-cubic.c1, -2 * cubic.c2, -3 * cubic.c3, 0.0)
-    return falling_root(descent, 0.0, 1.0)
+    discriminant = max(cubic.c2**2 - 3 * cubic.c1 * cubic.c3, 0.0)
+    return -cubic.c1 / (cubic.c2 + math.sqrt(discriminant))
 
 
 @inline

@@ -101,7 +101,8 @@ def _earliest_branch(
         bracket = Z[max(i - 1, 0)], Z[i], Z[min(i + 1, len(Z) - 1)]
         sheet, xi = _kernels.lowest_rank(drive, gas, bracket, rank[i], after, before, tolerance)
         if xi < min(xi_b, _kernels.UNBROKEN):
-            Z_b, xi_b = sheet, xi
+            Z_b = sheet
+            xi_b = xi
     return Z_b, xi_b
 
 
@@ -125,7 +126,8 @@ def search(
         Z_found, xi_found = _earliest_branch(drive, gas, Z, after, before, margin, tolerance)
         if xi_found >= xi:
             break
-        Z_b, xi = Z_found, xi_found
+        Z_b = Z_found
+        xi = xi_found
         before = xi - margin
     if xi == math.inf:
         return None
@@ -152,9 +154,24 @@ def sheet_grid(start: float, stop: float, typical: Wake, profile: Profile) -> Ar
 
 
 def breaking_time(pulse: Pulse, profile: Profile, Z: ArrayLike) -> Array:
-    """Return ξ_br(Z), the first zero of each sheet's J; NaN if none comes within 12 buckets."""
-    profile, labels = profile.for_pulse(pulse), coordinates(Z, "Z")
-    drive, gas = drive_table(pulse), gas_table(profile)
+    """Return ξ_br(Z), the first zero of each sheet's J = ∂z/∂Z (the paper's section 2.5).
+
+    Parameters
+    ----------
+    pulse, profile
+        The laser and the gas.
+    Z
+        Where the sheets start, in λ.
+
+    Returns
+    -------
+    numpy.ndarray
+        In λ, of the shape of Z. NaN for a sheet that does not break within 12 buckets.
+    """
+    profile = profile.for_pulse(pulse)
+    labels = coordinates(Z, "Z")
+    drive = drive_table(pulse)
+    gas = gas_table(profile)
     before = horizon(wake(pulse, max(profile.nu[-1], profile.nu.max() / 3)))
 
     def first_zero(label: float) -> float:

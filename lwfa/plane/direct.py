@@ -6,15 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._table import number
+from .._bisect import boundary_in_ratio
 from ..density import Profile
 from ..errors import InputError
 from ..pulse import Pulse
 from ..units import Array
+from ._noise import NOISY
 from .breaking import Breaking, horizon, search, sheet_grid
 from .evaluation import Downramp, Evaluation
+from .findings import USEFUL_BUCKETS, findings
 from .injection import Injection, inject
 from .ramps import (
+    CROWD,
     Ramp,
     at_wave_scale,
     bulk_density,
@@ -28,8 +31,18 @@ from .uniform import Wake, wake
 from .validity import validity
 from .verdict import place_focus, top_of_gas
 
-_USEFUL_BUCKETS = 3
-_MOST_RAMPS = 200
+_MOST_RAMPS = 200  # that are solved
+_LATER_BREAKINGS = 3  # that are tried if the first traps nothing
+_STEEPER = 3  # a neighbour so many times steeper owns the sheets that feel it
+_BEYOND_SWING = 1.05  # in Δ_M: a sheet so far inside an abrupt edge never swings out of the gas
+_ABRUPT = 0.01  # of the highest density: a first row above it is an edge
+_STEEPENING_STEP = 1.5  # between the ramps that are tried
+_STEEPENING_PRECISION = 1.03  # it is told to two digits
+
+# A sheet's swing, in Δ_M, at evenly spaced phases; and the sheets near the top of a ramp.
+_SWING = np.sin(np.pi / 2 * (np.arange(-12, 12) + 0.5) / 12)
+_NEAR_TOP = np.linspace(-1, 1, 33)
+_ALONG_UPRAMP = np.linspace(0, 1, 25)[1:] ** 1.5  # crowded where it leaves the vacuum
 
 
 def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
@@ -37,6 +50,20 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
 
     This is the plane model: a frozen plane pulse, a cold plasma, and only the first sheet of each
     breaking. The result's ``validity`` and ``warnings`` say how far that holds.
+
+    The wave breaks where J = ∂z/∂Z first vanishes (the paper's section 2.5). That sheet is trapped
+    if δs < −s_m, and gains most if δs = −1 (eqs. 48 and 52).
+
+    Parameters
+    ----------
+    pulse, profile
+        The laser and the gas.
+
+    Returns
+    -------
+    Evaluation
+        The first breaking (``Z_b``, ``xi_b``, ``k1``), the phase ``delta_s`` of its electrons and
+        their gain ``F``, in model units. ``summary()`` has lab units.
 
     Examples
     --------
@@ -50,8 +77,10 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
             "Give a Pulse and then a Profile; lwfa.read_profile reads one from a file."
         )
     profile = at_wave_scale(pulse, profile.for_pulse(pulse))
-    ramps, line = find_ramps(pulse, profile), trend(profile)
-    gas, deepest = gas_table(profile), _deepest(ramps)
+    ramps = find_ramps(pulse, profile)
+    line = trend(profile)
+    gas = gas_table(profile)
+    deepest = _deepest(ramps)
     downramps = tuple(_solve_ramp(pulse, profile, gas, ramp, line, deepest) for ramp in deepest)
     main = min(downramps, key=_precedence, default=None)
     plateau = wake(pulse, _plateau_after(main.ramp if main else None, profile))
@@ -63,7 +92,7 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
         *plateau.warnings,
         *profile.warnings,
         *_doubts(result, ramps, line),
-        *_findings(result),
+        *findings(result),
         *limits.warnings,
     )
     return replace(result, warnings=found)
@@ -76,7 +105,8 @@ def main_ramp(pulse: Pulse, profile: Profile) -> Ramp | None:
     rivals = [ramp for ramp in ramps if not ramp.incidental] or ramps
     if len(rivals) < 2:
         return rivals[0] if rivals else None
-    gas, line = gas_table(profile), trend(profile)
+    gas = gas_table(profile)
+    line = trend(profile)
     solved = (_solve_ramp(pulse, profile, gas, ramp, line, ramps) for ramp in rivals)
     return min(solved, key=_precedence).ramp
 
@@ -115,12 +145,13 @@ def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float, z_s: float
 
     A sheet's period follows a mean of the density that is weighted like a half circle.
     """
-    Z = z_B + typical.Delta_M * np.linspace(-1, 1, 33)
-    x = np.sin(np.pi / 2 * (np.arange(-12, 12) + 0.5) / 12)
-    falling = profile(Z[:, None] + typical.Delta_M * x) @ x < 0  # the gradient of that mean
+    Z = z_B + typical.Delta_M * _NEAR_TOP
+    gradient_of_mean = profile(Z[:, None] + typical.Delta_M * _SWING) @ _SWING
+    falling = gradient_of_mean < 0
     first = Z[falling.argmax()] if falling.any() else z_B
     if z_s - z_B < 2 * typical.Delta_M:  # a step kicks every sheet that crosses it
-        first = min(first, max(z_B - typical.Delta_M / 2, profile.start + 1.05 * typical.Delta_M))
+        clear_of_edge = profile.start + _BEYOND_SWING * typical.Delta_M
+        first = min(first, max(z_B - typical.Delta_M / 2, clear_of_edge))
     return float(first)
 
 
@@ -132,7 +163,7 @@ def downramp_sheets(typical: Wake, profile: Profile, z_B: float, z_s: float) -> 
 
 def upramp_sheets(typical: Wake, profile: Profile, start: float, stop: float) -> Array:
     """Return a grid over a rising stretch, which may be steep where it leaves the vacuum."""
-    near_start = start + (stop - start) * np.linspace(0, 1, 25)[1:] ** 1.5
+    near_start = start + (stop - start) * _ALONG_UPRAMP
     return np.union1d(near_start, sheet_grid(start, stop, typical, profile)[1:-1])
 
 
@@ -141,9 +172,10 @@ def _solve_ramp(
 ) -> Downramp:
     """Solve one ramp. Its steepening is that of ``line``, the profile without its noise."""
     typical = wake(pulse, ramp.nu_B / 3 if ramp.ends_in_vacuum else ramp.nu)
-    Z, reach = downramp_sheets(typical, profile, ramp.z_B, ramp.z_s), 2 * typical.Delta_M
+    Z = downramp_sheets(typical, profile, ramp.z_B, ramp.z_s)
+    reach = 2 * typical.Delta_M
     for other in others:  # leave a much steeper neighbour the sheets that feel it
-        if other.steepness > 3 * ramp.steepness:
+        if other.steepness > _STEEPER * ramp.steepness:
             own = Z[(other.z_B - reach > Z) | (other.z_s + reach < Z)]
             Z = own if len(own) > 1 else Z
     breaking = search(typical, gas, Z, horizon(typical))
@@ -171,7 +203,7 @@ def _later_injection(
 ) -> Injection | None:
     """Try the next few breakings. They ignore what the first one did to the wave."""
     breaking: Breaking | None = first
-    for _ in range(3):
+    for _ in range(_LATER_BREAKINGS):
         assert breaking is not None
         breaking = search(plateau, gas, Z, horizon(plateau), after=breaking.xi + plateau.xi_H / 2)
         if breaking is None:
@@ -189,22 +221,24 @@ def _steepening(plateau: Wake, alone: Profile, ramp: Ramp) -> float | None:
         z = np.where(alone.z > ramp.z_B, ramp.z_B + (alone.z - ramp.z_B) / factor, alone.z)
         keep = np.r_[True, np.diff(z) > 0]
         steeper = Profile(z[keep], alone.nu[keep])
-        gas, Z = gas_table(steeper), downramp_sheets(plateau, steeper, ramp.z_B, z[-1])
-        breaking = search(plateau, gas, Z, horizon(plateau, _USEFUL_BUCKETS))
+        gas = gas_table(steeper)
+        Z = downramp_sheets(plateau, steeper, ramp.z_B, z[-1])
+        breaking = search(plateau, gas, Z, horizon(plateau, USEFUL_BUCKETS))
         return bool(breaking), bool(breaking and inject(plateau, gas, breaking, z[-1]).trapped)
 
-    works, factor = None, 4 * length / plateau.Delta_M  # any shorter acts as a step
+    factor = 4 * length / plateau.Delta_M  # any shorter ramp acts as a step
+    works = None
     while factor > 1:
         breaks, traps = outcome(factor)
         if not breaks:
             break
-        works, factor = factor if traps else works, factor / 1.5
+        if traps:
+            works = factor
+        factor /= _STEEPENING_STEP
     if works is None:
         return None
-    fails = max(works / 1.5, 1.0)
-    for _ in range(4):
-        middle = math.sqrt(works * fails)
-        works, fails = (middle, fails) if outcome(middle)[1] else (works, middle)
+    fails = max(works / _STEEPENING_STEP, 1.0)
+    works, _ = boundary_in_ratio(lambda x: outcome(x)[1], works, fails, _STEEPENING_PRECISION)
     return works
 
 
@@ -216,14 +250,16 @@ def _breakings_on_the_way(
     main: Downramp | None,
 ) -> tuple[Breaking | None, Breaking | None]:
     """Return the first breaking at an abrupt edge, and on the rise to the main downramp."""
-    before, start, edge = horizon(plateau), profile.start, None
+    before = horizon(plateau)
+    start = profile.start
+    edge = None
     stop = (
         first_downramp_sheet(plateau, profile, main.ramp.z_B, main.ramp.z_s)
         if main
         else profile.z[-1]
     )
-    if profile.nu[0] > 0.01 * profile.nu.max():
-        start += 1.05 * wake(plateau.pulse, profile.nu[0]).Delta_M  # these swing out of the plasma
+    if profile.nu[0] > _ABRUPT * profile.nu.max():
+        start += _BEYOND_SWING * wake(plateau.pulse, profile.nu[0]).Delta_M
         edge = search(plateau, gas, upramp_sheets(plateau, profile, profile.start, start), before)
     for other in downramps:
         if main and other.ramp.z_s < main.ramp.z_B:
@@ -235,10 +271,13 @@ def _breakings_on_the_way(
 
 def _doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> list[str]:
     """Say where the answer may come from a measurement's noise or sampling, not from the gas."""
-    pulse, profile, main, found = result.pulse, result.profile, result.downramp, []
+    pulse = result.pulse
+    profile = result.profile
+    main = result.downramp
+    found = []
     cure = "Trust what does not change with --smooth (smooth= in read_profile)."
     noise = relative_noise(profile)
-    if noise > 1e-3 and (result.Z_b is not None or result.upramp_breaking):
+    if noise > NOISY and (result.Z_b is not None or result.upramp_breaking):
         text = (
             f"The breaking may be noise: the density scatters by {100 * noise:.2g} % of its peak."
         )
@@ -248,7 +287,7 @@ def _doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> list[str]:
         found.append(f"{text} {cure}")
     elif main and main.breaking:
         drop = main.ramp.nu_B - main.ramp.nu
-        if (alike := sum(ramp.nu_B - ramp.nu > drop / 10 for ramp in ramps)) >= 8:
+        if (alike := sum(ramp.nu_B - ramp.nu > drop / 10 for ramp in ramps)) >= CROWD:
             found.append(
                 f"The breaking may be noise: the density has {alike} downramps at least a tenth "
                 f"as deep as the main one. {cure}"
@@ -262,62 +301,4 @@ def _doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> list[str]:
         )
     if len(ramps) > _MOST_RAMPS:
         found.append(f"Only the {_MOST_RAMPS} deepest of {len(ramps)} downramps were solved.")
-    return found
-
-
-def _findings(result: Evaluation) -> list[str]:
-    """Put into words what went wrong, or needs care."""
-    main, um, found = result.downramp, result.pulse.scale.um, []
-    if edge := result.edge_breaking:
-        found.append(
-            f"The plasma starts abruptly, so the wave breaks at its edge, at ξ = {edge.xi:.1f} λ. "
-            "This is apart from the downramps, and a real, gradual edge may not do it."
-        )
-    if main is None:
-        return [*found, "Nothing is injected: the profile has no downramp."]
-    if not result.trapped:
-        found.append(f"Nothing is trapped by the main downramp's first breaking: {main.verdict}.")
-        found += [
-            f"The downramp at z = {number(other.ramp.z_B * um, 'µm')} does trap electrons."
-            for other in result.downramps
-            if other.trapped
-        ][:1]
-    if (
-        main.breaking is None
-        and (limit := result.validity.z_limit) is not None
-        and limit < main.ramp.z_B
-    ):
-        found.append(
-            f"The frozen pulse holds only to z = {number(limit * um, 'µm', 5)}, before the main "
-            "downramp starts. The pulse that arrives there is no longer the one that you gave."
-        )
-    if (breaking := main.breaking) is None or main.plateau is None:
-        return found
-    if breaking.during_pulse:
-        found.append(
-            f"The wave breaks while {breaking.pulse_to_come:.0%} of the pulse is still to come, "
-            "so the injected electrons also feel the laser."
-        )
-    if result.trapped and result.F > 1.001 * result.F_max:
-        found.append(
-            "F exceeds F_max, the peak field behind the pulse, because these electrons sit in the "
-            "pulse's tail, which has yet to take some energy back from the wake."
-        )
-    if (upramp := result.upramp_breaking) and upramp.xi < breaking.xi:
-        found.append(
-            f"The upramp breaks first, at ξ = {upramp.xi:.1f} λ against {breaking.xi:.1f} λ on the "
-            "downramp, and its electrons may disturb the injection. Lengthen the upramp."
-        )
-    if breaking.k > _USEFUL_BUCKETS + 1:
-        found.append(
-            f"The wave breaks only in bucket {breaking.k}. So far "
-            "behind the pulse a real wake is less regular than the model's."
-        )
-    reach = main.ramp.z_s + 3 * main.plateau.xi_H
-    stretch = np.linspace(main.ramp.z_s, max(reach, result.validity.z_limit or reach), 1000)
-    if result.trapped and abs(result.profile(stretch) / main.ramp.nu - 1).max() > 0.02:
-        found.append(
-            "The density does not stay level after the downramp. δs and F are those for a plateau "
-            "at the density of its foot; the energies follow the true profile."
-        )
     return found

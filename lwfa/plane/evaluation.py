@@ -23,6 +23,8 @@ from .validity import Validity
 from .verdict import Verdict, judge
 
 _LISTED = 20  # downramps in a table
+_RIPPLE = 0.05  # the share of the density that a ripple falls by, at most
+_FEW_RIPPLES = 3  # so many are still listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +59,10 @@ class Downramp:
     @property
     def verdict(self) -> str:
         """What the ramp does, in words."""
-        doubt = "it is a jump in the last row, and may be an artefact; if real, "
-        return doubt * self.ramp.last_row_only + self._outcome()
+        if self.ramp.last_row_only:
+            doubt = "it is a jump in the last row, and may be an artefact"
+            return f"{doubt}; if real, {self._outcome()}"
+        return self._outcome()
 
     def _outcome(self) -> str:
         if self.plateau is None:
@@ -82,7 +86,8 @@ class Downramp:
         return f"{text}; no steeper ramp of this height injects, so it needs a larger drop or a0"
 
     def _summary(self, pulse: Pulse) -> dict[str, Any]:
-        scale, F = pulse.scale, self.injection.F if self.injection else None
+        scale = pulse.scale
+        F = self.injection.F if self.injection else None
         return {
             "z_B_um": self.ramp.z_B * scale.um,
             "z_s_um": self.ramp.z_s * scale.um,
@@ -111,6 +116,8 @@ class Evaluation(Tabular):
 
     Attributes
     ----------
+    pulse, profile
+        The laser and the gas.
     plateau
         The wake on the plateau behind the main downramp.
     downramps, downramp
@@ -163,14 +170,24 @@ class Evaluation(Tabular):
         return judge(self.plateau, self.profile, self.validity, main)
 
     def trajectory(self, ct: float) -> Trajectory:
-        """Return the worldline of the sheet Z_b up to a time ct, in λ.
+        """Return the worldline of the sheet Z_b.
 
         Warns with `ValidityWarning` if it goes past ``validity.z_limit``.
+
+        Parameters
+        ----------
+        ct
+            Its end, in λ, counted from when the pulse reaches the gas.
+
+        Returns
+        -------
+        Trajectory
         """
         return self._path_with_warning(positive(ct, "ct"))
 
     def _path_with_warning(self, ct: float) -> Trajectory:
-        path, limit = self._path(ct), self.validity.z_limit
+        path = self._path(ct)
+        limit = self.validity.z_limit
         if limit is not None and np.interp(ct, path.ct, path.z) > limit:
             warnings.warn(
                 f"The frozen pulse holds only to z = {number(limit, 'λ', 3)}; the energy beyond "
@@ -181,7 +198,18 @@ class Evaluation(Tabular):
         return path
 
     def u_z(self, ct: ArrayLike) -> Array:
-        """Return the momentum of the sheet Z_b at times ct (in λ); NaN once it leaves the wake."""
+        """Return the momentum of the sheet Z_b.
+
+        Parameters
+        ----------
+        ct
+            Times, in λ, counted from when the pulse reaches the gas.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mc; NaN once it has left the wake.
+        """
         times = coordinates(ct, "ct").reshape(np.shape(ct))
         path = self._path_with_warning(max(times.max(), 1e-9))
         return np.interp(times, path.ct, path.u_z, left=0.0, right=np.nan)
@@ -202,7 +230,9 @@ class Evaluation(Tabular):
 
     def summary(self) -> dict[str, Any]:
         """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``."""
-        scale, limits, main = self.pulse.scale, self.validity, self.downramp
+        scale = self.pulse.scale
+        limits = self.validity
+        main = self.downramp
         names = "nu", "Z_b", "xi_b", "k1", "xi_0", "delta_s", "xi_f", "F", "F_max", "trapped"
         shape = {n: getattr(main.ramp, n) if main else None for n in ("nu_B", "z_B", "z_s")}
         lengths = "z_M", "z_dp", "z_limit", "smallest_waist", "rayleigh_length"
@@ -234,10 +264,12 @@ class Evaluation(Tabular):
 
     def downramp_table(self) -> Table:
         """List the downramps with what each does, in lab units; of very many, the steepest."""
-        scale, limit = self.pulse.scale, self.validity.z_limit
+        scale = self.pulse.scale
+        limit = self.validity.z_limit
         listed = sorted(self.downramps, key=lambda d: (d is not self.downramp, -d.ramp.steepness))
-        idle = [d for d in listed[1:] if d.breaking is None and d.ramp.nu > 0.95 * d.ramp.nu_B]
-        ripples = idle if len(idle) > 3 else []  # what smoothing leaves of noise
+        shallow = [d for d in listed[1:] if d.ramp.nu > (1 - _RIPPLE) * d.ramp.nu_B]
+        idle = [d for d in shallow if d.breaking is None]
+        ripples = idle if len(idle) > _FEW_RIPPLES else []  # what smoothing leaves of noise
         listed = [d for d in listed if d not in ripples]
         rows = [
             (
@@ -261,7 +293,9 @@ class Evaluation(Tabular):
         return f"Pulse: {self.pulse.describe()}"
 
     def _rows(self) -> Iterable[Row]:
-        scale, main, limits = self.pulse.scale, self.downramp, self.validity
+        scale = self.pulse.scale
+        main = self.downramp
+        limits = self.validity
 
         def length(value: float | None, digits: int = 3) -> tuple[str, str]:
             return number(_times(value, scale.um), "µm", digits), number(value, "λ", digits)

@@ -125,7 +125,15 @@ def inject(plateau: Wake, gas: Array, breaking: Breaking, z_s: float) -> Injecti
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """An electron's worldline, as arrays in model units: ``ct``, ``xi``, ``z``, ``s``, ``u_z``."""
+    """An electron's worldline, as arrays in model units.
+
+    Attributes
+    ----------
+    ct, xi, z
+        The time, ξ and the position, in λ.
+    s, u_z
+        γ − u_z and the momentum, in mc.
+    """
 
     ct: Array = field(repr=False)
     xi: Array = field(repr=False)
@@ -139,7 +147,18 @@ class Trajectory:
         return self.u_z + self.s
 
     def energy_at(self, z: float) -> float:
-        """Return γ − 1 when the electron first reaches z; NaN if it does not."""
+        """Return γ − 1 when the electron first reaches z.
+
+        Parameters
+        ----------
+        z
+            A position, in λ.
+
+        Returns
+        -------
+        float
+            In mc²; NaN if it does not get there.
+        """
         return float(np.interp(z, np.maximum.accumulate(self.z), self.gamma, right=np.nan) - 1)
 
 
@@ -147,7 +166,8 @@ def _trajectory(
     typical: Wake, profile: Profile, rows: Array, ct: float, leading: bool
 ) -> Trajectory:
     """Carry on from the last of some rows of ξ, z, s and Z_e, to a time or out of the wake."""
-    gas, t_end = gas_table(profile), ct + profile.start
+    gas = gas_table(profile)
+    t_end = ct + profile.start
     xi_end = max(horizon(typical), rows[-1, 0]) + typical.xi_H
     flat_from = profile.z[-1] + 2 * typical.Delta_M
     # On the last plateau all sheets are alike, and a few of them do.
@@ -163,7 +183,8 @@ def _trajectory(
 
 def first_sheet(typical: Wake, profile: Profile, breaking: Breaking, ct: float) -> Trajectory:
     """Return the whole worldline of the sheet that breaks first, through the true profile."""
-    xi, Z = np.linspace(0, breaking.xi, 600), np.array([breaking.Z])
+    xi = np.linspace(0, breaking.xi, 600)
+    Z = np.array([breaking.Z])
     Delta, s = states(typical.pulse, gas_table(profile), Z, xi)[:2, 0]
     return _trajectory(typical, profile, np.c_[xi, Z + Delta, s, Z + 0 * xi], ct, leading=True)
 
@@ -171,12 +192,29 @@ def first_sheet(typical: Wake, profile: Profile, breaking: Breaking, ct: float) 
 def follow_test_electron(
     pulse: Pulse, profile: Profile, *, xi: float, z: float, s: float, ct: float
 ) -> Trajectory:
-    """Follow an electron placed in the unbroken wave at (ξ, z) with a given s, up to a time ct.
+    """Follow an electron that is placed in the unbroken wave, and does not act on it.
 
-    All are in model units. The path ends early if the electron drops behind the 12th bucket.
+    With Z_e the sheet of the wave that is at its place, it obeys the paper's eq. 46:
+
+        z′ = (1 + v)/2s² − 1/2,    s′ = K[N(z) − N(Z_e)].
+
+    Parameters
+    ----------
+    pulse, profile
+        The laser and the gas.
+    xi, z, s
+        Its start: ξ and z in λ, and γ − u_z.
+    ct
+        The time at which to stop, in λ. It stops sooner if it drops behind the 12th bucket.
+
+    Returns
+    -------
+    Trajectory
     """
     profile = profile.for_pulse(pulse)
-    xi, z, s = positive(xi, "xi"), finite(z, "z"), positive(s, "s")
+    xi = positive(xi, "xi")
+    z = finite(z, "z")
+    s = positive(s, "s")
     typical = wake(pulse, max(float(profile(z)), profile.nu.max() / 3))
     return _trajectory(
         typical, profile, np.array([[xi, z, s, z]]), positive(ct, "ct"), leading=False

@@ -13,6 +13,10 @@ from ..pulse import Pulse
 from ..units import Array, K, finite
 from .sheets import gas_table, states
 
+_NEIGHBOUR = 1e-3  # of the pulse's FWHM: the distance to the sheets that give dξ_H/dZ
+_QUADRATURE_POINTS = 96
+_ESCAPED = 1e9  # in λ
+
 
 @dataclass(frozen=True, eq=False)
 class Orbit(Tabular):
@@ -20,6 +24,8 @@ class Orbit(Tabular):
 
     Attributes
     ----------
+    Z
+        Where the sheet starts.
     h, xi_H
         Its energy γ + U(Δ), and its period.
     Delta_m, Delta_M
@@ -52,19 +58,34 @@ class Orbit(Tabular):
 def orbit(pulse: Pulse, profile: Profile, Z: float) -> Orbit:
     """Return h(Z), ξ_H(Z) and Φ(Z), from the paper's quadrature over the sheet's potential well.
 
-    The values are NaN for a sheet with no ions behind it, which never comes back.
+    With γ = h − U(Δ), the period is ξ_H = 2∫γ dΔ/√(γ² − 1) between the turning points (eq. 28).
+
+    Parameters
+    ----------
+    pulse, profile
+        The laser and the gas.
+    Z
+        Where the sheet starts, in λ.
+
+    Returns
+    -------
+    Orbit
+        Its values are NaN for a sheet with no ions behind it, which never comes back.
     """
     from scipy.optimize import brentq
 
-    profile, Z = profile.for_pulse(pulse), finite(Z, "Z")
-    gas, nu_home = gas_table(profile), float(profile(Z))
+    profile = profile.for_pulse(pulse)
+    Z = finite(Z, "Z")
+    gas = gas_table(profile)
+    nu_home = float(profile(Z))
     if nu_home == 0 or profile.start >= Z:
         return Orbit(Z, *[math.nan] * 6)
-    step = min(1e-3 * pulse.peak_width, (Z - profile.start) / 2)
+    step = min(_NEIGHBOUR * pulse.peak_width, (Z - profile.start) / 2)
     labels = Z + step * np.array([0.0, -1.0, 1.0])
     Deltas, ss = states(pulse, gas, labels, np.array([pulse.length]))[:2, :, 0]
-    theta, weights = np.polynomial.legendre.leggauss(96)
-    theta, weights = theta * math.pi / 2, weights * math.pi / 2
+    theta, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
+    theta = theta * math.pi / 2
+    weights = weights * math.pi / 2
 
     def solve(label: float, Delta: float, s: float) -> tuple[float, float, float, float]:
         gain = (s - 1) ** 2 / (2 * s) + float(_potential(profile, label, Delta))
@@ -72,11 +93,12 @@ def orbit(pulse: Pulse, profile: Profile, Z: float) -> Orbit:
         def turning_point(reach: float) -> float:
             while _potential(profile, label, reach) < gain:
                 reach *= 2
-                if abs(reach) > 1e9:
+                if abs(reach) > _ESCAPED:
                     return math.nan
             return float(brentq(lambda x: _potential(profile, label, x) - gain, 0, reach))
 
-        low, high = turning_point(-step), turning_point(step)
+        low = turning_point(-step)
+        high = turning_point(step)
         # Δ = middle + half·sin θ removes the square-root singularities at both ends.
         Delta_at = (high + low) / 2 + (high - low) / 2 * np.sin(theta)
         kinetic = gain - _potential(profile, label, Delta_at)

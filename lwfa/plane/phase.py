@@ -58,7 +58,8 @@ def _crest_speed(pulse: Pulse, profile: Profile, Z: float, bucket: int) -> float
     nu = float(profile(Z))
     if not 0 < nu < 1:
         return math.nan
-    gas, sheet = gas_table(profile), np.array([Z])
+    gas = gas_table(profile)
+    sheet = np.array([Z])
     xi = np.linspace(pulse.xi_peak, horizon(wake(pulse, nu), bucket + 1), _SAMPLES * (bucket + 1))
     Delta = states(pulse, gas, sheet, xi)[0, 0]
 

@@ -8,11 +8,19 @@ from .._table import number
 from ..density import Profile
 from ..pulse import Pulse
 from ..units import Array
-from ._noise import averaged, broken_line, ends_abruptly, noise_level
+from ._noise import EVEN, averaged, broken_line, ends_abruptly, noise_level
 
 _SMALLEST_DROP = 0.01  # of the density at the top
 _VACUUM = 0.02  # of the profile's highest density
 _CLEAN = 1e-6  # noise below this share of the highest density is rounding
+CROWD = 8  # so many ramps are more likely ripples than features of a jet
+_THIN = 3  # in vacuums: gas so thin holds no ramp...
+_NEARLY_OUT = 10  # ...and a ramp that ends in so thin a gas may be a piece of the way out
+_MINOR = 0.4  # of the highest density: a ramp that starts lower is on the jet's flank
+_CELLS_IN_PULSE = 20  # to its FWHM. No sheet resolves finer ones
+_SHOULDER = 50  # a slope so many times flatter than a ramp's steepest ends it...
+_LONG_SHOULDER = 8  # ...as does one so many times flatter, if it is long and deep
+_MOST_OF_FALL = 0.45  # in one step of a table: the ramp is not resolved
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,7 @@ def trend(profile: Profile) -> Profile:
 
 def at_wave_scale(pulse: Pulse, profile: Profile) -> Profile:
     """Average noisy rows that lie far closer than a sheet swings; the solver would visit each."""
-    cell = pulse.peak_width / 20
+    cell = pulse.peak_width / _CELLS_IN_PULSE
     crowded = len(profile.z) > 2 * len(np.unique(np.floor(profile.z / cell))) > 40
     if not (crowded and relative_noise(profile)):
         return profile
@@ -70,7 +78,9 @@ def at_wave_scale(pulse: Pulse, profile: Profile) -> Profile:
 
 def find_ramps(pulse: Pulse, profile: Profile) -> list[Ramp]:
     """List the downramps in order of z. Of a noisy profile, they are those of its `trend`."""
-    z, nu, ramps = profile.z, profile.nu, []
+    z = profile.z
+    nu = profile.nu
+    ramps = []
     vacuum = (_VACUUM + relative_noise(profile)) * nu.max()  # clipped noise lifts a baseline
     if ends_abruptly(z, nu) and nu[-2] > nu[-1] and nu[:-1].any():
         ramps.append(_between(profile, -2, -1, vacuum, last_row_only=True))
@@ -84,15 +94,16 @@ def find_ramps(pulse: Pulse, profile: Profile) -> list[Ramp]:
     runs = list(zip(starts[deep].tolist(), stops[deep].tolist(), strict=True))
     while runs:
         start, stop = runs.pop()
-        if nu[start] <= 3 * vacuum or nu[stop] >= (1 - _SMALLEST_DROP) * nu[start]:
+        if nu[start] <= _THIN * vacuum or nu[stop] >= (1 - _SMALLEST_DROP) * nu[start]:
             continue
         rows_in_run = slice(start, stop + 1)
         top, foot = _steepest_ramp(z[rows_in_run], nu[rows_in_run], 10 * pulse.peak_width)
-        top, foot = start + top, start + foot
-        if nu[top] > 3 * vacuum and nu[foot] < (1 - _SMALLEST_DROP) * nu[top]:
+        top = start + top
+        foot = start + foot
+        if nu[top] > _THIN * vacuum and nu[foot] < (1 - _SMALLEST_DROP) * nu[top]:
             ramps.append(_between(line, top, foot, vacuum))
         runs += [(start, top), (foot, stop)]
-    if len(ramps) >= 8:
+    if len(ramps) >= CROWD:
         deepest = max((r.nu_B - r.nu for r in ramps if not r.incidental), default=0)
         ramps = [replace(r, minor=True) if _is_ripple(line, r, deepest) else r for r in ramps]
     return sorted(ramps, key=lambda ramp: ramp.z_B)
@@ -101,10 +112,13 @@ def find_ramps(pulse: Pulse, profile: Profile) -> list[Ramp]:
 def _between(
     line: Profile, top: int, foot: int, vacuum: float, last_row_only: bool = False
 ) -> Ramp:
-    (z_B, z_s), (nu_B, nu) = line.z[[top, foot]].tolist(), line.nu[[top, foot]].tolist()
+    (z_B, z_s) = line.z[[top, foot]].tolist()
+    (nu_B, nu) = line.nu[[top, foot]].tolist()
     beyond = line.nu[foot : np.searchsorted(line.z, 3 * z_s - 2 * z_B)].min(initial=nu)
-    leaves = nu < vacuum or (nu < 10 * vacuum and beyond < vacuum)  # noise may split a jet's exit
-    return Ramp(z_B, z_s, nu_B, nu, bool(leaves), last_row_only, bool(nu_B < 0.4 * line.nu.max()))
+    leaves = nu < vacuum or (nu < _NEARLY_OUT * vacuum and beyond < vacuum)
+    return Ramp(
+        z_B, z_s, nu_B, nu, bool(leaves), last_row_only, bool(nu_B < _MINOR * line.nu.max())
+    )
 
 
 def _is_ripple(line: Profile, ramp: Ramp, deepest: float) -> bool:
@@ -116,8 +130,8 @@ def _is_ripple(line: Profile, ramp: Ramp, deepest: float) -> bool:
 def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
     """Return the rows at the top and the foot of the steepest ramp in a run of falling density.
 
-    A shoulder 50 times flatter ends it. So does one 8 times flatter, if that is long and deep
-    enough to be a slope of its own, as the flank of a jet is beside a shock.
+    A nearly flat shoulder ends it. So does a less flat one, if that is long and deep enough to be
+    a slope of its own, as the flank of a jet is beside a shock.
     """
     fall = -np.diff(nu) / np.diff(z)
     steepest = int(fall.argmax())
@@ -127,14 +141,15 @@ def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
         at = np.searchsorted(gentle, steepest)
         return int(gentle[at - 1] + 1), int(gentle[at])
 
-    core = extent(8)
-    length, drop = z[core[1]] - z[core[0]], nu[core[0]] - nu[core[1]]
+    core = extent(_LONG_SHOULDER)
+    length = z[core[1]] - z[core[0]]
+    drop = nu[core[0]] - nu[core[1]]
 
     def end(near: int, far: int) -> int:
         is_long = abs(z[far] - z[near]) > max(3 * length, long)
         return near if is_long and abs(nu[far] - nu[near]) > drop / 2 else far
 
-    top, foot = map(end, core, extent(50))
+    top, foot = map(end, core, extent(_SHOULDER))
     # A smooth ramp flattens out gradually: follow its tail down to the slope that comes after.
     tail = int(np.searchsorted(z, 2 * z[foot] - z[top], side="right")) - 1
     after = fall[tail] if tail < len(fall) else 0.0
@@ -146,10 +161,10 @@ def unresolved_by(profile: Profile, ramp: Ramp) -> float | None:
     first, last = np.searchsorted(profile.z, [ramp.z_B, ramp.z_s])
     around = slice(max(first - 3, 0), last + 4)
     steps = np.diff(profile.z[around])
-    if last + 2 >= len(profile.z) or len(steps) < 5 or np.ptp(steps) > 0.2 * steps.max():
+    if last + 2 >= len(profile.z) or len(steps) < 5 or np.ptp(steps) > EVEN * steps.max():
         return None  # the corners of a designed profile, which are exact
     largest = -np.diff(profile.nu[first : last + 1]).min(initial=0)
-    return float(steps.mean()) if largest > 0.45 * (ramp.nu_B - ramp.nu) else None
+    return float(steps.mean()) if largest > _MOST_OF_FALL * (ramp.nu_B - ramp.nu) else None
 
 
 def bulk_density(profile: Profile) -> float:

@@ -51,8 +51,8 @@ def drive_table(pulse: Pulse) -> _kernels.Drive:
         length=float(pulse.length),
         xi_peak=float(pulse.xi_peak),
         longest_step=float(feature / 4),
-        typical_s=typical_s,
-        typical_Delta=float(typical_s * pulse.peak_width / 4),
+        per_s=1 / typical_s,
+        per_Delta=float(4 / (typical_s * pulse.peak_width)),
     )
 
 
@@ -101,6 +101,8 @@ class Sheets(Tabular):
 
     Attributes
     ----------
+    pulse, profile
+        The laser and the gas.
     Z, xi
         Where the sheets start, and the values of ξ.
     Delta, s
@@ -172,8 +174,29 @@ class Sheets(Tabular):
 
 
 def follow_sheets(pulse: Pulse, profile: Profile, Z: ArrayLike, xi: ArrayLike) -> Sheets:
-    """Follow the sheets that start at Z, with their Jacobian, and sample them at ξ (both in λ)."""
-    profile, Z, xi = profile.for_pulse(pulse), coordinates(Z, "Z"), coordinates(xi, "xi")
+    """Follow sheets of electrons through the pulse and behind it, with their Jacobian.
+
+    They obey the paper's eq. 21 (section 2.2), with N(z) = ∫ν dz and K = 4π²:
+
+        Δ′ = (1 + v)/2s² − 1/2,    s′ = K[N(Z + Δ) − N(Z)].
+
+    Parameters
+    ----------
+    pulse, profile
+        The laser and the gas.
+    Z
+        Where the sheets start, in λ.
+    xi
+        The values of ξ = ct − z at which to sample them, in λ and in any order.
+
+    Returns
+    -------
+    Sheets
+        Arrays indexed [sheet, ξ].
+    """
+    profile = profile.for_pulse(pulse)
+    Z = coordinates(Z, "Z")
+    xi = coordinates(xi, "xi")
     return Sheets(pulse, profile, Z, xi, *states(pulse, gas_table(profile), Z, xi))
 
 
@@ -181,7 +204,13 @@ def follow_sheets(pulse: Pulse, profile: Profile, Z: ArrayLike, xi: ArrayLike) -
 class Snapshot:
     """The Eulerian fields at one time, in model units, on the sheets' own uneven grid of z.
 
-    ``n_e`` is in n_cr and ``E_z`` is eE_z λ/mc². All are NaN where sheets have crossed.
+    Attributes
+    ----------
+    ct, z
+        The time and the positions, in λ.
+    n_e, E_z, u_z
+        The density in n_cr, the field eE_z λ/mc², and the momentum in mc. These and z are NaN where
+        sheets have crossed.
     """
 
     ct: float
@@ -192,15 +221,34 @@ class Snapshot:
 
 
 def snapshot(pulse: Pulse, profile: Profile, ct: float, *, points: int = 1500) -> Snapshot:
-    """Return n_e(z), E_z(z) and u_z(z) at a time ct (in λ) after the pulse reached the plasma."""
-    profile, ct = profile.for_pulse(pulse), finite(ct, "ct")
-    drive, gas = drive_table(pulse), gas_table(profile)
+    """Return n_e(z), E_z(z) and u_z(z) at one time.
+
+    At each sheet n_e = γν(Z)/sJ and E_z = K[N(z) − N(Z)] (the paper's eqs. 33 and 19).
+
+    Parameters
+    ----------
+    pulse, profile
+        The laser and the gas.
+    ct
+        The time since the front of the pulse reached the plasma, in λ.
+    points
+        The number of sheets.
+
+    Returns
+    -------
+    Snapshot
+    """
+    profile = profile.for_pulse(pulse)
+    ct = finite(ct, "ct")
+    drive = drive_table(pulse)
+    gas = gas_table(profile)
     Z = profile.start + np.linspace(0, max(ct, 0.0) + pulse.peak_width / 2, points + 1)[1:]
     xi = np.empty(len(Z))
     rows = np.empty((len(Z), 4))
     _kernels.at_time(drive, gas, Z, ct + profile.start, TOLERANCE, xi, rows)
     Delta, s, J, _ = rows.T
-    z, gamma = Z + Delta, lorentz_factor(s, pulse.v(xi))
+    z = Z + Delta
+    gamma = lorentz_factor(s, pulse.v(xi))
     ordered = (z >= np.maximum.accumulate(z)) & (z <= np.minimum.accumulate(z[::-1])[::-1])
     valid = np.where(ordered & (J > 0), 1.0, np.nan)
     E_z = K * (profile.column(z) - profile.column(Z))

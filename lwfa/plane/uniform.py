@@ -7,6 +7,7 @@ never breaks. The pulse is frozen and moves at c, which needs ν ≪ 1.
 """
 
 import math
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,13 @@ from ..units import ELECTRON_MEV, Array, K, finite
 from . import _kernels
 from .sheets import TOLERANCE, coordinates, drive_table, gas_table, lorentz_factor, states
 
+DENSEST = 0.03  # of n_cr. A frozen pulse, and an envelope too, drops terms of this order
+
+# The grids on which ξ_f is bracketed, and then interpolated to about 10⁻⁸ of a period.
+_FIRST_GRID = 129
+_LATER_GRIDS = 17
+_ZOOMS = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Oscillation:
@@ -30,6 +38,8 @@ class Oscillation:
 
     Attributes
     ----------
+    pulse
+        The laser that drives it.
     nu
         The density n/n_cr.
     gain
@@ -85,8 +95,19 @@ class Oscillation:
         """Return the ξ of P₀ … P₃ in bucket k: the least Δ, least s, greatest Δ and greatest s.
 
         They are those of the free oscillation, so approximate where the pulse has not yet passed.
+
+        Parameters
+        ----------
+        k
+            The bucket, counted from 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            Four values of ξ, in λ, along its first axis (the paper's eqs. 29 and 30).
         """
-        quarter, swing = self.xi_H / 4, self.Delta_M
+        quarter = self.xi_H / 4
+        swing = self.Delta_M
         lapses = [0 * quarter, quarter - swing, 2 * quarter - 2 * swing, 3 * quarter - swing]
         return np.array(lapses) + self.xi_first + (k - 1) * self.xi_H
 
@@ -97,16 +118,21 @@ def oscillation(pulse: Pulse, nu: Array) -> tuple[Array, Array, Array]:
     Delta = np.zeros_like(M)
     s = np.ones_like(M)
     _kernels.cross_pulse(drive_table(pulse), M, TOLERANCE, Delta, s)
-    kinetic = (s - 1) ** 2 / (2 * s)
-    gain = np.maximum(kinetic + M * Delta**2 / 2, 1e-300)
-    m, rate = gain / (gain + 2), np.sqrt(2 / (M * (gain + 2)))
-    quarter = rate * ((gain + 2) * special.ellipe(m) - special.ellipk(m))
-    # With Δ = Δ_M sin θ, the time since P₁ is an incomplete elliptic integral of θ.
+    kinetic = (s - 1) ** 2 / (2 * s)  # γ − 1
+    gain = np.maximum(kinetic + M * Delta**2 / 2, sys.float_info.min)
+    Delta_M = np.sqrt(2 * gain / M)
+
+    # With Δ = Δ_M sin θ, the time ct since P₁ is an elliptic integral of θ (the paper's eq. 38).
+    m = gain / (gain + 2)
+    unit = np.sqrt(2 / (M * (gain + 2)))
+    quarter = unit * ((gain + 2) * special.ellipe(m) - special.ellipk(m))
     theta = np.arctan2(Delta * np.sqrt(M / 2), np.copysign(np.sqrt(kinetic), 1 - s))
-    since_P1 = rate * ((gain + 2) * special.ellipeinc(theta, m) - special.ellipkinc(theta, m))
-    xi_P3 = pulse.length - (since_P1 - Delta) + 2 * quarter
+    ct_since_P1 = unit * ((gain + 2) * special.ellipeinc(theta, m) - special.ellipkinc(theta, m))
+
+    xi_P1 = pulse.length - (ct_since_P1 - Delta)
+    xi_P3 = xi_P1 + 2 * quarter
     first_P3 = pulse.xi_peak + (xi_P3 - pulse.xi_peak) % (4 * quarter)
-    return gain, 4 * quarter, first_P3 + quarter + np.sqrt(2 * gain / M)
+    return gain, 4 * quarter, first_P3 + quarter + Delta_M
 
 
 def checked_densities(nu: ArrayLike) -> Array:
@@ -125,31 +151,96 @@ class Wake(Oscillation, Tabular):
     """The wave that a pulse leaves in a uniform plasma, in model units. Made by `wake`."""
 
     def Delta(self, xi: ArrayLike) -> Array:
-        """Return the displacement Δ(ξ)."""
+        """Return the displacement Δ(ξ).
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ.
+
+        Returns
+        -------
+        numpy.ndarray
+            In λ.
+        """
         return self._state(xi)[0]
 
     def s(self, xi: ArrayLike) -> Array:
-        """Return s(ξ) = γ − u_z."""
+        """Return s(ξ) = γ − u_z.
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ.
+
+        Returns
+        -------
+        numpy.ndarray
+            In mc.
+        """
         return self._state(xi)[1]
 
     def u_z(self, xi: ArrayLike) -> Array:
-        """Return the longitudinal momentum, in mc."""
+        """Return the longitudinal momentum, in mc.
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ.
+
+        Returns
+        -------
+        numpy.ndarray
+            (1 + v − s²)/2s, in mc.
+        """
         s = self.s(xi)
         return lorentz_factor(s, self.pulse.v(xi)) - s
 
     def n_e(self, xi: ArrayLike) -> Array:
-        """Return the electron density νγ/s, in n_cr."""
+        """Return the electron density νγ/s, in n_cr.
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ.
+
+        Returns
+        -------
+        numpy.ndarray
+            In n_cr (the paper's eq. 37).
+        """
         s = self.s(xi)
         return self.nu * lorentz_factor(s, self.pulse.v(xi)) / s
 
     def E_z(self, xi: ArrayLike) -> Array:
-        """Return the field MΔ, as eE_z λ/mc². Electrons gain where it is negative."""
+        """Return the field MΔ, as eE_z λ/mc². Electrons gain where it is negative.
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ.
+
+        Returns
+        -------
+        numpy.ndarray
+            The gain of γ per λ is its negative.
+        """
         return K * self.nu * self.Delta(xi)
 
     def F(self, delta_s: ArrayLike) -> Array:
         """Return the gain of γ per λ of an electron injected with δs; NaN if it is not trapped.
 
         The electron ends where s = −δs, so F² = 2M[h − γ(−δs)], which peaks at δs = −1.
+
+        Parameters
+        ----------
+        delta_s
+            δs, the electron's s less that of the wave at its place (the paper's eq. 52).
+
+        Returns
+        -------
+        numpy.ndarray
+            F, in γ ≈ F z/λ (eq. 50).
         """
         s = -np.asarray(delta_s, dtype=float)
         s = np.where((self.s_m <= s) & (s <= self.s_M), s, np.nan)
@@ -159,25 +250,38 @@ class Wake(Oscillation, Tabular):
         """Return the ξ that an electron injected at ξ₀ with δs ends at; None if it is not trapped.
 
         On a plateau its s is s(ξ) + δs, and it reaches the speed of light where that vanishes.
+
+        Parameters
+        ----------
+        xi_0
+            The ξ at which it is on the plateau, in λ.
+        delta_s
+            δs. It is trapped if δs < −s_m (the paper's eq. 48).
+
+        Returns
+        -------
+        float or None
+            In λ.
         """
         if not delta_s < -self.s_m:  # the trapping condition
             return None
-        xi = np.linspace(xi_0, max(xi_0, self.pulse.length) + self.xi_H, 129)
-        lowest = self.turning_points()[1] + self.xi_H * np.arange(
-            (xi[-1] - self.xi_first) // self.xi_H + 1
-        )
-        xi = np.union1d(xi, lowest[lowest > xi_0])  # a barely trapped electron ends at these
-        for _ in range(3):
+        end = max(xi_0, self.pulse.length) + self.xi_H
+        # A barely trapped electron ends where s is least, so the first grid has those places.
+        periods = np.arange((end - self.xi_first) // self.xi_H + 1)
+        least_s = self.turning_points()[1] + periods * self.xi_H
+        xi = np.union1d(np.linspace(xi_0, end, _FIRST_GRID), least_s[least_s > xi_0])
+        for _ in range(_ZOOMS):
             s = self.s(xi) + delta_s
-            last = int(np.argmax(s <= 0) if s.min() <= 0 else s.argmin())
-            bracket, values = xi[[last, max(last - 1, 0)]], s[[last, max(last - 1, 0)]]
-            xi = np.linspace(bracket[1], bracket[0], 17)
-        return float(np.interp(0.0, values, bracket))
+            after = int(np.argmax(s <= 0) if s.min() <= 0 else s.argmin())
+            before = max(after - 1, 0)
+            root = np.interp(0.0, s[[after, before]], xi[[after, before]])
+            xi = np.linspace(xi[before], xi[after], _LATER_GRIDS)
+        return float(root)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What limits this result."""
-        if self.nu < 0.03:
+        if self.nu < DENSEST:
             return self.pulse.warnings
         return (
             *self.pulse.warnings,
@@ -186,7 +290,8 @@ class Wake(Oscillation, Tabular):
         )
 
     def _state(self, xi: ArrayLike) -> Array:
-        flat, l = coordinates(xi, "xi"), self.pulse.length
+        flat = coordinates(xi, "xi")
+        l = self.pulse.length
         folded = np.where(flat > l, l + (flat - l) % self.xi_H, flat)
         endless = Profile(np.array([-self.xi_H - l]), np.array([self.nu]))
         both = states(self.pulse, gas_table(endless), np.zeros(1), folded)[:2, 0]
@@ -210,6 +315,22 @@ class Wake(Oscillation, Tabular):
 
 def wake(pulse: Pulse, nu: float) -> Wake:
     """Solve the wave behind a pulse in a uniform plasma of density ν = n/n_cr.
+
+    Every sheet obeys the paper's eq. 35 (section 2.3), with M = 4π²ν and lengths in λ:
+
+        Δ′ = (1 + v)/2s² − 1/2,    s′ = MΔ.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+    nu
+        The density, ν = n/n_cr.
+
+    Returns
+    -------
+    Wake
+        Its energy ``h``, period ``xi_H`` and peak field ``F_max``, and its motion against ξ.
 
     Examples
     --------

@@ -18,7 +18,16 @@ from .uniform import Wake, oscillation, resonant_density, wake
 
 DEPLETED = 0.05  # the share of the pulse's energy lost at z_dp, the paper's δ
 RESHAPED = 0.07  # ∫|V_a − v_a| / ∫v_a at z_M; about what the paper accepts by eye
-MUCH = 3.0  # what we take "≫" to mean for the waist and the Rayleigh length
+FAR_GREATER = 3.0  # what we take the "≫" of the paper's eq. 53 to mean
+_QUIVERS = 10  # sideways, that the undisturbed core of the beam must hold
+_PASSED = 0.95  # of an essentially short pulse, by the time that s falls below 1
+_RIPPLE = 0.15  # of the swing of s. A pre-pulse dips s below 1 by less
+_OVERLONG = 3.7  # the density over the resonant one, past which the first resonance has ended
+_CELLS_IN_CYCLE = 24  # for the back-reaction, which resolves the carrier
+_CHEAP_WIDTH = 20  # in λ. A longer pulse is scaled down to this for its z_M...
+_CHEAP_DENSITY = 0.01  # ...while that leaves the plasma as dilute as this
+_Z_M_PRECISION = 0.02
+_LARGEST_CORRECTION = 5  # the factor by which a guess at z_M changes in one step
 
 
 def _energy_lost(pulse: Pulse, profile: Profile) -> tuple[Array, Array, float]:
@@ -31,14 +40,42 @@ def _energy_lost(pulse: Pulse, profile: Profile) -> tuple[Array, Array, float]:
 
 
 def depletion(pulse: Pulse, profile: Profile, z: ArrayLike) -> Array:
-    """Return the share of its energy that the pulse has left in the wake by z: ∫ν(h−1)dz/∫v dξ."""
+    """Return the share of its energy that the pulse has left in the wake by z: ∫ν(h−1)dz/∫v dξ.
+
+    Parameters
+    ----------
+    pulse, profile
+        The laser and the gas.
+    z
+        Positions, in λ.
+
+    Returns
+    -------
+    numpy.ndarray
+        From 0 to 1 while the pulse stays frozen (the paper's eqs. 40 and 41).
+    """
     rows, lost, rate = _energy_lost(pulse, profile.for_pulse(pulse))
     at = coordinates(z, "z").reshape(np.shape(z))
     return np.interp(at, rows, lost) + rate * np.maximum(at - rows[-1], 0)
 
 
 def depletion_length(pulse: Pulse, nu: float, share: float = DEPLETED) -> float:
-    """Return z_dp, the length of uniform plasma (in λ) that takes a share of the pulse's energy."""
+    """Return z_dp = δ ∫v dξ/ν(h − 1), the length of uniform plasma that takes a share δ (eq. 42).
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+    nu
+        The density, ν = n/n_cr.
+    share
+        The share δ of the pulse's energy.
+
+    Returns
+    -------
+    float
+        In λ.
+    """
     return float(positive(share, "share") * pulse.v_integral / (nu * wake(pulse, nu).gain))
 
 
@@ -47,7 +84,7 @@ class _BackReaction:
 
     def __init__(self, plasma: Wake) -> None:
         pulse = plasma.pulse
-        cells = math.ceil(24 * pulse.length)
+        cells = math.ceil(_CELLS_IN_CYCLE * pulse.length)
         self.y = np.linspace(0, pulse.length, cells + 1)
         coarse = np.linspace(0, pulse.length, min(cells, 400) + 1)
         rate = K * plasma.nu / 4 / plasma.s(coarse)
@@ -76,11 +113,28 @@ def back_reaction(pulse: Pulse, nu: float, xi: ArrayLike, xi_plus: float) -> NDA
 
     Its field is a_x = Re(â exp(−2πiξ)), for 0 ≤ ξ ≤ l. This is first order in the back-reaction:
     the plasma that acts on the pulse is the one that the frozen pulse would make.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+    nu
+        The density, ν = n/n_cr.
+    xi
+        ξ = ct − z, in λ.
+    xi_plus
+        ξ₊, in λ.
+
+    Returns
+    -------
+    numpy.ndarray
+        Complex, and zero outside the pulse (the paper's section 2.4).
     """
     solution = _BackReaction(wake(pulse, nu))
     nodes = np.unique(np.linspace(0, len(solution.y) - 1, 500).round().astype(int))
     envelope = solution.envelope(nodes, max(finite(xi_plus, "xi_plus"), 1e-9))
-    at, y = np.asarray(xi, dtype=float), solution.y[nodes]
+    at = np.asarray(xi, dtype=float)
+    y = solution.y[nodes]
     return np.interp(at, y, envelope, left=0, right=0)
 
 
@@ -88,9 +142,21 @@ def frozen_length(pulse: Pulse, nu: float) -> float:
     """Return z_M, the length of uniform plasma (in λ) that reshapes the pulse by 7 %.
 
     The measure is ∫|V_a − v_a| dξ / ∫v_a dξ, with V_a from `back_reaction`.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+    nu
+        The density, ν = n/n_cr.
+
+    Returns
+    -------
+    float
+        In λ (the paper's section 2.4).
     """
     # Slipping goes as l′/ν, so a shorter pulse in a denser plasma gives the answer cheaply.
-    shrink = max(min(pulse.peak_width / 20, (0.01 / nu) ** 0.5), 1.0)
+    shrink = max(min(pulse.peak_width / _CHEAP_WIDTH, (_CHEAP_DENSITY / nu) ** 0.5), 1.0)
     short = pulse if shrink == 1 else pulse.scaled(duration=1 / shrink)
     solution = _BackReaction(wake(short, nu * shrink**2))
     count = min(8 * math.ceil(short.length / short.peak_width), 200)
@@ -99,9 +165,10 @@ def frozen_length(pulse: Pulse, nu: float) -> float:
     z = 2 * RESHAPED * short.peak_width / (nu * shrink**2)
     for _ in range(12):  # the change is nearly proportional to z
         after = abs(solution.envelope(nodes, 2 * z)) ** 2
-        factor = np.clip(RESHAPED * before.sum() / abs(after - before).sum(), 0.2, 5)
+        reshaped = abs(after - before).sum() / before.sum()
+        factor = np.clip(RESHAPED / reshaped, 1 / _LARGEST_CORRECTION, _LARGEST_CORRECTION)
         z *= factor
-        if abs(factor - 1) < 0.02:
+        if abs(factor - 1) < _Z_M_PRECISION:
             break
     return float(z * shrink**3)
 
@@ -112,6 +179,8 @@ class Validity(Tabular):
 
     Attributes
     ----------
+    pulse
+        The laser.
     z_M, z_dp
         The positions by which the pulse is reshaped by 7 %, and has lost 5 % of its energy;
         None if the plasma ends first.
@@ -124,6 +193,8 @@ class Validity(Tabular):
         The first of z_M, z_dp and, if the pulse has a waist, a third of the Rayleigh length.
     pulse_passed
         The share of the pulse that has passed the densest plasma when s first falls below 1.
+    warnings
+        Where the pulse is too long, or has changed by the time that the wave breaks.
     """
 
     pulse: Pulse
@@ -138,7 +209,7 @@ class Validity(Tabular):
     @property
     def essentially_short(self) -> bool:
         """Whether s ≥ 1 until 95 % of the pulse has passed. The paper asks it of all of it."""
-        return self.pulse_passed >= 0.95
+        return self.pulse_passed >= _PASSED
 
     def _title(self) -> str:
         return "Limits of the plane model"
@@ -170,32 +241,35 @@ def where_column_reaches(profile: Profile, column: float) -> float | None:
 
 def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Validity:
     """Collect the limits. We take the pulse to change with the column of plasma it crosses."""
-    pulse, um = plateau.pulse, plateau.pulse.scale.um
+    pulse = plateau.pulse
+    um = plateau.pulse.scale.um
     z, lost, loss_rate = _energy_lost(pulse, profile)
     z_dp = _where_reached(z, lost, loss_rate, DEPLETED)
     column = plateau.nu * frozen_length(pulse, plateau.nu)
     z_M = where_column_reaches(profile, column)
 
     lag = (breaking.xi if breaking else plateau.xi_first) - pulse.xi_peak
-    smallest_waist = MUCH * max(lag, 10 * pulse.a0 * plateau.s_M / (2 * math.pi), plateau.nu**-0.5)
+    quiver = pulse.a0 * plateau.s_M / (2 * math.pi)
+    plasma_wavelength = 1 / math.sqrt(plateau.nu)
+    smallest_waist = FAR_GREATER * max(lag, _QUIVERS * quiver, plasma_wavelength)
     rayleigh_length = math.pi * (pulse.waist or smallest_waist) ** 2
     focus = profile.start if pulse.focus is None else pulse.focus
-    diffracted = focus + rayleigh_length / MUCH if pulse.waist else None
+    diffracted = focus + rayleigh_length / FAR_GREATER if pulse.waist else None
     z_limit = min((z for z in (z_M, z_dp, diffracted) if z is not None), default=None)
 
     xi = np.linspace(0, pulse.length, 257)
     s = wake(pulse, profile.nu.max()).s(xi)
-    fallen = xi[s < 1 - 0.15 * (1 - 1 / s.max())]  # not the ripple behind a pre-pulse
+    fallen = xi[s < 1 - _RIPPLE * (1 - 1 / s.max())]  # not the ripple behind a pre-pulse
     passed = 1 - pulse_to_come(pulse, fallen[0]) if len(fallen) else 1.0
 
     warnings = []
-    if passed < 0.95:
+    if passed < _PASSED:
         warnings.append(
             f"The pulse is not essentially short for the densest plasma here: only {passed:.0%} "
             "of it has passed when the electrons swing back, so its tail damps the wake."
         )
     resonant = resonant_density(pulse)
-    if plateau.nu > 3.7 * resonant or (
+    if plateau.nu > _OVERLONG * resonant or (
         plateau.nu > resonant and plateau.F_max < wake(pulse, resonant).F_max / 2
     ):
         warnings.append(

@@ -13,15 +13,14 @@ from ..density import VACUUM, Profile
 from ..pulse import Pulse
 from ..units import K
 from .ramps import Ramp, trend
-from .uniform import Wake
-from .validity import MUCH, Validity, depletion_length, where_column_reaches
+from .uniform import DENSEST, Wake
+from .validity import FAR_GREATER, Validity, depletion_length, where_column_reaches
 
 BLOWOUT_A = 2.0  # from this amplitude on, a narrow beam clears the axis of electrons
 FEWEST_CYCLES = 5.0  # in the FWHM; an envelope cannot describe a shorter pulse
 NARROWEST = 5.0  # the waist in λ, below which rays are too steep for the paraxial equation
-DENSEST = 0.03  # of n_cr; an envelope drops terms of this order
 SPENT = 0.5  # the share of its energy lost, by which the pulse is too red for an envelope
-_DENSE = 0.95  # of the highest density
+_DENSE = 0.95  # of the highest density: where a gas without a downramp has its top
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,10 @@ class Verdict(Tabular):
 
     Attributes
     ----------
+    pulse
+        The laser.
+    smallest_waist
+        The least waist for which the plane model holds, as in `Validity`.
     regime
         ``"plane"``, if there is no waist, or if it is at least ``smallest_waist`` and still
         unchanged at the downramp. Otherwise
@@ -96,7 +99,18 @@ class Verdict(Tabular):
         )
 
     def against_one_dimension(self, z: float = -math.inf) -> tuple[str, ...]:
-        """Return the warning, if there is one, for a one-dimensional result that reaches z."""
+        """Return the warning, if there is one, for a one-dimensional result that reaches z.
+
+        Parameters
+        ----------
+        z
+            How far the result reaches, in λ.
+
+        Returns
+        -------
+        tuple of str
+            One warning, or none.
+        """
         too_far = self.z_one_dimension is not None and z > self.z_one_dimension
         if self.model != "plane":
             return (self.advice,)
@@ -176,12 +190,14 @@ def place_focus(pulse: Pulse, profile: Profile, top: float) -> float:
 
 def judge(plateau: Wake, profile: Profile, limits: Validity, main: Ramp | None) -> Verdict:
     """Weigh a beam against the plateau on which it drives its wake."""
-    pulse, nu = plateau.pulse, float(plateau.nu)
+    pulse = plateau.pulse
+    nu = float(plateau.nu)
     z_B = top_of_gas(main, profile)
     focus = place_focus(pulse, profile, z_B)
     k_p = math.sqrt(K * nu)
     gas_ends = profile._last_above(VACUUM * nu)
-    regime, model = "plane", "plane"
+    regime = "plane"
+    model = "plane"
     dephasing = plateau.xi_H / nu  # half a bucket, slipping by ν/2 in each λ
     depletion = depletion_length(pulse, nu, 1.0)
     power = kp_waist = self_focusing = diffraction = None
@@ -191,18 +207,18 @@ def judge(plateau: Wake, profile: Profile, limits: Validity, main: Ramp | None) 
         power = power_ratio(pulse, nu)
         kp_waist = k_p * caustic.waist
         diffraction = caustic.rayleigh_length
-        z_one_dimension = focus + diffraction / MUCH
+        z_one_dimension = focus + diffraction / FAR_GREATER
         to_gas = focus - z_B
         a = pulse.a0 * pulse.waist / caustic.radius(to_gas)
         etched = pulse.peak_width / nu  # in a bubble, its front is lost at the rate ν
         if power > 1:
             self_focusing = diffraction / math.sqrt(power - 1)
-            narrowed = where_column_reaches(profile, nu * self_focusing / MUCH)
+            narrowed = where_column_reaches(profile, nu * self_focusing / FAR_GREATER)
             z_one_dimension = min(z_one_dimension, math.inf if narrowed is None else narrowed)
             depletion = min(depletion, self_focusing + etched)
-            if abs(to_gas) < MUCH * diffraction:
+            if abs(to_gas) < FAR_GREATER * diffraction:
                 a = max(a, 2 * power ** (1 / 3))  # in the spot that matches its bubble
-        in_focus = focus - diffraction / MUCH < z_B < z_one_dimension
+        in_focus = focus - diffraction / FAR_GREATER < z_B < z_one_dimension
         if caustic.waist < limits.smallest_waist or not in_focus:
             has_envelope = (
                 pulse.peak_width >= FEWEST_CYCLES

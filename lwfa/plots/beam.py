@@ -29,7 +29,8 @@ def _mirrored(values: Array) -> Array:
 
 
 def _draw(axes: Any, run: Simulation, values: Array, **colours: Any) -> Any:
-    r, um = _maps_of(run).r, run.pulse.scale.um
+    r = _maps_of(run).r
+    um = run.pulse.scale.um
     edge = (r[-1] + r[0]) * um
     extent = run.xi[0] * um, run.xi[-1] * um, -edge, edge
     image = axes.imshow(_mirrored(values), extent=extent, aspect="auto", **colours)
@@ -40,7 +41,8 @@ def _draw(axes: Any, run: Simulation, values: Array, **colours: Any) -> Any:
 
 def draw_electrons(axes: Any, run: Simulation) -> Any:
     """Draw the electrons, the outline of the pulse at half its intensity, and the bunch."""
-    maps, um = _maps_of(run), run.pulse.scale.um
+    maps = _maps_of(run)
+    um = run.pulse.scale.um
     norm = PowerNorm(0.7, 0, _DENSEST)
     image = _draw(axes, run, maps.n_e / run.nu, cmap="Blues", norm=norm)
     x = np.r_[-maps.r[::-1], maps.r] * um
@@ -54,7 +56,17 @@ def draw_electrons(axes: Any, run: Simulation) -> Any:
 
 @styled
 def beam_maps(run: Simulation) -> Figure:
-    """Draw the density with the bunch, the accelerating field and the pulse, across the axis."""
+    """Draw the density with the bunch, the accelerating field and the pulse, across the axis.
+
+    Parameters
+    ----------
+    run
+        A run of the model ``rz``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     maps = _maps_of(run)
     figure, (top, middle, bottom) = panels(3, height=6.8, sharex=True, sharey=True)
     density = draw_electrons(top, run)
@@ -74,7 +86,17 @@ def beam_maps(run: Simulation) -> Figure:
 
 @styled
 def density_maps(runs: Runs) -> Figure:
-    """Draw the density, the pulse's outline and the bunch of named runs, one in each row."""
+    """Draw the density, the pulse's outline and the bunch of named runs, one in each row.
+
+    Parameters
+    ----------
+    runs
+        Runs of the model ``rz``, by the names to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     named = list(named_runs(runs))
     figure, rows = panels(len(named), height=0.8 + 1.55 * len(named), sharex=True, squeeze=False)
     for (name, run, _), (axes,) in zip(named, rows, strict=True):
@@ -92,11 +114,21 @@ def beam_histories(runs: Runs) -> Figure:
     """Draw the peak a and the spot, and the bunch's charge and energy, against ct.
 
     The dashed lines are the first run's beam in vacuum.
+
+    Parameters
+    ----------
+    runs
+        Runs of the model ``rz``, by the names to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     figure, ((a, spot), (charge, energy)) = panels(2, 2, height=5, sharex=True)
     named = list(named_runs(runs))
     for name, run, colour in named:
-        history, um = run.history, run.pulse.scale.um
+        history = run.history
+        um = run.pulse.scale.um
         if not isinstance(history, BeamHistory):
             raise InputError(_ONLY_RZ)
         ct = history.ct * um

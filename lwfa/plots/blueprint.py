@@ -20,8 +20,19 @@ _ROOMY = 0.2  # of the width: a stretch with room for its length above an arrow
 
 @styled
 def blueprint(design: Design) -> Figure:
-    """Draw a design's profile in lab units, with its lengths, its densities and the focus."""
-    gas, scale = design.profile, design.pulse.scale
+    """Draw a design's profile in lab units, with its lengths, its densities and the focus.
+
+    Parameters
+    ----------
+    design
+        The design to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    gas = design.profile
+    scale = design.pulse.scale
     corners = _corners_um(design)
     is_open = gas.nu[-1] > VACUUM * design.evaluation.nu
     span = max(corners[-1] - corners[0], design.evaluation.plateau.xi_H * scale.um)
@@ -51,7 +62,9 @@ def blueprint(design: Design) -> Figure:
 
 def _corners_um(design: Design) -> list[float]:
     """Return the z at which the gas starts, the downramp starts and ends, and the gas ends."""
-    gas, main, um = design.profile, design.evaluation.downramp, design.pulse.scale.um
+    gas = design.profile
+    main = design.evaluation.downramp
+    um = design.pulse.scale.um
     if isinstance(design, BeamDesign) and "rise_um" in (jet := design.settings):
         fall = jet["fall_um"] + jet.get("second_fall_um", 0)
         lengths = 0, jet["rise_um"], fall, jet["plateau_length_um"], jet["exit_um"]
@@ -66,7 +79,8 @@ def _densities_cm3(design: Design) -> tuple[float, float]:
     if isinstance(design, BeamDesign) and "peak_cm3" in design.settings:
         return design.settings["peak_cm3"], design.settings["plateau_cm3"]
     assert design.evaluation.downramp is not None
-    ramp, cm3 = design.evaluation.downramp.ramp, design.pulse.scale.cm3
+    ramp = design.evaluation.downramp.ramp
+    cm3 = design.pulse.scale.cm3
     return ramp.nu_B * cm3, ramp.nu * cm3
 
 

@@ -29,7 +29,19 @@ from .uniform import shade_pulse
 
 @styled
 def orbits(evaluation: Evaluation, orbits: Sequence[Orbit]) -> Figure:
-    """Draw h(Z) and ξ_H(Z) under the profile, over their values in a locally uniform plasma."""
+    """Draw h(Z) and ξ_H(Z) under the profile, over their values in a locally uniform plasma.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+    orbits
+        The results of `lwfa.plane.orbit`, in order of Z.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (top, *rows) = panels(3, height=4.8, sharex=True, height_ratios=(0.7, 1, 1))
     Z = np.array([each.Z for each in orbits])
     draw_density(top, evaluation, Z[0], Z[-1])
@@ -47,8 +59,20 @@ def orbits(evaluation: Evaluation, orbits: Sequence[Orbit]) -> Figure:
 
 @styled
 def jacobian(evaluation: Evaluation) -> Figure:
-    """Draw J and σ of the sheet Z_b, and the J that pseudo-periodicity predicts from one period."""
-    pulse, gas, Z_b = evaluation.pulse, evaluation.profile, evaluation.Z_b
+    """Draw J and σ of the sheet Z_b, and the J that pseudo-periodicity predicts from one period.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    pulse = evaluation.pulse
+    gas = evaluation.profile
+    Z_b = evaluation.Z_b
     cycle = orbit(pulse, gas, Z_b)
     turns = max(int((evaluation.xi_b - pulse.length) // cycle.xi_H) + 1, 2)
     xi = np.linspace(0, pulse.length + (turns + 1) * cycle.xi_H, 2000)
@@ -60,7 +84,8 @@ def jacobian(evaluation: Evaluation) -> Figure:
         axes.axvspan(evaluation.xi_b, xi[-1], color=GREY, alpha=0.12, lw=0, label="broken")
         axes.plot(xi, values, color=BLUE, label="from its own equation")
     one = follow_sheets(pulse, gas, Z_b, pulse.length + cycle.xi_H * np.arange(24) / 24)
-    k, speed = np.arange(1, turns + 1)[:, None], (1 / one.s**2 - 1) / 2
+    k = np.arange(1, turns + 1)[:, None]
+    speed = (1 / one.s**2 - 1) / 2
     predicted = (one.xi + k * cycle.xi_H).ravel(), (one.J - k * cycle.Phi * speed).ravel()
     top.plot(*predicted, "o", color=ORANGE, ms=3.5, label="from the first period behind the pulse")
     top.plot(evaluation.xi_b, 0, "o", color=BUNCH, ms=7)
@@ -72,8 +97,24 @@ def jacobian(evaluation: Evaluation) -> Figure:
 
 
 def breaking_times(evaluation: Evaluation, Z: ArrayLike, *, coarse: ArrayLike = ()) -> Figure:
-    """Draw ξ_br for the sheets Z under the profile, and what a coarse grid of sheets would see."""
-    pulse, gas, period = evaluation.pulse, evaluation.profile, evaluation.plateau.xi_H
+    """Draw ξ_br for the sheets Z under the profile, and what a coarse grid of sheets would see.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+    Z
+        Where the sheets start, in λ.
+    coarse
+        The sheets of a coarser grid, in λ.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    pulse = evaluation.pulse
+    gas = evaluation.profile
+    period = evaluation.plateau.xi_H
     Z = np.asarray(Z, dtype=float)
     figure, (top, axes) = panels(2, height=4.2, sharex=True, height_ratios=(1, 2.6))
     draw_density(top, evaluation, Z[0], Z[-1])
@@ -123,7 +164,19 @@ def _draw_gain(axes: Any, wake: Wake) -> None:
 
 @styled
 def trapping(wake: Wake, paths: Mapping[float, Trajectory]) -> Figure:
-    """Draw s(ξ), γ(z) and F of up to three test electrons, given by their δs."""
+    """Draw s(ξ), γ(z) and F of up to three test electrons, given by their δs.
+
+    Parameters
+    ----------
+    wake
+        A uniform plasma's, from `lwfa.plane.wake`.
+    paths
+        The results of `lwfa.plane.follow_test_electron`, by their δs.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, middle, right) = panels(1, 3, height=3.1)
     _draw_gain(right, wake)
     start = min(path.xi[0] for path in paths.values())
@@ -142,9 +195,21 @@ def trapping(wake: Wake, paths: Mapping[float, Trajectory]) -> Figure:
 
 @styled
 def injection(evaluation: Evaluation) -> Figure:
-    """Draw the main downramp with its breaking point, and the phase δs that it gives."""
+    """Draw the main downramp with its breaking point, and the phase δs that it gives.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2, height=3.2, width_ratios=(1.3, 1))
-    main, gas, period = evaluation.downramp, evaluation.profile, evaluation.plateau.xi_H
+    main = evaluation.downramp
+    gas = evaluation.profile
+    period = evaluation.plateau.xi_H
     z_B, z_s = (main.ramp.z_B, main.ramp.z_s) if main else (gas.start, gas.z[-1])
     draw_density(left, evaluation, z_B - period / 2, z_s + period / 2)
     left.set_xlabel("z (λ)")

@@ -58,7 +58,17 @@ def legend_on_top(figure: Figure, axes: Any) -> None:
 
 @styled
 def bunch_snapshot(run: Simulation) -> Figure:
-    """Draw the field, the density and the phase space of one run, with its buckets."""
+    """Draw the field, the density and the phase space of one run, with its buckets.
+
+    Parameters
+    ----------
+    run
+        The result of `lwfa.simulate`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (top, middle, bottom) = panels(3, height=6, sharex=True)
     outline = run.a / run.a.max() * abs(run.E_z).max()
     top.fill_between(run.xi, outline, color=LASER, alpha=0.25, lw=0, label="pulse (not to scale)")
@@ -84,9 +94,20 @@ def bunch_snapshot(run: Simulation) -> Figure:
 
 @styled
 def bunch_origin(run: Simulation) -> Figure:
-    """Draw where on the profile the trapped electrons started, and how fast each has become."""
+    """Draw where on the profile the trapped electrons started, and how fast each has become.
+
+    Parameters
+    ----------
+    run
+        The result of `lwfa.simulate`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2)
-    Z, profile = run.bunch.electrons.Z, run.profile
+    Z = run.bunch.electrons.Z
+    profile = run.profile
     if profile is not None:
         z = np.linspace(profile.start, profile.start + run.ct, 4000)
         left.plot(z, profile(z) / run.nu, color=DENSITY)
@@ -111,9 +132,19 @@ def beam_loading(runs: Runs) -> Figure:
     """Draw the field around each run's main bunch, and beside it the bunch's phase space.
 
     The dashed line is the field that a frozen pulse drives on the first run's empty plateau.
+
+    Parameters
+    ----------
+    runs
+        Simulations, by the names to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     figure, (left, right) = panels(1, 2, sharex=True)
-    named, spans = list(named_runs(runs)), []
+    named = list(named_runs(runs))
+    spans = []
     first = named[0][1]
     empty = wake(first.pulse, first.nu)
     for name, run, colour in named:
@@ -142,6 +173,17 @@ def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
 
     It is in pC if all are real beams, and else per unit area, near the axis. One real beam is
     coloured by bucket.
+
+    Parameters
+    ----------
+    runs
+        A simulation, or several by the names to show.
+    bins
+        Their number.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     figure, axes = panels()
     named = list(named_runs(runs))
@@ -191,7 +233,17 @@ def _stack_buckets(axes: Any, run: Simulation, edges: Array) -> None:
 
 @styled
 def histories(runs: Runs) -> Figure:
-    """Draw the largest u_z and the pulse's loss of energy against ct."""
+    """Draw the largest u_z and the pulse's loss of energy against ct.
+
+    Parameters
+    ----------
+    runs
+        Simulations, by the names to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2, sharex=True)
     for name, run, colour in named_runs(runs):
         if (history := run.history) is not None:

@@ -22,12 +22,17 @@ _FIELD = "accelerating field F"
 
 def _styles(runs: Runs) -> dict[str, dict[str, Any]]:
     """Give each model its colour. Among our runs, FBPIC's are broad and pale so that all show."""
-    others, styles = cycle([MODEL["fbpic"], GREEN, PURPLE, BLUE]), {}
+    others = cycle([MODEL["fbpic"], GREEN, PURPLE, BLUE])
+    styles = {}
     fbpic = sum(run.model == "fbpic" for run in runs.values())
     for name, run in runs.items():
-        colour, width, layer = MODEL[run.model], 1.2, 2 if run.model == "pic" else 3
+        colour = MODEL[run.model]
+        width = 1.2
+        layer = 2 if run.model == "pic" else 3
         if run.model == "fbpic" and len(runs) > fbpic:
-            colour, width, layer = to_hex(0.65 + 0.35 * np.array(to_rgb(next(others)))), 5.5, 1
+            colour = to_hex(0.65 + 0.35 * np.array(to_rgb(next(others))))
+            width = 5.5
+            layer = 1
         elif run.model == "fbpic":
             colour = next(others)
         styles[name] = {"color": colour, "lw": width, "zorder": layer, "label": name}
@@ -40,7 +45,19 @@ def _legend(figure: Figure, axes: Any, columns: int = 5) -> None:
 
 @styled
 def compare_fields(runs: Runs, plane: Wake | None = None) -> Figure:
-    """Draw the field and the density of named runs against ξ, and a uniform wake if given."""
+    """Draw the field and the density of named runs against ξ, and a uniform wake if given.
+
+    Parameters
+    ----------
+    runs
+        Simulations, by the names to show.
+    plane
+        The plane model's wake in a uniform plasma.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (top, bottom) = panels(2, height=4.6, sharex=True)
     for run, style in zip(runs.values(), _styles(runs).values(), strict=True):
         top.plot(run.xi, -run.E_z, **style)
@@ -61,7 +78,17 @@ def compare_fields(runs: Runs, plane: Wake | None = None) -> Figure:
 
 @styled
 def compare_snapshots(*instants: Runs) -> Figure:
-    """Draw a column for each instant: the fields of its named runs, and each one's phase space."""
+    """Draw a column for each instant: the fields of its named runs, and each one's phase space.
+
+    Parameters
+    ----------
+    instants
+        For each time, simulations by the names to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     rows = 1 + max(map(len, instants))
     figure, grid = panels(rows, len(instants), height=1 + 1.3 * rows, sharex=True, squeeze=False)
     for (fields, *spaces), runs in zip(grid.T, instants, strict=True):
@@ -81,7 +108,8 @@ def compare_snapshots(*instants: Runs) -> Figure:
 
 def _draw_phase_space(axes: Any, run: Simulation, name: str, top: float) -> None:
     """Draw a run's electrons, with the bunch in its model's colour, and name the largest u_z."""
-    everyone, bunch = run.electrons, run.bunch.electrons
+    everyone = run.electrons
+    bunch = run.bunch.electrons
     axes.plot(everyone.xi, everyone.u_z, ".", ms=1, color=GREY, rasterized=True)
     axes.plot(bunch.xi, bunch.u_z, ".", ms=2.5, color=MODEL[run.model])
     words = f"{name}\ntop: {number(everyone.u_z.max(initial=0), '', 3 if top > 99 else 2)}"
@@ -109,12 +137,24 @@ def compare_momenta(
 ) -> Figure:
     """Draw the largest u_z against ct, and beside it each curve's lead over the first run.
 
-    The plane model and the published points are pairs of ct and u_z.
+    Parameters
+    ----------
+    runs
+        Simulations, by the names to show.
+    plane
+        The plane model's curve, as ct in λ and its values.
+    published
+        Such curves from elsewhere, by name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     figure, (left, right) = panels(1, 2, height=3.9, sharex=True)
     curves: list[tuple[Curve, dict[str, Any]]]
     curves = [((history.ct, history.uz_max), style) for history, style in _histories(runs)]
-    (base_ct, base), name = curves[0][0], curves[0][1]["label"]
+    (base_ct, base) = curves[0][0]
+    name = curves[0][1]["label"]
     for (ct, u_z), style in curves + ([(plane, _PLANE)] if plane else []) + _points(published):
         left.plot(ct, u_z, **style)
         under = np.interp(ct, base_ct, base, right=np.nan)
@@ -131,7 +171,21 @@ def compare_momenta(
 def compare_depletion(
     runs: Runs, plane: Curve | None = None, published: Mapping[str, Curve] | None = None
 ) -> Figure:
-    """Draw the energy that the pulse has lost against ct. The curves given are in per cent."""
+    """Draw the energy that the pulse has lost against ct. The curves given are in per cent.
+
+    Parameters
+    ----------
+    runs
+        Simulations, by the names to show.
+    plane
+        The plane model's curve, as ct in λ and its values.
+    published
+        Such curves from elsewhere, by name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = panels(height=3.9)
     for history, style in _histories(runs):
         axes.plot(history.ct, 100 * (1 - history.pulse_energy), **style)

@@ -25,7 +25,8 @@ from .style import (
 
 def _draw_gas(axes: Any, evaluation: Evaluation, low: float, high: float) -> None:
     """Draw n(z) between two z in model units, and mark the sheet that breaks first."""
-    gas, scale = evaluation.profile, evaluation.pulse.scale
+    gas = evaluation.profile
+    scale = evaluation.pulse.scale
     power = math.floor(math.log10(gas.nu.max() * scale.cm3))
     unit = scale.cm3 / 10.0**power
     z = np.union1d([low, np.nextafter(gas.start, -np.inf), high], gas.z)
@@ -43,10 +44,23 @@ def _draw_gas(axes: Any, evaluation: Evaluation, low: float, high: float) -> Non
 
 @styled
 def profile(evaluation: Evaluation) -> Figure:
-    """Draw the density against z, with the breaking point; beside it the ramp, if that is tiny."""
-    gas, main, um = evaluation.profile, evaluation.downramp, evaluation.pulse.scale.um
+    """Draw the density against z, with the breaking point; beside it the ramp, if that is tiny.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    gas = evaluation.profile
+    main = evaluation.downramp
+    um = evaluation.pulse.scale.um
     span = max(gas.z[-1] - gas.start, 2 * evaluation.plateau.xi_H)
-    low, high = gas.start - 0.02 * span, gas.z[-1] + span * (0.6 if len(gas.z) == 1 else 0.02)
+    low = gas.start - 0.02 * span
+    high = gas.z[-1] + span * (0.6 if len(gas.z) == 1 else 0.02)
     if main and not main.ramp.ends_in_vacuum:  # show some plateau, even if no row holds it
         high = max(
             high,
@@ -70,7 +84,17 @@ def profile(evaluation: Evaluation) -> Figure:
 
 @styled
 def energy(evaluation: Evaluation) -> Figure:
-    """Draw the first sheet's energy against z. Past the model's limit the line is dashed."""
+    """Draw the first sheet's energy against z. Past the model's limit the line is dashed.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = panels(height=3.0)
     axes.set(xlabel="z (µm)", ylabel="kinetic energy (MeV)")
     if evaluation.Z_b is None:
@@ -78,12 +102,16 @@ def energy(evaluation: Evaluation) -> Figure:
         axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return figure
-    gas, um, period = evaluation.profile, evaluation.pulse.scale.um, evaluation.plateau.xi_H
-    Z_b, limit = evaluation.Z_b, evaluation.validity.z_limit
+    gas = evaluation.profile
+    um = evaluation.pulse.scale.um
+    period = evaluation.plateau.xi_H
+    Z_b = evaluation.Z_b
+    limit = evaluation.validity.z_limit
     end = max(gas.z[-1] if limit is None else limit + 0.25 * (limit - Z_b), Z_b + 5 * period)
     path = evaluation._path(end - gas.start + evaluation.xi_b + period)
     shown = (path.xi >= evaluation.xi_b) & (path.z <= end)
-    z, mev = path.z[shown], (path.gamma[shown] - 1) * ELECTRON_MEV
+    z = path.z[shown]
+    mev = (path.gamma[shown] - 1) * ELECTRON_MEV
     inside = z <= (math.inf if limit is None else limit)
     if inside.any():
         name = "first injected electrons" if evaluation.trapped else "first sheet: not trapped"
@@ -94,7 +122,8 @@ def energy(evaluation: Evaluation) -> Figure:
         axes.plot(z[beyond] * um, mev[beyond], "--", color=GREY, label=name)
         axes.axvspan(max(limit, z.min()) * um, z.max() * um, color=GREY, alpha=0.15, lw=0)
     if limit is not None and (gain := evaluation.energy_at_limit) is not None:
-        point, text = (limit * um, gain * ELECTRON_MEV), number(gain * ELECTRON_MEV, "MeV", 3)
+        point = (limit * um, gain * ELECTRON_MEV)
+        text = number(gain * ELECTRON_MEV, "MeV", 3)
         axes.plot(*point, "o", color=BUNCH)
         label(axes, text, point, (-6, 9), ha="right", color=BUNCH)
     axes.set_ylim(0, 1.1 * mev.max())
@@ -105,9 +134,23 @@ def energy(evaluation: Evaluation) -> Figure:
 
 @styled
 def overview(evaluation: Evaluation) -> Figure:
-    """Draw a profile above the wake that it makes, as the pulse sees it, with the first sheet."""
-    pulse, gas, plateau = evaluation.pulse, evaluation.profile, evaluation.plateau
-    um, period, Z_b = pulse.scale.um, plateau.xi_H, evaluation.Z_b
+    """Draw a profile above the wake that it makes, as the pulse sees it, with the first sheet.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    pulse = evaluation.pulse
+    gas = evaluation.profile
+    plateau = evaluation.plateau
+    um = pulse.scale.um
+    period = plateau.xi_H
+    Z_b = evaluation.Z_b
     centre = gas.z[gas.nu.argmax()] if Z_b is None else Z_b
     foot = evaluation.downramp.ramp.z_s if evaluation.downramp else centre
     low = gas.start if centre - gas.start < 30 * period else centre - 8 * period
@@ -125,7 +168,8 @@ def overview(evaluation: Evaluation) -> Figure:
     z = np.linspace(low, high, 500)
     rows = zip(np.maximum.accumulate(sheets.z).T, sheets.E_z.T, strict=True)
     force = -np.array([np.interp(z, *row) for row in rows]) * pulse.scale.gv_per_m
-    box, top_field = np.array([low, high, last, first]) * um, 1.15 * abs(force).max()
+    box = np.array([low, high, last, first]) * um
+    top_field = 1.15 * abs(force).max()
     image = bottom.imshow(force, WAKE_COLOURS, extent=box, aspect="auto", interpolation="bilinear")
     image.set_clim(-top_field, top_field)
     figure.colorbar(image, label="accelerating field (GV/m)", pad=0.015, aspect=14)

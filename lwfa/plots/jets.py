@@ -11,9 +11,20 @@ from .style import BLACK, BUNCH, DENSITY, GREY, LASER, label, panels, styled
 
 @styled
 def jet(design: BeamDesign) -> Figure:
-    """Draw the gas with the laser's focus, and the spectrum within the cone."""
+    """Draw the gas with the laser's focus, and the spectrum within the cone.
+
+    Parameters
+    ----------
+    design
+        The result of `lwfa.design_for_beam`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2, height=3.3)
-    profile, focus = design.profile, design.settings["focus_um"]
+    profile = design.profile
+    focus = design.settings["focus_um"]
     left.fill_between(profile.z_um, profile.n_cm3, color=DENSITY, alpha=0.15, lw=0)
     left.plot(profile.z_um, profile.n_cm3, color=DENSITY)
     top = 1.15 * profile.n_cm3.max()
@@ -25,7 +36,8 @@ def jet(design: BeamDesign) -> Figure:
 
 
 def _draw_spectrum(axes: Any, design: BeamDesign) -> None:
-    aim, spectrum = design.aim, design.spectrum()
+    aim = design.aim
+    spectrum = design.spectrum()
     axes.set(xlabel="kinetic energy (MeV)", ylabel=f"within {1e3 * aim.cone:g} mrad (pC/MeV)")
     if spectrum is None or not spectrum[0].any():
         why = "no fine run was made" if spectrum is None else "nothing leaves within the cone"
@@ -41,7 +53,17 @@ def _draw_spectrum(axes: Any, design: BeamDesign) -> None:
 
 @styled
 def fragility(design: BeamDesign) -> Figure:
-    """Draw where the line goes, and its charge, with one drift at a time."""
+    """Draw where the line goes, and its charge, with one drift at a time.
+
+    Parameters
+    ----------
+    design
+        The result of `lwfa.design_for_beam`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2, height=3.3, sharey=True)
     aim, drifts = design.aim, design.drifts
     rows = np.arange(len(drifts))

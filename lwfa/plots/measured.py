@@ -44,8 +44,23 @@ _PULSE_BOXES = {
 
 @styled
 def lineouts(pulse: Pulse, raw: Profile, smoothed: Mapping[str, Profile]) -> Figure:
-    """Draw a table's rows as dots under smoothed versions, and enlarge the steepest downramp."""
-    raw, um = raw.for_pulse(pulse), pulse.scale.um
+    """Draw a table's rows as dots under smoothed versions, and enlarge the steepest downramp.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+    raw
+        The table as it was read.
+    smoothed
+        Smoothed versions, by name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    raw = raw.for_pulse(pulse)
+    um = pulse.scale.um
     power = math.floor(math.log10(raw.n_cm3.max()))
     ramps = [ramp for ramp in find_ramps(pulse, raw) if not ramp.ends_in_vacuum]
     figure, (whole, close) = panels(1, 2, height=3.2, width_ratios=(1.7, 1))
@@ -57,9 +72,11 @@ def lineouts(pulse: Pulse, raw: Profile, smoothed: Mapping[str, Profile]) -> Fig
         axes.set_xlabel("z (µm)")
     whole.set_ylabel(f"density ($10^{{{power}}}$ cm$^{{-3}}$)")
     if ramp := max(ramps, key=lambda ramp: ramp.steepness, default=None):
-        length, drop = ramp.z_s - ramp.z_B, ramp.nu_B - ramp.nu
+        length = ramp.z_s - ramp.z_B
+        drop = ramp.nu_B - ramp.nu
         close.set_xlim((ramp.z_B - 1.5 * length) * um, (ramp.z_s + 1.5 * length) * um)
-        low, high = ramp.nu - drop / 4, ramp.nu_B + drop / 4
+        low = ramp.nu - drop / 4
+        high = ramp.nu_B + drop / 4
         close.set_ylim(np.array([low, high]) * pulse.scale.cm3 / 10.0**power)
         close.set_title("the steepest downramp")
     figure.legend(*whole.get_legend_handles_labels(), loc="outside upper left", ncols=4)
@@ -71,6 +88,15 @@ def traces(pulses: Mapping[str, Pulse]) -> Figure:
     """Draw the intensity of pulses against time from their peaks, on linear and log scales.
 
     Below that go the tables from which a floor was removed, each with its floor.
+
+    Parameters
+    ----------
+    pulses
+        Pulses, by the names to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     tables: dict[str, Measurement] = {}
     for name, pulse in pulses.items():
@@ -81,10 +107,12 @@ def traces(pulses: Mapping[str, Pulse]) -> Figure:
     figure, only = panels(height=3.0 + 1.7 * len(tables))
     only.remove()
     parts = figure.subplot_mosaic(layout, height_ratios=[1.6, *[1] * len(tables)])
-    linear, logarithmic = parts["linear"], parts["log"]
+    linear = parts["linear"]
+    logarithmic = parts["log"]
     for name, table in tables.items():
         x, signal, floor = table.rows
-        axes, span = parts[name + " "], max(np.ptp(floor), 0.02)
+        axes = parts[name + " "]
+        span = max(np.ptp(floor), 0.02)
         axes.plot(x, signal, ".", ms=2, color=GREY)
         axes.plot(x, floor, color=VERMILION, label="the floor that was removed")
         axes.legend(loc="upper right")
@@ -92,7 +120,8 @@ def traces(pulses: Mapping[str, Pulse]) -> Figure:
         axes.set_ylim(floor.min() - span, floor.max() + 2 * span)
     for index, (name, pulse) in enumerate(pulses.items()):
         xi = np.linspace(0, pulse.length, 1500)
-        fs, power = (xi - pulse.xi_peak) * pulse.scale.fs, pulse.v_average(xi) / pulse.v_peak
+        fs = (xi - pulse.xi_peak) * pulse.scale.fs
+        power = pulse.v_average(xi) / pulse.v_peak
         for axes in (linear, logarithmic):
             axes.plot(fs, power, ("-", "--", ":")[index % 3], label=name)
             axes.set_xlabel("time from the peak (fs); the front is left")
@@ -107,6 +136,11 @@ def upload(pulse: Pulse) -> None:
 
     ``pulse`` is used unless a pulse file is uploaded too, and lends a table its a0 if none is
     typed. The files are not kept.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
     """
     from IPython.display import HTML, display
 
@@ -152,7 +186,8 @@ class _Form:
             column("profile", _PROFILE_BOXES, "reverse_z"),
             column("pulse", _PULSE_BOXES, "reverse_time"),
         ]
-        self.pulse, self.controls = pulse, columns[0] | columns[1]
+        self.pulse = pulse
+        self.controls = columns[0] | columns[1]
         self.widget = Form([ipywidgets.VBox(list(each.values())) for each in columns])
 
     def answer(self) -> tuple[str, Figure | None]:

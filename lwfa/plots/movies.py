@@ -28,6 +28,16 @@ def movie(runs: Sequence[Simulation]) -> Any:
 
     A plane wave shows its sheets and its field in the laboratory, and a real beam its density
     behind the pulse. A viewer that cannot animate shows the last frame.
+
+    Parameters
+    ----------
+    runs
+        The frames, in order of time.
+
+    Returns
+    -------
+    IPython.display.Image
+        An animated PNG.
     """
     from IPython import display
 
@@ -65,7 +75,8 @@ def _animated_png(frames: list[Any]) -> bytes:
 
 
 def _sheet_scene(runs: Sequence[Simulation]) -> tuple[Figure, Callable[[Simulation], None]]:
-    last, gas = runs[-1], runs[-1].profile
+    last = runs[-1]
+    gas = runs[-1].profile
     assert gas is not None
     low = max(runs[0].z[0] - last.pulse.xi_peak - last.pulse.fwhm, gas.start)
     high = last.z[0]
@@ -103,7 +114,8 @@ def _places(run: Simulation, homes: Any) -> Any:
 
 def _draw_injection(top: Any, bottom: Any, run: Simulation, last: Simulation) -> None:
     """Colour the sheets that will be in the last run's bunch."""
-    sheets, chosen = run.electrons, last.bunch.electrons.Z
+    sheets = run.electrons
+    chosen = last.bunch.electrons.Z
     assert sheets.Z is not None and chosen is not None and run.profile is not None
     z = run.z[0] + run.xi[0] - sheets.xi
     is_chosen = np.isin(sheets.Z.round(6), chosen.round(6))
@@ -116,7 +128,9 @@ def _draw_injection(top: Any, bottom: Any, run: Simulation, last: Simulation) ->
 
 
 def _beam_scene(runs: Sequence[Simulation]) -> tuple[Figure, Callable[[Simulation], None]]:
-    last, gas, um = runs[-1], runs[-1].profile, runs[-1].pulse.scale.um
+    last = runs[-1]
+    gas = runs[-1].profile
+    um = runs[-1].pulse.scale.um
     assert gas is not None
     figure, (top, bottom) = panels(2, height=4.4, height_ratios=(1, 3))
     z = np.linspace(gas.start, last.z[0], 400)

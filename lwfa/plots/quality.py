@@ -15,14 +15,26 @@ _KEPT = 0.95  # of the design's F, as in the table of tolerances
 
 @styled
 def downramps(runs: Runs) -> Figure:
-    """Draw the profiles of named runs in lab units, with the origins of their bunches."""
+    """Draw the profiles of named runs in lab units, with the origins of their bunches.
+
+    Parameters
+    ----------
+    runs
+        Simulations, by the names to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = panels()
     named = [
         (name, run, colour, run.profile) for name, run, colour in named_runs(runs) if run.profile
     ]
     end = 1.25 * max(profile.z[-1] for *_, profile in named)
     for name, run, colour, profile in named:
-        scale, z, Z = run.pulse.scale, np.r_[profile.z, end], run.bunch.electrons.Z
+        scale = run.pulse.scale
+        z = np.r_[profile.z, end]
+        Z = run.bunch.electrons.Z
         axes.plot(z * scale.um, profile(z) * scale.cm3, color=colour, label=name)
         if Z is not None:
             axes.plot(Z * scale.um, profile(Z) * scale.cm3, ".", ms=7, color=colour)
@@ -33,7 +45,17 @@ def downramps(runs: Runs) -> Figure:
 
 @styled
 def trade_off(design: SpreadDesign) -> Figure:
-    """Draw every profile that the search tried, by its charge, energy and spread."""
+    """Draw every profile that the search tried, by its charge, energy and spread.
+
+    Parameters
+    ----------
+    design
+        The result of `lwfa.design_for_spread`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2, height=3.7, sharex=True)
     charge, uz_mean, spread = design.trials[np.argsort(-design.trials[:, 2])].T
     dots = left.scatter(charge, uz_mean, c=100 * spread, s=9, vmin=0, vmax=40, cmap="viridis")
@@ -61,7 +83,17 @@ def trade_off(design: SpreadDesign) -> Figure:
 
 @styled
 def tolerance_map(result: ToleranceMap) -> Figure:
-    """Draw what becomes of the first sheet as two parameters of a design drift."""
+    """Draw what becomes of the first sheet as two parameters of a design drift.
+
+    Parameters
+    ----------
+    result
+        That of `lwfa.optimize.tolerance_map`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = panels(height=3.9)
     drift = 100 * result.drift
     nominal = abs(drift).argmin()

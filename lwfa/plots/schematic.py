@@ -48,7 +48,9 @@ def _draw_jet(axes: Any) -> None:
         label(axes, text, place, color=DENSITY)
     point_at(axes, "downramp: here the wave breaks", (2.25, 1.2), (85, 22), DENSITY)
 
-    front, level, period = 8.7, 0.52, 1.3
+    front = 8.7
+    level = 0.52
+    period = 1.3
     x = np.linspace(-0.6, 0.6, 400)
     carrier = 0.36 * np.exp(-((x / 0.3) ** 2)) * np.cos(45 * x)
     axes.plot(front - 0.6 + x, level + carrier, color=LASER, lw=1.1)
@@ -96,7 +98,8 @@ def _draw_wave(axes: Any, wake: Wake) -> None:
 
 
 def _draw_phase(axes: Any, wake: Wake) -> None:
-    start, end = wake.turning_points(1)[3], wake.turning_points(2)[0]
+    start = wake.turning_points(1)[3]
+    end = wake.turning_points(2)[0]
     xi = np.linspace(start - wake.xi_H / 4, end + wake.xi_H / 4, 200)
     ride = np.linspace(start, end, 100)
     axes.plot(xi, wake.s(xi), color=DENSITY)

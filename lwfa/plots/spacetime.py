@@ -32,9 +32,21 @@ def worldlines(evaluation: Evaluation) -> Figure:
 
     Inside a causal wedge the lines ignore the crossing, so only the black one is exact there.
     Of a long profile, the figure shows a few plasma periods around the main downramp.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
-    gas, main, plateau = evaluation.profile, evaluation.downramp, evaluation.plateau
-    period, breaking = plateau.xi_H, main.breaking if main else None
+    gas = evaluation.profile
+    main = evaluation.downramp
+    plateau = evaluation.plateau
+    period = plateau.xi_H
+    breaking = main.breaking if main else None
     centre = breaking.Z if breaking else main.ramp.z_B if main else gas.z[gas.nu.argmax()]
     low = gas.start - period / 8 if centre - gas.start < 12 * period else centre - 3 * period
     high = centre + period + np.clip(main.ramp.z_s - centre if main else 0, period, 4 * period)
@@ -47,7 +59,8 @@ def worldlines(evaluation: Evaluation) -> Figure:
     _draw(left, evaluation, whole, count=70)
 
     xi, z_b = (breaking.xi, breaking.z) if breaking else (delay - period, centre)
-    ct, reach = xi + z_b - gas.start, max(0.35 * period, 1.5 * plateau.Delta_M)
+    ct = xi + z_b - gas.start
+    reach = max(0.35 * period, 1.5 * plateau.Delta_M)
     close = z_b - reach, z_b + 2 * reach, ct - 2 * reach, ct + 3 * reach
     _draw(right, evaluation, close, count=55)
     left.indicate_inset((close[0], close[2], 3 * reach, 5 * reach), edgecolor=BLUE, alpha=1, lw=1.2)
@@ -59,17 +72,23 @@ def worldlines(evaluation: Evaluation) -> Figure:
 
 def _sheets_in(evaluation: Evaluation, box: _Box, count: int) -> Sheets:
     """Follow evenly spaced sheets, so that `count` of them start inside a box."""
-    (low, high, early, late), gas, plateau = box, evaluation.profile, evaluation.plateau
+    (low, high, early, late) = box
+    gas = evaluation.profile
+    plateau = evaluation.plateau
     margin = 3 * plateau.Delta_M
     Z = np.arange(max(low - margin, gas.start), high + margin, (high - low) / count)
-    first, last = early + gas.start - high - margin, late + gas.start - low + margin
+    first = early + gas.start - high - margin
+    last = late + gas.start - low + margin
     xi = np.linspace(max(first, 0), last, 900)
     return follow_sheets(evaluation.pulse, gas, Z, np.r_[min(first, 0), xi])
 
 
 def _draw(axes: Any, evaluation: Evaluation, box: _Box, count: int) -> None:
-    pulse, start, main = evaluation.pulse, evaluation.profile.start, evaluation.downramp
-    ends, late = np.array(box[:2]), box[3]
+    pulse = evaluation.pulse
+    start = evaluation.profile.start
+    main = evaluation.downramp
+    ends = np.array(box[:2])
+    late = box[3]
     light, half = ends - start, pulse.fwhm / 2  # the ct of the pulse's front
     shade = {"color": LASER, "lw": 0}
     label = "pulse (darker: above half maximum)"
@@ -80,7 +99,8 @@ def _draw(axes: Any, evaluation: Evaluation, box: _Box, count: int) -> None:
     sheets = _sheets_in(evaluation, box, count)
     if box[0] <= start:
         rearmost = sheets.z.min(axis=0)
-        ct, ions = np.maximum.accumulate(sheets.xi + rearmost - start), np.maximum(rearmost, start)
+        ct = np.maximum.accumulate(sheets.xi + rearmost - start)
+        ions = np.maximum(rearmost, start)
         axes.fill_betweenx(ct, start, ions, color=YELLOW, alpha=0.6, lw=0, label="only ions")
     axes.plot(sheets.z.T, sheets.ct.T, color=GREY, lw=0.45)
 
@@ -93,6 +113,7 @@ def _draw(axes: Any, evaluation: Evaluation, box: _Box, count: int) -> None:
         axes.plot(*apexes.T, "o", ms=9, mfc="none", color=BUNCH, zorder=4, label="first breakings")
     if evaluation.Z_b is not None:
         path = evaluation._path(late)
-        z, ct = np.r_[path.z[0], path.z], np.r_[0, path.ct]
+        z = np.r_[path.z[0], path.z]
+        ct = np.r_[0, path.ct]
         axes.plot(z, ct, color=BLACK, lw=1.7, label="the sheet $Z_b$")
     axes.set(xlim=box[:2], ylim=box[2:], xlabel="z (λ)", ylabel="ct (λ)")

@@ -17,7 +17,17 @@ _NU = "density $ν = n/n_{cr}$"
 
 @styled
 def density_scan(scan: DensityScan) -> Figure:
-    """Draw h − 1 and j against the density, with their maxima."""
+    """Draw h − 1 and j against the density, with their maxima.
+
+    Parameters
+    ----------
+    scan
+        The result of step 1.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, both = panels(1, 2, height=3.2)
     curves = ("gain", scan.nu_h, "h", BLUE), ("j", scan.nu_j, "j", FIELD)
     cm3 = scan.pulse.scale.cm3
@@ -43,10 +53,23 @@ def _draw_peak_field(axes: Any, scan: DensityScan, chosen: Wake) -> None:
 
 @styled
 def plateau(scan: DensityScan, chosen: Wake) -> Figure:
-    """Draw a plateau on the curve of the peak field, and its wake over the best one."""
+    """Draw a plateau on the curve of the peak field, and its wake over the best one.
+
+    Parameters
+    ----------
+    scan
+        The result of step 1.
+    chosen
+        The wake on the plateau.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2, height=3.2, width_ratios=(1, 1.7))
     _draw_peak_field(left, scan, chosen)
-    best, scale = wake(scan.pulse, scan.nu_j), scan.pulse.scale
+    best = wake(scan.pulse, scan.nu_j)
+    scale = scan.pulse.scale
     xi = np.linspace(0, best.xi_first + 3 * best.xi_H, 1200)
     shade_pulse(right, scan.pulse)
     right.plot(xi, -best.E_z(xi), color=GREY, lw=1, label="best plateau")
@@ -61,9 +84,20 @@ def plateau(scan: DensityScan, chosen: Wake) -> Figure:
 
 @styled
 def line_lambda(guess: DownrampGuess) -> Figure:
-    """Draw the line Λ between the bounds on δZ, and K₁ along it."""
+    """Draw the line Λ between the bounds on δZ, and K₁ along it.
+
+    Parameters
+    ----------
+    guess
+        The result of step 3.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2, height=3.3, sharex=True)
-    ratio, chosen = guess.line_nu_b / guess.plateau.nu, guess.nu_b / guess.plateau.nu
+    ratio = guess.line_nu_b / guess.plateau.nu
+    chosen = guess.nu_b / guess.plateau.nu
     low, high = delta_Z_bounds(guess.plateau, guess.line_nu_b)
     left.fill_between(ratio, low, high, color=BLUE, alpha=0.12, lw=0, label="Proposition 1 allows")
     left.plot(ratio, guess.line_delta_Z, color=BLUE, label="the line Λ")
@@ -81,18 +115,30 @@ def line_lambda(guess: DownrampGuess) -> Figure:
 
 @styled
 def four_steps(evaluation: Evaluation) -> Figure:
-    """Draw how the first four steps build a profile, from its end to its start."""
+    """Draw how the first four steps build a profile, from its end to its start.
+
+    Parameters
+    ----------
+    evaluation
+        The result of `lwfa.evaluate`, or a design's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, grid = panels(2, 2, height=4.6)
     first, *others = grid.flat
     _draw_peak_field(first, scan_densities(evaluation.pulse), evaluation.plateau)
     first.set_title("1 · Scan the densities")
-    gas, main = evaluation.profile, evaluation.downramp
+    gas = evaluation.profile
+    main = evaluation.downramp
     z_B, z_s = (main.ramp.z_B, main.ramp.z_s) if main else (gas.z[-1], gas.z[-1])
     edges = z_s + max(0.6 * (z_s - gas.start), evaluation.plateau.xi_H), z_s, z_B, gas.start
     z = np.union1d(gas.z, edges)
     titles = "2 · Choose the plateau", "3 · Add the downramp", "4 · Add the upramp"
     for axes, title, stop, start in zip(others, titles, edges, edges[1:], strict=False):
-        built, new = z[z >= start], z[(z >= start) & (z <= stop)]
+        built = z[z >= start]
+        new = z[(z >= start) & (z <= stop)]
         axes.fill_between(built, gas(built) / evaluation.nu, color=DENSITY, alpha=0.13, lw=0)
         axes.plot(built, gas(built) / evaluation.nu, color=DENSITY)
         axes.plot(new, gas(new) / evaluation.nu, color=BUNCH, lw=2.6)
@@ -103,7 +149,17 @@ def four_steps(evaluation: Evaluation) -> Figure:
 
 @styled
 def ramp_scan(evaluations: Sequence[Evaluation]) -> Figure:
-    """Draw δs and F against the length of the downramp, in one colour for each bucket."""
+    """Draw δs and F against the length of the downramp, in one colour for each bucket.
+
+    Parameters
+    ----------
+    evaluations
+        Of profiles that differ only in the length of their downramp.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (top, bottom) = panels(2, height=4.4, sharex=True)
     rows = [
         (e.downramp.ramp.z_s - e.downramp.ramp.z_B, e.k1, e.delta_s, (e.F or 0) / e.F_max)
@@ -112,7 +168,8 @@ def ramp_scan(evaluations: Sequence[Evaluation]) -> Figure:
     ]
     length, bucket, delta_s, share = np.array(rows, dtype=float).reshape(-1, 4).T
     for k in np.unique(bucket):
-        these, look = bucket == k, {"color": f"C{k - 1:.0f}", "marker": "o", "ms": 3.5}
+        these = bucket == k
+        look = {"color": f"C{k - 1:.0f}", "marker": "o", "ms": 3.5}
         top.plot(length[these], delta_s[these], label=f"$k_1$ = {k:.0f}", **look)
         bottom.plot(length[these], share[these], **look)
     top.axhline(-1, color=GREY, lw=1.2, ls=":", label="δs = −1")

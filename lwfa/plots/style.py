@@ -9,12 +9,22 @@ import matplotlib.pyplot as plt
 from cycler import cycler
 from matplotlib.colors import LinearSegmentedColormap
 
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#7F7F7F"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+BLACK = "#000000"
+GREY = "#7F7F7F"
 YELLOW = "#F0E442"
 
 # A quantity or a model keeps its colour throughout the notebooks.
-DENSITY, FIELD, LASER, BUNCH, PUBLISHED = BLUE, GREEN, PURPLE, VERMILION, GREY
+DENSITY = BLUE
+FIELD = GREEN
+LASER = PURPLE
+BUNCH = VERMILION
+PUBLISHED = GREY
 MODEL = {
     "plane": BLACK,
     "frozen": SKY,
@@ -73,7 +83,22 @@ def styled(draw: Callable[_Arguments, _Drawn]) -> Callable[_Arguments, _Drawn]:
 
 @styled
 def panels(rows: int = 1, columns: int = 1, *, height: float | None = None, **options: Any) -> Any:
-    """Return a figure of the standard width and its axes; options go to ``plt.subplots``."""
+    """Return a figure of the standard width and its axes.
+
+    Parameters
+    ----------
+    rows, columns
+        Of axes.
+    height
+        In inches. By default it grows with the rows.
+    options
+        For ``plt.subplots``.
+
+    Returns
+    -------
+    figure, axes
+        As from ``plt.subplots``.
+    """
     return plt.subplots(rows, columns, figsize=(WIDTH, height or 1.2 + 2.1 * rows), **options)
 
 

@@ -27,7 +27,8 @@ from .style import (
 def shade_pulse(axes: Any, pulse: Pulse) -> None:
     """Put the shape of the pulse's intensity behind a plot against ξ."""
     xi = np.linspace(0, pulse.length, 300)
-    height, place = 0.95 * pulse.v_average(xi) / pulse.v_peak, axes.get_xaxis_transform()
+    height = 0.95 * pulse.v_average(xi) / pulse.v_peak
+    place = axes.get_xaxis_transform()
     axes.fill_between(xi, height, transform=place, color=LASER, alpha=0.2, lw=0, label="pulse")
 
 
@@ -37,10 +38,21 @@ def _cycles(pulse: Pulse) -> Any:
 
 @styled
 def pulse(pulse: Pulse) -> Figure:
-    """Draw the pulse's field with its carrier, and v = a⊥² with its cycle average."""
+    """Draw the pulse's field with its carrier, and v = a⊥² with its cycle average.
+
+    Parameters
+    ----------
+    pulse
+        The laser.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (left, right) = panels(1, 2, height=2.9)
     xi = _cycles(pulse)
-    (a_x, a_y), envelope = pulse.a_perp(xi), pulse.amplitude(xi)
+    (a_x, a_y) = pulse.a_perp(xi)
+    envelope = pulse.amplitude(xi)
     left.plot(xi, a_x, color=LASER, lw=0.8, label="$a_x$")
     left.plot(xi, envelope, color=BLACK, lw=1.2, label="envelope")
     left.plot(xi, -envelope, color=BLACK, lw=1.2)
@@ -54,7 +66,19 @@ def pulse(pulse: Pulse) -> Figure:
 
 @styled
 def sheet_motion(averaged: Wake, resolved: Wake) -> Figure:
-    """Draw Δ(ξ) and s(ξ) for the averaged and the carrier-resolved pulse, and enlarge its peak."""
+    """Draw Δ(ξ) and s(ξ) for the averaged and the carrier-resolved pulse, and enlarge its peak.
+
+    Parameters
+    ----------
+    averaged
+        The wake of the cycle-averaged pulse.
+    resolved
+        That of the same pulse with its carrier.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     pulse = averaged.pulse
     figure, grid = panels(2, 2, height=4.4, sharex="col", width_ratios=(3, 1))
     whole = np.r_[_cycles(pulse), pulse.length + np.linspace(0, 2.2 * averaged.xi_H, 600)]
@@ -75,7 +99,17 @@ def sheet_motion(averaged: Wake, resolved: Wake) -> Figure:
 
 @styled
 def phase_portrait(wake: Wake) -> Figure:
-    """Draw a sheet's path in the plane of Δ and s, with the turning points P₀ … P₃."""
+    """Draw a sheet's path in the plane of Δ and s, with the turning points P₀ … P₃.
+
+    Parameters
+    ----------
+    wake
+        A uniform plasma's, from `lwfa.plane.wake`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, axes = panels(height=3.8)
     xi = np.linspace(0, wake.pulse.length, 600)
     axes.plot(wake.Delta(xi), wake.s(xi), color=LASER, lw=1.1, label="in the pulse")
@@ -103,7 +137,17 @@ def phase_portrait(wake: Wake) -> Figure:
 
 @styled
 def wake(wake: Wake) -> Figure:
-    """Draw the electron density and the accelerating field against ξ."""
+    """Draw the electron density and the accelerating field against ξ.
+
+    Parameters
+    ----------
+    wake
+        A uniform plasma's, from `lwfa.plane.wake`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (top, bottom) = panels(2, height=4.2, sharex=True)
     xi = np.linspace(0, max(wake.xi_first + 2.7 * wake.xi_H, wake.pulse.length), 3000)
     force = -wake.E_z(xi)
@@ -128,14 +172,27 @@ def back_reaction(wake: Wake, xi_plus: Sequence[float]) -> Figure:
     """Draw the pulse's field, v and v_a at some values of ξ₊ = ct + z, over the frozen pulse's.
 
     The first two rows show only a few cycles around the peak.
+
+    Parameters
+    ----------
+    wake
+        A uniform plasma's, from `lwfa.plane.wake`.
+    xi_plus
+        In λ; a column for each.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     pulse = wake.pulse
     figure, grid = panels(3, len(xi_plus), height=5.4, sharex="row", sharey="row", squeeze=False)
-    whole, close = np.linspace(0, pulse.length, 400), pulse.xi_peak + np.linspace(-2.5, 2.5, 400)
+    whole = np.linspace(0, pulse.length, 400)
+    close = pulse.xi_peak + np.linspace(-2.5, 2.5, 400)
     xi = np.union1d(whole, close)
 
     def curves(envelope: Any) -> tuple[Any, Any, Any]:
-        wave, minor = envelope * np.exp(-2j * np.pi * xi), pulse.ellipticity**2
+        wave = envelope * np.exp(-2j * np.pi * xi)
+        minor = pulse.ellipticity**2
         return wave.real, wave.real**2 + minor * wave.imag**2, (1 + minor) * abs(wave) ** 2 / 2
 
     for column, value in zip(grid.T, xi_plus, strict=True):

@@ -63,7 +63,8 @@ def below_the_verdict(design: Design) -> Design:
 def _headline(design: Design) -> str:
     if isinstance(design, BeamDesign):
         return _beam_headline(design)
-    result, lab = design.evaluation, design.summary()["lab"]
+    result = design.evaluation
+    lab = design.summary()["lab"]
     if result.downramp is None:
         return "This profile has no downramp, so it injects no electrons."
     ramp = number(lab["z_s_um"] - lab["z_B_um"], "µm", 3)
@@ -80,15 +81,14 @@ def _headline(design: Design) -> str:
         text = f"Raise the density over {start}, let it fall {gas}, and then keep it level."
     if not result.trapped:
         return f"{text} {result.downramp.verdict[0].upper()}{result.downramp.verdict[1:]}."
-    field, share = number(lab["field_GV_per_m"], "GV/m"), result.F / result.F_max
+    field = number(lab["field_GV_per_m"], "GV/m")
+    share = result.F / result.F_max
     holds = design.verdict.model == "plane"
     who = "The first electrons then" if holds else "Under a plane wave the first electrons would"
     text += f" {who} ride a field of {field}, {100 * share:.0f} % of the wake's peak"
     if holds and lab["energy_at_limit_MeV"] is not None:
-        energy, limit = (
-            number(lab["energy_at_limit_MeV"], "MeV", 3),
-            number(lab["z_limit_um"], "µm", 3),
-        )
+        energy = number(lab["energy_at_limit_MeV"], "MeV", 3)
+        limit = number(lab["z_limit_um"], "µm", 3)
         text += f", and have {energy} at z = {limit}, where the pulse starts to change"
     return f"{text}."
 
@@ -123,7 +123,8 @@ def _has_spread(design: Design) -> bool:
 
 
 def _spread_headline(summary: dict[str, Any]) -> str:
-    model, lab = summary["model"], summary["lab"]
+    model = summary["model"]
+    lab = summary["lab"]
     if model["spread"] is None:
         return "No profile that was tried traps electrons."
     pic = "no bunch" if model["spread_pic"] is None else f"{100 * model['spread_pic']:.1f} %"
@@ -143,13 +144,15 @@ def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
     """
     is_plane = design.verdict.model == "plane" and not isinstance(design, BeamDesign)
     ct = _plane_distance(design) if is_plane else _beam_distance(design)
-    refine, buckets = 1.0, BUCKETS
+    refine = 1.0
+    buckets = BUCKETS
     models = ["envelope"] if is_plane else ["rz"]
     if _has_spread(design):
         judged = design.summary()["model"]
         ct = judged["ct"]
         if is_plane:
-            refine, buckets = 2.0, len(judged.get("buckets", ())) or BUCKETS
+            refine = 2.0
+            buckets = len(judged.get("buckets", ())) or BUCKETS
     elif is_plane and design.pulse.waist is not None:
         models.insert(0, "rz")  # for its pC and mrad, if that is quick
     if isinstance(design, BeamDesign):
@@ -180,7 +183,8 @@ def _ramp_end(result: Evaluation) -> float:
 
 def _plane_distance(design: Design) -> float:
     """Return the ct of the frozen pulse's limit, or if later of 12 periods past the ramp."""
-    result, start = design.evaluation, design.profile.start
+    result = design.evaluation
+    start = design.profile.start
     ct = max(result.validity.z_limit or start, _ramp_end(result) + 12 * result.plateau.xi_H) - start
     ct += result.xi_f or 0.0  # the bunch trails the front of the pulse
     # Stop before the pulse is too depleted for the envelope model.
@@ -191,7 +195,9 @@ def _plane_distance(design: Design) -> float:
 
 def _beam_distance(design: Design) -> float:
     """Return the ct by which the gas ends, the bunch has most of its energy, or the pulse fades."""
-    result, profile, verdict = design.evaluation, design.profile, design.verdict
+    result = design.evaluation
+    profile = design.profile
+    verdict = design.verdict
     behind = design.pulse.xi_peak + (BUCKETS + 1) * result.plateau.xi_H  # the last bucket
     ends = [_ramp_end(result) + verdict.dephasing_length / 2]  # the second half adds only a third
     if verdict.self_focusing_length is None:

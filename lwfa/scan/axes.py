@@ -13,20 +13,12 @@ import numpy as np
 from .. import units
 from ..errors import InputError
 from ..files._text import MOST_BYTES
+from ..options import Kind
 
 MOST_POINTS = 10_000_000
 
-# Each unit that values are converted to: how a column's name ends, and its size in SI.
-_UNITS = {
-    "um": ("um", 1e-6),
-    "fs": ("fs", 1e-15),
-    "cm^-3": ("cm3", 1e6),
-    "cm^-3/um": ("cm3_per_um", 1e12),
-    "W/cm^2": ("W_cm2", 1e4),
-    "J": ("J", 1.0),
-    "TW": ("TW", 1e12),
-    "mrad": ("mrad", 1e-3),
-}
+# How a column's name spells a unit that it cannot hold as it is.
+_ENDINGS = {"cm^-3": "cm3", "cm^-3/um": "cm3_per_um", "W/cm^2": "W_cm2"}
 # For each kind of quantity, its lab units by what they measure, and its model unit.
 _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
     "wavelength": ({"length": "um"}, None),
@@ -41,8 +33,6 @@ _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
     "angle": ({"angle": "mrad"}, None),
 }
 _MULTIPLE = "over_plateau"
-
-Kind = str | tuple[str, ...]  # a tuple lists the words to choose from
 
 
 @dataclass(frozen=True)
@@ -82,7 +72,7 @@ class Axis:
             return f"{self.section}_file"
         is_shared = self.section == "design" and self.key in ("until", "time_limit")
         name = f"design_{self.key}" if is_shared else self.key  # [simulate] has those too
-        return f"{name}_{_UNITS.get(self.unit, (self.unit,))[0]}".removesuffix("_")
+        return f"{name}_{_ENDINGS.get(self.unit, self.unit)}".removesuffix("_")
 
     @property
     def type(self) -> type:
@@ -119,7 +109,8 @@ class Axis:
 
 def read_axis(section: str, key: str, kind: Kind, given: Any, folder: Path) -> Axis:
     """Read what a plan gives for a key. The names of files count from ``folder``."""
-    name, spacing = f"{section}.{key}", None
+    name = f"{section}.{key}"
+    spacing = None
     given = given.tolist() if isinstance(given, np.ndarray | np.generic) else given
     if isinstance(given, Mapping):
         check_keys(given, ("from", "to", "points", "log"), f"the range of {name}")
@@ -177,7 +168,7 @@ def _quantity(item: Any, name: str, lab: dict[str, str], model: str | None) -> t
     problems = []
     for measure, target in lab.items():
         try:
-            size = units.unit_in_si(unit, name, measure) / _UNITS[target][1]
+            size = units.unit_in_si(unit, name, measure) / units.unit_in_si(target, name, measure)
             return _tidy(units.finite(magnitude * size, name)), target
         except InputError as problem:
             problems.append(problem)

@@ -12,31 +12,15 @@ from typing import Any
 from .. import units
 from ..errors import InputError
 from ..files._atomic import PathLike
-from ..inputs import GOALS, SHAPES
-from ..kinetic.models import MODELS
-from .axes import MOST_POINTS, Axis, Kind, check_keys, choice, flag, read_axis, read_file
-from .points import PULSE_FILE, TABLE, Point, objection, result_columns
+from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Kind, kinds
+from .axes import MOST_POINTS, Axis, check_keys, choice, flag, read_axis, read_file
+from .points import Point, objection, result_columns
 
 _SETTINGS = ("run", "samples", "seed", "report")
 _RUNS = ("design", "evaluate", "simulate")
 # The order here is that of the columns, and of a grid's loops from the outermost in.
 _SECTIONS: dict[str, dict[str, Kind]] = {
-    "pulse": {
-        "a0": "number",
-        "intensity": "intensity",
-        "energy": "energy",
-        "power": "power",
-        "duration": "duration",
-        "wavelength": "wavelength",
-        "polarization": "polarization",
-        "waist": "length",
-        "spot_fwhm": "length",
-        "focus": "length",
-        "shape": (*SHAPES, "sech2"),
-        "carrier_resolved": "flag",
-        "file": "file",
-        **PULSE_FILE,
-    },
+    "pulse": kinds(PULSE, PULSE_FILE),
     "profile": {
         "plateau": "density",
         "peak": "peak",
@@ -44,35 +28,10 @@ _SECTIONS: dict[str, dict[str, Kind]] = {
         "downramp": "length",
         "width": "length",
         "file": "file",
-        **TABLE,
+        **kinds(TABLE),
     },
-    "design": {
-        "plateau": "density",
-        "bucket": "whole",
-        "max_peak": "peak",
-        "max_slope": "slope",
-        "goal": tuple(GOALS),
-        "target": "particle energy",
-        "band": "share",
-        "cone": "angle",
-        "min_rise": "length",
-        "min_fall": "length",
-        "max_length": "length",
-        "time_limit": "text",
-        "until": "duration",
-        "min_charge": "number",
-        "min_uz": "number",
-        "effort": "number",
-        "seed": "seed",
-    },
-    "simulate": {
-        "until": "duration",
-        "model": tuple(MODELS),
-        "refine": "number",
-        "time_limit": "text",
-        "channel": "length",
-        "buckets": "text",
-    },
+    "design": kinds(DESIGN),
+    "simulate": kinds(SIMULATE),
 }
 _SOBOL_BLOCK = 1024
 _PROBES = 64
@@ -109,7 +68,7 @@ class Plan:
             goals.add("beam")
         real_beam = any(axis.key == "model" and "rz" in axis.values for axis in self.axes)
         results = result_columns(self.run, own_profile, real_beam, goals)
-        texts = ["report"] * self.report + ["warnings", "error"]
+        texts = ["report", "warnings", "error"] if self.report else ["warnings", "error"]
         columns = {"point": int, "status": str} | inputs | results | inputs
         return columns | dict.fromkeys(texts, str)
 
@@ -125,7 +84,8 @@ class Plan:
 
     def _gridded(self, indices: Iterable[int]) -> Iterator[tuple[int, dict[str, Any]]]:
         for index in indices:
-            values, rest = {}, index
+            values = {}
+            rest = index
             for axis in reversed(self.varied):
                 rest, step = divmod(rest, axis.count or 1)
                 values[axis.column] = axis.on_grid(step)
@@ -153,16 +113,18 @@ class Plan:
 def read_plan(source: PathLike | Mapping[str, Any]) -> Plan:
     """Read a plan, and refuse one with a mistake that would spoil every point."""
     if isinstance(source, Mapping):
-        table, folder = source, Path()
+        table = source
+        folder = Path()
     elif isinstance(source, str | os.PathLike):
-        table, folder = _read_toml(Path(source)), Path(source).parent
+        table = _read_toml(Path(source))
+        folder = Path(source).parent
     else:
         raise InputError("The plan of a scan must be the name of a TOML file, or a dict.")
     _check_layout(table)
     axes = tuple(
         read_axis(section, key, kind, table[section][key], folder)
-        for section, kinds in _SECTIONS.items()
-        for key, kind in kinds.items()
+        for section, keys in _SECTIONS.items()
+        for key, kind in keys.items()
         if key in table.get(section, ())
     )
     plan = Plan(
@@ -191,13 +153,14 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _check_layout(table: Mapping[str, Any]) -> None:
     """Check that every key is known, has a use, and has the others that it needs."""
     _check_place(table, (*_SETTINGS, *_SECTIONS), "the plan")
-    for section, kinds in _SECTIONS.items():
+    for section, keys in _SECTIONS.items():
         if not isinstance(table.get(section, {}), Mapping):
             raise InputError(f"{section} must be a section, [{section}], with keys under it.")
-        _check_place(table.get(section, {}), tuple(kinds), f"[{section}]")
+        _check_place(table.get(section, {}), tuple(keys), f"[{section}]")
     if "run" not in table:
         raise InputError('Start the plan with run = "design", "evaluate" or "simulate".')
-    run, profile = choice(table["run"], "run", _RUNS), set(table.get("profile", ()))
+    run = choice(table["run"], "run", _RUNS)
+    profile = set(table.get("profile", ()))
     if run == "evaluate" and not profile:
         raise InputError('run = "evaluate" needs a [profile].')
     is_nozzle = run != "evaluate" and "target" in table.get("design", ())
@@ -210,9 +173,9 @@ def _check_layout(table: Mapping[str, Any]) -> None:
     if run == "simulate" and "until" not in table.get("simulate", ()):
         raise InputError('run = "simulate" needs [simulate] with until, like "400 lambda".')
     if "file" in profile:
-        if extra := sorted(profile - {"file", *TABLE}):
+        if extra := sorted(profile - {"file", *kinds(TABLE)}):
             raise InputError(f"[profile] has a file, so {extra[0]} has no use. Leave one out.")
-    elif extra := sorted(profile & TABLE.keys()):
+    elif extra := sorted(profile & kinds(TABLE).keys()):
         raise InputError(f"profile.{extra[0]} describes a table. Give its file too.")
     elif {"downramp", "width"} <= profile:
         raise InputError("[profile] takes downramp for a ramp or width for a shock, not both.")
@@ -224,8 +187,9 @@ def _check_layout(table: Mapping[str, Any]) -> None:
 
 def _check_place(table: Mapping[str, Any], known: tuple[str, ...], where: str) -> None:
     for key in table:
-        homes = [f"under [{section}]" for section, kinds in _SECTIONS.items() if key in kinds]
-        homes += ["at the top, before any [section]"] * (key in _SETTINGS)
+        homes = [f"under [{section}]" for section, keys in _SECTIONS.items() if key in keys]
+        if key in _SETTINGS:
+            homes.append("at the top, before any [section]")
         if homes and key not in known:
             raise InputError(f"Unknown key {key!r} in {where}. It belongs {' or '.join(homes)}.")
     check_keys(table, known, where)

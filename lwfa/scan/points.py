@@ -18,25 +18,12 @@ from ..optimize.beam.plan import check_beam
 from ..optimize.downramp import checked_bucket
 from ..optimize.limits import Limits
 from ..optimize.plateau import choose_plateau
+from ..options import PULSE_FILE, kinds
 from ..plane import Verdict, evaluate
 from ..pulse import Pulse
 from .axes import File
 
 Options = dict[str, Any]
-
-# The keys that say how to read a file, and their kinds.
-PULSE_FILE = {
-    **dict.fromkeys(("time_unit", "spectrum_unit", "signal"), "text"),
-    **dict.fromkeys(("axis_column", "signal_column", "phase_column"), "text"),
-    "reverse_time": "flag",
-}
-TABLE = {
-    **dict.fromkeys(("z_unit", "density_unit", "z_column", "density_column"), "text"),
-    **dict.fromkeys(("gas", "temperature", "row", "curve"), "text"),
-    "smooth": "length",
-    "at": "length",
-    "reverse_z": "flag",
-}
 
 
 def _named(part: str, keys: str, unit: str = "") -> dict[str, tuple[str, str]]:
@@ -228,7 +215,7 @@ def _inputs(point: Point) -> tuple[Pulse, Profile | None]:
 
 
 def _made(laser: Options, gas: Options) -> tuple[Pulse, Profile | None]:
-    if reading := {key: laser.pop(key) for key in PULSE_FILE if key in laser}:
+    if reading := {key: laser.pop(key) for key in kinds(PULSE_FILE) if key in laser}:
         laser["file_options"] = reading
     if "file" in laser:
         laser["pulse_file"] = laser.pop("file")

@@ -47,7 +47,10 @@ class Scan(Tabular):
 
     @classmethod
     def _of(cls, path: Path, plan: Plan, kept: int) -> Self:
-        head, failed, doubtful, first = [], 0, 0, ""
+        head = []
+        failed = 0
+        doubtful = 0
+        first = ""
         for index, row in enumerate(_read(path)):
             head += [row] * (index < _SHOWN)
             doubtful += bool(row["warnings"])

@@ -36,6 +36,11 @@ def scan(
         Without a scheduler, the number of local processes. By default one for each core.
     progress
         Whether to show a bar on stderr. By default, only after a few seconds.
+
+    Returns
+    -------
+    Scan
+        The table, and the ``path`` of its file.
     """
     from tqdm import tqdm
 

@@ -20,9 +20,12 @@ from ..files._atomic import PathLike, staged, write_text
 from .plan import Plan
 from .points import Outcome
 
-_FORMAT, _VERSION = "lwfa-scan", 1
+_FORMAT = "lwfa-scan"
+_VERSION = 1
 _SAME_ROWS = ("1.0.0",)  # earlier releases, whose unfinished scans this one goes on with
-_RECORD, _TABLE, _REPORTS = "scan.json", "results.csv", "reports"
+_RECORD = "scan.json"
+_TABLE = "results.csv"
+_REPORTS = "reports"
 _LONGEST_CELL = 10_000
 _FORMULA = re.compile("'*[-+=@]")
 
@@ -31,7 +34,8 @@ class Store:
     """The rows on disk. Of each, memory holds only the place where its line starts."""
 
     def __init__(self, folder: Path, plan: Plan) -> None:
-        self.table, self._columns = folder / _TABLE, list(plan.columns)
+        self.table = folder / _TABLE
+        self._columns = list(plan.columns)
         self._starts = np.zeros(plan.size, dtype=np.int64)  # 0 for a missing row
         if not self.table.exists():
             write_text(self.table, (BOM_UTF8 + _line(self._columns)).decode())  # as Excel needs
@@ -49,7 +53,8 @@ class Store:
 
     def add(self, outcome: Outcome) -> None:
         """Append a row, after its report, so that a row never points to nothing."""
-        row, index = dict(outcome.row), outcome.row["point"]
+        row = dict(outcome.row)
+        index = outcome.row["point"]
         if outcome.report:
             place = f"{_REPORTS}/{index:0{len(str(len(self._starts) - 1))}d}"
             with staged(self.table.parent / place) as scratch:
@@ -141,7 +146,8 @@ def _cells(line: bytes) -> list[str]:
 @contextmanager
 def open_store(out: PathLike, plan: Plan) -> Iterator[Store]:
     """Take a folder for a scan: a new one, or one that holds this same scan and is not in use."""
-    folder, record = Path(out).absolute(), plan.record()
+    folder = Path(out).absolute()
+    record = plan.record()
     try:
         _stored(folder, record)  # a folder that is refused is not touched
         folder.mkdir(parents=True, exist_ok=True)
@@ -154,7 +160,8 @@ def open_store(out: PathLike, plan: Plan) -> Iterator[Store]:
             stored = _stored(folder, record)
             if stored is None:
                 write_text(folder / _RECORD, json.dumps(new, indent=1) + "\n")
-            store, begun = Store(folder, plan), (stored or new).get("lwfa")
+            store = Store(folder, plan)
+            begun = (stored or new).get("lwfa")
             if begun not in {__version__, *_SAME_ROWS} and store.count < plan.size:
                 raise InputError(
                     f"lwfa {begun} began the scan in {folder}, and this is {__version__}. "

@@ -82,10 +82,14 @@ def _stream(
     waiting = deque(islice(tasks, 1))
     flying: dict[Any, list[Any]] = {}
     landed: SimpleQueue[Any] = SimpleQueue()
-    size, threads, counted = 1, None, 0.0
+    size = 1
+    threads = None
+    counted = 0.0
     while waiting or flying:
         if threads is None or time.monotonic() > counted + 2:
-            before, threads, counted = threads, sum(client.nthreads().values()), time.monotonic()
+            before = threads
+            threads = sum(client.nthreads().values())
+            counted = time.monotonic()
             if threads == 0 and before != 0:
                 warnings.warn("The cluster has no workers. Waiting for one.", stacklevel=2)
         while waiting and len(flying) < 2 * max(threads, 1):
@@ -124,7 +128,8 @@ def _batch(
     """Run tasks until the time is up, so that no result waits long. Say if there was time left."""
     if version != __version__:
         raise InputError(f"a worker has lwfa {__version__}")
-    outcomes, deadline = [], time.monotonic() + _BATCH_SECONDS
+    outcomes = []
+    deadline = time.monotonic() + _BATCH_SECONDS
     for task in batch:
         outcomes.append(function(task))
         if time.monotonic() > deadline:

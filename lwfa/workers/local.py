@@ -51,7 +51,8 @@ class _Worker:
         return future
 
     def close(self) -> None:
-        pool, self._pool = self._pool, None
+        pool = self._pool
+        self._pool = None
         if pool:
             pool.shutdown(kill_workers=True)
 

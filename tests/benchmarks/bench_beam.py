@@ -2,10 +2,12 @@
 
     bench_beam.py               1.5 J for 150 MeV: a quarter of an hour on two cores
     bench_beam.py 0.3J 3J       other lasers, each against as many samples as it used runs
-    bench_beam.py --store ...   also replaces the designs that notebook 13 shows
+    bench_beam.py --store ...   also replaces the stored designs
+    bench_beam.py --stored ...  takes the stored designs, and runs only the samples
 
-The samples are of the same family of jets. Each gets its best exit on the default grid, which
-costs more than most of the search's runs. The best is then run as finely as the design was.
+The samples are of the same family of jets, and each gets its best exit on the grid of most of the
+search's runs. The best two by the search's merit, and by charge alone, are then treated as its
+finalists were: their exits are tuned on its fine grid, and they are run as finely as the design.
 """
 
 import shutil
@@ -14,11 +16,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import lwfa
 from lwfa.kinetic.trapping import BUCKETS
-from lwfa.optimize.beam.plan import family
+from lwfa.optimize.beam.plan import Grids, family
 from lwfa.optimize.beam.runs import _lost, _numbered_trial
-from lwfa.optimize.beam.trial import Effort, try_jet
+from lwfa.optimize.beam.trial import Effort
 from lwfa.optimize.evolution import sample
 from lwfa.workers import open_workers
 
@@ -35,27 +39,37 @@ def describe(reading):
 
 
 def against_sobol(laser, design):
-    jets = family(laser, design.aim, None, {})
-    effort = Effort(1.0, BUCKETS, exits=3, latitude=design.aim.band / 2)
-    tasks = [(jets(point), design.aim, effort) for point in sample(9, design.runs, seed=1)]
+    jets = [family(laser, design.aim, None, {})(point) for point in sample(9, design.runs, seed=1)]
+    grids = Grids.around(design.refine / Grids.around(1).final)
     with open_workers(None, None) as workers:
-        trials = dict(workers.results(_numbered_trial, enumerate(tasks), _lost))
-    measures = {"merit": lambda t: t.merit, "charge alone": lambda t: t.reading.band_charge_pc}
-    for name, measure in measures.items():
-        best = max(trials, key=lambda index: measure(trials[index]))
-        jet = tasks[best][0].closed_at(trials[best].exit)
-        fine = try_jet((jet, design.aim, Effort(design.refine, design.buckets)))
-        print(f"  the best of {len(tasks)} samples by {name}: {describe(fine.reading)}", flush=True)
+
+        def run(jets, effort):
+            tasks = enumerate((jet, design.aim, effort) for jet in jets)
+            return [trial for _, trial in sorted(workers.results(_numbered_trial, tasks, _lost))]
+
+        trials = run(jets, Effort(grids.coarse, BUCKETS))
+        by_merit = np.argsort([trial.merit for trial in trials])
+        by_charge = np.argsort([trial.reading.band_charge_pc for trial in trials])
+        best = [jets[index] for index in sorted({*by_merit[-2:], *by_charge[-2:]})]
+        tuned = run(best, Effort(grids.fine, BUCKETS, exits=4, latitude=design.aim.band / 2))
+        closed = [jet.closed_at(trial.exit) for jet, trial in zip(best, tuned, strict=True)]
+        for trial in run(closed, Effort(design.refine, design.buckets)):
+            print(f"  a finalist of {len(jets)} samples: {describe(trial.reading)}", flush=True)
+
+
+def search(laser, target):
+    start = time.perf_counter()
+    design = lwfa.design_for_beam(laser, target=target, progress=False)
+    print(f"  {design.runs} runs in {(time.perf_counter() - start) / 60:.1f} minutes")
+    return design
 
 
 if __name__ == "__main__":
-    for energy in [word for word in sys.argv[1:] if word != "--store"] or ["1.5J"]:
+    for energy in [word for word in sys.argv[1:] if not word.startswith("--")] or ["1.5J"]:
         waist, duration, target = CASES[energy]
+        print(f"{energy} for {target}:")
         laser = lwfa.Pulse.gaussian(energy=energy, waist=waist, intensity_fwhm=duration)
-        start = time.perf_counter()
-        design = lwfa.design_for_beam(laser, target=target, progress=False)
-        minutes = (time.perf_counter() - start) / 60
-        print(f"{energy} for {target}: {design.runs} runs in {minutes:.1f} minutes")
+        design = lwfa.files.stored_jet(energy) if "--stored" in sys.argv else search(laser, target)
         print(f"  the design: {describe(design.reading)}", flush=True)
         if "--store" in sys.argv:
             with tempfile.TemporaryDirectory() as folder:

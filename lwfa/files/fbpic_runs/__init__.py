@@ -44,6 +44,8 @@ def stored_fbpic_run(name: str, pulse: Pulse, *, at: Quantity = None) -> Simulat
 
     Parameters
     ----------
+    pulse
+        The laser, whose wavelength gives the run its lab units.
     name
         ``"uniform"`` for the paper's plateau behind a ramp of 40 λ. For its third profile,
         ``"plane64"``, ``"plane32"`` and ``"plane16"`` are 1D-equivalent, with so many cells to
@@ -52,6 +54,10 @@ def stored_fbpic_run(name: str, pulse: Pulse, *, at: Quantity = None) -> Simulat
     at
         The ct of a stored snapshot, by default the last. All runs of the third profile have one
         at 400 λ, and ``"plane64"`` also at 120, 200 and 480 λ.
+
+    Returns
+    -------
+    Simulation or None
 
     Examples
     --------

@@ -12,7 +12,17 @@ from ..designs import load_design
 
 
 def stored_jet(name: str) -> BeamDesign:
-    """Return a stored design, by its laser's energy: ``"1.5J"`` or ``"0.3J"``."""
+    """Return a jet that `lwfa.design_for_beam` has found, without its quarter of an hour.
+
+    Parameters
+    ----------
+    name
+        Its laser's energy: ``"0.3J"``, ``"1.5J"`` or ``"3J"``.
+
+    Returns
+    -------
+    BeamDesign
+    """
     paths = {path.stem: path for path in Path(__file__).parent.glob("*.json")}
     if name not in paths:
         raise InputError(f"The stored jets are {', '.join(sorted(paths))}, not {name!r}.")

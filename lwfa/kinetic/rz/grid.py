@@ -32,6 +32,16 @@ _LONGEST_STRIDE = 16  # coarse steps in one of the laser's
 _SHORT_RAMP = 50  # coarse cells. On a shorter one they are halved twice
 _WIDE = 20  # k_p w₀. A wider beam's bunch is a thin disc, which needs halved cells to the end
 _GENTLE = 0.02  # a ramp that lowers the density by less of itself in a period stays coarse
+_STEPS_IN_DIFFRACTION = 40  # of the laser's, in a Rayleigh length
+_EDGE_ROUNDING = 1.5  # coarse cells, over which a sharp edge of the pulse is smoothed
+
+# Across the beam. Light that a bubble has focused must still fit the outer cells as it leaves.
+_MOST_CELLS_IN_WAIST = 75  # on the axis
+_OUTER_CELLS_IN_WAIST = (7.5, 20)  # the fewest, and the most that the skin depth may ask for
+_WALL_IN_WAISTS = 2.2  # the light there is under 10⁻⁴ of its peak
+_WALL_IN_BUBBLES = 1.5  # and two skin depths more, for the sheath
+_CROWDED = 1.3  # of the beam's or the bubble's radius: rings from within it may be trapped
+_ABSORPTION = 25  # e-foldings of the amplitude at the outermost node, while a ray crosses the layer
 _ABSORBING_NODES = 12
 _MOST_NODES = 20_000
 
@@ -61,7 +71,8 @@ class Grid:
                 "The rz model needs the beam's waist. Give it like --waist 18um or "
                 "--spot-fwhm 21um (in Python, waist= or spot_fwhm= to the Pulse)."
             )
-        self.setup, self.caustic = setup, pulse.caustic
+        self.setup = setup
+        self.caustic = pulse.caustic
         self.focus = focus_of(pulse, setup.profile)
         self.to_focus = self.focus - setup.profile.start + pulse.xi_peak
         self._finest = min(self.caustic.finest, self.caustic.waist, setup.channel or math.inf)
@@ -80,20 +91,21 @@ class Grid:
         self.window = min(setup.window, max(setup.ct, pulse.length))
         self.rows = math.ceil(self.window / self.h) + 2 * MARGIN
         diffraction = math.pi * self._finest**2
-        self.stride = int(np.clip(diffraction / 40 / h, 2, _LONGEST_STRIDE))
+        self.stride = int(np.clip(diffraction / _STEPS_IN_DIFFRACTION / h, 2, _LONGEST_STRIDE))
         self.laser_h = min(_LASER_CELL, h) / max(setup.refine, 0.5)
-        self.rounding = 1.5 * self.h if has_sharp_edge(pulse, h) else 0.0
+        self.rounding = _EDGE_ROUNDING * self.h if has_sharp_edge(pulse, h) else 0.0
         self._breaking: list[tuple[float, float, int]] = []  # more `stretches`, found on the way
         self.mesh, self.nodes = self._radial_mesh(_COURANT * h)
 
     def _radial_mesh(self, narrowest: float) -> tuple[Mesh, int]:
         setup, caustic = self.setup, self.caustic
-        inner = max(narrowest, self._finest / 75)
-        # Light that a bubble has focused must still fit the outer cells as it leaves.
-        outer = min(self._finest / 7.5, max(1 / self._k_p, self._finest / 20))
+        inner = max(narrowest, self._finest / _MOST_CELLS_IN_WAIST)
+        fewest, most = _OUTER_CELLS_IN_WAIST
+        outer = min(self._finest / fewest, max(1 / self._k_p, self._finest / most))
         bubble = 2 * math.sqrt(setup.pulse.a0) / self._k_p
         in_gas = max(self._widest_in_gas(), min(setup.channel or 0, 5 * caustic.waist))
-        wall = max(2.2 * in_gas, min(1.5 * bubble + 2 / self._k_p, 10 * caustic.waist))
+        past_sheath = _WALL_IN_BUBBLES * bubble + 2 / self._k_p
+        wall = max(_WALL_IN_WAISTS * in_gas, min(past_sheath, 10 * caustic.waist))
         at_end = min(caustic.radius(setup.ct - self.to_focus), 4 * caustic.waist)
         edge = max(3 * max(caustic.radius(self.to_focus), at_end, in_gas), wall)
         if setup.pulse.beam is not None:  # its wings may be far wider than a Gaussian's
@@ -108,7 +120,7 @@ class Grid:
         mesh = Mesh.graded(sizes[0], sizes[1], sizes[2], edge + 3 * _ABSORBING_NODES * sizes[1])
         nodes = WIDTH * max(math.ceil(np.searchsorted(mesh.r, wall) / WIDTH - 0.2), 2)
         all_nodes = max(int(np.searchsorted(mesh.r, edge)), nodes) + _ABSORBING_NODES
-        crowded = int(np.searchsorted(mesh.r, min(1.3 * max(in_gas, bubble), wall)))
+        crowded = int(np.searchsorted(mesh.r, min(_CROWDED * max(in_gas, bubble), wall)))
         cells_per_length = mesh.cells_per_length[:all_nodes]
         return replace(mesh, cells_per_length=cells_per_length, crowded=crowded), nodes
 
@@ -132,7 +144,7 @@ class Grid:
         """The rate at which each of the laser's outermost nodes absorbs its amplitude."""
         outer = self.mesh.r[-1] - self.mesh.r[-1 - _ABSORBING_NODES]
         crossing = math.pi * self._finest * outer  # by a ray at the beam's divergence
-        return 25 / crossing * np.linspace(0, 1, _ABSORBING_NODES) ** 2
+        return _ABSORPTION / crossing * np.linspace(0, 1, _ABSORBING_NODES) ** 2
 
     @cached_property
     def ramps(self) -> list[Ramp]:

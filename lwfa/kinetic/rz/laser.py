@@ -21,6 +21,7 @@ from .grid import MARGIN, Grid
 from .plasma import Weighed
 
 _BLUR = 2.4  # in coarse cells: the σ of the filter on χ
+_FILTER_REACH = 4.5  # in σ
 _NEAR_WALL = 4  # nodes, on which the wall disturbs the plasma's own χ
 _DARK = 1e-5  # of the peak of v. Rows behind the last brighter one are left alone...
 _SPARE_ROWS = 12  # ...but for these, into which light may slip
@@ -60,7 +61,9 @@ def _march(a: Complex, chi: Array, outer: Array, inner: Array, h: float, dt: flo
 @inline
 def _cubic(t: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return the weights of four rows in a cubic at t past the second, and in its slope."""
-    before, after, beyond = t + 1, t - 1, t - 2
+    before = t + 1
+    after = t - 1
+    beyond = t - 2
     value = (
         -t * after * beyond / 6,
         before * after * beyond / 2,
@@ -94,7 +97,8 @@ def _illuminate(light: Singles, a: Complex, at: Array, r: Array, h: float) -> No
         if 0 <= j < len(a) - 3:
             value, slope = _cubic(at[row] - j - 1)
             for tap in range(4):
-                weight, half_slope = np.float32(value[tap]), np.float32(slope[tap] / (2 * h))
+                weight = np.float32(value[tap])
+                half_slope = np.float32(slope[tap] / (2 * h))
                 for k in range(nodes):
                     light[0, row, k] += weight * v[j + tap, k]
                     light[1, row, k] += half_slope * v[j + tap, k]
@@ -109,7 +113,8 @@ def _smooth_onto(chi: Array, inertia: Singles, at: Array, sigma: float, per_node
     grating, and the light that they scatter would shake the same layers in step. The filter
     removes them, and leaves the wake as it is to fourth order.
     """
-    nodes, reach = len(per_node), 4.5 * sigma
+    nodes = len(per_node)
+    reach = _FILTER_REACH * sigma
     rows = min(int(at[-1] + reach) + 2, inertia.shape[1] - 1)
     on_nodes = np.zeros((rows + 1, nodes + 1), np.float32)
     for half in inertia:
@@ -125,7 +130,8 @@ def _smooth_onto(chi: Array, inertia: Singles, at: Array, sigma: float, per_node
         first = math.ceil(at[j] - reach)
         # The Gaussian is built up by ratios, which spares an exponential for each row.
         x = (first - at[j]) / sigma
-        bell, ratio = math.exp(-x * x / 2), math.exp(-x / sigma - 0.5 / sigma**2)
+        bell = math.exp(-x * x / 2)
+        ratio = math.exp(-x / sigma - 0.5 / sigma**2)
         squeeze = math.exp(-1 / sigma**2)
         for row in range(first, int(at[j] + reach) + 1):
             weight = np.float32((3 - x * x) * bell)
@@ -133,7 +139,9 @@ def _smooth_onto(chi: Array, inertia: Singles, at: Array, sigma: float, per_node
             for k in range(nodes):
                 total[k] += weight * source[k]
             weights += weight
-            x, bell, ratio = x + 1 / sigma, bell * ratio, ratio * squeeze
+            x = x + 1 / sigma
+            bell = bell * ratio
+            ratio = ratio * squeeze
         for k in range(nodes):
             chi[j, k] = total[k] * per_node[k] * (1 / weights)
 
@@ -153,9 +161,8 @@ def _energies(a: Complex, h: float) -> Array:
     total = np.zeros(a.shape[1])
     for j in range(1, len(a)):
         for k in range(a.shape[1]):
-            field = (a[j, k] - a[j - 1, k]) * (1 / (WAVENUMBER * h)) - 0.5j * (
-                a[j, k] + a[j - 1, k]
-            )
+            slope = (a[j, k] - a[j - 1, k]) * (1 / (WAVENUMBER * h))
+            field = slope - 0.5j * (a[j, k] + a[j - 1, k])
             total[k] += (field.real**2 + field.imag**2) * h
     return total
 
@@ -172,15 +179,16 @@ class Laser:
     """
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self._h = grid, grid.laser_h
+        self.grid = grid
+        self._h = grid.laser_h
         self.t = self.absorbed = 0.0
         self.xi = np.arange(-math.ceil(MARGIN * grid.h / self._h), grid.window / self._h) * self._h
         self._outer, self._inner = grid.mesh.laplacian()
         self._across = grid.across(grid.mesh.r)
         self.a = self._in_vacuum(self._as_given(), grid.caustic.to_focus - grid.to_focus)
         self._dark = _DARK * float(np.max(abs(self.a) ** 2))
-        self._lit = len(self.xi)
-        self._find_lit_rows(0)
+        self._bright_rows = len(self.xi)
+        self._find_bright_rows(0)
         self._measured: list[tuple[float, Array]] = []
         self.first_energy = self.energy()
 
@@ -188,7 +196,8 @@ class Laser:
         """Return â in the plane where the pulse is known, which for a Gaussian is its focus."""
         from scipy.ndimage import gaussian_filter1d
 
-        grid, pulse = self.grid, self.grid.setup.pulse
+        grid = self.grid
+        pulse = self.grid.setup.pulse
         assert pulse.waist is not None
         r = grid.mesh.r / pulse.waist
         if pulse.beam is None:
@@ -213,18 +222,19 @@ class Laser:
         a[0] = 0  # the march starts from darkness
         return np.ascontiguousarray(a)
 
-    def _find_lit_rows(self, first: int) -> None:
-        near = self.a[first : self._lit]
+    def _find_bright_rows(self, first: int) -> None:
+        near = self.a[first : self._bright_rows]
         bright = np.flatnonzero((near.real**2 + near.imag**2).max(axis=1) > self._dark)
         if len(bright):
-            lit = min(first + int(bright[-1]) + _SPARE_ROWS, len(self.xi))
-            self.a[lit : self._lit] = 0
-            self._lit = lit
+            rows = min(first + int(bright[-1]) + _SPARE_ROWS, len(self.xi))
+            self.a[rows : self._bright_rows] = 0
+            self._bright_rows = rows
 
     def measure(self, t: float, plasma: Weighed) -> None:
         """Take note of χ = K n_e/γ at a time. Outside the plasma's wall, the gas is at rest."""
-        grid, profile = self.grid, self.grid.setup.profile
-        edges = self.xi[: self._lit]
+        grid = self.grid
+        profile = self.grid.setup.profile
+        edges = self.xi[: self._bright_rows]
         chi = np.empty((len(edges) - 1, self.a.shape[1]))
         inside = grid.nodes - _NEAR_WALL
         at = (edges[1:] - self._h / 2 - plasma.xi) / plasma.h
@@ -236,7 +246,8 @@ class Laser:
 
     def advance_to(self, t: float) -> None:
         """Take a step, with χ extrapolated to its middle from the last two measurements."""
-        dt, a = t - self.t, self.a[: self._lit]
+        dt = t - self.t
+        a = self.a[: self._bright_rows]
         chi = self._measured[-1][1].copy() if self._measured else np.zeros(a[1:].shape)
         if len(self._measured) == 2:
             (earlier, old), (later, _) = self._measured
@@ -250,20 +261,22 @@ class Laser:
         self.absorbed += float(energies @ ((1 - kept**2) * self.grid.mesh.volume[edge]))
         a[:, edge] *= kept
         self.t = t
-        self._find_lit_rows(max(self._lit - 2 * _SPARE_ROWS, 0))
+        self._find_bright_rows(max(self._bright_rows - 2 * _SPARE_ROWS, 0))
 
     def illuminate(self, light: Singles, xi: Array) -> None:
         """Fill the plasma's planes of v, ½ ∂v/∂ξ and ½ ∂v/∂r, whose rows lie at some ξ."""
         at = (xi - self.xi[0]) / self._h
-        _illuminate(light, self.a[: self._lit], at, self.grid.mesh.r, self._h)
+        _illuminate(light, self.a[: self._bright_rows], at, self.grid.mesh.r, self._h)
 
     def energy(self) -> float:
         """Return the pulse's energy per radian, in n_cr λ³ mc²."""
-        return float(_energies(self.a[: self._lit], self._h) @ self.grid.mesh.volume)
+        return float(_energies(self.a[: self._bright_rows], self._h) @ self.grid.mesh.volume)
 
     def spot(self) -> float:
         """Return the waist of the Gaussian beam with the same energy and peak fluence."""
-        return equivalent_waist(_energies(self.a[: self._lit], self._h), self.grid.mesh.volume)
+        return equivalent_waist(
+            _energies(self.a[: self._bright_rows], self._h), self.grid.mesh.volume
+        )
 
     def _in_a(self, root_v: Array) -> Array:
         pulse = self.grid.setup.pulse
@@ -271,7 +284,7 @@ class Laser:
 
     def peak(self) -> float:
         """Return the largest |a|."""
-        return float(self._in_a(abs(self.a[: self._lit]).max()))
+        return float(self._in_a(abs(self.a[: self._bright_rows]).max()))
 
     def amplitude(self, xi: Array) -> Array:
         """Return |a| at some ξ, on each node."""

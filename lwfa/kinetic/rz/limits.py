@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._table import number
-from ...plane.validity import MUCH
-from ...plane.verdict import DENSEST, FEWEST_CYCLES, NARROWEST, SPENT
+from ...plane.uniform import DENSEST
+from ...plane.validity import FAR_GREATER
+from ...plane.verdict import FEWEST_CYCLES, NARROWEST, SPENT
 from ...units import Array
 from ..result import BeamHistory, Simulation
 from ..trapping import leading_bucket
@@ -37,21 +38,25 @@ def limits(result: Simulation, grid: Grid, lost: float, spent: bool) -> Iterator
 
 
 def _why_no_bunch(result: Simulation, grid: Grid) -> Iterator[str]:
-    ramp, start = grid.ramps[0], grid.setup.profile.start
+    ramp = grid.ramps[0]
+    start = grid.setup.profile.start
     crossed = ramp.z_s + grid.setup.window - start
     if result.ct < crossed:
         yield f"The wake has crossed the downramp only at {grid.setup.place(crossed)}. Run further."
-    if (away := abs(grid.focus - ramp.z_B) / grid.caustic.rayleigh_length) > MUCH:
+    if (away := abs(grid.focus - ramp.z_B) / grid.caustic.rayleigh_length) > FAR_GREATER:
         yield f"The focus is {away:.2g} Rayleigh lengths from the downramp. Check its place."
 
 
 def _of_the_pulse(
     result: Simulation, history: BeamHistory, grid: Grid, lost: float, spent: bool
 ) -> Iterator[str]:
-    setup, pulse = grid.setup, result.pulse
+    setup = grid.setup
+    pulse = result.pulse
     if spent:
         half_gone = history.ct[np.argmax(history.pulse_energy < 1 - SPENT)]
-        stopped = f" The run stopped early, at {setup.place(result.ct)}." * (result.ct < setup.ct)
+        stopped = ""
+        if result.ct < setup.ct:
+            stopped = f" The run stopped early, at {setup.place(result.ct)}."
         yield (
             f"The pulse is spent: it has lost {SPENT:.0%} of its energy by "
             f"{setup.place(half_gone)}, and is then too red for an envelope.{stopped} Only a full "
@@ -94,7 +99,8 @@ def _is_marginal(result: Simulation, grid: Grid, charges: Array, k: int) -> bool
 
 def _of_the_bunch(result: Simulation, grid: Grid) -> Iterator[str]:
     charges = result._charges
-    total, electrons = charges.sum(), result.bunch.electrons
+    total = charges.sum()
+    electrons = result.bunch.electrons
     assert electrons.count is not None and electrons.Z is not None
     cure = "Check the convergence" if result.convergence is None else "Raise refine"
     leading = leading_bucket(charges) or result.buckets

@@ -53,7 +53,10 @@ def _smoothed(E_z: Singles, cell: int, nodes: int) -> Lanes:
 @kernel
 def faraday(fields: Singles, radial: Singles, dt: float, first: int, last: int) -> None:
     """Find B_θ a step on, half a cell ahead of each row."""
-    E_z, E_r, B, B_next = fields[E_Z], fields[E_R], fields[B_THETA], fields[B_NEXT]
+    E_z = fields[E_Z]
+    E_r = fields[E_R]
+    B = fields[B_THETA]
+    B_next = fields[B_NEXT]
     nodes = B.shape[1]
     for row in range(first, last):
         for column in range(0, nodes, WIDTH):
@@ -89,11 +92,14 @@ def tabulate(
     E_z takes the weights (1, 11, 11, 1)/24. They blur it as much as Faraday's law blurs E_r − B_θ,
     so that both forces come from one potential.
     """
-    E_z, E_r, B, B_next = fields[E_Z], fields[E_R], fields[B_THETA], fields[B_NEXT]
+    E_z = fields[E_Z]
+    E_r = fields[E_R]
+    B = fields[B_THETA]
+    B_next = fields[B_NEXT]
     nodes = B.shape[1]
     plane = light[0, 0].size
     for row in range(first, last):
-        lit = min(max(row - shift, 0), light.shape[2] - 1) * nodes  # the end rows are dark
+        light_row = min(max(row - shift, 0), light.shape[2] - 1) * nodes  # the end rows are dark
         for column in range(0, nodes, WIDTH):
             cell = row * nodes + column
             near = load(E_z, cell - nodes) + load(E_z, cell)
@@ -106,12 +112,12 @@ def tabulate(
                 11 / 24 * near + 1 / 24 * far,
                 from_out * load(E_r, cell) + from_in * load(E_r, cell - 1),
                 0.5 * (from_out * B_out + from_in * B_in),
-                _light_now(light, lit + column, later),
+                _light_now(light, light_row + column, later),
             )
             store_records(felt, FELT * cell, FELT, wake)
             slopes = (
-                _light_now(light, plane + lit + column, later),
-                _light_now(light, 2 * plane + lit + column, later),
+                _light_now(light, plane + light_row + column, later),
+                _light_now(light, 2 * plane + light_row + column, later),
                 _coefficient(radial, PER_LENGTH, column),
                 _coefficient(radial, GRADING, column),
             )
@@ -166,15 +172,19 @@ def ampere(
 
     ``carried`` is scratch space for two rows, with WIDTH zeros at each end.
     """
-    E_z, E_r, B = fields[E_Z], fields[E_R], fields[B_NEXT]
-    backward, outward = carried[0], carried[1]
+    E_z = fields[E_Z]
+    E_r = fields[E_R]
+    B = fields[B_NEXT]
+    backward = carried[0]
+    outward = carried[1]
     rows, nodes = B.shape
     plane = rows * nodes
     for row in range(first, last):
         for column in range(0, nodes, WIDTH):
             cell = row * nodes + column
             store(backward, WIDTH + column, _filtered(edges, cell, plane + cell - 1, nodes))
-            front, rear = 2 * plane + cell, 3 * plane + cell - nodes
+            front = 2 * plane + cell
+            rear = 3 * plane + cell - nodes
             store(outward, WIDTH + column, _filtered(edges, front, rear, nodes))
         for column in range(0, nodes, WIDTH):
             cell = row * nodes + column

@@ -98,7 +98,8 @@ class Mesh:
 
     def divergence(self, nodes: int) -> sparse.sparray:
         """Return the matrix of ∂(r f)/r∂r, from the faces to the first nodes."""
-        area, volume = self._faces(nodes)[1], self.volume[:nodes]
+        area = self._faces(nodes)[1]
+        volume = self.volume[:nodes]
         return sparse.diags_array([area / volume, -area[:-1] / volume[1:]], offsets=[0, -1])
 
     def smoothing(self, nodes: int) -> tuple[sparse.sparray, sparse.sparray]:
@@ -111,7 +112,8 @@ class Mesh:
         """
         blur = np.r_[np.diff(self.r[: nodes - 1]) / 4, 0, 0]  # none across the wall
         widening = 1 - (self.cells_per_length[:nodes] / self.cells_per_length[0]) ** 2
-        divergence, identity = self.divergence(nodes), sparse.eye_array(nodes)
+        divergence = self.divergence(nodes)
+        identity = sparse.eye_array(nodes)
         on_nodes = on_faces = identity
         for length in (blur, -widening * blur):
             gradient = sparse.diags_array([-length, length[:-1]], offsets=[0, 1])
@@ -121,8 +123,10 @@ class Mesh:
 
     def coefficients(self, nodes: int) -> Singles:
         """Tabulate what `maxwell` needs for the first nodes, the last of which is the wall."""
-        r, (face, area) = self.r[:nodes], self._faces(nodes)
-        divergence, (on_nodes, on_faces) = self.divergence(nodes), self.smoothing(nodes)
+        r = self.r[:nodes]
+        (face, area) = self._faces(nodes)
+        divergence = self.divergence(nodes)
+        (on_nodes, on_faces) = self.smoothing(nodes)
         from_out = (r[1:] - face[:-1]) / np.diff(face)
         table = aligned_zeros(RADIAL + TAPS, nodes)
         table[GRADIENT, :-1] = 1 / np.diff(r)

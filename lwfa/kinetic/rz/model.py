@@ -34,6 +34,7 @@ _MOST_RECORDS = 200
 _MOST_COLUMNS = 400  # of a map, before refinement
 _LOOK_EVERY = 8  # steps, for a crest that is about to break
 _NEARLY = 1 / 3  # of 1/√ν. The wake of an etched pulse has a Lorentz factor of 0.58 times that
+_FIRST_CREST = 1.5  # periods behind the pulse's peak, within which it lies
 _STRONG = 3.0  # the a0 or P/P_c from which to expect that
 _STOP = 0.3  # the share of its energy left, at which a pulse has no carrier to speak of
 _UNSTABLE = "The rz model went unstable on this input. Raise refine."
@@ -74,7 +75,8 @@ class Axisymmetric:
 
     def _sizes(self, fronts: Array, levels: Array) -> tuple[Array, Array]:
         """Return the rings, cells and laser's nodes in some steps, and the seconds of each step."""
-        grid, profile = self.grid, self.setup.profile
+        grid = self.grid
+        profile = self.setup.profile
         cells, loading = 2.0**levels.T
         in_gas = (profile(fronts) > 0) | (profile(fronts - grid.window) > 0)
         rings = grid.rows * (grid.nodes + grid.mesh.crowded) * loading * in_gas
@@ -165,7 +167,7 @@ class Axisymmetric:
         """Tell whether the gas at the first crest moves nearly as fast as the wake."""
         plateau = self.setup.plateau
         xi, *_, Z = self.plasma.electrons(_NEARLY / math.sqrt(plateau.nu))
-        at_first_crest = xi < self.setup.pulse.xi_peak + 1.5 * plateau.xi_H
+        at_first_crest = xi < self.setup.pulse.xi_peak + _FIRST_CREST * plateau.xi_H
         carried = self.plasma.front - xi - Z
         return bool(np.any(at_first_crest & (carried < plateau.xi_H)))
 
@@ -187,7 +189,7 @@ class Axisymmetric:
         state = self._state(self.plasma.electrons(UZ_TRAPPED), self._wake_alone())
         if not state._is_leaving:
             self._last_crests = tuple(state._crests.tolist())
-        self._moments.append(BeamHistory.moment(state, laser.peak(), laser.spot()))
+        self._moments.append(BeamHistory._moment(state, laser.peak(), laser.spot()))
         self._energies.append(energy / laser.first_energy)
         self._next_record = laser.t + interval
         return self.depletion < 1 - _STOP
@@ -199,7 +201,7 @@ class Axisymmetric:
 
     def history(self) -> BeamHistory:
         """Return all that was recorded."""
-        return BeamHistory.of(self._moments, np.array(self._energies))
+        return BeamHistory._of(self._moments, np.array(self._energies))
 
     @property
     def _in_window(self) -> slice:
@@ -246,7 +248,8 @@ class Axisymmetric:
         from scipy.interpolate import CubicSpline, make_interp_spline
 
         grid, plasma = self.grid, self.plasma
-        nodes, xi = grid.mesh.r, plasma.xi[self._in_window]
+        nodes = grid.mesh.r
+        xi = plasma.xi[self._in_window]
         radius = min(max(nodes[grid.nodes - 1], 2.5 * self.laser.spot()), nodes[-1])
         columns = min(math.ceil(radius / nodes[1]), math.ceil(_MOST_COLUMNS * self.setup.refine))
         r = (np.arange(columns) + 0.5) * radius / columns

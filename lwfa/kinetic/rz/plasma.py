@@ -45,7 +45,8 @@ def _take_steps(
     steps = done // (_STAGES * HALVES)
     rows = fields.shape[1] - 2 * EDGE
     for stage in range(steps * _STAGES):
-        step, phase = stage // _STAGES, stage % _STAGES
+        step = stage // _STAGES
+        phase = stage % _STAGES
         for turn in range(HALVES):
             half = (thread + turn) % HALVES
             if count_up(tasks, stage * HALVES + half):
@@ -76,7 +77,8 @@ def _renew(old: Singles, new: Singles, layers: Array, rings: Singles, shift: int
 
     ``layers`` holds rows of position in cells, weight and z, and ``rings`` of radius and area.
     """
-    source, target = old.reshape(-1), new.reshape(-1)
+    source = old.reshape(-1)
+    target = new.reshape(-1)
     count = 0
     for batch in range(0, source.size, QUANTITIES * BATCH):
         for index in range(batch, batch + BATCH):
@@ -194,10 +196,12 @@ class Plasma:
         needed = self._batches + len(layers) * len(self._rings) // BATCH + 1
         if not needed <= len(self._spare) <= 4 * needed:
             self._spare = aligned_zeros(needed * 5 // 4, QUANTITIES, BATCH)
-        old, new = self._electrons, self._spare
+        old = self._electrons
+        new = self._spare
         last_row = self.rows - EDGE
         self._batches = _renew(old[: self._batches], new, layers, self._rings, shift, last_row)
-        self._electrons, self._spare = new, old
+        self._electrons = new
+        self._spare = old
 
     def _next_layers(self, cells: int, level: int) -> Array:
         """Cut the gas into layers, up to so many coarse cells: position in cells, column and z."""
@@ -259,7 +263,8 @@ class Plasma:
         column, z = self._layers.T
         along = self._on_nodes((self.front - z - self.xi[0]) / self.h, 0 * z, column)[:, :1]
         ions = along * mesh.spread(self._ring_areas)[:nodes]
-        smoothing, volume = mesh.smoothing(nodes)[0], self.h * mesh.volume[:nodes]
+        smoothing = mesh.smoothing(nodes)[0]
+        volume = self.h * mesh.volume[:nodes]
         return (electrons / volume) @ smoothing.T, (ions / volume) @ smoothing.T
 
     def gauss(self, E_r: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._table import number
 from ...kinetic.trapping import BUCKETS
 from ...plane.direct import main_ramp
-from ...plane.verdict import DENSEST
+from ...plane.uniform import DENSEST
 from ...units import Scale
 from .goal import Goal, Reading
 from .jets import Jet, JetLimits, Nozzle, ShockedJets
@@ -58,7 +58,9 @@ def fragility(runs: Runs, jet: Jet, goal: Goal, effort: Effort) -> tuple[Change,
 
 
 def _drifted(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
-    pulse, gas, um = jet.pulse, jet.gas, jet.pulse.scale.um
+    pulse = jet.pulse
+    gas = jet.gas
+    um = jet.pulse.scale.um
     assert pulse.focus is not None
 
     stronger = pulse.scaled(amplitude=(1 + sign * _ENERGY) ** 0.5)
@@ -84,7 +86,8 @@ def _drifted(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
 
 def binding(jets: ShockedJets | Nozzle, best: Candidate) -> tuple[str, ...]:
     """Name the limits that the best jet comes close to, if it has a bunch."""
-    limits, jet = jets.limits, best.jet
+    limits = jets.limits
+    jet = best.jet
     room = {
         "max_peak": limits.max_nu / jet.gas.nu.max(),
         "max_length": limits.max_length / (jet.last_exit - jet.gas.start),
@@ -101,7 +104,8 @@ def binding(jets: ShockedJets | Nozzle, best: Candidate) -> tuple[str, ...]:
 
 def _relaxed(limits: JetLimits, name: str, scale: Scale) -> tuple[str, JetLimits]:
     if name == "max_peak":
-        ratio, nu = 1 + _RELAXED * (limits.max_ratio - 1), _RELAXED * limits.max_nu
+        ratio = 1 + _RELAXED * (limits.max_ratio - 1)
+        nu = _RELAXED * limits.max_nu
         amount = number(nu * scale.cm3, "cm⁻³", 2) if nu < DENSEST else f"{ratio:g} × plateau"
         return f"to {amount}", replace(limits, max_ratio=ratio, max_nu=min(nu, DENSEST))
     length = getattr(limits, name) * (_RELAXED if name == "max_length" else 1 / _RELAXED)

@@ -87,6 +87,12 @@ def design_for_beam(
     progress
         Whether to show a bar on stderr, with the best bunch so far.
 
+    Returns
+    -------
+    BeamDesign
+        ``settings`` says what to build, ``reading`` has the bunch in pC and MeV, and ``pulse``,
+        ``profile`` and ``until`` repeat it in `simulate` or `export`.
+
     Warns
     -----
     ValidityWarning
@@ -199,7 +205,9 @@ class _Work:
 
     def design(self, best: Candidate, given: Pulse) -> BeamDesign:
         """Put together what is known."""
-        jet, reading, error = best.jet, best.trial.reading, None
+        jet = best.jet
+        reading = best.trial.reading
+        error = None
         if self.simulation is not None:
             electrons = self.simulation.bunch.electrons
             reading = self.goal.in_cone(electrons, jet.pulse.scale.pc).reading()
@@ -232,7 +240,8 @@ class _Work:
 
     def _shortfalls(self, best: Candidate, reading: Reading) -> Iterator[str]:
         """Say why the target is missed, if it is, and what is nearest."""
-        target, cause = self.goal.target_mev, best.trial.ended_by
+        target = self.goal.target_mev
+        cause = best.trial.ended_by
         line = f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"
         missed = abs(reading.peak_mev / target - 1) > self.goal.band
         if self.obstacle and reading.peak_mev:

@@ -19,6 +19,8 @@ _SOFT_EDGE = 0.3  # of the band: how far a finer grid or another shot is taken t
 _PURE = 0.6  # of the cone's charge. A line that holds less has its merit cut, by the cube
 _NEAR = 0.25  # the share by which a line may miss the target and still be the one that is meant
 _BINS_IN_BAND = 20
+_WIDEST_CONE = 0.15  # in rad. What leaves at a wider angle is no bunch
+_BANDS = (0.002, 0.5)  # the narrowest that a run's few particles can fill, and the widest
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,9 @@ class Goal:
         if mev < _LOWEST_MEV:
             raise InputError(f"target = {target} is no bunch. Ask for {_LOWEST_MEV:g} MeV or more.")
         angle = units.to_si(cone, "cone", "angle")
-        if angle > 0.15:
+        if angle > _WIDEST_CONE:
             raise InputError(f"cone = {cone} is wider than any bunch. Give at most 150mrad.")
-        return cls(mev, units.share(band, "band", 0.002, 0.5), angle)
+        return cls(mev, units.share(band, "band", *_BANDS), angle)
 
     def in_cone(self, electrons: Electrons, pc: float) -> "Spectrum":
         """Return the spectrum within the cone, given the charge in pC of a unit count."""
@@ -90,7 +92,8 @@ class Spectrum:
 
     def reading(self) -> Reading:
         """Sum up the spectrum."""
-        target, line = self.goal.target_mev, self.line(self.goal.target_mev, _NEAR)
+        target = self.goal.target_mev
+        line = self.line(self.goal.target_mev, _NEAR)
         if not line.charge_pc:
             return Reading()
         if not (in_line := self._in_band(line.energy_mev)).any():  # only its soft edge had charge

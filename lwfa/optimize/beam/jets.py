@@ -12,7 +12,7 @@ from ...density import VACUUM, Profile
 from ...errors import InputError
 from ...plane import wake
 from ...plane.direct import focus_of, plateau_density
-from ...plane.verdict import DENSEST
+from ...plane.uniform import DENSEST
 from ...pulse import Pulse
 from ...units import ELECTRON_MEV, Array, Quantity
 from ..evolution import between
@@ -47,7 +47,8 @@ class JetLimits:
         """Read lengths with their units, and a density or a bare multiple of the plateau."""
         rise = units.length(min_rise, "min_rise", pulse.scale)
         fall = units.length(min_fall, "min_fall", pulse.scale)
-        ratio, nu = 3.0, DENSEST
+        ratio = 3.0
+        nu = DENSEST
         if units.is_bare(max_peak):
             ratio = units.peak_density(max_peak, "max_peak", 1e-9, pulse.scale) / 1e-9
         else:
@@ -166,7 +167,8 @@ class ShockedJets:
 
     def shape(self, point: Array) -> Shape:
         """Return the shape at a point. Every shape keeps to the limits."""
-        limits, x = self.limits, dict(zip(self.names, point, strict=True))
+        limits = self.limits
+        x = dict(zip(self.names, point, strict=True))
         nu = between(*self.allowed_plateaus, x["plateau"])
         highest = min(limits.max_ratio, limits.max_nu / nu)
         taper = between(max(_TAPERS[0], highest**-0.5), min(_TAPERS[1], highest), x["taper"])
@@ -186,7 +188,8 @@ class ShockedJets:
 
     def __call__(self, point: Array) -> Jet:
         """Return the jet at a point."""
-        pulse, shape = self.pulse, self.shape(point)
+        pulse = self.pulse
+        shape = self.shape(point)
         plateau = wake(pulse, shape.plateau)
         furthest = reach(pulse, shape.plateau).length
         z_s = shape.rise + shape.fall + shape.foot
@@ -203,7 +206,9 @@ class ShockedJets:
 
     def settings(self, point: Array, jet: Jet) -> dict[str, float]:
         """List the jet's lengths and densities, in the order in which the laser meets them."""
-        shape, um, cm3 = self.shape(point), self.pulse.scale.um, self.pulse.scale.cm3
+        shape = self.shape(point)
+        um = self.pulse.scale.um
+        cm3 = self.pulse.scale.cm3
         exit = jet.last_exit - shape.exit_length
         knee = {"knee_cm3": shape.knee * cm3, "second_fall_um": shape.foot * um}
         return {

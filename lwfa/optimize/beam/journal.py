@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..._version import __version__
 from ...errors import InputError
+from ...records import profile_record, pulse_record
 from .goal import Reading
 from .trial import Task, Trial
 
@@ -22,7 +23,13 @@ _HEADING = '{"format": "lwfa-search", "version": 1}\n'
 def _key(task: Task) -> str:
     jet, goal, effort = task
     places = jet.nu, jet.first_exit, jet.last_exit, jet.exit_length
-    inputs = jet.pulse._to_record(), jet.gas._to_record(), places, astuple(goal), astuple(effort)
+    inputs = (
+        pulse_record(jet.pulse),
+        profile_record(jet.gas),
+        places,
+        astuple(goal),
+        astuple(effort),
+    )
     return hashlib.sha256(json.dumps([__version__, *inputs]).encode()).hexdigest()[:24]
 
 
@@ -47,7 +54,8 @@ class Journal:
         for line in text.splitlines()[1:]:
             try:
                 fields = json.loads(line)
-                key, reading = fields.pop("key"), Reading(**fields.pop("reading"))
+                key = fields.pop("key")
+                reading = Reading(**fields.pop("reading"))
                 self._trials[key] = Trial(reading=reading, **fields)
             except (ValueError, KeyError, TypeError, AttributeError):
                 continue  # it was cut short by the kill, and its run is made again

@@ -9,6 +9,7 @@ from ... import units
 from ..._table import number
 from ...density import Profile
 from ...errors import InputError
+from ...options import flag_of
 from ...pulse import Pulse
 from ...units import Quantity
 from .goal import Goal
@@ -20,6 +21,7 @@ _PRESSURES = 4.0  # the factor by which a measured plateau may widen the range o
 _WHOLE_DESIGN = 75  # trials on the middle grid cost as much as all its stages
 _FINEST = 1.5  # middle grid. More effort than that takes is better spent on more jets
 COARSEST = 0.6  # middle grid. Below it a bunch has too few rings to show a line
+_RATIOS = (0.7, 1, 1.3, 1.6)  # of the four grids. Their runs cost about 1/3, 1, 2 and 4
 
 
 def check_beam(pulse: Pulse, profile: Profile | None) -> None:
@@ -50,7 +52,7 @@ def family(
         usable.add("max_peak")
     for name in sorted(given.keys() - usable):
         raise InputError(
-            f"--{name.replace('_', '-')} limits the shape of a jet, but the profile fixes that. "
+            f"{flag_of(name)} limits the shape of a jet, but the profile fixes that. "
             "Leave one out. To limit the pressure, give --max-peak as a density."
         )
     # A fixed length may need a denser or a thinner gas than a jet that is made to measure.
@@ -88,7 +90,7 @@ class Grids:
     @classmethod
     def around(cls, middle: float) -> Self:
         """Return the grids that go with a middle one."""
-        return cls(*(round(middle * ratio, 2) for ratio in (0.7, 1, 1.3, 1.6)))
+        return cls(*(round(middle * ratio, 2) for ratio in _RATIOS))
 
     @classmethod
     def affordable(cls, budget: float, work: float, refine: float) -> Self:

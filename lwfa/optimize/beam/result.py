@@ -132,7 +132,8 @@ class BeamDesign(Design):
     def _from_saved(
         cls, evaluation: Evaluation, warnings: tuple[str, ...], saved: dict[str, Any]
     ) -> Self:
-        lab, search = saved["lab"], saved["model"]["search"]
+        lab = saved["lab"]
+        search = saved["model"]["search"]
         units.finite(evaluation.pulse.focus, "its focus")
         design = cls(
             evaluation,
@@ -172,10 +173,8 @@ class BeamDesign(Design):
             cone = self._with_error("cone_charge_pc", "pC")
             yield f"in the cone above {SLOW * aim.target_mev:g} MeV", f"{cone}; {share}"
         if reading.peak_mev:
-            charge, energy = (
-                self._with_error("peak_charge_pc", "pC"),
-                self._with_error("peak_mev", "MeV"),
-            )
+            charge = self._with_error("peak_charge_pc", "pC")
+            energy = self._with_error("peak_mev", "MeV")
             yield "nearest line", f"{charge} at {energy}"
         yield "limits that bind", ", ".join(self.binding) or "none"
 

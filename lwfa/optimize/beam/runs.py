@@ -33,7 +33,9 @@ class Runs:
     def __init__(
         self, workers: Workers | None, journal: Journal, bar: tqdm, budget: float, seconds: float
     ) -> None:
-        self._workers, self._journal, self._bar = workers, journal, bar
+        self._workers = workers
+        self._journal = journal
+        self._bar = bar
         self.budget = budget
         self._seconds = seconds
         self._started = monotonic()

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...plane import wake
-from ...plane.verdict import DENSEST, SPENT, power_ratio
+from ...plane.uniform import DENSEST
+from ...plane.verdict import SPENT, power_ratio
 from ...pulse import Pulse
 from ...units import ELECTRON_MEV, K
 from ..plateau import choose_plateau

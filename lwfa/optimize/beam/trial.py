@@ -25,6 +25,7 @@ _ON_THE_WAY_OUT = 0.25  # of the exit's length, over which a bunch goes on gaini
 _TOO_FAST = 1.2  # of the target: once the body of the bunch is there, the best exit has been passed
 _STALLED = 5  # stations without a gain, or without a bunch, after which a run ends
 _LEAST_GAIN = 0.02  # of the energy, over those stations
+_NEARLY_SPENT = 0.9 * SPENT  # the way out of the gas takes the rest
 _DIFFRACTED = 0.7  # of a0
 
 
@@ -97,7 +98,9 @@ class _Run:
     """The run along a plateau, with the states from which the gas can still be ended."""
 
     def __init__(self, jet: Jet, goal: Goal, effort: Effort) -> None:
-        self.jet, self.goal, self.effort = jet, goal, effort
+        self.jet = jet
+        self.goal = goal
+        self.effort = effort
         self.model = model_of(jet, effort)
         self.states: dict[float, Axisymmetric] = {}  # by the first z at which the gas may differ
         self.ended_by = ""
@@ -134,10 +137,13 @@ class _Run:
 
     def _along_the_plateau(self) -> tuple[float, float]:
         """Return the most promising exit, and the line's gain there in MeV per λ."""
-        jet, model, target = self.jet, self.model, self.goal.target_mev
+        jet = self.jet
+        model = self.model
+        target = self.goal.target_mev
         places = self._stations()
         spectra: list[Spectrum] = []
-        best, best_station = _Prospect(jet.first_exit, -1.0, 0.0), 0
+        best = _Prospect(jet.first_exit, -1.0, 0.0)
+        best_station = 0
         for station, place in enumerate(places):
             self._advance(model, place - model.look_ahead)
             self.states[place] = model.branch(jet.gas)
@@ -145,7 +151,8 @@ class _Run:
             spectra.append(self._spectrum(model, widening=2))
             prospect = self._prospect(places, spectra)
             if prospect.merit > best.merit:
-                best, best_station = prospect, station
+                best = prospect
+                best_station = station
             keep = {
                 *places[max(best_station - _KEPT, 0) : best_station + 2],
                 *places[max(station - _KEPT, 0) :],
@@ -160,9 +167,12 @@ class _Run:
 
     def _prospect(self, places: Array, spectra: list[Spectrum]) -> _Prospect:
         """Judge an exit near the latest station, allowing for the gain on the way out."""
-        target, latest = self.goal.target_mev, len(spectra) - 1
+        target = self.goal.target_mev
+        latest = len(spectra) - 1
         earlier = max(latest - _KEPT, 0)
-        now, place, distance = spectra[-1], places[latest], places[latest] - places[earlier]
+        now = spectra[-1]
+        place = places[latest]
+        distance = places[latest] - places[earlier]
         line = now.line(target, _LATITUDE)
         if not distance or not line.charge_pc:
             return _Prospect(place, line.merit, 0.0)
@@ -178,8 +188,9 @@ class _Run:
 
     def _obstacle(self, spectra: list[Spectrum], place: float) -> str:
         """Name what ends the acceleration here, if anything does."""
-        model, now = self.model, spectra[-1]
-        if model.depletion > 0.9 * SPENT:  # the way out takes the rest
+        model = self.model
+        now = spectra[-1]
+        if model.depletion > _NEARLY_SPENT:
             return "depletion"
         stalled = False
         if len(spectra) > _STALLED:

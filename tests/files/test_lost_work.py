@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import lwfa
 from lwfa import InputError, paper
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 MINE = "z_um,n_cm3\n0,0\n48,9e18\n53,6.5e18\n"
 WRITERS = {
     "design --out out": ["out/design.json", "out/profile.csv"],

@@ -216,7 +216,7 @@ def test_a_design_is_the_direct_problem_on_the_profile_that_it_writes(tmp_path):
 
 
 def test_format_version_1_still_opens():
-    stored = lwfa.load_design(Path(__file__).parent / "data" / "design_v1.json")
+    stored = lwfa.load_design(Path(__file__).parents[1] / "data" / "design_v1.json")
     assert (stored.pulse.a0, stored.pulse.scale.um) == pytest.approx((3, 1.03))
     assert stored.evaluation.F == pytest.approx(stored.saved["model"]["F"], rel=1e-4)
 

@@ -200,7 +200,7 @@ def test_the_figures_of_a_gaussian_bunch(size, momentum, focusing):
     across = momentum * (u_x + 1j * u_y) + focusing * position
     ones = np.ones(len(x))
     sheets = Electrons(np.linspace(0, 5, len(x)), 1000 * ones, 1000 * ones, ones)
-    bunch = Bunch(sheets.around_axis(ones / len(x), position, across), 0.01, SMALL.scale)
+    bunch = Bunch(sheets._around_axis(ones / len(x), position, across), 0.01, SMALL.scale)
     assert bunch.charge_pc == pytest.approx(1.742e27 * 0.8e-6**3 * e * 1e12, rel=1e-3)
     assert bunch.emittance_um == pytest.approx(0.8 * size * momentum, rel=0.02)
     assert bunch.divergence_mrad == pytest.approx(math.hypot(momentum, focusing * size), rel=0.02)

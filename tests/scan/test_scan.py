@@ -509,7 +509,7 @@ def test_a_point_that_kills_a_cluster_worker_even_alone_is_a_row(scheduler, tmp_
 
 
 def test_the_manual_lists_every_key_and_column():
-    manual = (Path(__file__).parents[1] / "docs/scans.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/scans.md").read_text(encoding="utf-8")
     sections = import_module("lwfa.scan.plan")._SECTIONS
     names = {key for keys in sections.values() for key in keys}
     names |= points.result_columns("simulate", False, True, {"spread", "beam"}).keys()
@@ -519,7 +519,7 @@ def test_the_manual_lists_every_key_and_column():
 
 
 def test_a_scan_stored_in_version_1_resumes(tmp_path):
-    data = Path(__file__).parent / "data"
+    data = Path(__file__).parents[1] / "data"
     folder = shutil.copytree(data / "scan_v1", tmp_path / "scan")
     rows = (folder / "results.csv").read_bytes().splitlines(keepends=True)
     (folder / "results.csv").write_bytes(b"".join(rows[:-1]))
@@ -541,7 +541,7 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path, monkeypatch, text):
 @pytest.mark.parametrize("answers", [False, True])
 def test_an_address_without_a_scheduler_is_one_line(toml, tmp_path, answers):
     """Our own port, which refuses the call or takes it and says nothing."""
-    source = "import sys, lwfa.cli; sys.modules['lwfa.workers.cluster']._CONNECT_SECONDS = 1\n"
+    source = "import sys, lwfa.cli, lwfa.workers.cluster as cluster; cluster._CONNECT_SECONDS = 1\n"
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         if answers:

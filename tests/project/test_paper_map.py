@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = Path(__file__).parents[1] / "docs" / "paper_map.md"
+PAGE = Path(__file__).parents[2] / "docs" / "paper_map.md"
 TEXT = PAGE.read_text(encoding="utf-8")
 
 

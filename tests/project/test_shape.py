@@ -1,6 +1,8 @@
 """The project's own rules: one-way imports, light imports, and files that must stay in step."""
 
 import ast
+import inspect
+import os
 import re
 import subprocess
 import sys
@@ -10,14 +12,14 @@ from pathlib import Path
 import nbformat
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 LAYERS = [
-    {"_version", "errors", "_jit", "_spelling", "_table"},
+    {"_version", "errors", "_jit", "_spelling", "_table", "_bisect", "options"},
     {"_simd", "units"},
     {"beam", "workers"},
     {"pulse"},
     {"density", "gas"},
-    {"paper"},
+    {"paper", "records"},
     {"plane"},
     {"kinetic"},
     {"optimize"},
@@ -25,6 +27,7 @@ LAYERS = [
     {"plots", "inputs"},
     {"report"},
     {"scan"},
+    {"commands"},
     {"cli"},
     {"__init__", "__main__"},
 ]
@@ -60,7 +63,7 @@ def test_imports_run_one_way():
 
 
 def test_heavy_libraries_load_only_where_they_are_used():
-    listing = "import sys, lwfa.cli; print(*sys.modules)"
+    listing = "import sys, lwfa.commands; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", listing], text=True).split())
     heavy = {"matplotlib", "pint", "papermill", "dask", "fbpic", "lasy", "openpmd_api", "openpyxl"}
     assert "numba" in loaded and not loaded & heavy
@@ -123,3 +126,65 @@ def test_the_numbers_in_a_notebooks_answers_are_those_that_it_computes(path):
 
 def test_no_figure_is_over_a_megabyte():
     assert max(path.stat().st_size for path in (ROOT / "figures").iterdir()) < 1e6
+
+
+def python(source, **environment):
+    command = [sys.executable, "-c", source]
+    return subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
+
+
+@pytest.mark.parametrize("words", ["--help", "design --help", "export fbpic --help", "--version"])
+def test_help_needs_no_physics(words):
+    source = f"import sys, lwfa.cli; lwfa.cli.main({words.split()}); print(*sys.modules)"
+    assert not {"numba", "scipy", "numpy"} & set(python(source).stdout.split())
+
+
+def test_every_name_loads_on_first_use_and_scan_stays_a_function():
+    python(
+        "import inspect, lwfa.scan.plan; from lwfa import *; from lwfa.scan import Scan\n"
+        "assert inspect.isfunction(scan) and lwfa.scan is scan and lwfa.files.stored_jet\n"
+        "assert set(lwfa.__all__) <= set(dir(lwfa)) and not hasattr(lwfa, 'nothing')"
+    )
+
+
+def test_compiling_is_announced_once_and_only_when_it_happens(tmp_path):
+    source = "import lwfa; lwfa.plane.wake(lwfa.paper.pulse(), 0.004)"
+    first, second = (python(source, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.stderr == "Compiling the plane model, once ...\n" and first.stdout == ""
+    assert second.stderr == ""
+
+
+def test_the_users_settings_stay_as_they_were():
+    python(
+        "import os, warnings, matplotlib.pyplot as plt, numpy as np; plt.switch_backend('agg')\n"
+        "def state():\n"
+        "    of_numpy = np.geterr(), np.get_printoptions(), np.random.get_state()[1].tolist()\n"
+        "    return dict(plt.rcParams), dict(os.environ), os.getcwd(), of_numpy\n"
+        "before = state()\n"
+        "import lwfa; lwfa.plots.overview(lwfa.design(lwfa.paper.pulse()).evaluation)\n"
+        "assert state() == before"
+    )
+
+
+def public_functions():
+    import lwfa
+
+    for module in (lwfa, lwfa.plane, lwfa.optimize, lwfa.kinetic, lwfa.files, lwfa.plots):
+        for item in (getattr(module, name) for name in module.__all__):
+            members = inspect.getmembers(item, inspect.isroutine) if inspect.isclass(item) else []
+            for function in (item, *(member for name, member in members if name[0] != "_")):
+                if inspect.isfunction(function) or inspect.ismethod(function):
+                    yield function
+
+
+def test_every_public_function_describes_its_parameters():
+    missing, count = [], 0
+    for function in public_functions():
+        section = inspect.getdoc(function).partition("Parameters\n---")[2]
+        described = ", ".join(re.findall(r"^\w.*$", section, re.M)).split(", ")
+        names = inspect.signature(function).parameters.keys() - {"self"}
+        missing += [f"{function.__qualname__}: {name}" for name in names - set(described)]
+        count += len(names)
+    assert missing == [] and count > 300

@@ -303,7 +303,7 @@ def test_the_stored_runs_converge_with_the_grid():
 
 
 def test_format_version_1_still_opens(tmp_path):
-    stored = read_openpmd(Path(__file__).parent / "data" / "run_v1")
+    stored = read_openpmd(Path(__file__).parents[1] / "data" / "run_v1")
     fresh = simulate(paper.pulse(), paper.profile(3), until="150 lambda", refine=0.25)
     assert stored.uz_max == pytest.approx(fresh.uz_max, rel=0.02)
     assert stored.depletion == pytest.approx(fresh.depletion, rel=0.02)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 # A None in sys.modules makes an import fail, as if the extra had never been installed.
 WITHOUT_EXTRAS = """

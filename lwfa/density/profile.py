@@ -4,19 +4,21 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import units
-from ._table import Row, Tabular, number
-from .errors import InputError
-from .pulse import Pulse
-from .units import Array, Quantity, Scale
+from .. import units
+from .._table import Row, Tabular, number
+from ..errors import InputError
+from ..pulse import Pulse
+from ..units import Array, Quantity, Scale
+from . import shapes
+from .lab import MICRON, read_dimensions, scale_for
 
-_MICRON = Scale(1e-6)  # holds a profile given in lab units until it meets a pulse
-_UPRAMP_ROWS = 96
+_FIRST_ROWS = 2001  # of a function's table, before it is refined
+_TINY = 1e-30  # of a unit of density, which is then never overdense
 VACUUM = 0.02  # of the plateau. Thinner gas, like the wing of a jet, drives no wake that matters
 
 
@@ -60,8 +62,8 @@ class Profile(Tabular):
             raise InputError("A profile needs at least one row of position and density.")
         if not (np.isfinite(z).all() and np.isfinite(nu).all()):
             raise InputError("The profile holds NaN or infinity. Remove those rows.")
-        if (np.diff(z) <= 0).any():
-            row = int(np.argmax(np.diff(z) <= 0)) + 2
+        if (is_out_of_order := z[1:] <= z[:-1]).any():
+            row = int(is_out_of_order.argmax()) + 2
             raise InputError(f"Positions must rise from row to row, and row {row} does not.")
         if nu.min() < 0:
             raise InputError(f"The density is negative in row {int(nu.argmin()) + 1}.")
@@ -73,9 +75,19 @@ class Profile(Tabular):
 
     @classmethod
     def from_table(cls, *, z_um: ArrayLike, n_cm3: ArrayLike) -> Self:
-        """Make a profile from positions in µm and electron densities in cm⁻³."""
+        """Make a profile from a table.
+
+        Parameters
+        ----------
+        z_um, n_cm3
+            Positions in µm, strictly rising, and the electron densities there in cm⁻³.
+
+        Returns
+        -------
+        Profile
+        """
         table = cls(z_um, n_cm3)  # type: ignore[arg-type]
-        return cls(table.z, table.nu / _MICRON.cm3, _MICRON.wavelength)
+        return cls(table.z, table.nu / MICRON.cm3, MICRON.wavelength)
 
     @classmethod
     def from_function(
@@ -87,24 +99,48 @@ class Profile(Tabular):
         density_unit: str,
         wavelength: Quantity = None,
     ) -> Self:
-        """Tabulate any function from z = 0 to ``length``, to a part in 10⁵ of its peak.
+        """Tabulate any function, to a part in 10⁵ of its peak.
 
-        ``z_unit`` (``"um"``, ``"lambda"``) and ``density_unit`` (``"cm^-3"``, ``"n_cr"``) are
-        those of the function's argument and value. Features narrower than a 2000th of the
-        length may be missed. ``wavelength`` is needed only to mix lab and model units.
+        Parameters
+        ----------
+        function
+            The density at a position. Features under a 2000th of the length may be missed.
+        length
+            Where the table ends, like ``"2 mm"``. It starts at z = 0.
+        z_unit, density_unit
+            Those of the function's argument (``"um"``, ``"lambda"``) and of its value
+            (``"cm^-3"``, ``"n_cr"``).
+        wavelength
+            Needed only to mix lab and model units.
+
+        Returns
+        -------
+        Profile
         """
-        z_one, density_one = f"1 {z_unit}", f"1e-30 {density_unit}"  # tiny: never overdense
-        scale, lab = _scale_for(wavelength, length=length, z_unit=z_one, density_unit=density_one)
-        z_size = units.length(z_one, "z_unit", scale)
-        density_size = units.density(density_one, "density_unit", scale) * 1e30
-        at = np.vectorize(lambda z: function(z / z_size) * density_size, otypes=[float])
-        return cls(*tabulate(at, np.linspace(0, units.length(length, "length", scale), 2001)), lab)
+        one_z = f"1 {z_unit}"
+        tiny_density = f"{_TINY} {density_unit}"
+        scale, kept = scale_for(wavelength, length=length, z_unit=one_z, density_unit=tiny_density)
+        z_size = units.length(one_z, "z_unit", scale)
+        density_size = units.density(tiny_density, "density_unit", scale) / _TINY
+        nu_at = np.vectorize(lambda z: function(z / z_size) * density_size, otypes=[float])
+        z = np.linspace(0, units.length(length, "length", scale), _FIRST_ROWS)
+        return cls(*shapes.tabulate(nu_at, z), kept)
 
     @classmethod
     def uniform(cls, density: Quantity) -> Self:
-        """Make a plasma that starts abruptly at z = 0."""
-        scale, lab = _scale_for(None, density=density)
-        return cls(np.zeros(1), np.array([units.density(density, "density", scale)]), lab)
+        """Make a uniform plasma that starts abruptly at z = 0.
+
+        Parameters
+        ----------
+        density
+            Like ``"5e18 cm^-3"`` or ``"0.003 n_cr"``.
+
+        Returns
+        -------
+        Profile
+        """
+        scale, kept = scale_for(None, density=density)
+        return cls(np.zeros(1), np.array([units.density(density, "density", scale)]), kept)
 
     @classmethod
     def ramp(
@@ -128,9 +164,13 @@ class Profile(Tabular):
             Their lengths z_B and z_s − z_B, as ``"48 um"`` or ``"60 lambda"``.
         wavelength
             Needed only to mix lab and model units.
+
+        Returns
+        -------
+        Profile
         """
-        nu, nu_B, z_B, length, lab = _read_family(plateau, peak, upramp, downramp, wavelength)
-        return cls.from_knots([z_B, z_B + length], [nu_B, nu], lab)
+        nu, nu_B, z_B, length, kept = read_dimensions(plateau, peak, upramp, downramp, wavelength)
+        return cls.from_knots([z_B, z_B + length], [nu_B, nu], kept)
 
     @classmethod
     def shock(
@@ -144,31 +184,58 @@ class Profile(Tabular):
     ) -> Self:
         """Make a shock front, n̄ + (n_B − n̄)[1 − tanh((z − z_c)/w)]/2, after a convex upramp.
 
-        ``width`` is w, and the centre z_c lies 4w after the end of the upramp. The other
-        arguments are as for `ramp`.
+        Parameters
+        ----------
+        width
+            w, like ``"5 um"``. The centre z_c lies 4w after the end of the upramp.
+        plateau, peak, upramp, wavelength
+            As for `ramp`.
+
+        Returns
+        -------
+        Profile
         """
-        nu, nu_B, z_B, w, lab = _read_family(plateau, peak, upramp, width, wavelength)
-        x = np.linspace(-4, 6, 501)
-        fall = (np.tanh(x) - np.tanh(x[0])) / (np.tanh(x[-1]) - np.tanh(x[0]))
-        return cls.from_knots(z_B + (x + 4) * w, nu_B + (nu - nu_B) * fall, lab)
+        nu, nu_B, z_B, w, kept = read_dimensions(plateau, peak, upramp, width, wavelength)
+        return cls.from_knots(*shapes.shock_front(z_B, nu_B, w, nu), kept)
 
     @classmethod
     def from_knots(cls, z: ArrayLike, nu: ArrayLike, wavelength: float | None = None) -> Self:
         """Join knots in model units by straight lines, with an upramp from z = 0 to the first.
 
         The upramp is ∝ x² + 1.44 x⁴ with x = z/z_B, the shape of the paper's last two profiles.
+
+        Parameters
+        ----------
+        z, nu
+            The knots: positions in λ, rising from z_B > 0, and densities ν = n/n_cr.
+        wavelength
+            The λ of those units, in metres. By default that of any pulse.
+
+        Returns
+        -------
+        Profile
         """
         knots = cls(z, nu)  # type: ignore[arg-type]
-        x = np.arange(_UPRAMP_ROWS) / _UPRAMP_ROWS
-        rise = knots.nu[0] * (x**2 + 1.44 * x**4) / 2.44
-        return cls(np.r_[x * knots.z[0], knots.z], np.r_[rise, knots.nu], wavelength)
+        z_rise, nu_rise = shapes.convex_upramp(knots.z[0], knots.nu[0])
+        return cls(np.append(z_rise, knots.z), np.append(nu_rise, knots.nu), wavelength)
 
     def for_pulse(self, pulse: Pulse) -> Self:
-        """Return this profile in the model units of a pulse, where it must be underdense."""
+        """Return the same gas in the model units of a pulse.
+
+        Parameters
+        ----------
+        pulse
+            The laser, to which the gas must be underdense.
+
+        Returns
+        -------
+        Profile
+        """
         profile = self
         if self.wavelength != pulse.wavelength:
             ratio = (self.wavelength or pulse.wavelength) / pulse.wavelength
-            z, nu = self.z * ratio, self.nu / ratio**2
+            z = self.z * ratio
+            nu = self.nu / ratio**2
             profile = replace(self, z=z, nu=nu, wavelength=pulse.wavelength)
         if profile.nu.max() >= 1:
             scale = pulse.scale
@@ -180,11 +247,31 @@ class Profile(Tabular):
         return profile
 
     def __call__(self, z: ArrayLike) -> Array:
-        """Return ν(z)."""
+        """Return the density ν(z) = n/n_cr.
+
+        Parameters
+        ----------
+        z
+            Positions, in λ.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return np.interp(np.asarray(z, dtype=float), self.z, self.nu, left=0.0)
 
     def column(self, z: ArrayLike) -> Array:
-        """Return N(z) = ∫ν dz, the ions per unit area behind z, in n_cr λ."""
+        """Return N(z) = ∫ν dz, the ions per unit area behind z, in n_cr λ.
+
+        Parameters
+        ----------
+        z
+            Positions, in λ.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         z = np.maximum(np.asarray(z, dtype=float), self.z[0])
         row = np.searchsorted(self.z, z, side="right") - 1
         return self._columns[row] + (z - self.z[row]) * (self.nu[row] + self(z)) / 2
@@ -220,15 +307,6 @@ class Profile(Tabular):
             raise InputError("This profile is in model units. Call .for_pulse(pulse) first.")
         return Scale(self.wavelength)
 
-    def _to_record(self) -> dict[str, Any]:
-        rows = {"z": self.z.tolist(), "nu": self.nu.tolist(), "wavelength": self.wavelength}
-        return rows | {"notes": self.notes, "warnings": self.warnings}
-
-    @classmethod
-    def _from_record(cls, record: dict[str, Any]) -> Self:
-        texts: dict[str, Any] = {key: tuple(map(str, record[key])) for key in ("notes", "warnings")}
-        return cls(**record | texts)
-
     def _rows(self) -> Iterable[Row]:
         lab = self.wavelength is not None
         z, n = (self.z_um, self.n_cm3) if lab else (self.z, self.nu)
@@ -242,52 +320,4 @@ class Profile(Tabular):
 
 def running_integral(values: Array, x: Array) -> Array:
     """Integrate by trapezoids from x[0] to each x. Importing scipy's would slow every start."""
-    return np.r_[0.0, np.cumsum(np.diff(x) * (values[1:] + values[:-1]) / 2)]
-
-
-def tabulate(function: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:
-    """Halve the cells of a grid until straight lines follow a function to 10⁻⁵ of its peak."""
-    nu = function(z)
-    for _ in range(12):  # a jump never converges; it ends up a 4000th of a cell wide
-        middle = (z[1:] + z[:-1]) / 2
-        exact = function(middle)
-        rough = np.flatnonzero(abs(exact - (nu[1:] + nu[:-1]) / 2) > 1e-5 * abs(nu).max())
-        if len(rough) == 0 or len(z) > 200_000:
-            break
-        z, nu = np.insert(z, rough + 1, middle[rough]), np.insert(nu, rough + 1, exact[rough])
-    return z, nu
-
-
-def _scale_for(wavelength: Quantity, **quantities: Quantity) -> tuple[Scale, float | None]:
-    """Choose the units in which to read quantities, and the wavelength that a profile keeps."""
-    if wavelength is not None:
-        scale = Scale(units.to_si(wavelength, "wavelength", "length"))
-        return scale, scale.wavelength
-    in_model_units = {
-        units.is_model_unit(units.split(value, name, _kind_of(name))[1])
-        for name, value in quantities.items()
-    }
-    if len(in_model_units) > 1:
-        raise InputError("Lab units are mixed with lambda or n_cr. Give the wavelength too.")
-    return _MICRON, None if in_model_units == {True} else _MICRON.wavelength
-
-
-def _kind_of(name: str) -> str:
-    return "density" if name in {"plateau", "peak", "density", "density_unit"} else "length"
-
-
-def _read_family(
-    plateau: Quantity, peak: Quantity, upramp: Quantity, fall: Quantity, wavelength: Quantity
-) -> tuple[float, float, float, float, float | None]:
-    scale, lab = _scale_for(wavelength, plateau=plateau, upramp=upramp, downramp=fall)
-    nu = units.density(plateau, "plateau", scale)
-    if not units.is_bare(peak):
-        _scale_for(wavelength, plateau=plateau, peak=peak)
-    nu_B = units.peak_density(peak, "peak", nu, scale)
-    return (
-        nu,
-        nu_B,
-        units.length(upramp, "upramp", scale),
-        units.length(fall, "downramp", scale),
-        lab,
-    )
+    return np.concatenate([[0.0], np.cumsum(np.diff(x) * (values[1:] + values[:-1]) / 2)])

@@ -10,7 +10,7 @@ import lwfa
 from lwfa.cli import lwfa as command
 from lwfa.cli import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -145,7 +145,23 @@ def test_the_search_climbs_the_true_hill_and_not_one_of_the_coarse_grid(monkeypa
 
     pretend(monkeypatch, merit)
     best = searched(seed)
-    assert best.refine == 1.3 and hill(best.jet, 1.2e18, 0) > 0.98
+    assert best.refine > 1.2 and hill(best.jet, 1.2e18, 0) > 0.98
+
+
+@pytest.mark.parametrize("cost", [3.0, 12.0, 40.0])
+def test_a_search_takes_the_grids_that_its_budget_pays_for(monkeypatch, cost):
+    def trial(task):
+        jet, _, effort = task
+        merit = hill(jet, 2e18, 500)
+        reading = Reading(merit, merit, 150, merit)
+        return Trial(jet.first_exit, merit, reading, work=cost * effort.refine**3)
+
+    monkeypatch.setattr(runs, "try_jet", trial)
+    made = no_runs(budget=1500.0)
+    search = Search(JETS, GOAL, made, 1, 0)
+    search.run()
+    assert 0.5 < sum(trial.work for _, trial in made.made) / made.budget < 1
+    assert search.grids.middle == approx(min((20 / cost) ** (1 / 3), 1.5), abs=0.01)
 
 
 def test_a_killed_search_resumes_from_its_journal_and_ends_alike(monkeypatch, tmp_path):

@@ -17,7 +17,7 @@ import pytest
 
 pytestmark = pytest.mark.browser
 
-NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
+NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 CHOSEN = [
     path.name
     for path in sorted(NOTEBOOKS.glob(os.environ.get("LWFA_NOTEBOOKS", "05*") + ".ipynb"))

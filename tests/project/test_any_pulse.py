@@ -9,7 +9,7 @@ import pytest
 
 NOTEBOOKS = {
     path.stem.split("_")[0]: path
-    for path in sorted(Path(__file__).parents[1].glob("notebooks/*.ipynb"))
+    for path in sorted(Path(__file__).parents[2].glob("notebooks/*.ipynb"))
     if not path.stem.startswith("13")  # which would search for a quarter of an hour
 }
 PULSES = {

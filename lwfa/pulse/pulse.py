@@ -1,0 +1,476 @@
+"""The laser pulse, as a function of ξ = ct − z."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import units
+from .._table import Row, Tabular
+from ..beam import WAVENUMBER, Beam, Caustic, Complex
+from ..errors import InputError
+from ..units import Array, Quantity, Scale
+from . import lab, shapes
+
+_A0_RANGE = (1e-4, 50.0)  # that the solvers cover
+_WAVELENGTHS = (1e-9, 1e-2)  # in metres; anything else has the wrong unit
+_LONGEST = 1e5  # in λ
+_ALMOST = 1 - 1e-9  # forgives rounding in a comparison
+_INTEGRAL_CELLS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A table as it was read: the name of its axis, and rows of x, the signal and its floor."""
+
+    axis: str
+    rows: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse(Tabular):
+    """A laser pulse that fills 0 ≤ ξ ≤ l, front first.
+
+    Make one with `gaussian`, `sin2`, `square` or `sampled`. The attributes are in model units.
+
+    Attributes
+    ----------
+    shape
+        ``"gaussian"``, ``"sin2"``, ``"square"`` or ``"sampled"``.
+    a0
+        The peak of |a⊥| = e|A⊥|/mc², in any polarisation.
+    wavelength
+        λ, in metres.
+    fwhm, length
+        l′, the full width at half maximum of the intensity, and the full length l, in λ.
+    ellipticity
+        Minor over major axis of the polarisation: 0 is linear, 1 circular.
+    waist
+        w₀, the 1/e radius of the field, in λ. None for a plane wave.
+    carrier_resolved
+        Whether the sheet equations see each optical cycle, or their average.
+    samples
+        Of a sampled pulse: rows of ξ, amplitude (at most 1) and phase.
+    notes, warnings
+        What was understood of a measured pulse, and what is doubtful about it.
+    focus
+        The z, in λ, at which the waist would lie in vacuum; a0 is the amplitude there. None puts
+        it at the top of a profile's main downramp.
+    beam
+        Of a lasy laser: its own radial profile and phase. Any other beam is Gaussian across.
+    measurement
+        Of a table from which a floor was removed: its rows and that floor.
+    """
+
+    shape: str
+    a0: float
+    wavelength: float
+    fwhm: float
+    length: float
+    ellipticity: float = 0.0
+    waist: float | None = None
+    carrier_resolved: bool = False
+    samples: Array | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    focus: float | None = None
+    beam: Beam | None = field(default=None, repr=False)
+    measurement: Measurement | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.shape not in (*shapes.ANALYTIC, "sampled"):
+            raise InputError(f"No pulse has the shape {self.shape!r}.")
+        if (self.shape == "sampled") != (self.samples is not None):
+            raise InputError("A pulse has samples if its shape is sampled, and only then.")
+        if not 0 <= self.ellipticity <= 1:
+            raise InputError(f"The ellipticity must lie from 0 to 1, not {self.ellipticity!r}.")
+        if self.waist is not None and not 0 < self.waist < math.inf:
+            raise InputError(f"The waist must be above zero and finite, not {self.waist!r}.")
+        if self.focus is not None and not math.isfinite(self.focus):
+            raise InputError(f"The focus must be finite, not {self.focus!r}.")
+        if self.beam is not None and self.waist is None:
+            raise InputError("A pulse with a profile across its beam needs its waist.")
+        if self.focus is not None and self.waist is None:
+            raise InputError("A plane wave has no focus. Give the waist too, like --waist 18um.")
+        if not _A0_RANGE[0] <= self.a0 <= _A0_RANGE[1]:
+            raise InputError(
+                f"a0 = {self.a0:.3g} is outside {_A0_RANGE[0]:g} to {_A0_RANGE[1]:g}, the range "
+                "that the solvers cover. Check the amplitude and its unit."
+            )
+        if not _WAVELENGTHS[0] <= self.wavelength <= _WAVELENGTHS[1]:
+            raise InputError(
+                f"A wavelength of {self.wavelength:.3g} m is no laser's. Check its unit (0.8um)."
+            )
+        if not self.fwhm >= _ALMOST:
+            raise InputError(
+                f"The pulse lasts {self.fwhm * self.scale.fs:.3g} fs, shorter than one optical "
+                f"cycle ({self.scale.fs:.3g} fs). Give a longer duration, or check its unit."
+            )
+        if not self.length >= self.fwhm * _ALMOST:
+            raise InputError("The pulse's full length must be at least its intensity FWHM.")
+        if not self.length <= _LONGEST:
+            raise InputError(
+                f"The pulse is {self.length:.3g} wavelengths long, and at most {_LONGEST:g} are "
+                "supported. Check the unit of its duration."
+            )
+
+    @classmethod
+    def gaussian(
+        cls,
+        a0: float | None = None,
+        *,
+        intensity_fwhm: Quantity,
+        wavelength: Quantity = "0.8 um",
+        polarization: str | float = "linear",
+        waist: Quantity = None,
+        peak_intensity: Quantity = None,
+        energy: Quantity = None,
+        power: Quantity = None,
+        spot_fwhm: Quantity = None,
+        focus: Quantity = None,
+        carrier_resolved: bool = False,
+        full_length: Quantity = None,
+    ) -> Self:
+        """Make a pulse of intensity ∝ exp(−4 ln2 (ξ − l/2)²/l′²), cut to 0 ≤ ξ ≤ l.
+
+        Parameters
+        ----------
+        a0, peak_intensity, energy, power
+            Give one: the peak of |a⊥|, the peak of the cycle-averaged intensity, or the energy
+            or peak power of a beam that is Gaussian across (these need the waist).
+        intensity_fwhm
+            l′, as a time (``"28 fs"``) or a length (``"10.5 lambda"``).
+        wavelength
+            λ.
+        polarization
+            ``"linear"``, ``"circular"``, or the ratio of the ellipse's axes, from 0 to 1.
+        waist, spot_fwhm
+            At most one: w₀, the 1/e² radius of the intensity at focus, or its FWHM, 1.177 w₀.
+        focus
+            Where the waist would lie in vacuum, in the profile's coordinates. By default it is
+            at the top of the main downramp.
+        carrier_resolved
+            Drive the sheets with every optical cycle instead of the cycle average.
+        full_length
+            l. By default (40/10.5) l′, as in the paper.
+
+        Returns
+        -------
+        Pulse
+
+        Examples
+        --------
+        >>> round(Pulse.gaussian(a0=2, intensity_fwhm="28.02 fs").fwhm, 2)
+        10.5
+        """
+        pulse = cls._analytic("gaussian", intensity_fwhm, wavelength)
+        if full_length is not None:
+            length = units.duration(full_length, "full_length", pulse.scale)
+            if length < pulse.fwhm:
+                raise InputError("full_length must be at least intensity_fwhm.")
+            pulse = replace(pulse, length=length)
+        pulse = lab.with_focusing(pulse, waist, spot_fwhm, focus)
+        pulse = lab.with_carrier(pulse, polarization, carrier_resolved)
+        return lab.with_strength(pulse, a0, peak_intensity, energy, power)
+
+    @classmethod
+    def sin2(
+        cls,
+        a0: float | None = None,
+        *,
+        intensity_fwhm: Quantity,
+        wavelength: Quantity = "0.8 um",
+        polarization: str | float = "linear",
+        waist: Quantity = None,
+        peak_intensity: Quantity = None,
+        energy: Quantity = None,
+        power: Quantity = None,
+        spot_fwhm: Quantity = None,
+        focus: Quantity = None,
+        carrier_resolved: bool = False,
+    ) -> Self:
+        """Make a pulse whose *field* envelope is sin²(πξ/l).
+
+        Parameters
+        ----------
+        a0, peak_intensity, energy, power, intensity_fwhm, wavelength, polarization
+            The strength, the duration and the light, as for `gaussian`.
+        waist, spot_fwhm, focus, carrier_resolved
+            As for `gaussian`.
+
+        Returns
+        -------
+        Pulse
+        """
+        pulse = cls._analytic("sin2", intensity_fwhm, wavelength)
+        pulse = lab.with_focusing(pulse, waist, spot_fwhm, focus)
+        pulse = lab.with_carrier(pulse, polarization, carrier_resolved)
+        return lab.with_strength(pulse, a0, peak_intensity, energy, power)
+
+    @classmethod
+    def square(
+        cls,
+        a0: float | None = None,
+        *,
+        intensity_fwhm: Quantity,
+        wavelength: Quantity = "0.8 um",
+        polarization: str | float = "linear",
+        waist: Quantity = None,
+        peak_intensity: Quantity = None,
+        energy: Quantity = None,
+        power: Quantity = None,
+        spot_fwhm: Quantity = None,
+        focus: Quantity = None,
+        carrier_resolved: bool = False,
+    ) -> Self:
+        """Make a flat-topped pulse, with l = l′.
+
+        Parameters
+        ----------
+        a0, peak_intensity, energy, power, intensity_fwhm, wavelength, polarization
+            The strength, the duration and the light, as for `gaussian`.
+        waist, spot_fwhm, focus, carrier_resolved
+            As for `gaussian`.
+
+        Returns
+        -------
+        Pulse
+        """
+        pulse = cls._analytic("square", intensity_fwhm, wavelength)
+        pulse = lab.with_focusing(pulse, waist, spot_fwhm, focus)
+        pulse = lab.with_carrier(pulse, polarization, carrier_resolved)
+        return lab.with_strength(pulse, a0, peak_intensity, energy, power)
+
+    @classmethod
+    def sampled(
+        cls,
+        time_fs: ArrayLike,
+        intensity: ArrayLike,
+        *,
+        phase_rad: ArrayLike | None = None,
+        a0: float | None = None,
+        wavelength: Quantity = "0.8 um",
+        polarization: str | float = "linear",
+        waist: Quantity = None,
+        peak_intensity: Quantity = None,
+        energy: Quantity = None,
+        power: Quantity = None,
+        spot_fwhm: Quantity = None,
+        focus: Quantity = None,
+        carrier_resolved: bool = False,
+    ) -> Self:
+        """Make a pulse of any envelope.
+
+        Parameters
+        ----------
+        time_fs
+            Times of arrival at a fixed place: the earliest is the front of the pulse.
+        intensity
+            The cycle-averaged intensity at those times, in any unit.
+        phase_rad
+            φ in a = Re(|â| exp(iφ) exp(−iωt)). The cycle-averaged plane model ignores it.
+        a0, peak_intensity, energy, power, wavelength, polarization
+            The strength and the light, as for `gaussian`.
+        waist, spot_fwhm, focus, carrier_resolved
+            As for `gaussian`.
+
+        Returns
+        -------
+        Pulse
+        """
+        scale = Scale.read(wavelength)
+        samples = shapes.checked_samples(time_fs, intensity, phase_rad, scale)
+        xi, amplitude, _ = samples
+        fwhm = shapes.full_width_at_half_maximum(xi, amplitude**2)
+        pulse = cls("sampled", 1.0, scale.wavelength, fwhm, float(xi[-1]), samples=samples)
+        pulse = lab.with_focusing(pulse, waist, spot_fwhm, focus)
+        pulse = lab.with_carrier(pulse, polarization, carrier_resolved)
+        return lab.with_strength(pulse, a0, peak_intensity, energy, power)
+
+    @classmethod
+    def _analytic(cls, shape: str, intensity_fwhm: Quantity, wavelength: Quantity) -> Self:
+        scale = Scale.read(wavelength)
+        fwhm = units.duration(intensity_fwhm, "duration", scale)
+        return cls(
+            shape, 1.0, scale.wavelength, fwhm, shapes.ANALYTIC[shape].length_per_fwhm * fwhm
+        )
+
+    def scaled(self, *, amplitude: float = 1.0, duration: float = 1.0) -> Self:
+        """Return this pulse made stronger or longer.
+
+        Parameters
+        ----------
+        amplitude, duration
+            The factors on a0 and on every time.
+
+        Returns
+        -------
+        Pulse
+        """
+        stretch = units.positive(duration, "duration factor")
+        return replace(
+            self,
+            a0=self.a0 * units.positive(amplitude, "amplitude factor"),
+            fwhm=self.fwhm * stretch,
+            length=self.length * stretch,
+            samples=None if self.samples is None else self.samples * [[stretch], [1], [1]],
+        )
+
+    @cached_property
+    def _form(self) -> shapes.Shape:
+        if self.samples is None:
+            return shapes.ANALYTIC[self.shape](self.fwhm, self.length)
+        return shapes.Sampled(self.fwhm, self.length, self.samples)
+
+    @property
+    def scale(self) -> Scale:
+        """The lab values of the model's units at this wavelength."""
+        return Scale(self.wavelength)
+
+    @property
+    def polarization(self) -> str:
+        """``"linear"``, ``"circular"`` or ``"elliptical"``."""
+        names = {ratio: name for name, ratio in lab.ELLIPTICITIES.items()}
+        return names.get(self.ellipticity, "elliptical")
+
+    @property
+    def v_peak(self) -> float:
+        """The peak of the cycle average of v = a⊥², a0² (1 + ε²)/2; ε is the ellipticity."""
+        return self.a0**2 * (1 + self.ellipticity**2) / 2
+
+    @property
+    def xi_peak(self) -> float:
+        """The ξ of the highest intensity, in λ; the middle of a flat top."""
+        return self._form.xi_peak
+
+    @property
+    def peak_width(self) -> float:
+        """The intensity FWHM of the highest peak alone, in λ: less than l′ in a pulse train."""
+        return self._form.peak_width
+
+    @cached_property
+    def v_integral(self) -> float:
+        """∫ v_a dξ, which is the energy per unit area in units of n_cr λ mc²."""
+        samples = 0 if self.samples is None else self.samples.shape[1]
+        cells = max(_INTEGRAL_CELLS, 4 * samples)
+        middles = (np.arange(cells) + 0.5) * self.length / cells
+        return float(self.v_average(middles).mean()) * self.length
+
+    @property
+    def peak_intensity_w_cm2(self) -> float:
+        """The peak of the cycle-averaged intensity, in W/cm²."""
+        return self.v_peak * self.scale.w_per_cm2
+
+    @property
+    def power_tw(self) -> float | None:
+        """The peak power in TW, I πw₀²/2; None without a waist."""
+        return lab.power_tw(self)
+
+    @property
+    def energy_j(self) -> float | None:
+        """The energy in joules of a beam that is Gaussian across; None without a waist."""
+        return lab.energy_j(self)
+
+    @cached_property
+    def caustic(self) -> Caustic:
+        """How the beam's radius changes about its focus, in vacuum."""
+        if self.waist is None:
+            raise InputError("A plane wave has no focus. Give the waist, like --waist 18um.")
+        if self.beam is None:
+            return Caustic(self.waist, math.pi * self.waist**2)
+        return self.beam.caustic(self.waist)
+
+    def amplitude(self, xi: ArrayLike) -> Array:
+        """Return the envelope |â|(ξ), which peaks at a0.
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ. The pulse is zero outside 0 ≤ ξ ≤ l.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        xi = np.asarray(xi, dtype=float)
+        inside = np.clip(xi, 0, self.length)
+        return np.where(xi == inside, self.a0 * self._form.amplitude(inside), 0.0)
+
+    def envelope(self, xi: ArrayLike) -> Complex:
+        """Return the complex â(ξ), with a_x + i a_y/ε = â exp(−2πiξ); ε is the ellipticity.
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ. The pulse is zero outside 0 ≤ ξ ≤ l.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        inside = np.clip(np.asarray(xi, dtype=float), 0, self.length)
+        return self.amplitude(xi) * np.exp(1j * self._form.phase(inside))
+
+    def a_perp(self, xi: ArrayLike) -> tuple[Array, Array]:
+        """Return a⊥(ξ) = eA⊥/mc², with the carrier.
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ. The pulse is zero outside 0 ≤ ξ ≤ l.
+
+        Returns
+        -------
+        a_x, a_y : numpy.ndarray
+        """
+        wave = self.envelope(xi) * np.exp(-1j * WAVENUMBER * np.asarray(xi, dtype=float))
+        return wave.real, self.ellipticity * wave.imag
+
+    def v_average(self, xi: ArrayLike) -> Array:
+        """Return v_a(ξ) = |â|² (1 + ε²)/2, the cycle average of a⊥².
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ. The pulse is zero outside 0 ≤ ξ ≤ l.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        return self.v_peak * (self.amplitude(xi) / self.a0) ** 2
+
+    def v(self, xi: ArrayLike) -> Array:
+        """Return the v(ξ) that drives the sheets: a⊥² if carrier resolved, else its average.
+
+        Parameters
+        ----------
+        xi
+            ξ = ct − z, in λ. The pulse is zero outside 0 ≤ ξ ≤ l.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        if not self.carrier_resolved:
+            return self.v_average(xi)
+        a_x, a_y = self.a_perp(xi)
+        return a_x**2 + a_y**2
+
+    def summary(self) -> dict[str, Any]:
+        """Describe the pulse in lab units, with the unit in each key."""
+        return lab.summary(self)
+
+    def describe(self) -> str:
+        """Describe the pulse in one line."""
+        return lab.in_a_line(self)
+
+    def _title(self) -> str:
+        return f"Pulse: {self.shape}, {self.polarization} polarisation"
+
+    def _rows(self) -> Iterable[Row]:
+        return lab.rows(self)

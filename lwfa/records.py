@@ -1,0 +1,106 @@
+"""Pulses and profiles as plain JSON types, exactly, for stored designs and runs."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from .beam import Beam
+from .density import Profile
+from .errors import InputError
+from .pulse import Measurement, Pulse
+from .pulse.shapes import ANALYTIC, full_width_at_half_maximum
+
+Record = dict[str, Any]
+
+_NUMBERS = ("a0", "wavelength", "fwhm", "length", "ellipticity", "waist", "focus")
+_EDITED = 1e-6  # a length that differs from its shape's by this share is not just rounded
+
+
+def profile_record(profile: Profile) -> Record:
+    """Return a profile's attributes."""
+    return {
+        "z": profile.z.tolist(),
+        "nu": profile.nu.tolist(),
+        "wavelength": profile.wavelength,
+        "notes": profile.notes,
+        "warnings": profile.warnings,
+    }
+
+
+def profile_of(record: Record) -> Profile:
+    """Make the profile of a record."""
+    return Profile(**record | _texts(record))
+
+
+def pulse_record(pulse: Pulse) -> Record:
+    """Return a pulse's attributes."""
+    record = {item.name: getattr(pulse, item.name) for item in fields(pulse)}
+    if pulse.samples is not None:
+        record["samples"] = pulse.samples.tolist()
+    if pulse.beam is not None:
+        record["beam"] = _beam_record(pulse.beam)
+    if (table := pulse.measurement) is not None:
+        record["measurement"] = {"axis": table.axis, "rows": table.rows.tolist()}
+    return record
+
+
+def pulse_of(record: Record) -> Pulse:
+    """Make the pulse of a record, which is checked as the constructors would."""
+    parts: Record = _texts(record) | {"beam": None, "measurement": None}
+    if record["samples"] is not None:
+        parts["samples"] = np.array(record["samples"], dtype=float)
+    if beam := record.get("beam"):
+        parts["beam"] = _beam_of(beam)
+    if table := record.get("measurement"):
+        rows = np.array(table["rows"], dtype=float).reshape(3, -1)
+        parts["measurement"] = Measurement(str(table["axis"]), rows)
+    for name in _NUMBERS:
+        if isinstance(record.get(name), bool | str):
+            raise InputError(f"The pulse's {name} must be a plain number, in model units.")
+    if not isinstance(record["carrier_resolved"], bool):
+        raise InputError("carrier_resolved must be true or false.")
+    pulse = Pulse(**record | parts)
+    _check_lengths(pulse)
+    return pulse
+
+
+def _texts(record: Record) -> Record:
+    return {key: tuple(map(str, record[key])) for key in ("notes", "warnings")}
+
+
+def _check_lengths(pulse: Pulse) -> None:
+    """Refuse a FWHM and a full length that are not those of the shape or of the samples."""
+    if pulse.samples is not None:
+        xi, amplitude, _ = pulse.samples
+        rises = np.isfinite(pulse.samples).all() and xi[0] == 0 and (np.diff(xi) > 0).all()
+        if not (rises and amplitude.min() >= 0 and math.isclose(amplitude.max(), 1)):
+            raise InputError("The samples must rise in ξ from 0, with amplitudes from 0 to 1.")
+        expected = full_width_at_half_maximum(xi, amplitude**2), xi[-1]
+    elif pulse.shape == "gaussian":  # may be cut anywhere
+        return
+    else:
+        expected = pulse.fwhm, pulse.fwhm * ANALYTIC[pulse.shape].length_per_fwhm
+    if not np.allclose((pulse.fwhm, pulse.length), expected, rtol=_EDITED):
+        raise InputError(f"The fwhm and the length do not fit this {pulse.shape} pulse.")
+
+
+def _beam_record(beam: Beam) -> Record:
+    return {
+        "xi": beam.xi.tolist(),
+        "r": beam.r.tolist(),
+        "asymmetry": beam.asymmetry,
+        "along": [beam.along.real.tolist(), beam.along.imag.tolist()],
+        "across": [beam.across.real.tolist(), beam.across.imag.tolist()],
+    }
+
+
+def _beam_of(record: Record) -> Beam:
+    xi = np.array(record["xi"], dtype=float)
+    r = np.array(record["r"], dtype=float)
+    along = np.tensordot([1, 1j], record["along"], 1)
+    across = np.tensordot([1, 1j], record["across"], 1)
+    if along.shape != (len(across), len(xi)) or across.shape != (len(along), len(r)):
+        raise InputError("the beam's tables do not fit its grid")
+    return Beam(xi, along, r, across, float(record["asymmetry"]))
