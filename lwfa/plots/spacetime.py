@@ -89,7 +89,8 @@ def _draw(axes: Any, evaluation: Evaluation, box: _Box, count: int) -> None:
     main = evaluation.downramp
     ends = np.array(box[:2])
     late = box[3]
-    light, half = ends - start, pulse.fwhm / 2  # the ct of the pulse's front
+    light = ends - start  # the ct of the pulse's front
+    half = pulse.fwhm / 2
     shade = {"color": LASER, "lw": 0}
     label = "pulse (darker: above half maximum)"
     axes.fill_between(ends, light, light + pulse.length, alpha=0.18, label=label, **shade)
