@@ -29,7 +29,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 _MODELS = {  # by the module that holds their kernels
-    "lwfa.plane": "plane model",
+    "lwfa.plane._kernels": "plane model",
     "lwfa.kinetic._sheet_kernels": "sheet models",
     "lwfa.kinetic.pic": "pic model",
     "lwfa.kinetic.rz": "rz model",

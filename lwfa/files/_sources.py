@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import units
 from .._table import number
+from ..density.lab import MICRON
 from ..errors import InputError
 from ..units import Array, Quantity
 from . import _headings
@@ -212,7 +213,7 @@ def _place_across(image: Map, at: Quantity, z_unit: str | None) -> float:
     positions = np.arange(len(image.values)) if image.across is None else image.across
     microns = positions * unit[0]
     order = np.argsort(positions)
-    wanted = units.length(at, "--at", units.Scale(1e-6), signed=True)
+    wanted = units.length(at, "--at", MICRON, signed=True)
     slack = 1e-9 * np.ptp(microns)
     if not microns.min() - slack <= wanted <= microns.max() + slack:
         reach = f"{number(microns.min())} to {number(microns.max(), 'µm')}"

@@ -218,7 +218,7 @@ def _grid_constants(setup: Setup, code: str) -> Constants:
 
 def _beam_constants(setup: Setup) -> Constants:
     pulse = setup.pulse
-    metres = setup.pulse.wavelength
+    metres = pulse.wavelength
     yield "WAVELENGTH", metres, ""
     yield "A0", float(pulse.a0), "the peak of eA/mc, along x"
     yield "ELLIPTICITY", float(pulse.ellipticity), "the amplitude along y over that along x"
@@ -271,7 +271,7 @@ def _tau(pulse: Pulse) -> float:
 def _describe_for_fbpic(script: _Script, setup: Setup) -> None:
     pulse = setup.pulse
     profile = setup.profile
-    metres = setup.pulse.wavelength
+    metres = pulse.wavelength
     script.add(_ramp_constants(setup), [("USE_GPU", True, "if there is one")])
     constants = [("LENGTH", pulse.length * metres, "of the whole pulse")]
     if pulse.shape == "gaussian":
@@ -290,7 +290,7 @@ def _describe_for_fbpic(script: _Script, setup: Setup) -> None:
 def _describe_for_picmi(script: _Script, setup: Setup) -> None:
     pulse = setup.pulse
     profile = setup.profile
-    metres = setup.pulse.wavelength
+    metres = pulse.wavelength
     tau, centres, weights, miss = _gaussians(pulse)
     script.add([("TAU", tau * metres / c, "PICMI's duration: each Gaussian is exp(-t²/TAU²)")])
     phases = (2 * math.pi * centres - np.angle(weights)) % (2 * math.pi)

@@ -8,6 +8,7 @@ import numpy as np
 from .. import units
 from .._table import number
 from ..density import Profile
+from ..density.lab import MICRON
 from ..errors import InputError
 from ..plane._noise import NOISY, ends_abruptly, noise_level
 from ..pulse import Pulse
@@ -197,7 +198,7 @@ def _scale(wavelength: Quantity, z_scales: bool, n_scales: bool, smooth: Quantit
         return Scale.read(wavelength)
     if len(kinds) > 1:
         raise InputError("Lab units are mixed with lambda or n_cr. Give the wavelength too.")
-    return Scale(1e-6)
+    return MICRON
 
 
 def _smoothed(z: Array, nu: Array, fwhm: float) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ from ..beam import WAVENUMBER
 from ..plane.sheets import gas_table, lorentz_factor
 from ..plane.uniform import DENSEST
 from ..plane.validity import validity
+from ..plane.verdict import SPENT
 from ..units import Array, K
 from . import _sheet_kernels
 from ._sheet_kernels import END, MARGIN, Light, Sheets
@@ -51,8 +52,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _BUNCH_Q = 6  # the 1/s, about 2γ, above which a sheet belongs to a bunch and not to the wave
 _FEWEST_CYCLES = 4  # in the FWHM, for a cycle average to mean something
 _DEPLETION = 0.1  # the share of its energy lost, up to which an evolving envelope agrees with pic
-_SPENT = 0.5  # the share of its energy left, below which the pulse may be too red for an envelope
-_REGAINED = 1.1  # of the least energy so far: such a gain shows that it is
+_REGAINED = 1.1  # of the least energy so far: a spent pulse that gains so much is too red
 
 
 def _time_step_and_cell(setup: Setup, evolves: bool, carrier: bool) -> tuple[float, float]:
@@ -213,7 +213,7 @@ class Envelope(MultiStream):
         """Stop once the pulse is spent: too red for an envelope, it gains energy from nowhere."""
         super().record()
         energy = self.history().pulse_energy
-        return not (energy.min() < _SPENT and energy[-1] > _REGAINED * energy.min())
+        return not (energy.min() < 1 - SPENT and energy[-1] > _REGAINED * energy.min())
 
     def limits(self, result: Simulation) -> Iterator[str]:
         """Say where the pulse is too depleted for an envelope."""

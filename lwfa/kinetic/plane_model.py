@@ -1,6 +1,7 @@
 """What the one-dimensional models share: their cost, their history and their limits."""
 
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -36,7 +37,7 @@ class PlaneModel(ABC):
             )
         self.setup = setup
         self.step = 0
-        self._records: list[tuple[float, float, float]] = []
+        self._records = array("d")  # ct, u_z and energy in turn; tuples take five times the room
 
     @abstractmethod
     def electrons(self) -> Electrons:
@@ -71,14 +72,14 @@ class PlaneModel(ABC):
     def record(self) -> bool:
         """Note the largest u_z and the pulse's energy."""
         uz_max = self.electrons().u_z.max(initial=0.0)
-        self._records.append((self.step * self.dt, uz_max, self.pulse_energy()))
-        if not np.isfinite(self._records[-1]).all():
+        self._records.extend((self.step * self.dt, uz_max, self.pulse_energy()))
+        if not np.isfinite(self._records[-3:]).all():
             raise InputError(f"The {self.name} model went unstable on this input. Raise refine.")
         return True
 
     def history(self) -> History:
         """Return all that was recorded."""
-        ct, uz_max, energy = np.array(self._records).T
+        ct, uz_max, energy = np.array(self._records).reshape(-1, 3).T
         return History(ct, uz_max, energy / energy[0])
 
     def snapshot(self) -> Simulation:

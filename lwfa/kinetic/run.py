@@ -207,7 +207,7 @@ def _changes(result: Simulation, finer: Simulation) -> dict[str, float | None]:
 def _doubts(result: Simulation, run: Model) -> Iterator[str]:
     """Say what is doubtful about a result, whichever model made it."""
     setup = run.setup
-    profile = run.setup.profile
+    profile = setup.profile
     if profile.nu[0] > _ABRUPT * setup.nu_max and result.uz_max is not None:
         Z = result.bunch.electrons.Z
         if Z is not None and (Z < profile.start + setup.plateau.xi_H).any():

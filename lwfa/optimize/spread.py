@@ -223,7 +223,7 @@ def _shortfalls(
     relax = ", or relax max_peak and max_slope" if limited else ""
     bunch = finalist.envelope.bunch
     pic = finalist.pic.bunch
-    (charge, uz_mean, _) = trials.T
+    charge, uz_mean, _ = trials.T
     if bunch.uz_mean is None:
         yield f"No profile tried traps electrons, so both demands fail. Raise a0{relax}."
         return

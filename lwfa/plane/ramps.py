@@ -112,8 +112,8 @@ def find_ramps(pulse: Pulse, profile: Profile) -> list[Ramp]:
 def _between(
     line: Profile, top: int, foot: int, vacuum: float, last_row_only: bool = False
 ) -> Ramp:
-    (z_B, z_s) = line.z[[top, foot]].tolist()
-    (nu_B, nu) = line.nu[[top, foot]].tolist()
+    z_B, z_s = line.z[[top, foot]].tolist()
+    nu_B, nu = line.nu[[top, foot]].tolist()
     beyond = line.nu[foot : np.searchsorted(line.z, 3 * z_s - 2 * z_B)].min(initial=nu)
     leaves = nu < vacuum or (nu < _NEARLY_OUT * vacuum and beyond < vacuum)
     return Ramp(

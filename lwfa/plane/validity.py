@@ -242,7 +242,7 @@ def where_column_reaches(profile: Profile, column: float) -> float | None:
 def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Validity:
     """Collect the limits. We take the pulse to change with the column of plasma it crosses."""
     pulse = plateau.pulse
-    um = plateau.pulse.scale.um
+    um = pulse.scale.um
     z, lost, loss_rate = _energy_lost(pulse, profile)
     z_dp = _where_reached(z, lost, loss_rate, DEPLETED)
     column = plateau.nu * frozen_length(pulse, plateau.nu)

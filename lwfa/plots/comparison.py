@@ -153,7 +153,7 @@ def compare_momenta(
     figure, (left, right) = panels(1, 2, height=3.9, sharex=True)
     curves: list[tuple[Curve, dict[str, Any]]]
     curves = [((history.ct, history.uz_max), style) for history, style in _histories(runs)]
-    (base_ct, base) = curves[0][0]
+    base_ct, base = curves[0][0]
     name = curves[0][1]["label"]
     for (ct, u_z), style in curves + ([(plane, _PLANE)] if plane else []) + _points(published):
         left.plot(ct, u_z, **style)

@@ -76,7 +76,7 @@ def _animated_png(frames: list[Any]) -> bytes:
 
 def _sheet_scene(runs: Sequence[Simulation]) -> tuple[Figure, Callable[[Simulation], None]]:
     last = runs[-1]
-    gas = runs[-1].profile
+    gas = last.profile
     assert gas is not None
     low = max(runs[0].z[0] - last.pulse.xi_peak - last.pulse.fwhm, gas.start)
     high = last.z[0]
@@ -129,8 +129,8 @@ def _draw_injection(top: Any, bottom: Any, run: Simulation, last: Simulation) ->
 
 def _beam_scene(runs: Sequence[Simulation]) -> tuple[Figure, Callable[[Simulation], None]]:
     last = runs[-1]
-    gas = runs[-1].profile
-    um = runs[-1].pulse.scale.um
+    gas = last.profile
+    um = last.pulse.scale.um
     assert gas is not None
     figure, (top, bottom) = panels(2, height=4.4, height_ratios=(1, 3))
     z = np.linspace(gas.start, last.z[0], 400)

@@ -72,7 +72,7 @@ def worldlines(evaluation: Evaluation) -> Figure:
 
 def _sheets_in(evaluation: Evaluation, box: _Box, count: int) -> Sheets:
     """Follow evenly spaced sheets, so that `count` of them start inside a box."""
-    (low, high, early, late) = box
+    low, high, early, late = box
     gas = evaluation.profile
     plateau = evaluation.plateau
     margin = 3 * plateau.Delta_M

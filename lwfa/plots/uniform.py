@@ -51,7 +51,7 @@ def pulse(pulse: Pulse) -> Figure:
     """
     figure, (left, right) = panels(1, 2, height=2.9)
     xi = _cycles(pulse)
-    (a_x, a_y) = pulse.a_perp(xi)
+    a_x, a_y = pulse.a_perp(xi)
     envelope = pulse.amplitude(xi)
     left.plot(xi, a_x, color=LASER, lw=0.8, label="$a_x$")
     left.plot(xi, envelope, color=BLACK, lw=1.2, label="envelope")

@@ -93,8 +93,7 @@ def test_memory_does_not_grow_with_distance():
         return size
 
     peak("0.5 mm")  # compiles
-    # Both are long enough for the history to be thinned, to between 500 and 1000 records.
-    assert peak("40 mm") < 1.5 * peak("5 mm")
+    assert peak("10 mm") < 1.2 * peak("0.5 mm")
 
 
 def test_only_long_runs_show_progress_and_on_stderr(capsys):

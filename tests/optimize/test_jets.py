@@ -145,7 +145,7 @@ def test_the_search_climbs_the_true_hill_and_not_one_of_the_coarse_grid(monkeypa
 
     pretend(monkeypatch, merit)
     best = searched(seed)
-    assert best.refine > 1.2 and hill(best.jet, 1.2e18, 0) > 0.98
+    assert best.refine == 1.38 and hill(best.jet, 1.2e18, 0) > 0.98
 
 
 @pytest.mark.parametrize("cost", [3.0, 12.0, 40.0])

@@ -38,10 +38,10 @@ def installed(tmp_path_factory):
 
 def test_the_wheel_reports_and_hands_out_its_notebooks(installed):
     home, run = installed
-    for arguments in (["report", "--out", "report"], ["notebooks", "series"]):
+    notice = "Compiling the plane model, once ...\n"
+    for arguments, said in ((["report", "--out", "report"], notice), (["notebooks", "series"], "")):
         done = run("-m", "lwfa", *arguments)
-        complaints = [line for line in done.stderr.splitlines() if not line.startswith("Compiling")]
-        assert (done.returncode, complaints) == (0, [])
+        assert (done.returncode, done.stderr) == (0, said)
     assert "GV/m" in (home / "report/report.html").read_text(encoding="utf-8")
     assert {p.name for p in (home / "series").iterdir()} == {
         p.name for p in ROOT.glob("notebooks/*.ipynb")

@@ -197,7 +197,7 @@ class Laser:
         from scipy.ndimage import gaussian_filter1d
 
         grid = self.grid
-        pulse = self.grid.setup.pulse
+        pulse = grid.setup.pulse
         assert pulse.waist is not None
         r = grid.mesh.r / pulse.waist
         if pulse.beam is None:
@@ -233,7 +233,7 @@ class Laser:
     def measure(self, t: float, plasma: Weighed) -> None:
         """Take note of χ = K n_e/γ at a time. Outside the plasma's wall, the gas is at rest."""
         grid = self.grid
-        profile = self.grid.setup.profile
+        profile = grid.setup.profile
         edges = self.xi[: self._bright_rows]
         chi = np.empty((len(edges) - 1, self.a.shape[1]))
         inside = grid.nodes - _NEAR_WALL

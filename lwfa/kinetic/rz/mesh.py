@@ -124,9 +124,9 @@ class Mesh:
     def coefficients(self, nodes: int) -> Singles:
         """Tabulate what `maxwell` needs for the first nodes, the last of which is the wall."""
         r = self.r[:nodes]
-        (face, area) = self._faces(nodes)
+        face, area = self._faces(nodes)
         divergence = self.divergence(nodes)
-        (on_nodes, on_faces) = self.smoothing(nodes)
+        on_nodes, on_faces = self.smoothing(nodes)
         from_out = (r[1:] - face[:-1]) / np.diff(face)
         table = aligned_zeros(RADIAL + TAPS, nodes)
         table[GRADIENT, :-1] = 1 / np.diff(r)

@@ -60,7 +60,7 @@ def fragility(runs: Runs, jet: Jet, goal: Goal, effort: Effort) -> tuple[Change,
 def _drifted(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
     pulse = jet.pulse
     gas = jet.gas
-    um = jet.pulse.scale.um
+    um = pulse.scale.um
     assert pulse.focus is not None
 
     stronger = pulse.scaled(amplitude=(1 + sign * _ENERGY) ** 0.5)

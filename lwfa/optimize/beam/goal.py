@@ -93,7 +93,7 @@ class Spectrum:
     def reading(self) -> Reading:
         """Sum up the spectrum."""
         target = self.goal.target_mev
-        line = self.line(self.goal.target_mev, _NEAR)
+        line = self.line(target, _NEAR)
         if not line.charge_pc:
             return Reading()
         if not (in_line := self._in_band(line.energy_mev)).any():  # only its soft edge had charge

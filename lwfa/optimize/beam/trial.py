@@ -172,7 +172,7 @@ class _Run:
         earlier = max(latest - _KEPT, 0)
         now = spectra[-1]
         place = places[latest]
-        distance = places[latest] - places[earlier]
+        distance = place - places[earlier]
         line = now.line(target, _LATITUDE)
         if not distance or not line.charge_pc:
             return _Prospect(place, line.merit, 0.0)
