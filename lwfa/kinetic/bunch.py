@@ -100,8 +100,9 @@ class Bunch(Tabular):
         return float(np.average(values, weights=weight)) if len(weight) else None
 
     def _rms(self, values: Array) -> float | None:
-        mean = self._mean(values)
-        return None if mean is None else math.sqrt(self._mean((values - mean) ** 2) or 0.0)
+        offsets = values - values[:1]  # so that equal values have no spread, not one of rounding
+        mean = self._mean(offsets)
+        return None if mean is None else math.sqrt(self._mean((offsets - mean) ** 2) or 0.0)
 
     @property
     def charge(self) -> float:
@@ -268,7 +269,7 @@ class Bunch(Tabular):
         if not len(self.electrons):
             return "empty"
         charge, energy, spread, length, *across = self._rows()
-        if across and len(self.electrons) < _FEWEST:
+        if len(self.electrons) < (_FEWEST if across else 2):
             return f"{charge[1]} at {energy[1]}, in too few particles for a spread"
         text = f"{charge[1]} at {energy[1]} ± {spread[2]}, {length[1]} long"
         return ", ".join([text, *(row[1] for row in across)])

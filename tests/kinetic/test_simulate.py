@@ -49,6 +49,13 @@ def test_bunch_is_the_fast_electrons_of_three_buckets():
         result.bucket(4)
 
 
+@given(st.floats(6, 500), st.floats(1e-6, 1))
+def test_one_sheet_has_no_spread(u_z, weight):
+    result = made_up([48], [u_z], [weight])
+    assert result.bunch.uz_rms == result.bunch.energy_rms_mev == result.bunch.length == 0
+    assert "too few particles" in str(result)
+
+
 @given(st.lists(st.tuples(st.floats(0, 100), st.floats(-3, 500), st.floats(1e-6, 1)), min_size=1))
 def test_buckets_and_spectrum_add_up_to_the_bunch(rows):
     result = made_up(*zip(*rows, strict=True))
