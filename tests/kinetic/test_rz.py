@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid
 
 from lwfa import Profile, Pulse, paper, simulate
-from lwfa.kinetic.rz import Axisymmetric
+from lwfa.kinetic.rz import Axisymmetric, push
 from lwfa.kinetic.rz.maxwell import E_R, E_Z
 from lwfa.kinetic.rz.mesh import Mesh
 from lwfa.kinetic.setup import Setup
@@ -104,6 +104,21 @@ def test_self_focusing_sets_in_at_the_critical_power(power):
     measured = 1 - growth / ((ct - pulse.xi_peak) / (math.pi * waist**2)) ** 2
     assert run.verdict.power_ratio == pytest.approx(power)
     assert measured == pytest.approx(power, rel=0.04)
+
+
+def test_a_ring_gyrates_in_a_magnetic_field():
+    """In a uniform B_θ, u_r + i u_z keeps its length and turns by −Bt/γ."""
+    B, u_z, dt, steps = 0.5, 2.0, 0.05, 100
+    felt = np.zeros((400, 8, push.FELT), np.float32)
+    felt[..., 2] = B
+    rings = np.zeros((1, push.QUANTITIES * push.BATCH), np.float32)
+    for place, value in {push.ROW: 200, push.RING: 3.5, push.U_Z: u_z}.items():
+        rings[0, place : place + push.BATCH] = value
+    flux, work = np.zeros((400, 8, 4), np.float32), np.zeros(push.SCRATCH, np.float32)
+    for _ in range(steps):
+        push.push(rings, felt, flux, flux[:0], work, dt, dt)
+    turned = 1j * u_z * np.exp(-1j * B * steps * dt / math.hypot(1, u_z))
+    assert abs(rings[0, push.U_R] + 1j * rings[0, push.U_Z] - turned) < 1e-4
 
 
 def test_a_very_wide_beam_is_the_envelope_model():

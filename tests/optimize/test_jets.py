@@ -64,11 +64,14 @@ def test_a_nozzle_keeps_its_shape_and_its_highest_density():
 
 
 def test_the_reach_follows_the_scaling_laws_of_a_bubble():
-    """Lu et al. (2007): a ∝ (Pν)^⅓, and dephasing allows a gain ∝ a/ν."""
+    """Lu et al. (2007): dephasing allows 1.7 GeV (P/100 TW)^⅓ (10¹⁸ cm⁻³/n)^⅔ at 0.8 µm."""
     strong = Pulse.gaussian(energy="200 J", waist="60 um", intensity_fwhm="300 fs")
     thin, dense = reach(strong, 0.002), reach(strong, 0.004)
     assert (thin.cause, dense.cause) == ("dephasing", "dephasing")
     assert thin.energy_mev / dense.energy_mev == approx(2 ** (2 / 3), rel=0.02)
+    n_18 = thin.nu * strong.scale.cm3 / 1e18
+    lu = 1700 * (strong.power_tw / 100) ** (1 / 3) / n_18 ** (2 / 3)
+    assert thin.energy_mev == approx(lu, rel=0.06)  # they round (4/3)/2^⅓ = 1.06 to 1
 
 
 def test_the_reading_counts_what_is_in_the_band_and_the_cone():
