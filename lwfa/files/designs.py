@@ -77,9 +77,11 @@ def load_design(path: PathLike) -> Design:
         raise InputError(f"{path} is not valid JSON. Write it again with lwfa design.") from None
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise InputError(f"{path} is not a design. Write one with lwfa design --out DIR.")
-    if record.get("version") not in range(1, _VERSION + 1):
+    if not isinstance(version := record.get("version"), int | float) or version < 1:
+        raise InputError(f"{path} is damaged. Its version must be like 2, not {version!r}.")
+    if version not in range(1, _VERSION + 1):
         raise InputError(
-            f"{path} has format version {record.get('version')!r}, and this lwfa reads versions "
+            f"{path} has format version {version}, and this lwfa reads versions "
             f"1 to {_VERSION}. Upgrade lwfa."
         )
     try:

@@ -227,6 +227,7 @@ def test_format_version_1_still_opens():
         ("{", "not valid JSON"),
         ("[1]", "not a design"),
         ('{"format": "lwfa-design", "version": 99}', "Upgrade"),
+        ('{"format": "lwfa-design", "version": "2"}', "damaged. Its version"),
         ('{"format": "lwfa-design", "version": 1, "pulse": 3}', "damaged"),
     ],
 )

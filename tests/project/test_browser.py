@@ -153,3 +153,18 @@ def test_sliders_redraw_their_figure(browser, lab, name, tmp_path):
     errors = page.locator(".jp-OutputArea [data-mime-type='application/vnd.jupyter.stderr']")
     assert errors.all_inner_texts() == []
     page.close()
+
+
+def test_a_stored_animation_plays(browser, lab):
+    address, token = lab
+    page = browser.new_page(viewport={"width": 1280, "height": 1000})
+    page.set_default_timeout(1000 * PATIENCE)
+    page.goto(f"{address}/lab/tree/02_wave_breaking.ipynb?reset&token={token}")
+    movie = page.locator(".jp-CodeCell", has_text="plots.movie(").locator(".jp-RenderedImage img")
+    frames = set()
+    deadline = time.monotonic() + PATIENCE
+    while len(frames) < 6:  # more than the page's own settling could give
+        assert time.monotonic() < deadline
+        frames.add(movie.screenshot())
+        page.wait_for_timeout(200)
+    page.close()

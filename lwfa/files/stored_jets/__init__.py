@@ -17,7 +17,7 @@ def stored_jet(name: str) -> BeamDesign:
     Parameters
     ----------
     name
-        Its laser's energy: ``"0.3J"`` or ``"1.5J"``.
+        Its laser's energy: ``"0.3J"``, ``"1.5J"`` or ``"3J"``.
 
     Returns
     -------
