@@ -97,6 +97,7 @@ def test_the_report_leads_with_the_charge(jet, tmp_path):
     page = lwfa.report._write_report_on(jet, tmp_path, {}).read_text("utf-8")
     assert f"{jet._with_error('band_charge_pc', 'pC')} leave the gas" in page
     assert "shock position" in page and page.count("<img") >= 5
+    assert "what a frozen plane wave would do" in page
 
 
 def test_ctrl_c_keeps_the_best_and_the_same_command_goes_on(

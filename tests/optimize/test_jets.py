@@ -179,6 +179,15 @@ def test_a_killed_search_resumes_from_its_journal_and_ends_alike(monkeypatch, tm
     assert len(made) == 2 * count - 30
 
 
+@pytest.mark.parametrize("damage", ["NaN", "null", '"n/a"'])
+def test_a_run_whose_record_is_damaged_is_made_again(monkeypatch, tmp_path, damage):
+    made = pretend(monkeypatch, lambda jet, effort: 7.0)
+    journal, tasks = tmp_path / "search.jsonl", [(JETS(JETS.starts[1]), GOAL, Effort(1, 3))]
+    first = no_runs(journal=journal)(tasks)
+    journal.write_text(journal.read_text().replace("7.0", damage, 1))
+    assert no_runs(journal=journal)(tasks) == first and len(made) == 2
+
+
 def test_a_file_that_is_no_journal_is_left_alone(tmp_path):
     (path := tmp_path / "search.jsonl").write_text("my notes\n")
     with pytest.raises(InputError, match="Move it away"):

@@ -6,6 +6,7 @@ Each is filed under all its inputs, and one for another laser or another version
 
 import hashlib
 import json
+import math
 import os
 from dataclasses import asdict, astuple
 from pathlib import Path
@@ -56,9 +57,12 @@ class Journal:
                 fields = json.loads(line)
                 key = fields.pop("key")
                 reading = Reading(**fields.pop("reading"))
-                self._trials[key] = Trial(reading=reading, **fields)
+                trial = Trial(reading=reading, **fields)
+                numbers = trial.exit, trial.merit, trial.work, *astuple(reading)
+                if all(map(math.isfinite, numbers)):
+                    self._trials[key] = trial
             except (ValueError, KeyError, TypeError, AttributeError):
-                continue  # it was cut short by the kill, and its run is made again
+                continue  # it was cut short by the kill, or damaged, and its run is made again
 
     def find(self, task: Task) -> Trial | None:
         """Return the trial of a task, if it has been run."""
