@@ -1,0 +1,50 @@
+"""The stored jet for 0.3 J and 40 MeV, in FBPIC: both spectra within the cone.
+
+    jet_in_fbpic.py FOLDER      runs the exported script there, unless it holds a run already
+
+That takes some hours on one core, so `make bench` leaves it out. To keep it to that, the grid has
+20 cells to the wavelength, the ramp has twice the particles of the rest, and the window holds only
+the first bucket, which has the line.
+"""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import lwfa
+
+FBPIC_GRID = {"CELLS_PER_WAVELENGTH": 20, "WINDOW": 36e-6, "RAMP_REFINEMENT": 2, "OUTPUTS": 10}
+EDGES_MEV = np.arange(28, 54, 2)
+
+
+def run_fbpic(jet, folder):
+    script = lwfa.export("fbpic", jet.pulse, jet.profile, folder / "run.py", until=jet.until)
+    build = runpy.run_path(str(script))["build"]
+    build.__globals__.update(FBPIC_GRID, FOLDER=str(folder / "diags"))
+    sim, steps = build()
+    sim.step(steps)
+
+
+def describe(name, jet, bunch):
+    spectrum = jet.aim.in_cone(bunch.electrons, jet.pulse.scale.pc)
+    reading = spectrum.reading()
+    per_bin, _ = np.histogram(spectrum.energies, EDGES_MEV, weights=spectrum.charges)
+    print(
+        f"{name}: {reading.band_charge_pc:.1f} pC in the band, {reading.cone_charge_pc:.1f} in the "
+        f"cone; the line has {reading.peak_charge_pc:.1f} pC at {reading.peak_mev:.1f} MeV"
+    )
+    print("  pC:", *(f"{charge:.1f}" for charge in per_bin))
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    jet = lwfa.files.stored_jet("0.3J")
+    if not (folder / "diags").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        run_fbpic(jet, folder)
+    ours = lwfa.simulate(jet.pulse, jet.profile, until=jet.until, model="rz", refine=jet.refine)
+    print("Bins from", *EDGES_MEV[:-1], "MeV")
+    describe("rz, the first bucket", jet, ours.bucket(1))
+    describe("FBPIC", jet, lwfa.read_openpmd(folder, jet.pulse, jet.profile).bunch)
