@@ -3,8 +3,8 @@
     jet_in_fbpic.py FOLDER      runs the exported script there, unless it holds a run already
 
 That takes some hours on one core, so `make bench` leaves it out. To keep it to that, the grid has
-20 cells to the wavelength, the ramp has twice the particles of the rest, and the window holds only
-the first bucket, which has the line.
+20 cells to the wavelength and 4 particles to the cell, or 16 on the ramp. The window holds only the
+first bucket, which has the line.
 """
 
 import runpy
@@ -15,12 +15,19 @@ import numpy as np
 
 import lwfa
 
-FBPIC_GRID = {"CELLS_PER_WAVELENGTH": 20, "WINDOW": 36e-6, "RAMP_REFINEMENT": 2, "OUTPUTS": 10}
+WINDOW_UM = 40
+FBPIC_GRID = {
+    "CELLS_PER_WAVELENGTH": 20,
+    "WINDOW": 1e-6 * WINDOW_UM,
+    "PARTICLES_PER_CELL": (1, 4, 1),
+    "RAMP_REFINEMENT": 4,
+}
 EDGES_MEV = np.arange(28, 54, 2)
 
 
 def run_fbpic(jet, folder):
-    script = lwfa.export("fbpic", jet.pulse, jet.profile, folder / "run.py", until=jet.until)
+    until = f"{np.ptp(jet.profile.z_um) + WINDOW_UM:.0f} um"
+    script = lwfa.export("fbpic", jet.pulse, jet.profile, folder / "run.py", until=until)
     build = runpy.run_path(str(script))["build"]
     build.__globals__.update(FBPIC_GRID, FOLDER=str(folder / "diags"))
     sim, steps = build()

@@ -113,6 +113,35 @@ def test_an_exit_chosen_on_the_way_gives_what_a_run_of_that_jet_gives():
     assert again.peak_charge_pc == approx(trial.reading.peak_charge_pc, rel=0.3)
 
 
+@pytest.mark.parametrize(("plateau", "peak", "focus"), [(0.45, 0.4, 0.75), (0.35, 0.35, 0.7)])
+def test_the_exit_of_a_short_jet_is_about_as_good_as_any_other(plateau, peak, focus):
+    # Its line gains a third of the target from one look at the bunch to the next.
+    laser = Pulse.gaussian(energy="0.3 J", waist="9 um", intensity_fwhm="25 fs")
+    goal = Goal.read("40 MeV")
+    jet = family(laser, goal, None, {})(np.array([plateau, peak, 0, 1, 0, 0.1, focus, 0, 0]))
+    effort = Effort(0.7, 3)
+    exits = jet.first_exit + np.array([0, 50, 100, 150])
+    merits = [try_jet((jet.closed_at(exit), goal, effort)).merit for exit in exits]
+    assert try_jet((jet, goal, effort)).merit > 0.6 * max(merits) > 1
+
+
+def test_a_run_aims_as_much_higher_as_it_is_told():
+    jets = family(SMALL, SMALL_GOAL, None, {"min_rise": "60 um", "min_fall": "10 um"})
+    jet = jets(np.array([0.6, 0.6, 0, 1, 0, 0.2, 0.5, 0, 0]))
+    trial = try_jet((jet, SMALL_GOAL, Effort(0.7, 3, exits=4, latitude=0.03, excess=1.15)))
+    assert trial.reading.peak_mev == approx(1.15 * 25, rel=0.05)
+
+
+def test_half_of_the_samples_have_the_sharpest_shape_and_both_halves_cover_the_plateaus():
+    points = JETS.samples(32, seed=0)
+    shapes = [JETS.shape(point) for point in points]
+    shortest = JETS.limits.min_rise, JETS.limits.min_fall, 0, JETS.limits.min_rise
+    is_sharpest = np.array([(s.rise, s.fall, s.foot, s.exit_length) == shortest for s in shapes])
+    assert is_sharpest.sum() == 16 and is_sharpest[:8].sum() == 4
+    for half in (points[is_sharpest], points[~is_sharpest]):
+        assert np.histogram(half[:, 0], 8, (0, 1))[0].tolist() == [2] * 8
+
+
 def no_runs(budget=300.0, journal=None):
     return runs.Runs(None, Journal(journal), tqdm(total=1, disable=True), budget, math.inf)
 
@@ -144,11 +173,46 @@ def searched(seed=0, **options):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_search_climbs_the_true_hill_and_not_one_of_the_coarse_grid(monkeypatch, seed):
     def merit(jet, effort):
-        return hill(jet, 1.2e18, 0) + 3 * hill(jet, 4e18, 1200) * (effort.refine < 1)
+        return hill(jet, 1.2e18, 0) + 3 * hill(jet, 4e18, 1200) * (effort.refine < 0.8)
 
     pretend(monkeypatch, merit)
     best = searched(seed)
-    assert best.refine == 1.38 and hill(best.jet, 1.2e18, 0) > 0.98
+    assert best.refine == 1.22 and hill(best.jet, 1.2e18, 0) > 0.98
+
+
+def test_the_search_follows_a_hill_that_moves_with_the_grid(monkeypatch):
+    pretend(monkeypatch, lambda jet, effort: hill(jet, 1.2e18 if effort.refine < 0.8 else 2e18, 0))
+    assert hill(searched().jet, 2e18, 0) > 0.95
+
+
+def test_a_cloud_that_gets_nowhere_gives_way_to_another(monkeypatch):
+    def merit(jet, effort):  # two flat hills, and the best sample is on the lower one
+        is_high = jet.pulse.focus > 1400
+        if len(made) > 150:
+            return 3.0 * is_high + 0.3 * (jet.pulse.focus < 600)
+        return 0.5 * is_high + 1.0 * (jet.nu == first.nu and jet.pulse.focus == first.pulse.focus)
+
+    first = JETS(JETS.starts[0])
+    made = pretend(monkeypatch, merit)
+    assert searched(budget=600.0).merit == 3
+
+
+def test_the_search_aims_at_where_a_line_will_lie_on_the_fine_grid(monkeypatch):
+    def energy(jet, refine):  # no exit can tune it, and a coarse grid overrates it
+        return 150 * (jet.nu * LASER.scale.cm3 / 2e18) ** 0.3 * (1 + 0.06 / refine**2)
+
+    def trial(task):
+        jet, goal, effort = task
+        mev = energy(jet, effort.refine)
+        merit = math.exp(-((math.log(mev / goal.target_mev / effort.excess) / 0.08) ** 2) / 2)
+        return Trial(jet.first_exit, merit, Reading(merit, merit, mev, merit), work=1.0)
+
+    monkeypatch.setattr(runs, "try_jet", trial)
+    search = Search(JETS, GOAL, no_runs(), 1, 0)
+    search.run()
+    best = search.best()
+    assert energy(best.jet, search.grids.fine) == approx(150, rel=0.01)
+    assert energy(best.jet, search.grids.coarse) > 157
 
 
 @pytest.mark.parametrize("cost", [3.0, 12.0, 40.0])
@@ -164,7 +228,7 @@ def test_a_search_takes_the_grids_that_its_budget_pays_for(monkeypatch, cost):
     search = Search(JETS, GOAL, made, 1, 0)
     search.run()
     assert 0.5 < sum(trial.work for _, trial in made.made) / made.budget < 1
-    assert search.grids.middle == approx(min((20 / cost) ** (1 / 3), 1.5), abs=0.01)
+    assert search.grids.middle == approx(min((1500 / 90 / cost) ** (1 / 3), 1.5), abs=0.01)
 
 
 def test_a_killed_search_resumes_from_its_journal_and_ends_alike(monkeypatch, tmp_path):

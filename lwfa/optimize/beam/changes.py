@@ -22,7 +22,8 @@ _FOCUS = 0.1  # of the Rayleigh length
 _SHOCK_UM = 25.0
 _BINDS = 1.2  # a limit binds if the jet is within this factor of it
 _RELAXED = 2.0  # the factor by which a limit is then relaxed
-_NEIGHBOUR = 0.12  # the step along an axis of the family, to the other jets tried with it
+_PARTLY = 1.25  # a smaller one, which leaves a jet's other settings nearly right
+_NEIGHBOUR = 0.12  # the step along an axis of the family, to the other jets tried with them
 _BUCKET_COUNTS = (BUCKETS, 5, 8, 13, 21)
 _UNSEEN = 0.05  # of the cone's charge, which further buckets may add
 
@@ -102,27 +103,29 @@ def binding(jets: ShockedJets | Nozzle, best: Candidate) -> tuple[str, ...]:
     return tuple(name for name, factor in room.items() if factor < _BINDS and has_bunch)
 
 
-def _relaxed(limits: JetLimits, name: str, scale: Scale) -> tuple[str, JetLimits]:
+def _relaxed(limits: JetLimits, name: str, factor: float, scale: Scale) -> tuple[str, JetLimits]:
     if name == "max_peak":
-        ratio = 1 + _RELAXED * (limits.max_ratio - 1)
-        nu = _RELAXED * limits.max_nu
+        ratio = 1 + factor * (limits.max_ratio - 1)
+        nu = factor * limits.max_nu
         amount = number(nu * scale.cm3, "cm⁻³", 2) if nu < DENSEST else f"{ratio:g} × plateau"
         return f"to {amount}", replace(limits, max_ratio=ratio, max_nu=min(nu, DENSEST))
-    length = getattr(limits, name) * (_RELAXED if name == "max_length" else 1 / _RELAXED)
+    length = getattr(limits, name) * (factor if name == "max_length" else 1 / factor)
     return f"to {number(length * scale.um, 'µm', 3)}", replace(limits, **{name: length})
 
 
 def relax(
     runs: Runs, jets: ShockedJets | Nozzle, best: Candidate, goal: Goal, effort: Effort, name: str
 ) -> Change:
-    """Relax a limit, and return the best of four jets near the design that may make use of it."""
-    amount, limits = _relaxed(jets.limits, name, jets.pulse.scale)
-    freer = replace(jets, limits=limits)
-    if isinstance(jets, ShockedJets):  # a sharper jet traps more, which a lower peak offsets
-        peak, plateau = (np.eye(len(jets.names))[jets.names.index(x)] for x in ("peak", "plateau"))
-        steps = np.array([0 * peak, peak, 2 * peak, plateau / 2])
-    else:
-        steps = np.outer([0, 1, 2, 3], [1, 0])  # in the pressure
-    points = np.clip(best.point - _NEIGHBOUR * steps, 0, 1)
-    trials = runs([(freer(point), goal, effort) for point in points])
-    return Change(name, amount, max(trials, key=lambda trial: trial.merit).reading)
+    """Relax a limit, and return the best of four jets near the design that may make use of it.
+
+    Two use all of the new room, and two a part. A sharper jet traps more, so one of each pair has
+    a lower peak to offset that or, for a nozzle, a lower pressure.
+    """
+    axis = "peak" if isinstance(jets, ShockedJets) else "pressure"
+    lower = np.clip(best.point - _NEIGHBOUR * (np.array(jets.names) == axis), 0, 1)
+    tasks = []
+    for factor in (_PARTLY, _RELAXED):
+        amount, limits = _relaxed(jets.limits, name, factor, jets.pulse.scale)
+        freer = replace(jets, limits=limits)
+        tasks += [(freer(point), goal, effort) for point in (best.point, lower)]
+    return Change(name, amount, max(runs(tasks), key=lambda trial: trial.merit).reading)

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tqdm import tqdm
 
@@ -170,9 +170,9 @@ class _Work:
         if not best.trial.reading.peak_mev:
             return
         with suppress(OutOfTime):
-            middle = search.grids.middle
-            self.drifts = fragility(runs, best.jet, goal, Effort(middle, BUCKETS))
-            effort = Effort(middle, BUCKETS, exits=3, latitude=goal.band / 2)
+            effort = search.effort(search.grids.middle)
+            self.drifts = fragility(runs, best.jet, goal, effort)
+            effort = replace(effort, latitude=goal.band / 2)
             for name in binding(jets, best):
                 self.relaxed.append(relax(runs, jets, best, goal, effort, name))
 

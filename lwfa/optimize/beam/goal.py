@@ -50,6 +50,16 @@ class Reading:
     peak_charge_pc: float = 0.0
 
 
+def merit_of(reading: Reading) -> float:
+    """Return the merit of the band around the target itself, with no miss forgiven."""
+    return float(_cut_if_impure(reading.band_charge_pc, reading.cone_charge_pc))
+
+
+def _cut_if_impure(band_pc: Array | float, cone_pc: Array | float) -> Array:
+    purity = band_pc / np.maximum(cone_pc, 1e-9)
+    return band_pc * np.minimum(purity / _PURE, 1) ** 3
+
+
 @dataclass(frozen=True)
 class Goal:
     """A kinetic energy in MeV, a band of ± a share around it, and a cone's half-angle in rad."""
@@ -132,8 +142,7 @@ class Spectrum:
             return Line()
         centres, charges, cones = self._bands()
         miss = np.log(centres / aim)
-        purity = charges / np.maximum(cones, 1e-9)
-        near = charges * np.minimum(purity / _PURE, 1) ** 3 * np.exp(-((miss / latitude) ** 2) / 2)
+        near = _cut_if_impure(charges, cones) * np.exp(-((miss / latitude) ** 2) / 2)
         merits = near + np.minimum(charges, LEAST_PC) * np.exp(-abs(miss)) / 10
         best = merits.argmax()
         return Line(float(centres[best]), float(charges[best]), float(merits[best]))

@@ -15,7 +15,7 @@ from ...plane.direct import focus_of, plateau_density
 from ...plane.uniform import DENSEST
 from ...pulse import Pulse
 from ...units import ELECTRON_MEV, Array, Quantity
-from ..evolution import between
+from ..evolution import between, sample
 from .scalings import reach
 
 _EDGE = np.linspace(0, 1, 49)  # the rows of a sin² edge, which follow it to 0.03 % of its height
@@ -108,12 +108,11 @@ class Jets(Protocol):
     """A family of jets."""
 
     @property
-    def names(self) -> tuple[str, ...]:
-        """The axes."""
-
-    @property
     def starts(self) -> Array:
         """Points that physics suggests."""
+
+    def samples(self, count: int, seed: int) -> Array:
+        """Return points that cover the family, in the order in which to try them."""
 
     def __call__(self, point: Array) -> Jet:
         """Return the jet at a point."""
@@ -153,7 +152,18 @@ class ShockedJets:
     def starts(self) -> Array:
         """The sharpest jets that the limits allow, which trap most easily, in focus at the peak."""
         plateaus_and_peaks = [(1, 1), (0.5, 1), (0.5, 0.5), (0.25, 0.75)]
-        return np.array([[nu, peak, 0, 1, 0, 0.2, 0.5, 0, 0] for nu, peak in plateaus_and_peaks])
+        return np.array([_sharpest(nu, peak, 0.5, 0.2) for nu, peak in plateaus_and_peaks])
+
+    def samples(self, count: int, seed: int) -> Array:
+        """Return a jet of the sharpest shape and one of any shape, in turn.
+
+        A pulse that barely focuses itself needs the sharpest for a narrow line, and an even sample
+        of all nine axes never comes near that corner. A stronger pulse may do better without.
+        """
+        points = np.empty((count, len(self.names)))
+        points[::2] = [_sharpest(*point) for point in sample(4, len(points[::2]), seed)]
+        points[1::2] = sample(len(self.names), len(points[1::2]), seed)
+        return points
 
     @property
     def longest(self) -> float:
@@ -224,6 +234,12 @@ class ShockedJets:
         }
 
 
+def _sharpest(plateau: float, peak: float, focus: float, taper: float) -> list[float]:
+    """Return the point of a shocked jet with the shortest edges, and one shortest fall."""
+    chosen = {"plateau": plateau, "peak": peak, "focus": focus, "taper": taper, "knee": 1.0}
+    return [chosen.get(name, 0.0) for name in ShockedJets.names]
+
+
 def _below(limit: float, low: float, high: float) -> tuple[float, float]:
     high = min(high, limit)
     return min(low, high / 2), high
@@ -275,6 +291,10 @@ class Nozzle:
         """The pressure as it was measured, and the highest, in focus at the top of the ramp."""
         low, high = np.log(self.allowed_plateaus)
         return np.array([[np.interp(math.log(self.nu), [low, high], [0, 1]), 0.5], [1, 0.5]])
+
+    def samples(self, count: int, seed: int) -> Array:
+        """Return an even sample of pressures and foci."""
+        return sample(len(self.names), count, seed)
 
     def __call__(self, point: Array) -> Jet:
         """Return the jet at a point."""

@@ -18,7 +18,7 @@ from .scalings import furthest, is_too_weak, plateau_range
 
 _DOUBT = 2.0  # the factor to which the scaling laws are good
 _PRESSURES = 4.0  # the factor by which a measured plateau may widen the range of the scalings
-_WHOLE_DESIGN = 75  # trials on the middle grid cost as much as all its stages
+_WHOLE_DESIGN = 90  # trials on the middle grid cost as much as all its stages
 _FINEST = 1.5  # middle grid. More effort than that takes is better spent on more jets
 COARSEST = 0.6  # middle grid. Below it a bunch has too few rings to show a line
 _RATIOS = (0.7, 1, 1.3, 1.6)  # of the four grids. Their runs cost about 1/3, 1, 2 and 4
@@ -97,3 +97,10 @@ class Grids:
         """Choose by the work to spend, and that of a trial on some grid. It grows as refine³."""
         paid_for = refine * (budget / _WHOLE_DESIGN / work) ** (1 / 3)
         return cls.around(float(np.clip(paid_for, COARSEST, _FINEST)))
+
+    def error(self, refine: float) -> float:
+        """Return a grid's distance from the fine one, if that from coarse to middle is 1.
+
+        The error of rz goes as 1/refine².
+        """
+        return (refine**-2 - self.fine**-2) / (self.coarse**-2 - self.middle**-2)

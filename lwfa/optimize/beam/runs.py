@@ -51,6 +51,11 @@ class Runs:
         return (monotonic() - self._started) / self._seconds
 
     @property
+    def spent(self) -> float:
+        """The share of the work that is gone, or that of the time if it is more."""
+        return max(self._work_share, self._time_share)
+
+    @property
     def seconds_left(self) -> float:
         """The time until the limit."""
         return self._seconds - (monotonic() - self._started)
@@ -58,7 +63,7 @@ class Runs:
     def has_spent(self, share: float) -> bool:
         """Tell whether a share of the work, or of the time, is gone."""
         self.was_hurried |= self._work_share < share <= self._time_share
-        return max(self._work_share, self._time_share) >= share
+        return self.spent >= share
 
     def best(self) -> tuple[Task, Trial] | None:
         """Return the trial of most merit on the finest grid that has shown a bunch."""
@@ -104,4 +109,4 @@ class Runs:
         if best and (reading := best[1].reading).peak_mev:
             text = f"best so far {reading.peak_charge_pc:.1f} pC at {reading.peak_mev:.0f} MeV"
         self._bar.set_postfix_str(f"{len(self.made)} runs, {text}", refresh=False)
-        self._bar.update(min(max(self._work_share, self._time_share), 1) - self._bar.n)
+        self._bar.update(min(self.spent, 1) - self._bar.n)

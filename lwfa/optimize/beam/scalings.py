@@ -62,11 +62,11 @@ def _densities(pulse: Pulse) -> tuple[float, float]:
     """Return the thinnest and the densest plateau that could be of use.
 
     The densest is the plane model's best. The thinnest is that in which the waist matches its
-    bubble, k_p w₀ = 2√a0, but no further than a factor of 16 from it, where the field has halved.
+    bubble, k_p w₀ = 2√a0, with from two to four times the wake's period of the densest.
     """
     densest = min(float(choose_plateau(pulse).nu), DENSEST / 2)
     matched = 4 * pulse.a0 / (K * pulse.caustic.waist**2)
-    return float(np.clip(matched, densest / 16, densest / 3)), densest
+    return float(np.clip(matched, densest / 16, densest / 4)), densest
 
 
 def plateau_range(pulse: Pulse, target_mev: float) -> tuple[float, float]:

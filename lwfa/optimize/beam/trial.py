@@ -15,7 +15,7 @@ from ...kinetic.rz import Axisymmetric
 from ...kinetic.setup import Setup
 from ...plane.verdict import SPENT
 from ...units import ELECTRON_MEV, Array
-from .goal import Goal, Reading, Spectrum
+from .goal import LEAST_PC, SLOW, Goal, Reading, Spectrum
 from .jets import Jet
 
 _STATIONS = 20  # at which to look at the bunch, over the length that the peak field would need
@@ -34,12 +34,14 @@ class Effort:
     """How a trial is run: on what grid, with how many buckets, and with how many ways out.
 
     ``latitude`` is the miss in energy that its merit forgives, as a later run will mend it.
+    ``excess`` is the factor on the target by which this grid is known to overrate a line's energy.
     """
 
     refine: float
     buckets: int
-    exits: int = 2
+    exits: int = 3
     latitude: float = _LATITUDE
+    excess: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,7 @@ class _Run:
         self.jet = jet
         self.goal = goal
         self.effort = effort
+        self.target = effort.excess * goal.target_mev
         self.model = model_of(jet, effort)
         self.states: dict[float, Axisymmetric] = {}  # by the first z at which the gas may differ
         self.ended_by = ""
@@ -121,17 +124,19 @@ class _Run:
         trials = [self._leave_at(exit)]
         while len(trials) < self.effort.exits and trials[-1].reading.peak_mev and rate > 0:
             last = trials[-1]
-            miss = self.goal.target_mev - last.reading.peak_mev
-            exit = float(np.clip(last.exit + miss / rate, min(self.states), self.jet.last_exit))
-            is_close = abs(miss) < self.effort.latitude * self.goal.target_mev / 3
+            miss = self.target - last.reading.peak_mev
+            exit = float(np.clip(last.exit + miss / rate, min(self.states), max(self.states)))
+            is_close = abs(miss) < self.effort.latitude * self.target / 3
             if is_close or exit == last.exit or (self.ended_by and miss > 0):
                 break
             trials.append(self._leave_at(exit))
+            if abs(self.target - trials[-1].reading.peak_mev) >= abs(miss):
+                break
         return replace(max(trials, key=lambda trial: trial.merit), work=self.work)
 
     def _stations(self) -> Array:
         jet, model = self.jet, self.model
-        needed = self.goal.target_mev / ELECTRON_MEV / model.setup.plateau.F_max
+        needed = self.target / ELECTRON_MEV / model.setup.plateau.F_max
         spacing = max(min(needed, jet.last_exit - jet.first_exit) / _STATIONS, model.grid.window)
         return np.r_[np.arange(jet.first_exit, jet.last_exit, spacing), jet.last_exit]
 
@@ -139,7 +144,7 @@ class _Run:
         """Return the most promising exit, and the line's gain there in MeV per λ."""
         jet = self.jet
         model = self.model
-        target = self.goal.target_mev
+        target = self.target
         places = self._stations()
         spectra: list[Spectrum] = []
         best = _Prospect(jet.first_exit, -1.0, 0.0)
@@ -160,14 +165,15 @@ class _Run:
             self.states = {z: state for z, state in self.states.items() if z in keep}
             if spectra[-1].body > _TOO_FAST * target:
                 break
-            if cause := self._obstacle(spectra, place):
+            is_past_a_line = best.merit > LEAST_PC and station > best_station + _KEPT
+            if cause := self._obstacle(spectra, place, is_past_a_line):
                 self.ended_by = cause if max(each.body for each in spectra) < target else ""
                 break
         return float(np.clip(best.exit, min(self.states), place)), best.rate
 
     def _prospect(self, places: Array, spectra: list[Spectrum]) -> _Prospect:
         """Judge an exit near the latest station, allowing for the gain on the way out."""
-        target = self.goal.target_mev
+        target = self.target
         latest = len(spectra) - 1
         earlier = max(latest - _KEPT, 0)
         now = spectra[-1]
@@ -181,13 +187,19 @@ class _Run:
         rate = (now.energy_above(ahead) - spectra[earlier].energy_above(ahead)) / distance
         if rate <= 0:
             return _Prospect(place, line.merit, 0.0)
-        aim = max(target - rate * _ON_THE_WAY_OUT * self.jet.exit_length, target / 2)
-        line = now.line(aim, _LATITUDE)
+        lag = self.jet.pulse.xi_peak + self.model.setup.plateau.xi_H  # of a bunch behind the front
+        aim = max(target - rate * (lag + _ON_THE_WAY_OUT * self.jet.exit_length), SLOW * target)
+        # In a short jet a line can jump right over its aim from one station to the next.
+        jump = rate * (place - places[latest - 1]) / aim
+        line = now.line(aim, max(_LATITUDE, jump / 2))
         shift = np.clip((aim - line.energy_mev) / rate, -distance / 2, distance / 2)
         return _Prospect(place + shift, line.merit, rate)
 
-    def _obstacle(self, spectra: list[Spectrum], place: float) -> str:
-        """Name what ends the acceleration here, if anything does."""
+    def _obstacle(self, spectra: list[Spectrum], place: float, is_past_a_line: bool) -> str:
+        """Name what ends the acceleration here, if anything does.
+
+        A stalled bunch's head may go on gaining for long. That matters only until a line is found.
+        """
         model = self.model
         now = spectra[-1]
         if model.depletion > _NEARLY_SPENT:
@@ -195,8 +207,10 @@ class _Run:
         stalled = False
         if len(spectra) > _STALLED:
             before = spectra[-1 - _STALLED]
-            gains = now.head - before.head, now.body - before.body
-            stalled = max(gains) <= _LEAST_GAIN * now.body
+            gain = now.body - before.body
+            if not is_past_a_line:
+                gain = max(gain, now.head - before.head)
+            stalled = gain <= _LEAST_GAIN * now.body
         if stalled or place == self.jet.last_exit:
             if not any(each.head for each in spectra):
                 return "nothing trapped"
@@ -212,5 +226,5 @@ class _Run:
         model = self.states[max(z for z in self.states if z <= exit)].branch(jet.ending_at(exit))
         self._advance(model, exit + jet.exit_length + model.grid.window)
         spectrum = self._spectrum(model)
-        line = spectrum.line(self.goal.target_mev, self.effort.latitude)
+        line = spectrum.line(self.target, self.effort.latitude)
         return Trial(exit, line.merit, spectrum.reading(), self.ended_by)
