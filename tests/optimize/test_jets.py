@@ -194,7 +194,9 @@ def test_a_cloud_that_gets_nowhere_gives_way_to_another(monkeypatch):
 
     first = JETS(JETS.starts[0])
     made = pretend(monkeypatch, merit)
-    assert searched(budget=600.0).merit == 3
+    searched(budget=600.0)
+    foci = np.array([jet.pulse.focus for jet, _, effort in made[150:] if effort.refine < 0.8])
+    assert np.mean(foci > 1000) > 0.5
 
 
 def test_the_search_aims_at_where_a_line_will_lie_on_the_fine_grid(monkeypatch):
