@@ -191,6 +191,8 @@ def _stored(folder: Path, record: dict[str, Any]) -> dict[str, Any] | None:
         old = dict(stored["plan"]) if version == _VERSION else {}
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is not the record of a scan. Choose another folder.") from None
+    if not isinstance(version, int | float) or version < 1:
+        raise InputError(f"{path} is damaged. Its version must be like 1, not {version!r}.")
     if version != _VERSION:
         raise InputError(
             f"{path} has format version {version!r}, and this lwfa reads version {_VERSION}. "

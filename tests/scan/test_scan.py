@@ -338,6 +338,7 @@ def test_a_scan_is_different_once_a_file_that_it_reads_is(measured, tmp_path, co
         ("scan.json", None, "from no known scan"),
         ("scan.json", lambda text: text[:40], "not the record of a scan"),
         ("scan.json", lambda text: text.replace('"version": 1', '"version": 2'), "version 2"),
+        ("scan.json", lambda text: text.replace('"version": 1', '"version": "1"'), "damaged"),
         ("scan.json", lambda text: text.replace(lwfa.__version__, "0.0"), "lwfa 0.0 began"),
         ("results.csv", lambda text: text.replace(",", ";"), "does not have the columns"),
         ("results.csv", lambda text: text + "\0\0\0\n", "Line 3 .* damaged"),
