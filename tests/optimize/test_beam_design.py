@@ -1,6 +1,8 @@
 """A design for a real laser, whole: a small laser and a short jet, which take seconds."""
 
 import json
+import shutil
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,7 +11,10 @@ from pytest import approx
 
 import lwfa
 from lwfa import InputError, Profile, Pulse, ValidityWarning, design_for_beam, plots
-from lwfa.optimize.beam import runs
+from lwfa.optimize.beam import design, runs
+from lwfa.optimize.beam.changes import Change
+from lwfa.optimize.beam.goal import Reading
+from lwfa.optimize.beam.trial import Trial
 
 LASER = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
 WISH = {"target": "25 MeV", "band": "10 %", "cone": "40 mrad"}
@@ -62,6 +67,26 @@ def test_it_says_how_fragile_it_is_and_what_binds(jet):
     for draw in (plots.jet, plots.fragility):
         assert all("(" in axes.get_xlabel() for axes in draw(jet).axes)
     plt.close("all")
+
+
+@pytest.mark.parametrize(("finely", "shown"), [(1e3, "1000 pC"), (0.1, "no gain found")])
+def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
+    jet, journal, monkeypatch, finely, shown
+):
+    def relax(runs, jets, best, goal, effort, name):
+        return Change(name, "", Reading(500, 500, 25, 500)), replace(
+            best.jet, nu=1.01 * best.jet.nu
+        )
+
+    def trial(task):
+        assert task[2].refine == jet.refine
+        return Trial(task[0].last_exit, finely, Reading(finely, finely, 25, finely))
+
+    monkeypatch.setattr(design, "relax", relax)
+    monkeypatch.setattr(runs, "try_jet", trial)
+    copy = shutil.copy(journal, "search.jsonl")
+    again = design_for_beam(LASER, **WISH, **SHORT, **QUICK, journal=copy)
+    assert shown in str(again.limits()) and "500" not in str(again.limits())
 
 
 def test_it_is_stored_whole_and_brings_its_own_distance(jet, command, tmp_path):

@@ -17,7 +17,7 @@ from lwfa.optimize.beam.goal import Goal, Reading, Spectrum
 from lwfa.optimize.beam.journal import Journal
 from lwfa.optimize.beam.plan import family
 from lwfa.optimize.beam.scalings import reach
-from lwfa.optimize.beam.search import Search
+from lwfa.optimize.beam.search import Candidate, Search
 from lwfa.optimize.beam.trial import Effort, Trial, try_jet
 from lwfa.optimize.evolution import sample
 from lwfa.units import ELECTRON_MEV
@@ -286,6 +286,54 @@ def test_a_limit_binds_only_where_the_jet_touches_it(monkeypatch):
     free = replace(best, point=np.full(9, 0.5))
     assert changes.binding(JETS, free) == ()
     assert "min_rise" in changes.binding(JETS, best)
-    relaxed = changes.relax(no_runs(), JETS, best, GOAL, Effort(1, 3), "min_rise")
+    relaxed, _ = changes.relax(no_runs(), JETS, best, GOAL, Effort(1, 3), "min_rise")
     assert relaxed.amount == "to 150 µm"
     assert relaxed.reading.band_charge_pc == approx(2 * best.merit, rel=0.1)
+
+
+def relaxed_jets(monkeypatch, jets, point, name):
+    """Return a design's jet, and the two that use all the room of a relaxed limit."""
+    made = pretend(monkeypatch, lambda jet, effort: 1.0)
+    jet = jets(np.array(point, dtype=float))
+    best = Candidate(np.array(point, dtype=float), jet, Trial(jet.last_exit), 1.0, 1.0)
+    changes.relax(no_runs(), jets, best, GOAL, Effort(1, 3), name)
+    return jet, made[-2][0], made[-1][0]
+
+
+def test_a_relaxed_limit_moves_only_the_lengths_that_touch_it(monkeypatch):
+    long_rise_and_foot = [0.5, 0.5, 0, 0.5, 0.8, 0.5, 0.7, 0.8, 0]
+    jet, short_exit, _ = relaxed_jets(monkeypatch, JETS, long_rise_and_foot, "min_rise")
+    assert short_exit.exit_length == approx(jet.exit_length / 2)
+    assert short_exit.gas.z == approx(jet.gas.z) and short_exit.pulse.focus == jet.pulse.focus
+
+    jet, sharp, lower = relaxed_jets(monkeypatch, JETS, long_rise_and_foot, "min_fall")
+    assert np.diff(sharp.gas.z)[47:] == approx(np.diff(jet.gas.z)[47:] * [1, 0.5, 1, 1])
+    assert sharp.gas.nu == approx(jet.gas.nu)
+    assert lower.nu == jet.nu < lower.gas.nu.max() < jet.gas.nu.max()
+
+
+def test_a_relaxed_peak_or_length_is_used_in_full_and_no_more(monkeypatch):
+    jets = family(LASER, GOAL, None, {"max_peak": 2, "max_length": "1 mm"})
+    highest = [0.5, 1, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5]
+    jet, *higher = relaxed_jets(monkeypatch, jets, highest, "max_peak")
+    assert [each.gas.nu.max() / each.nu for each in (jet, *higher)] == approx([2, 3, 3])
+
+    jet, longer, thinner = relaxed_jets(monkeypatch, jets, highest, "max_length")
+    assert (longer.last_exit + longer.exit_length) * LASER.scale.um == approx(2000)
+    assert longer.gas.z == approx(jet.gas.z) and thinner.nu < longer.nu == jet.nu
+
+
+@pytest.mark.parametrize(
+    ("new", "old", "is_better"),
+    [
+        (Reading(45, 90, 150, 45), Reading(30, 90, 145, 50), False),  # merely centred
+        (Reading(35, 90, 145, 55), Reading(50, 90, 150, 50), True),
+        (Reading(0, 900, 100, 500), Reading(50, 90, 150, 50), False),  # more, but elsewhere
+        (Reading(0, 40, 125, 20), Reading(0, 90, 100, 50), True),  # nearer to a far target
+        (Reading(0.1, 40, 150, 0.1), Reading(0, 90, 100, 50), False),  # but a mere trace
+        (Reading(8, 40, 150, 8), Reading(11, 90, 133, 14), False),  # nearer, with less in the band
+        (Reading(), Reading(0, 90, 100, 50), False),
+    ],
+)
+def test_a_gain_is_more_charge_on_the_target_or_a_line_nearer_to_it(new, old, is_better):
+    assert GOAL.prefers(new, old) == is_better

@@ -10,7 +10,7 @@ from ..._table import number
 from ...kinetic.trapping import BUCKETS
 from ...plane.direct import main_ramp
 from ...plane.uniform import DENSEST
-from ...units import Scale
+from ...units import Array, Scale
 from .goal import Goal, Reading
 from .jets import Jet, JetLimits, Nozzle, ShockedJets
 from .runs import Runs
@@ -23,7 +23,8 @@ _SHOCK_UM = 25.0
 _BINDS = 1.2  # a limit binds if the jet is within this factor of it
 _RELAXED = 2.0  # the factor by which a limit is then relaxed
 _PARTLY = 1.25  # a smaller one, which leaves a jet's other settings nearly right
-_NEIGHBOUR = 0.12  # the step along an axis of the family, to the other jets tried with them
+_LENGTHS = {"min_rise": ("rise", "exit_length"), "min_fall": ("fall", "foot")}  # that each limits
+_LESS_PRESSURE = 0.12  # of a nozzle's range
 _BUCKET_COUNTS = (BUCKETS, 5, 8, 13, 21)
 _UNSEEN = 0.05  # of the cone's charge, which further buckets may add
 
@@ -113,19 +114,46 @@ def _relaxed(limits: JetLimits, name: str, factor: float, scale: Scale) -> tuple
     return f"to {number(length * scale.um, 'µm', 3)}", replace(limits, **{name: length})
 
 
+def _shocked_pair(
+    jets: ShockedJets, point: Array, name: str, factor: float, limits: JetLimits
+) -> list[Jet]:
+    """Move only what touches a limit. More charge may then overload the wake, so trap less too."""
+    shape = jets.shape(point)
+    offset = factor**-0.5
+    if name in _LENGTHS:
+        near = _BINDS * getattr(jets.limits, name)
+        bound = [length for length in _LENGTHS[name] if getattr(shape, length) < near]
+        sharper = shape._replace(**{length: getattr(shape, length) / factor for length in bound})
+        pair = sharper, sharper.stepped(offset)
+    else:
+        freer = shape.stepped(factor) if name == "max_peak" else shape
+        pair = freer, freer.pressed(offset)
+    return [replace(jets, limits=limits).reshaped(point, each) for each in pair]
+
+
+def _nozzle_pair(nozzle: Nozzle, point: Array, limits: JetLimits) -> list[Jet]:
+    """Keep to the same share of the range of pressures, and try a little less too."""
+    pressure, focus = point
+    lower = np.array([max(pressure - _LESS_PRESSURE, 0), focus])
+    return [replace(nozzle, limits=limits)(each) for each in (point, lower)]
+
+
 def relax(
     runs: Runs, jets: ShockedJets | Nozzle, best: Candidate, goal: Goal, effort: Effort, name: str
-) -> Change:
-    """Relax a limit, and return the best of four jets near the design that may make use of it.
+) -> tuple[Change, Jet]:
+    """Relax a limit, and return the best of four jets near the design that make use of it.
 
-    Two use all of the new room, and two a part. A sharper jet traps more, so one of each pair has
-    a lower peak to offset that or, for a nozzle, a lower pressure.
+    One pair uses all of the new room, and the other a part. The jet comes with its exit chosen.
     """
-    axis = "peak" if isinstance(jets, ShockedJets) else "pressure"
-    lower = np.clip(best.point - _NEIGHBOUR * (np.array(jets.names) == axis), 0, 1)
-    tasks = []
+    scale = jets.pulse.scale
+    nearby = []
     for factor in (_PARTLY, _RELAXED):
-        amount, limits = _relaxed(jets.limits, name, factor, jets.pulse.scale)
-        freer = replace(jets, limits=limits)
-        tasks += [(freer(point), goal, effort) for point in (best.point, lower)]
-    return Change(name, amount, max(runs(tasks), key=lambda trial: trial.merit).reading)
+        _, limits = _relaxed(jets.limits, name, factor, scale)
+        if isinstance(jets, ShockedJets):
+            nearby += _shocked_pair(jets, best.point, name, factor, limits)
+        else:
+            nearby += _nozzle_pair(jets, best.point, limits)
+    trials = runs([(jet, goal, effort) for jet in nearby])
+    amount, _ = _relaxed(jets.limits, name, _RELAXED, scale)
+    jet, trial = max(zip(nearby, trials, strict=True), key=lambda each: each[1].merit)
+    return Change(name, amount, trial.reading), jet.closed_at(trial.exit)

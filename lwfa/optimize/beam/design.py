@@ -23,7 +23,7 @@ from ...workers import open_workers
 from ..evolution import checked_effort, checked_seed
 from .changes import Change, binding, count_buckets, fragility, relax
 from .goal import BAND, CONE, LEAST_PC, Goal, Reading
-from .jets import Nozzle, ShockedJets
+from .jets import Jet, Nozzle, ShockedJets
 from .journal import Journal
 from .plan import check_beam, family, foreseen_obstacle
 from .result import BeamDesign, difference
@@ -161,7 +161,7 @@ class _Work:
 
     def do_all(self) -> None:
         """Search, run the best jet finely, and then vary it for as long as there is time."""
-        jets, goal, runs, search = self.jets, self.goal, self.runs, self.search
+        goal, runs, search = self.goal, self.runs, self.search
         with suppress(OutOfTime):
             search.run()
             self.buckets = count_buckets(runs, search.best().jet, goal, search.grids.coarse)
@@ -170,11 +170,40 @@ class _Work:
         if not best.trial.reading.peak_mev:
             return
         with suppress(OutOfTime):
-            effort = search.effort(search.grids.middle)
-            self.drifts = fragility(runs, best.jet, goal, effort)
-            effort = replace(effort, latitude=goal.band / 2)
-            for name in binding(jets, best):
-                self.relaxed.append(relax(runs, jets, best, goal, effort, name))
+            self.drifts = fragility(runs, best.jet, goal, search.effort(search.grids.middle))
+            for name in binding(self.jets, best):
+                self.relaxed.append(self._relax(best, name))
+
+    def _relax(self, best: Candidate, name: str) -> Change:
+        """Look for a better jet beyond a limit, and run one that may be as finely as the design.
+
+        On the search's grid the design is the luckiest of many runs, and would hide a true gain.
+        """
+        goal = self.goal
+        effort = replace(self.search.effort(self.search.grids.middle), latitude=goal.band / 2)
+        change, jet = relax(self.runs, self.jets, best, goal, effort, name)
+        designed = self.drifts[0].reading, self._reading(best)
+        if not any(goal.prefers(change.reading, reading) for reading in designed):
+            return change
+        final = Effort(self.refine or best.refine, self.buckets)
+        if self._affordable(jet, final.refine) < final.refine:
+            self.runs.was_hurried = True
+            raise OutOfTime
+        [trial] = self.runs([(jet, goal, final)])
+        return replace(change, reading=trial.reading)
+
+    def _affordable(self, jet: Jet, refine: float) -> float:
+        """Return a grid or, if there is no time for that, the finest for which there is."""
+        model = model_of(jet, Effort(refine, self.buckets))
+        share_of_time = max(self.runs.seconds_left, 0) / model.seconds(model.steps)
+        return round(refine * min(share_of_time, 1) ** (1 / 3), 2)
+
+    def _reading(self, best: Candidate) -> Reading:
+        """Return the bunch of the finest run that the best jet has had."""
+        if self.simulation is None:
+            return best.trial.reading
+        electrons = self.simulation.bunch.electrons
+        return self.goal.in_cone(electrons, best.jet.pulse.scale.pc).reading()
 
     def _until(self, best: Candidate) -> str:
         """Return the ct at which the last bucket has left the gas."""
@@ -184,9 +213,7 @@ class _Work:
 
     def _confirm(self, best: Candidate, refine: float) -> None:
         """Run a jet on a finer grid than the search has used, if there is time for one."""
-        model = model_of(best.jet, Effort(refine, self.buckets))
-        share_of_time = max(self.runs.seconds_left, 0) / model.seconds(model.steps)
-        refine = round(refine * min(share_of_time, 1) ** (1 / 3), 2)
+        refine = self._affordable(best.jet, refine)
         if refine <= best.refine:
             self.runs.was_hurried = True
             return
@@ -206,11 +233,9 @@ class _Work:
     def design(self, best: Candidate, given: Pulse) -> BeamDesign:
         """Put together what is known."""
         jet = best.jet
-        reading = best.trial.reading
+        reading = self._reading(best)
         error = None
         if self.simulation is not None:
-            electrons = self.simulation.bunch.electrons
-            reading = self.goal.in_cone(electrons, jet.pulse.scale.pc).reading()
             error = difference(
                 reading, self.drifts[0].reading if self.drifts else best.trial.reading
             )

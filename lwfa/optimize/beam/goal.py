@@ -81,6 +81,18 @@ class Goal:
             raise InputError(f"cone = {cone} is wider than any bunch. Give at most 150mrad.")
         return cls(mev, units.share(band, "band", *_BANDS), angle)
 
+    def prefers(self, new: Reading, old: Reading) -> bool:
+        """Tell whether a bunch has more charge on the target or, if both miss, a nearer line.
+
+        A line within the band counts whole, as the pressure can centre it.
+        """
+        new_miss, old_miss = (abs(each.peak_mev / self.target_mev - 1) for each in (new, old))
+        if old.band_charge_pc < LEAST_PC and new_miss < old_miss - self.band:
+            return new.peak_charge_pc > LEAST_PC
+        new_pc = new.peak_charge_pc if new_miss <= self.band else new.band_charge_pc
+        old_pc = old.peak_charge_pc if old_miss <= self.band else old.band_charge_pc
+        return new_pc > old_pc
+
     def in_cone(self, electrons: Electrons, pc: float) -> "Spectrum":
         """Return the spectrum within the cone, given the charge in pC of a unit count."""
         count, u_r, u_theta = electrons.count, electrons.u_r, electrons.u_theta

@@ -133,6 +133,18 @@ class Shape(NamedTuple):
     foot: float
     exit_length: float
 
+    def stepped(self, factor: float) -> Self:
+        """Scale the height of the peak and of the knee above the plateau."""
+        return self._replace(
+            peak=self.plateau + factor * (self.peak - self.plateau),
+            knee=self.plateau + factor * (self.knee - self.plateau),
+        )
+
+    def pressed(self, factor: float) -> Self:
+        """Scale all the densities."""
+        densities = "peak", "knee", "plateau", "tapered"
+        return self._replace(**{name: factor * getattr(self, name) for name in densities})
+
 
 @dataclass(frozen=True, eq=False)
 class ShockedJets:
@@ -198,8 +210,11 @@ class ShockedJets:
 
     def __call__(self, point: Array) -> Jet:
         """Return the jet at a point."""
+        return self.reshaped(point, self.shape(point))
+
+    def reshaped(self, point: Array, shape: Shape) -> Jet:
+        """Return a jet of any shape, with the focus of a point."""
         pulse = self.pulse
-        shape = self.shape(point)
         plateau = wake(pulse, shape.plateau)
         furthest = reach(pulse, shape.plateau).length
         z_s = shape.rise + shape.fall + shape.foot

@@ -101,6 +101,6 @@ class Grids:
     def error(self, refine: float) -> float:
         """Return a grid's distance from the fine one, if that from coarse to middle is 1.
 
-        The error of rz goes as 1/refine².
+        The error is taken to go as 1/refine², as that of a linear wake does in rz.
         """
         return (refine**-2 - self.fine**-2) / (self.coarse**-2 - self.middle**-2)

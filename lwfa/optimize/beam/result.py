@@ -45,7 +45,8 @@ class BeamDesign(Design):
     drifts
         The bunch on the search's middle grid: as designed, and then with one drift at a time.
     binding, relaxed
-        The limits that the jet comes close to, and the best bunch found nearby without each.
+        The limits that the jet comes close to, and the best bunch found nearby without each. One
+        that beats ``reading`` comes from as fine a run.
     runs, is_complete, was_interrupted
         The number of runs made, whether the work came to its end, and whether Ctrl-C ended it.
     """
@@ -95,10 +96,9 @@ class BeamDesign(Design):
 
     def limits(self) -> Table:
         """Tabulate what relaxing each binding limit brings at least. A new search may find more."""
-        designed = self.drifts[:1] if self.relaxed else ()
-        rows = [_row(change) for change in designed]
+        rows = [_row(Change("as designed", "", self.reading))] if self.relaxed else []
         for change in self.relaxed:
-            gains = all(change.reading.band_charge_pc > d.reading.band_charge_pc for d in designed)
+            gains = self.aim.prefers(change.reading, self.reading)
             rows.append(_row(change) if gains else (_row(change)[0], "no gain found"))
         return Table(
             rows, ("relaxed", *_COLUMNS), "The best jets found nearby with a limit relaxed"
