@@ -103,7 +103,7 @@ def _beam_headline(design: BeamDesign) -> str:
     else:
         length = number(settings["whole_length_um"] / 1e3, "mm", 2)
         text = f"Build the jet below, {length} long, and {focus}."
-    if abs(design.reading.peak_mev / aim.target_mev - 1) > aim.band and design.warnings:
+    if aim.miss(design.reading) > aim.band and design.warnings:
         return f"{design.warnings[0]} {text}"
     return text
 

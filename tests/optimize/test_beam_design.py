@@ -69,7 +69,7 @@ def test_it_says_how_fragile_it_is_and_what_binds(jet):
     plt.close("all")
 
 
-@pytest.mark.parametrize(("finely", "shown"), [(1e3, "1000 pC"), (0.1, "no gain found")])
+@pytest.mark.parametrize(("finely", "shown"), [(1e3, "1000 pC"), (0.1, "no gain nearby")])
 def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
     jet, journal, monkeypatch, finely, shown
 ):

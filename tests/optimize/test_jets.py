@@ -233,6 +233,23 @@ def test_a_search_takes_the_grids_that_its_budget_pays_for(monkeypatch, cost):
     assert search.grids.middle == approx(min((1500 / 90 / cost) ** (1 / 3), 1.5), abs=0.01)
 
 
+@pytest.mark.parametrize(("middle_mev", "cause"), [(100, "dephasing"), (150, "")])
+def test_a_target_is_out_of_reach_only_if_no_finer_run_has_hit_it(monkeypatch, middle_mev, cause):
+    def trial(task):
+        jet, _, effort = task
+        mev = 100 if effort.refine > 1.1 else middle_mev if effort.refine > 0.8 else 150
+        merit = 9 * hill(jet, 2e18, 500) * (1 if jet.exit_length else 2)  # a closed finalist wins
+        ended_by = "dephasing" if jet.exit_length else "the length of the gas"
+        return Trial(jet.first_exit, merit, Reading(merit, merit, mev, merit), ended_by, 1.0)
+
+    monkeypatch.setattr(runs, "try_jet", trial)
+    search = Search(JETS, GOAL, no_runs(), 1, 0)
+    search.run()
+    best = search.best()
+    assert best.trial.ended_by == "the length of the gas"
+    assert search.obstacle(best) == cause
+
+
 def test_a_killed_search_resumes_from_its_journal_and_ends_alike(monkeypatch, tmp_path):
     made = pretend(monkeypatch, lambda jet, effort: hill(jet, 2e18, 500))
     journal = tmp_path / "search.jsonl"

@@ -266,9 +266,9 @@ class _Work:
     def _shortfalls(self, best: Candidate, reading: Reading) -> Iterator[str]:
         """Say why the target is missed, if it is, and what is nearest."""
         target = self.goal.target_mev
-        cause = best.trial.ended_by
+        cause = self.search.obstacle(best)
         line = f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"
-        missed = abs(reading.peak_mev / target - 1) > self.goal.band
+        missed = self.goal.miss(reading) > self.goal.band
         if self.obstacle and reading.peak_mev:
             yield (
                 f"{self.obstacle} The nearest in a few coarse runs is this jet's {line}. "

@@ -81,16 +81,23 @@ class Goal:
             raise InputError(f"cone = {cone} is wider than any bunch. Give at most 150mrad.")
         return cls(mev, units.share(band, "band", *_BANDS), angle)
 
+    def miss(self, reading: Reading) -> float:
+        """Return the share of the target by which a bunch's line is off."""
+        return abs(reading.peak_mev / self.target_mev - 1)
+
+    def is_hit(self, reading: Reading) -> bool:
+        """Tell whether a line lies within the band, and is more than a trace."""
+        return self.miss(reading) <= self.band and reading.peak_charge_pc >= LEAST_PC
+
     def prefers(self, new: Reading, old: Reading) -> bool:
         """Tell whether a bunch has more charge on the target or, if both miss, a nearer line.
 
         A line within the band counts whole, as the pressure can centre it.
         """
-        new_miss, old_miss = (abs(each.peak_mev / self.target_mev - 1) for each in (new, old))
-        if old.band_charge_pc < LEAST_PC and new_miss < old_miss - self.band:
-            return new.peak_charge_pc > LEAST_PC
-        new_pc = new.peak_charge_pc if new_miss <= self.band else new.band_charge_pc
-        old_pc = old.peak_charge_pc if old_miss <= self.band else old.band_charge_pc
+        if old.band_charge_pc < LEAST_PC and self.miss(new) < self.miss(old) - self.band:
+            return new.peak_charge_pc >= LEAST_PC
+        new_pc = new.peak_charge_pc if self.is_hit(new) else new.band_charge_pc
+        old_pc = old.peak_charge_pc if self.is_hit(old) else old.band_charge_pc
         return new_pc > old_pc
 
     def in_cone(self, electrons: Electrons, pc: float) -> "Spectrum":

@@ -99,10 +99,9 @@ class BeamDesign(Design):
         rows = [_row(Change("as designed", "", self.reading))] if self.relaxed else []
         for change in self.relaxed:
             gains = self.aim.prefers(change.reading, self.reading)
-            rows.append(_row(change) if gains else (_row(change)[0], "no gain found"))
-        return Table(
-            rows, ("relaxed", *_COLUMNS), "The best jets found nearby with a limit relaxed"
-        )
+            rows.append(_row(change) if gains else (_row(change)[0], "no gain nearby"))
+        title = "Nearby jets with a limit relaxed. A new search with it may find far more"
+        return Table(rows, ("relaxed", *_COLUMNS), title)
 
     def summary(self) -> dict[str, Any]:
         """Return the keys of the evaluation and of the simulation, and the design's own."""

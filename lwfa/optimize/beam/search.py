@@ -77,6 +77,7 @@ class Search:
         self._batch = 4 * max(round(_BATCH * math.sqrt(effort) / 4), 1)
         self._few = max(self._batch // 3, 2)
         self._points: dict[Jet, Array] = {}
+        self._causes: dict[bytes, str] = {}  # what ended each point's gain, on the latest grid
         self._judged: list[Candidate] = []
         self._finalists: list[Candidate] = []
         self._price = 0.0  # the share of the budget that a good jet's run on the middle grid takes
@@ -111,6 +112,16 @@ class Search:
         closed = jet.closed_at(trial.exit)
         return Candidate(self._points[jet], closed, trial, effort.refine, trial.merit)
 
+    def obstacle(self, best: Candidate) -> str:
+        """Name what ends a jet's gain short of the target, unless some jet has reached that.
+
+        The run that chose its exit knows. For the later ones the gas simply ends.
+        """
+        for (_, _, effort), trial in self._runs.made:
+            if effort.refine >= self.grids.middle and self._goal.is_hit(trial.reading):
+                return ""
+        return self._causes.get(best.point.tobytes(), best.trial.ended_by)
+
     def effort(self, refine: float) -> Effort:
         """Return how to run a jet on a grid, so that its line will be on target on the fine one."""
         if not self._sinkings:
@@ -134,6 +145,9 @@ class Search:
         jets = [self._jets(point) for point in points]
         self._points.update(zip(jets, points, strict=True))
         trials = self._runs([(jet, self._goal, effort) for jet in jets])
+        for point, jet, trial in zip(points, jets, trials, strict=True):
+            if jet.exit_length:
+                self._causes[point.tobytes()] = trial.ended_by
         return [
             Candidate(point, jet.closed_at(trial.exit), trial, effort.refine, trial.merit)
             for point, jet, trial in zip(points, jets, trials, strict=True)
