@@ -71,12 +71,11 @@ def test_it_says_how_fragile_it_is_and_what_binds(jet):
 
 @pytest.mark.parametrize(("finely", "shown"), [(1e3, "1000 pC"), (0.1, "no gain nearby")])
 def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
-    jet, journal, monkeypatch, finely, shown
+    jet, journal, monkeypatch, tmp_path, finely, shown
 ):
     def relax(runs, jets, best, goal, effort, name):
-        return Change(name, "", Reading(500, 500, 25, 500)), replace(
-            best.jet, nu=1.01 * best.jet.nu
-        )
+        another = replace(best.jet, nu=1.01 * best.jet.nu)
+        return Change(name, "", Reading(500, 500, 25, 500)), another
 
     def trial(task):
         assert task[2].refine == jet.refine
@@ -84,7 +83,7 @@ def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
 
     monkeypatch.setattr(design, "relax", relax)
     monkeypatch.setattr(runs, "try_jet", trial)
-    copy = shutil.copy(journal, "search.jsonl")
+    copy = shutil.copy(journal, tmp_path)
     again = design_for_beam(LASER, **WISH, **SHORT, **QUICK, journal=copy)
     assert shown in str(again.limits()) and "500" not in str(again.limits())
 
