@@ -73,9 +73,9 @@ def test_it_says_how_fragile_it_is_and_what_binds(jet):
 def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
     jet, journal, monkeypatch, tmp_path, finely, shown
 ):
-    def relax(runs, jets, best, goal, effort, name):
+    def relax(runs, jets, best, goal, effort, name, factor):
         another = replace(best.jet, nu=1.01 * best.jet.nu)
-        return Change(name, "", Reading(500, 500, 25, 500)), another
+        return Change(name, f"by {factor:g}", Reading(250 * factor, 500, 25, 250 * factor)), another
 
     def trial(task):
         assert task[2].refine == jet.refine
@@ -86,6 +86,7 @@ def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
     copy = shutil.copy(journal, tmp_path)
     again = design_for_beam(LASER, **WISH, **SHORT, **QUICK, journal=copy)
     assert shown in str(again.limits()) and "500" not in str(again.limits())
+    assert {change.amount for change in again.relaxed} == {"by 2"}
 
 
 def test_it_is_stored_whole_and_brings_its_own_distance(jet, command, tmp_path):

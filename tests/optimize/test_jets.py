@@ -303,18 +303,18 @@ def test_a_limit_binds_only_where_the_jet_touches_it(monkeypatch):
     free = replace(best, point=np.full(9, 0.5))
     assert changes.binding(JETS, free) == ()
     assert "min_rise" in changes.binding(JETS, best)
-    relaxed, _ = changes.relax(no_runs(), JETS, best, GOAL, Effort(1, 3), "min_rise")
+    relaxed, _ = changes.relax(no_runs(), JETS, best, GOAL, Effort(1, 3), "min_rise", 2)
     assert relaxed.amount == "to 150 µm"
     assert relaxed.reading.band_charge_pc == approx(2 * best.merit, rel=0.1)
 
 
 def relaxed_jets(monkeypatch, jets, point, name):
-    """Return a design's jet, and the two that use all the room of a relaxed limit."""
+    """Return a design's jet, and the two that are tried with a limit relaxed twofold."""
     made = pretend(monkeypatch, lambda jet, effort: 1.0)
     jet = jets(np.array(point, dtype=float))
     best = Candidate(np.array(point, dtype=float), jet, Trial(jet.last_exit), 1.0, 1.0)
-    changes.relax(no_runs(), jets, best, GOAL, Effort(1, 3), name)
-    return jet, made[-2][0], made[-1][0]
+    changes.relax(no_runs(), jets, best, GOAL, Effort(1, 3), name, 2)
+    return jet, *(task[0] for task in made)
 
 
 def test_a_relaxed_limit_moves_only_the_lengths_that_touch_it(monkeypatch):

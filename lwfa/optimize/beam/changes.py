@@ -21,8 +21,6 @@ _ENERGY, _DENSITY = 0.05, 0.03  # typical drifts from shot to shot, as shares
 _FOCUS = 0.1  # of the Rayleigh length
 _SHOCK_UM = 25.0
 _BINDS = 1.2  # a limit binds if the jet is within this factor of it
-_RELAXED = 2.0  # the factor by which a limit is then relaxed
-_PARTLY = 1.25  # a smaller one, which leaves a jet's other settings nearly right
 _LENGTHS = {"min_rise": ("rise", "exit_length"), "min_fall": ("fall", "foot")}  # that each limits
 _LESS_PRESSURE = 0.12  # of a nozzle's range
 _BUCKET_COUNTS = (BUCKETS, 5, 8, 13, 21)
@@ -139,21 +137,20 @@ def _nozzle_pair(nozzle: Nozzle, point: Array, limits: JetLimits) -> list[Jet]:
 
 
 def relax(
-    runs: Runs, jets: ShockedJets | Nozzle, best: Candidate, goal: Goal, effort: Effort, name: str
+    runs: Runs,
+    jets: ShockedJets | Nozzle,
+    best: Candidate,
+    goal: Goal,
+    effort: Effort,
+    name: str,
+    factor: float,
 ) -> tuple[Change, Jet]:
-    """Relax a limit, and return the best of four jets near the design that make use of it.
-
-    One pair uses all of the new room, and the other a part. The jet comes with its exit chosen.
-    """
-    scale = jets.pulse.scale
-    nearby = []
-    for factor in (_PARTLY, _RELAXED):
-        _, limits = _relaxed(jets.limits, name, factor, scale)
-        if isinstance(jets, ShockedJets):
-            nearby += _shocked_pair(jets, best.point, name, factor, limits)
-        else:
-            nearby += _nozzle_pair(jets, best.point, limits)
-    trials = runs([(jet, goal, effort) for jet in nearby])
-    amount, _ = _relaxed(jets.limits, name, _RELAXED, scale)
-    jet, trial = max(zip(nearby, trials, strict=True), key=lambda each: each[1].merit)
+    """Relax a limit by a factor. Return the better of two jets that use that, with its exit."""
+    amount, limits = _relaxed(jets.limits, name, factor, jets.pulse.scale)
+    if isinstance(jets, ShockedJets):
+        pair = _shocked_pair(jets, best.point, name, factor, limits)
+    else:
+        pair = _nozzle_pair(jets, best.point, limits)
+    trials = runs([(jet, goal, effort) for jet in pair])
+    jet, trial = max(zip(pair, trials, strict=True), key=lambda each: each[1].merit)
     return Change(name, amount, trial.reading), jet.closed_at(trial.exit)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from tqdm import tqdm
 
@@ -34,6 +35,8 @@ from .trial import Effort, model_of
 _BUDGET = 1500.0  # estimated seconds on one core, at the default effort
 _IN_TIME = 0.85  # of a time limit. The rest is for the runs that are then under way
 _TOO_COARSE = 0.85  # of the default grid: a search on less misses charge, which is worth a warning
+_PARTLY = 1.25  # relaxing a limit by this factor leaves a jet's other settings nearly right
+_FULLY = 2.0  # is tried too, if that helps
 _UNSETTLED = 0.3  # of the band's charge: a larger error is worth a warning
 
 
@@ -181,10 +184,14 @@ class _Work:
         """
         goal = self.goal
         effort = replace(self.search.effort(self.search.grids.middle), latitude=goal.band / 2)
-        change, jet = relax(self.runs, self.jets, best, goal, effort, name)
+        relax_by = partial(relax, self.runs, self.jets, best, goal, effort, name)
+        change, jet = relax_by(_PARTLY)
         designed = self.drifts[0].reading, self._reading(best)
         if not any(goal.prefers(change.reading, reading) for reading in designed):
             return change
+        further, freer = relax_by(_FULLY)
+        if goal.prefers(further.reading, change.reading):
+            change, jet = further, freer
         final = Effort(self.refine or best.refine, self.buckets)
         if self._affordable(jet, final.refine) < final.refine:
             self.runs.was_hurried = True
