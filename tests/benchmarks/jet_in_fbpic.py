@@ -43,6 +43,10 @@ def describe(name, jet, bunch):
         f"cone; the line has {reading.peak_charge_pc:.1f} pC at {reading.peak_mev:.1f} MeV"
     )
     print("  pC:", *(f"{charge:.1f}" for charge in per_bin))
+    print(
+        f"  at all angles: {bunch.charge_pc:.1f} pC at {bunch.energy_mev:.1f} MeV, "
+        f"{bunch.divergence_mrad:.1f} mrad, {bunch.emittance_um:.2f} µm"
+    )
 
 
 if __name__ == "__main__":
