@@ -243,9 +243,11 @@ def test_a_target_is_out_of_reach_only_if_no_finer_run_has_hit_it(monkeypatch, m
         return Trial(jet.first_exit, merit, Reading(merit, merit, mev, merit), ended_by, 1.0)
 
     monkeypatch.setattr(runs, "try_jet", trial)
-    search = Search(JETS, GOAL, no_runs(), 1, 0)
+    search = Search(JETS, GOAL, made := no_runs(), 1, 0)
     search.run()
     best = search.best()
+    beyond_the_limits = Trial(0, 9, Reading(9, 9, 150, 9))
+    made.made.append(((best.jet, GOAL, Effort(2, 3)), beyond_the_limits))
     assert best.trial.ended_by == "the length of the gas"
     assert search.obstacle(best) == cause
 

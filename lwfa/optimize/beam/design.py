@@ -178,7 +178,7 @@ class _Work:
                 self.relaxed.append(self._relax(best, name))
 
     def _relax(self, best: Candidate, name: str) -> Change:
-        """Look for a better jet beyond a limit, and run one that may be as finely as the design.
+        """Look for a better jet beyond a limit. One that shows promise is run on the final grid.
 
         On the search's grid the design is the luckiest of many runs, and would hide a true gain.
         """

@@ -117,9 +117,8 @@ class Search:
 
         The run that chose its exit knows. For the later ones the gas simply ends.
         """
-        for (_, _, effort), trial in self._runs.made:
-            if effort.refine >= self.grids.middle and self._goal.is_hit(trial.reading):
-                return ""
+        if any(self._goal.is_hit(each.trial.reading) for each in self._judged + self._finalists):
+            return ""
         return self._causes.get(best.point.tobytes(), best.trial.ended_by)
 
     def effort(self, refine: float) -> Effort:
