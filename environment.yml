@@ -6,7 +6,7 @@ dependencies:
   - python>=3.11
   - numpy>=1.26
   - scipy>=1.12
-  - numba>=0.60
+  - numba>=0.62
   - pillow>=10.1
   - pint>=0.24.4
   - matplotlib>=3.8

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, event
 
@@ -28,6 +29,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_COUNTER = ir.IntType(64)
 _MODELS = {  # by the module that holds their kernels
     "lwfa.plane._kernels": "plane model",
     "lwfa.kinetic._sheet_kernels": "sheet models",
@@ -105,9 +107,16 @@ def on_stack(_: Any, rows: Any, columns: Any) -> Any:
     return kind(rows, columns), generate
 
 
-def _element(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(array.data, [values[1]])
+def address(context: Any, builder: Any, kind: Any, place: Any) -> Any:
+    """Return a pointer into an array of a numba type. The place is the array and a flat index.
+
+    The pointer is opaque, as llvmlite has deprecated typed ones, so each load must name its type.
+    """
+    array, index = place
+    data = context.make_array(kind)(context, builder, array).data
+    pointer = builder.gep(data, [index], source_etype=context.get_data_type(kind.dtype))
+    pointer.type = ir.PointerType()  # numba's is still typed, and llvmlite skips a cast to opaque
+    return pointer
 
 
 @intrinsic
@@ -115,8 +124,8 @@ def count_up(_: Any, counters: Any, index: Any) -> Any:
     """Add one to an int64 that threads share, and return what it was. Only inside kernels."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        counter = _element(context, builder, signature, values)
-        return builder.atomic_rmw("add", counter, counter.type.pointee(1), "acq_rel")
+        counter = address(context, builder, counters, values)
+        return builder.atomic_rmw("add", counter, _COUNTER(1), "acq_rel")
 
     return numba.int64(counters, numba.intp), generate
 
@@ -126,7 +135,8 @@ def read_count(_: Any, counters: Any, index: Any) -> Any:
     """Read an int64 that threads share. Only inside kernels."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load_atomic(_element(context, builder, signature, values), "acquire", 8)
+        counter = address(context, builder, counters, values)
+        return builder.load_atomic(counter, "acquire", align=8, typ=_COUNTER)
 
     return numba.int64(counters, numba.intp), generate
 

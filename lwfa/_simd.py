@@ -21,7 +21,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
 
-from ._jit import intrinsic
+from ._jit import address, intrinsic
 
 WIDTH = 8
 Lanes = Any  # for annotations
@@ -120,12 +120,6 @@ def where_negative(_: Any, test: Any, x: Any, y: Any) -> Any:
     return _LANES(test, x, y), _lanewise(emit)
 
 
-def _address(context: Any, builder: Any, kind: Any, place: Any, of: Any) -> Any:
-    array, index = place
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), of.as_pointer())
-
-
 def _is_single(array: Any) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.layout) == (types.float32, "C")
 
@@ -135,7 +129,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """Return the eight values from an index on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, values, _VECTOR), align=4)
+        return builder.load(address(context, builder, array, values), align=4, typ=_VECTOR)
 
     return (_LANES(array, types.intp), generate) if _is_single(array) else None
 
@@ -146,7 +140,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = _as_lanes(context, builder, values[2], value)
-        builder.store(vector, _address(context, builder, array, values[:2], _VECTOR), align=4)
+        builder.store(vector, address(context, builder, array, values[:2]), align=4)
 
     return (types.void(array, types.intp, value), generate) if _is_single(array) else None
 
@@ -174,7 +168,7 @@ def _as_records(builder: Any, items: Any) -> list[Any]:
 def _evenly_spaced(context: Any, builder: Any, kind: Any, values: Any) -> list[Any]:
     array, first, stride = values[:3]
     indices = (builder.add(first, builder.mul(stride, stride.type(i))) for i in range(WIDTH))
-    return [_address(context, builder, kind, (array, index), _RECORD) for index in indices]
+    return [address(context, builder, kind, (array, index)) for index in indices]
 
 
 @intrinsic
@@ -184,7 +178,7 @@ def load_records(_: Any, array: Any, first: Any, stride: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         places = _evenly_spaced(context, builder, array, values)
-        records = [builder.load(place, align=4) for place in places]
+        records = [builder.load(place, align=4, typ=_RECORD) for place in places]
         halves = zip(records[:4], records[4:], strict=True)
         pairs = [_shuffle(builder, low, high, list(range(WIDTH))) for low, high in halves]
         return context.make_tuple(builder, result, _transposed(builder, pairs))
@@ -210,9 +204,10 @@ def add_record(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
     """Add the record at an index of ``source`` to the one at an index of ``target``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = _address(context, builder, target, values[:2], _RECORD)
-        record = builder.load(_address(context, builder, source, values[2:], _RECORD), align=4)
-        builder.store(builder.fadd(builder.load(place, align=4), record), place, align=4)
+        place = address(context, builder, target, values[:2])
+        record = builder.load(address(context, builder, source, values[2:]), align=4, typ=_RECORD)
+        total = builder.fadd(builder.load(place, align=4, typ=_RECORD), record)
+        builder.store(total, place, align=4)
 
     signature = types.void(target, types.intp, source, types.intp)
     return (signature, generate) if _is_single(target) and _is_single(source) else None
@@ -223,7 +218,7 @@ def item(_: Any, array: Any, index: Any) -> Any:
     """Return one value."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, values, ir.FloatType()))
+        return builder.load(address(context, builder, array, values), typ=ir.FloatType())
 
     return (types.float32(array, types.intp), generate) if _is_single(array) else None
 
