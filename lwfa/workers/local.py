@@ -10,7 +10,11 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
+
+from tqdm import tqdm
 
 from ..errors import InputError
 
@@ -27,8 +31,24 @@ def _serve_while_alive(parent: int) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Even a hidden bar would make a lock between processes, whose semaphore outlives a kill.
+    tqdm.set_lock(threading.RLock())
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C here, and in a process started meanwhile, whose imports it would break."""
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # loky would start it, and that unblocks the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class _Worker:
@@ -44,7 +64,8 @@ class _Worker:
             1, initializer=_serve_while_alive, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         try:
-            future: Future[Any] = self._pool.submit(function, *arguments)
+            with _ctrl_c_deferred():
+                future: Future[Any] = self._pool.submit(function, *arguments)
         except BrokenExecutor as error:  # it died while it was idle
             future = Future()
             future.set_exception(error)

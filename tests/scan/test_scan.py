@@ -399,6 +399,43 @@ def test_a_scan_survives_a_dead_worker_a_kill_and_ctrl_c(tmp_path, computed):
     assert result["a0"] == pytest.approx(np.linspace(2, 3, count)) and result.failed == 0
 
 
+# Each of these tasks makes a progress bar, though a hidden one.
+SIMULATIONS = {
+    "run": "simulate",
+    "profile": RAMP | {"peak": {"from": 1.3, "to": 1.5, "points": 2}},
+    "simulate": {"until": "60 lambda", "refine": 0.25},
+}
+
+
+def complaints(stderr):
+    return [line for line in stderr.splitlines() if line and not line.startswith("Compiling")]
+
+
+def test_a_scan_ends_with_nothing_on_stderr(tmp_path):
+    source = (
+        f"import lwfa; assert not lwfa.scan({SIMULATIONS}, 'out', workers=1, progress=False).failed"
+    )
+    with python("-c", source, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as parent:
+        assert complaints(parent.communicate()[1]) == [] and parent.returncode == 0
+
+
+@posix
+def test_ctrl_c_leaves_nothing_on_stderr_even_while_a_worker_starts(tmp_path):
+    endless = SIMULATIONS | {"pulse": sweep(10_000)["pulse"]}
+    source = (
+        "import contextlib, signal, lwfa\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "with contextlib.suppress(KeyboardInterrupt):\n"
+        f"    lwfa.scan({endless}, 'out', workers=1, progress=False)"
+    )
+    options = {"start_new_session": True, "stderr": subprocess.PIPE, "text": True}
+    with python("-c", source, cwd=tmp_path, **options) as parent:
+        (worker,) = until(lambda: [w for w in workers_of(parent) if "--pipe" in w.cmdline()])
+        until(lambda: worker.send_signal(signal.SIGINT) or saved(tmp_path / "out"))
+        os.killpg(parent.pid, signal.SIGINT)
+        assert complaints(parent.communicate()[1]) == [] and parent.returncode == 0
+
+
 def test_every_core_gets_a_process_and_a_task_that_kills_it_is_named():
     def task(number):
         return (number, os.getpid()) if number else os._exit(7)
