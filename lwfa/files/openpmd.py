@@ -24,10 +24,10 @@ from ..units import Quantity
 from ._atomic import PathLike, staged
 from ._fbpic_output import read_fbpic
 from ._ownership import BLANK_SEAL
-from ._records import load
+from ._records import load, load_si
 
 RUN_FILE = "lwfa_0.h5"
-_FORMAT = 2  # the first has no real beams
+_FORMAT = 3  # 1 has no real beams, and before 3 the weighting is in model units
 # The points written for each ring. Four have the ring's own second moments, so its emittance.
 _POINTS = {"electrons": 4, "plasma": 1}
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # from one ring's first point to the next one's
@@ -44,7 +44,7 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
     |â|). The species ``electrons`` is the bunch, in three dimensions, and ``plasma`` all others.
 
     Of a one-dimensional run it holds ``E/z``, ``n_e`` and ``a`` along z, and all ``electrons``.
-    Their weights are per square metre, and their ``momentum/x`` is |p⊥|.
+    Their ``weighting`` counts those in a cross-section of 1 m², and their ``momentum/x`` is |p⊥|.
 
     The inputs and the history go into attributes, so that `read_openpmd` returns all of it.
 
@@ -164,13 +164,21 @@ def _write_particles(io: Any, particles: Any, run: Simulation) -> None:
         _write_species(io, particles[name], run, shares, ids)
 
 
+def _electrons_per_unit(pulse: Pulse) -> tuple[float, float]:
+    """Return the units of a weight and of a count: n_cr λ in m⁻², and the number n_cr λ³."""
+    per_m2 = pulse.scale.cm3 * 1e6 * pulse.wavelength
+    return per_m2, per_m2 * pulse.wavelength**2
+
+
 def _write_species(io: Any, species: Any, run: Simulation, electrons: Electrons, ids: Any) -> None:
     """Write sheets or, with ids, the points of rings."""
     scalar = io.Record_Component.SCALAR
     metres = run.pulse.wavelength
     length = _dimension(io, L=1)
     momentum = _dimension(io, L=1, M=1, T=-1)
-    per_m2 = run.pulse.scale.cm3 * 1e6 * metres
+    per_m2, per_count = _electrons_per_unit(run.pulse)
+    # The standard wants a plain number of particles here, and readers ignore any unitSI.
+    number = electrons.weight * per_m2 if electrons.count is None else electrons.count * per_count
     u_perp = np.sqrt(np.maximum(electrons.gamma**2 - 1 - electrons.u_z**2, 0))
     # Each record has its components, their unit and dimension, and its power of the weighting.
     records: dict[str, tuple[dict[Any, Any], float, Any, int]] = {
@@ -178,7 +186,8 @@ def _write_species(io: Any, species: Any, run: Simulation, electrons: Electrons,
         "positionOffset": ({"z": run.z[0] + run.xi[0]}, metres, length, 0),
         "momentum": ({"x": u_perp, "y": 0.0, "z": electrons.u_z}, m_e * c, momentum, 1),
         "gamma": ({scalar: electrons.gamma}, 1.0, {}, 0),
-        "weighting": ({scalar: electrons.weight}, per_m2, {}, 1),
+        "weighting": ({scalar: number}, 1.0, {}, 1),
+        "weightPerArea": ({scalar: electrons.weight}, per_m2, _dimension(io, L=-2), 1),
         "charge": ({scalar: -1.0}, e, _dimension(io, T=1, I=1), 1),
         "mass": ({scalar: m_e}, 1.0, _dimension(io, M=1), 1),
     }
@@ -193,8 +202,6 @@ def _write_species(io: Any, species: Any, run: Simulation, electrons: Electrons,
         records["position"][0].update(x=across.real, y=across.imag)
         records["positionOffset"][0].update(x=0.0, y=0.0)
         records["momentum"][0].update(x=u.real, y=u.imag)
-        records["weighting"] = ({scalar: electrons.count}, per_m2 * metres**2, {}, 1)
-        records["weightPerArea"] = ({scalar: electrons.weight}, per_m2, _dimension(io, L=-2), 1)
         records["id"] = ({scalar: ids.astype(np.uint64)}, 1.0, {}, 0)
     for name, (components, unit, dimension, power) in records.items():
         species[name].unit_dimension = dimension
@@ -278,6 +285,7 @@ def _read_ours(series: Any) -> Simulation:
         raise InputError(f"This run is in format {version}; we read 1 to {_FORMAT}. Upgrade lwfa.")
     parts = sorted(name for name in series.attributes if name.startswith("lwfaRecord"))
     record = json.loads("".join(map(series.get_attribute, parts)))
+    pulse = pulse_of(record["pulse"])
     step = series.iterations[0].open()
     mesh = step.meshes
     maps = None
@@ -289,13 +297,13 @@ def _read_ours(series: Any) -> Simulation:
         E_z = maps.E_z[:, 0]
         n_e = maps.n_e[:, 0]
         a = maps.a[:, 0]
-        electrons = _read_rings(series, step.particles)
+        electrons = _read_rings(series, step.particles, pulse)
     else:
-        electrons = _read_sheets(series, step.particles["electrons"], "weighting")
+        electrons = _read_sheets(series, step.particles["electrons"])
     history = record["history"]
     kind = BeamHistory if history and "a_peak" in history else History
     record |= {
-        "pulse": pulse_of(record["pulse"]),
+        "pulse": pulse,
         "profile": record["profile"] and profile_of(record["profile"]),
         "history": history and kind(**{k: np.array(v) for k, v in history.items()}),
         "xi": np.linspace(record["xi"][0], record["xi"][1], len(E_z)),
@@ -306,7 +314,8 @@ def _read_ours(series: Any) -> Simulation:
     return Simulation(**record, E_z=E_z, n_e=n_e, a=a, electrons=electrons, maps=maps)
 
 
-def _read_sheets(series: Any, species: Any, per_area: str) -> Electrons:
+def _read_sheets(series: Any, species: Any) -> Electrons:
+    per_area = "weightPerArea" if "weightPerArea" in species else "weighting"  # before format 3
     return Electrons(
         xi=-load(series, species["position"]["z"]),
         u_z=load(series, species["momentum"]["z"]),
@@ -316,8 +325,9 @@ def _read_sheets(series: Any, species: Any, per_area: str) -> Electrons:
     )
 
 
-def _read_rings(series: Any, particles: Any) -> Electrons:
+def _read_rings(series: Any, particles: Any, pulse: Pulse) -> Electrons:
     """Take one point of each ring, and put the bunch and the plasma back in their order."""
+    _, per_count = _electrons_per_unit(pulse)
     parts = []
     places = []
     for name, points in _POINTS.items():
@@ -326,9 +336,9 @@ def _read_rings(series: Any, particles: Any) -> Electrons:
             load(series, record["x"]) + 1j * load(series, record["y"])
             for record in (species["position"], species["momentum"])
         )
-        sheets = _read_sheets(series, species, "weightPerArea")
+        sheets = _read_sheets(series, species)
         sheets = replace(sheets, weight=sheets.weight * points)
-        count = load(series, species["weighting"]) * points
+        count = load_si(series, species["weighting"]) / per_count * points
         parts.append(sheets._around_axis(count, position, momentum)[::points])
         places.append(load(series, species["id"])[::points])
     columns = zip(*(vars(part).values() for part in parts), strict=True)

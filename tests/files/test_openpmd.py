@@ -18,6 +18,7 @@ from lwfa.files import export, read_openpmd, stored_fbpic_run, write_openpmd
 from lwfa.kinetic import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*MPI is not")
+DATA = Path(__file__).parents[1] / "data"
 
 
 @pytest.fixture(scope="module")
@@ -303,9 +304,57 @@ def test_the_stored_runs_converge_with_the_grid():
 
 
 def test_format_version_1_still_opens(tmp_path):
-    stored = read_openpmd(Path(__file__).parents[1] / "data" / "run_v1")
+    stored = read_openpmd(DATA / "run_v1")
     fresh = simulate(paper.pulse(), paper.profile(3), until="150 lambda", refine=0.25)
     assert stored.uz_max == pytest.approx(fresh.uz_max, rel=0.02)
     assert stored.depletion == pytest.approx(fresh.depletion, rel=0.02)
     assert stored.maps is None and stored.bunch.charge_pc is None
     assert read_openpmd(write_openpmd(stored, tmp_path).parent).summary() == stored.summary()
+
+
+def test_format_version_2_still_opens_and_is_ours_to_replace(tmp_path):
+    """The figures are those that lwfa 1.0.0 read from this file, a real beam that was thinned."""
+    folder = shutil.copytree(DATA / "run_v2", tmp_path / "run")
+    stored = read_openpmd(folder)
+    bunch = stored.bunch
+    assert (len(stored.electrons), stored.maps.a.shape, stored.buckets) == (56, (66, 3), 1)
+    assert (bunch.charge_pc, bunch.charge, bunch.emittance_um) == pytest.approx(
+        (99.365162, 7.896486, 0.0731565)
+    )
+    assert stored.electrons.count.sum() == pytest.approx(2.4276297)
+    assert (stored.uz_max, stored.history.a_peak[-1]) == pytest.approx((22.797899, 3.917598))
+    write_openpmd(stored, folder)
+    with h5py.File(folder / "lwfa_0.h5") as file:
+        assert file.attrs["lwfaFormat"] == 3
+    again = read_openpmd(folder)
+    assert str(again) == str(stored)
+    for name, values in vars(stored.electrons).items():
+        assert getattr(again.electrons, name) == pytest.approx(values, rel=1e-12, abs=1e-14)
+
+
+def raw_charge(path):
+    """Return the electrons' coulombs as Wake-T finds them, without the weighting's unitSI."""
+    with h5py.File(path) as file:
+        for species in file["data/0/particles"].values():
+            weighting = species["weighting"].attrs  # as the ED-PIC extension prescribes
+            assert [weighting[key] for key in ("unitSI", "macroWeighted", "weightingPower")] == [
+                1
+            ] * 3
+            assert not weighting["unitDimension"].any()
+        electrons = file["data/0/particles/electrons"]
+        charge = electrons["charge"].attrs
+        return charge["value"] * charge["unitSI"] * electrons["weighting"][:].sum()
+
+
+def test_the_weighting_of_a_real_beam_is_a_number_of_electrons(tmp_path):
+    path = write_openpmd(read_openpmd(DATA / "run_v2"), tmp_path)
+    assert raw_charge(path) * 1e12 == pytest.approx(-99.365162)
+
+
+def test_the_weighting_of_sheets_counts_the_electrons_in_a_square_metre(ours, written):
+    column = ours.electrons.weight.sum() * 1.742e27 * 0.8e-6
+    assert raw_charge(written) == pytest.approx(-e * column, rel=1e-3)
+    with h5py.File(written) as file:
+        per_area = file["data/0/particles/electrons/weightPerArea"]
+        assert per_area[:].sum() * per_area.attrs["unitSI"] == pytest.approx(column, rel=1e-3)
+        assert per_area.attrs["unitDimension"].tolist() == [-2, 0, 0, 0, 0, 0, 0]
