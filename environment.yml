@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - python<3.14  # later ones are not tested
   - numpy>=1.26
   - scipy>=1.12
   - numba>=0.62
