@@ -1,6 +1,7 @@
 """A finished scan."""
 
 import csv
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._table import Row, Tabular, number
+from .._version import __version__
 from .plan import Plan
-from .store import as_written
+from .store import Store, as_written
 
 _SHOWN = 12
 _HEADLINES = {
@@ -43,30 +45,39 @@ class Scan(Tabular):
     kept: int
     warnings: tuple[str, ...]
     _plan: Plan = field(repr=False)
+    _types: dict[str, type] = field(repr=False)
     _head: tuple[dict[str, str], ...] = field(repr=False)
 
     @classmethod
-    def _of(cls, path: Path, plan: Plan, kept: int) -> Self:
+    def _of(cls, store: Store, plan: Plan, kept: int) -> Self:
         head = []
         failed = 0
         doubtful = 0
         first = ""
-        for index, row in enumerate(_read(path)):
+        versions: Counter[str] = Counter()
+        for index, row in enumerate(_read(store.table)):
+            versions[store.version_of(row)] += 1
             head += [row] * (index < _SHOWN)
             doubtful += bool(row["warnings"])
             if row["status"] != "ok":
                 failed += 1
                 first = first or f"Point {index}: {row['error']}"
         warnings = []
+        if set(versions) != {__version__}:
+            shares = ", ".join(f"{count} from lwfa {name}" for name, count in versions.items())
+            warnings.append(
+                f"The rows are {shares}. Results may differ between versions; to have them all "
+                f"from {__version__}, run the scan into another folder."
+            )
         if failed:
             warnings.append(f"{failed} of {plan.size} failed; see the column error. {first}")
         if doubtful:
             warnings.append(f"{doubtful} of {plan.size} came with warnings; see that column.")
-        return cls(path, failed, kept, tuple(warnings), plan, tuple(head))
+        return cls(store.table, failed, kept, tuple(warnings), plan, store.columns, tuple(head))
 
     def keys(self) -> list[str]:
         """Return the names of the columns."""
-        return list(self._plan.columns)
+        return list(self._types)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
@@ -81,7 +92,7 @@ class Scan(Tabular):
 
     @cached_property
     def _arrays(self) -> dict[str, NDArray[Any]]:
-        types = self._plan.columns
+        types = self._types
         arrays: dict[str, NDArray[Any]] = {
             name: np.empty(len(self), object if t is str else t) for name, t in types.items()
         }
@@ -98,19 +109,12 @@ class Scan(Tabular):
 
     def _header(self) -> Row:
         varied = (axis.column for axis in self._plan.varied)
-        return list(
-            dict.fromkeys(
-                (
-                    "point",
-                    *varied,
-                    *_HEADLINES["rz" if "charge_pC" in self._plan.columns else self._plan.run],
-                    "status",
-                )
-            )
-        )
+        headlines = _HEADLINES["rz" if "charge_pC" in self._types else self._plan.run]
+        names = dict.fromkeys(("point", *varied, *headlines, "status"))
+        return [name for name in names if name in self._types]
 
     def _rows(self) -> Iterable[Row]:
-        types = self._plan.columns
+        types = self._types
         for row in self._head:
             yield [
                 number(float(row[name])) if row[name] and types[name] is float else row[name] or "—"

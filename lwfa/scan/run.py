@@ -22,7 +22,8 @@ def scan(
     """Run `design`, `evaluate` or `simulate` on a grid or a Sobol sample, into one table.
 
     Each row is saved as it comes. Called again with the same plan and folder, a scan computes only
-    the rows that are missing. A point that fails is a row with its reason.
+    the rows that are missing. A point that fails is a row with its reason. Rows that another
+    version of lwfa computed are kept, with a warning.
 
     Parameters
     ----------
@@ -61,4 +62,4 @@ def scan(
                 store.add(outcome)
                 bar.update()
         store.finish()
-        return Scan._of(store.table, checked, kept)
+        return Scan._of(store, checked, kept)

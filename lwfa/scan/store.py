@@ -6,6 +6,7 @@ import json
 import os
 import re
 import sys
+import warnings
 from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,30 +16,42 @@ from typing import IO, Any
 import numpy as np
 
 from .._version import __version__
-from ..errors import InputError
+from ..errors import InputError, ValidityWarning
 from ..files._atomic import PathLike, staged, write_text
 from .plan import Plan
 from .points import Outcome
 
 _FORMAT = "lwfa-scan"
 _VERSION = 1
-_SAME_ROWS = ("1.0.0",)  # earlier releases, whose unfinished scans this one goes on with
+_FIRST_RELEASE = (1, 0, 0)
+_ADDED_BY = "lwfa {} added this row to a scan that another version began."
 _RECORD = "scan.json"
 _TABLE = "results.csv"
 _REPORTS = "reports"
 _LONGEST_CELL = 10_000
+_ALWAYS = {"point", "status", "warnings", "error"}  # the columns of every release's table
 _FORMULA = re.compile("'*[-+=@]")
 
 
 class Store:
-    """The rows on disk. Of each, memory holds only the place where its line starts."""
+    """The rows on disk. Of each, memory holds only the place where its line starts.
 
-    def __init__(self, folder: Path, plan: Plan) -> None:
+    ``begun_by`` is the version of lwfa that began the table. If that is another one, the table
+    keeps the ``columns`` that it had then, and each row that is added says who computed it.
+    """
+
+    def __init__(self, folder: Path, plan: Plan, begun_by: str) -> None:
         self.table = folder / _TABLE
-        self._columns = list(plan.columns)
+        self.begun_by = begun_by
+        self.columns = plan.columns
         self._starts = np.zeros(plan.size, dtype=np.int64)  # 0 for a missing row
         if not self.table.exists():
-            write_text(self.table, (BOM_UTF8 + _line(self._columns)).decode())  # as Excel needs
+            write_text(self.table, (BOM_UTF8 + _line(self.columns)).decode())  # as Excel needs
+        if begun_by != __version__:
+            with self.table.open("rb") as stream:
+                names = _cells(stream.readline())
+            if _ALWAYS <= set(names) <= set(self.columns):
+                self.columns = {name: self.columns[name] for name in names}
         self._added = False
         self._recover()
 
@@ -61,11 +74,19 @@ class Store:
                 for name, content in outcome.report.items():
                     (scratch / name).write_bytes(content)
             row["report"] = f"{place}/report.html"
+        if self.begun_by != __version__:
+            doubts = _ADDED_BY.format(__version__), row.get("warnings")
+            row["warnings"] = " | ".join(filter(None, doubts))
         self._added = True
         # Opened anew for each row, in case an editor has replaced the file meanwhile.
         with self.table.open("r+b") as stream:
             stream.seek(0, os.SEEK_END)
-            stream.write(_line(row.get(name) for name in self._columns))
+            stream.write(_line(row.get(name) for name in self.columns))
+
+    def version_of(self, row: dict[str, str]) -> str:
+        """Return the version of lwfa that computed a row."""
+        added = re.match(_ADDED_BY.format(r"(\S+)"), row["warnings"])
+        return added[1] if added else self.begun_by
 
     def finish(self) -> None:
         """Check that the table on disk has each point once, and put the rows in their order."""
@@ -95,7 +116,7 @@ class Store:
         self._starts[:] = 0
         with self.table.open("r+b") as stream:
             header = stream.readline()
-            if _cells(header) != self._columns or not header.endswith(b"\n"):
+            if _cells(header) != list(self.columns) or not header.endswith(b"\n"):
                 raise InputError(
                     f"{self.table} does not have the columns of this scan. "
                     "Move it away to start again, or choose another folder."
@@ -107,7 +128,7 @@ class Store:
                     break
                 cells = _cells(line)
                 index = int(cells[0]) if cells and cells[0].isdecimal() else -1
-                known = 0 <= index < len(self._starts) and len(cells) == len(self._columns)
+                known = 0 <= index < len(self._starts) and len(cells) == len(self.columns)
                 if not known or self._starts[index]:
                     raise InputError(
                         f"Line {number} of {self.table} is damaged or repeats a point. "
@@ -156,23 +177,38 @@ def open_store(out: PathLike, plan: Plan) -> Iterator[Store]:
                 raise InputError(
                     f"Another scan is running into {folder}. Wait for it, or choose another folder."
                 )
-            new = {"format": _FORMAT, "version": _VERSION, "lwfa": __version__, "plan": record}
             stored = _stored(folder, record)
-            if stored is None:
-                write_text(folder / _RECORD, json.dumps(new, indent=1) + "\n")
-            store = Store(folder, plan)
-            begun = (stored or new).get("lwfa")
-            if begun not in {__version__, *_SAME_ROWS} and store.count < plan.size:
-                raise InputError(
-                    f"lwfa {begun} began the scan in {folder}, and this is {__version__}. "
-                    "Finish it with that version, or choose another folder."
-                )
+            if stored is None or not (folder / _TABLE).exists():
+                stored = {
+                    "format": _FORMAT,
+                    "version": _VERSION,
+                    "lwfa": __version__,
+                    "plan": record,
+                }
+                write_text(folder / _RECORD, json.dumps(stored, indent=1) + "\n")
+            store = Store(folder, plan, str(stored.get("lwfa")))
+            if store.count < plan.size and store.begun_by != __version__:
+                _check_resumable(folder, store.begun_by)
             yield store
     except OSError as error:
         raise InputError(
             f"Cannot keep the scan in {folder}: {error.strerror or error}. "
             "Put that right and run it again, or choose another folder."
         ) from error
+
+
+def _check_resumable(folder: Path, begun_by: str) -> None:
+    """Warn before rows join those of an earlier release, and refuse to add any to a later one's."""
+    theirs, ours = (tuple(map(int, re.findall(r"\d+", text))) for text in (begun_by, __version__))
+    fact = f"lwfa {begun_by} began the scan in {folder}, and this is {__version__}"
+    if not _FIRST_RELEASE <= theirs < ours:
+        raise InputError(f"{fact}. Finish it with that version, or choose another folder.")
+    warnings.warn(
+        f"{fact}, whose results may differ. Its rows are marked in the column warnings. "
+        "For a table from one version, choose another folder.",
+        ValidityWarning,
+        stacklevel=5,  # the caller of scan
+    )
 
 
 def _stored(folder: Path, record: dict[str, Any]) -> dict[str, Any] | None:

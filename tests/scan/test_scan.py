@@ -1,6 +1,7 @@
 """Scans: each row is what a direct call gives, once, whatever is killed on the way."""
 
 import csv
+import json
 import os
 import shutil
 import signal
@@ -22,7 +23,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lwfa
-from lwfa import InputError, Profile, Pulse, paper
+from lwfa import InputError, Profile, Pulse, ValidityWarning, paper
 from lwfa.scan import scan
 from lwfa.scan.plan import read_plan
 from lwfa.scan.points import Outcome, compute
@@ -46,6 +47,7 @@ peak = 1.4
 upramp = "60 lambda"
 downramp = { from = "4 um", to = "0.008 mm", points = 3 }
 """
+OLD_PLAN = Path(__file__).parents[1] / "data" / "scan_v1.toml"
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
@@ -340,6 +342,7 @@ def test_a_scan_is_different_once_a_file_that_it_reads_is(measured, tmp_path, co
         ("scan.json", lambda text: text.replace('"version": 1', '"version": 2'), "version 2"),
         ("scan.json", lambda text: text.replace('"version": 1', '"version": "1"'), "damaged"),
         ("scan.json", lambda text: text.replace(lwfa.__version__, "0.0"), "lwfa 0.0 began"),
+        ("scan.json", lambda text: text.replace(lwfa.__version__, "10.0.0"), "lwfa 10.0.0 began"),
         ("results.csv", lambda text: text.replace(",", ";"), "does not have the columns"),
         ("results.csv", lambda text: text + "\0\0\0\n", "Line 3 .* damaged"),
         ("results.csv", lambda text: text + text.splitlines(True)[1], "Line 3 .* repeats"),
@@ -556,14 +559,57 @@ def test_the_manual_lists_every_key_and_column():
     assert examples and all(read_plan(tomllib.loads(text)).size > 1 for text in examples)
 
 
-def test_a_scan_stored_in_version_1_resumes(tmp_path):
-    data = Path(__file__).parents[1] / "data"
-    folder = shutil.copytree(data / "scan_v1", tmp_path / "scan")
-    rows = (folder / "results.csv").read_bytes().splitlines(keepends=True)
-    (folder / "results.csv").write_bytes(b"".join(rows[:-1]))
-    result = scan(data / "scan_v1.toml", folder, workers=1)
-    assert (result.kept, result.failed, len(result["uz_max"])) == (1, 0, 2)
-    assert (folder / "results.csv").read_bytes().startswith(BOM_UTF8 + b"".join(rows[:-1]))
+# Scans of another release
+
+
+@pytest.fixture(params=[None, "depletion"], ids=["as stored", "before a column was added"])
+def stored(request, tmp_path):
+    """The folder of a finished scan by lwfa 1.0.0."""
+    folder = shutil.copytree(OLD_PLAN.with_suffix(""), tmp_path / "scan")
+    if request.param:
+        table = [{k: v for k, v in row.items() if k != request.param} for row in rows(folder)]
+        lines = [table[0], *(row.values() for row in table)]
+        (folder / "results.csv").write_text("".join(",".join(line) + "\n" for line in lines))
+    return folder
+
+
+def keep_rows(folder, *points):
+    header, *lines = (folder / "results.csv").read_bytes().splitlines(keepends=True)
+    (folder / "results.csv").write_bytes(kept := header + b"".join(lines[i] for i in points))
+    return kept
+
+
+def test_a_finished_scan_of_an_earlier_release_opens_as_it_is(stored, computed):
+    before = contents(stored)
+    result = scan(OLD_PLAN, stored)
+    assert computed == [] and before.items() <= contents(stored).items()
+    assert list(dict(result)) == list(rows(stored)[0])
+    assert result["uz_max"].tolist() == [12.1321316283, 12.1823356407]
+    assert "The rows are 2 from lwfa 1.0.0." in str(result)
+
+
+def test_an_unfinished_one_resumes_and_never_hides_that_it_is_mixed(stored, computed):
+    kept = keep_rows(stored, 0)
+    with pytest.warns(ValidityWarning, match=r"lwfa 1\.0\.0 began") as caught:
+        result = scan(OLD_PLAN, stored)
+    assert caught[0].filename == __file__
+    assert (result.kept, result.failed, computed) == (1, 0, [1])
+    assert result.path.read_bytes().startswith(BOM_UTF8 + kept)
+    assert result["uz_max"] == pytest.approx([12.13, 12.18], rel=0.05)
+    ours = f"lwfa {lwfa.__version__}"
+    assert [ours in row["warnings"] for row in rows(stored)] == [False, True]
+    for opened in (result, scan(OLD_PLAN, stored)):
+        assert f"1 from lwfa 1.0.0, 1 from {ours}" in opened.warnings[0]
+
+    keep_rows(stored, 1)
+    with pytest.warns(ValidityWarning):
+        assert "1.0.0" not in " ".join(scan(OLD_PLAN, stored).warnings)
+
+
+def test_a_scan_whose_table_was_moved_away_belongs_to_this_release(stored, computed):
+    (stored / "results.csv").unlink()
+    assert not any("lwfa" in text for text in scan(OLD_PLAN, stored)["warnings"])
+    assert json.loads((stored / "scan.json").read_text())["lwfa"] == lwfa.__version__
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+a", "-b", "@c", "'=d", "µm⁻³"])
