@@ -19,7 +19,9 @@ from .lab import MICRON, read_dimensions, scale_for
 
 _FIRST_ROWS = 2001  # of a function's table, before it is refined
 _TINY = 1e-30  # of a unit of density, which is then never overdense
-VACUUM = 0.02  # of the plateau. Thinner gas, like the wing of a jet, drives no wake that matters
+# The share of the plateau below which gas counts as vacuum. A measured jet ends in a background of
+# up to a tenth, which neither traps nor accelerates much; the rest allows for its noise.
+VACUUM = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -284,6 +286,13 @@ class Profile(Tabular):
     def start(self) -> float:
         """The z of the first row, where the front of the pulse is at t = 0."""
         return float(self.z[0])
+
+    def _up_to(self, z: float) -> Self:
+        """Return the gas up to a z beyond its start, and constant from there on."""
+        if z >= self.z[-1]:
+            return self
+        kept = self.z < z
+        return replace(self, z=np.r_[self.z[kept], z], nu=np.r_[self.nu[kept], self(z)])
 
     def _last_above(self, nu: float) -> float:
         """Return the z from which the density stays below ν; infinite if it never does."""

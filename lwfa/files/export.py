@@ -20,7 +20,8 @@ from .._version import __version__
 from ..density import Profile
 from ..errors import InputError, ValidityWarning
 from ..kinetic.setup import Setup
-from ..plane.direct import focus_of, main_ramp, plateau_density
+from ..plane.direct import layout_warnings, main_ramp, plateau_density
+from ..plane.focus import focus_of
 from ..plane.verdict import power_ratio
 from ..pulse import Pulse
 from ..units import Array, Quantity
@@ -100,7 +101,9 @@ def export(
         raise InputError(f"A script named {path.name} would import itself. Call it run.py.")
     profile = profile.for_pulse(pulse)
     script = _Script(path)
-    pulse, script.warnings = _gaussian_across(pulse, profile)
+    script.warnings += layout_warnings(pulse, profile)
+    pulse, not_gaussian = _gaussian_across(pulse, profile)
+    script.warnings += not_gaussian
     setup = _setup(pulse, profile, until)
     script.add(_run_constants(setup), _grid_constants(setup, code), _beam_constants(setup))
     (_describe_for_fbpic if code == "fbpic" else _describe_for_picmi)(script, setup)
@@ -166,10 +169,11 @@ def _comments(texts: Iterable[str]) -> str:
 
 
 def _setup(pulse: Pulse, profile: Profile, until: Quantity) -> Setup:
+    if until is not None:
+        ct = units.duration(until, "until", pulse.scale)
+        return Setup.of(pulse, profile, plateau_density(pulse, profile, profile.start + ct), ct, 1)
     nu = plateau_density(pulse, profile)
     span = profile.z[-1] - profile.start
-    if until is not None:
-        return Setup.of(pulse, profile, nu, units.duration(until, "until", pulse.scale), 1)
     scales = Setup.of(pulse, profile, nu, span + 1, 1)
     beyond = (
         scales.window if profile.nu[-1] < nu / 4 else max(20 * scales.plateau.xi_H, scales.window)
@@ -248,9 +252,10 @@ def _gaussian_across(pulse: Pulse, profile: Profile) -> tuple[Pulse, list[str]]:
 def _ramp_constants(setup: Setup) -> Constants:
     start = setup.profile.start
     metres = setup.pulse.wavelength
-    ramp = main_ramp(setup.pulse, setup.profile)
+    ramp = main_ramp(setup.pulse, setup.profile, start + setup.ct)
     first = last = 0
-    if ramp and not ramp.incidental:  # whole wavelengths, so that the loading changes between cells
+    if ramp and (ramp.unfinished or not ramp.incidental):
+        # Whole wavelengths, so that the loading changes between cells.
         swing = setup.plateau.Delta_M
         first = math.floor(ramp.z_B - swing - start)
         last = math.ceil(ramp.z_s + swing - start)

@@ -13,12 +13,14 @@ from .._table import Row, Tabular, number
 from ..density import VACUUM, Profile
 from ..errors import InputError
 from ..plane import Verdict, evaluate
+from ..plane.focus import find_focus
 from ..pulse import Pulse
 from ..units import Array
 from .bunch import Bunch, Electrons
 from .trapping import BUCKETS, UZ_TRAPPED, buckets_of_beam, crests
 
 _PLATEAU = 0.8  # of its density: where a plateau counts as over
+_FALLING = 0.98  # the density in the window's front half over that in its rear, on an exit ramp
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +122,7 @@ class Simulation(Tabular):
     pulse, profile
         The inputs. The profile of a run that was read back may be unknown.
     nu
-        The plateau: the n̄ in which charges are counted.
+        The plateau of the gas that the run has met: the n̄ in which charges are counted.
     ct
         The time since the front of the pulse was at the start of the profile, in λ.
     xi
@@ -192,10 +194,14 @@ class Simulation(Tabular):
     @cached_property
     def _crests(self) -> Array:
         found = crests(self.xi, self.E_z, self.pulse.xi_peak, real_beam=self.maps is not None)
-        if self.maps is None or self.profile is None:
-            return found
         # In vacuum, a bunch's own field may look like one.
-        return found[self.profile(np.interp(found, self.xi, self.z)) > VACUUM * self.nu]
+        return found if self.maps is None else found[self._is_in_gas(found)]
+
+    def _is_in_gas(self, xi: Array) -> NDArray[np.bool_]:
+        """Tell at which ξ there is more gas than a background."""
+        if self.profile is None:
+            return np.ones(len(xi), dtype=bool)
+        return self.profile(np.interp(xi, self.xi, self.z)) > VACUUM * self.nu
 
     @cached_property
     def _bucket_numbers(self) -> NDArray[np.intp]:
@@ -204,7 +210,9 @@ class Simulation(Tabular):
         numbers = fast * (np.searchsorted(self.bucket_ends, self.electrons.xi) + 1)
         if self.maps is not None and fast.any():
             wake = self.xi, self.maps.r, self.maps.E_z, self._crests, self.nu
-            numbers[fast] = buckets_of_beam(self.electrons[fast], self.z[0] + self.xi[0], *wake)
+            electrons = self.electrons[fast]
+            front = self.z[0] + self.xi[0]
+            numbers[fast] = buckets_of_beam(electrons, self._is_in_gas(electrons.xi), front, *wake)
         counted = (numbers > 0) & (numbers <= self.buckets)
         if self.last_crests:
             numbers = np.searchsorted(self.last_crests[: self.buckets - 1], self.electrons.xi) + 1
@@ -212,11 +220,17 @@ class Simulation(Tabular):
 
     @property
     def _is_leaving(self) -> bool:
-        """Tell whether the pulse is past the plateau of a gas that ends."""
-        if self.profile is None or self.profile.nu[-1] > VACUUM * self.nu:
+        """Tell whether the pulse is past the plateau, in gas that is ending or has ended."""
+        if (gas := self.profile) is None:
             return False
-        peak = self.profile.start + self.ct - self.pulse.xi_peak
-        return peak > self.profile._last_above(_PLATEAU * self.nu)
+        front = gas.start + self.ct
+        peak = front - self.pulse.xi_peak
+        plateau = _PLATEAU * self.nu
+        if not gas(peak) < plateau <= gas.nu[gas.z < peak].max(initial=0):
+            return False
+        half = self.xi[-1] / 2
+        behind, ahead = np.diff(gas.column(front - half * np.array([2, 1, 0]))) / half
+        return bool(ahead < max(VACUUM * self.nu, _FALLING * behind))
 
     @cached_property
     def bunch(self) -> Bunch:
@@ -304,6 +318,8 @@ class Simulation(Tabular):
 
     def _rows(self) -> Iterable[Row]:
         yield "pulse", self.pulse.describe()
+        if self.model == "rz" and self.profile is not None:
+            yield find_focus(self.pulse, self.profile).row(self.pulse)
         if self.depletion is not None:
             yield "pulse energy lost", f"{100 * self.depletion + 1e-9:.1f} %"
         if self.channel is not None:

@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from scipy import constants
 from tqdm import tqdm
 
 from .. import units
 from .._jit import usable_threads
 from .._table import number
-from ..density import Profile
+from ..density import VACUUM, Profile
 from ..errors import InputError
-from ..plane.direct import plateau_density
+from ..plane.direct import layout_warnings, plateau_density
 from ..pulse import Pulse
 from ..units import Quantity
 from .models import MODELS, Model
@@ -28,6 +29,7 @@ _MOST_BUCKETS = 24
 _REFINEMENTS = (0.25, 1000)  # on a coarser grid a wake is no longer resolved
 _LONGEST_RUN = 1e15  # in λ
 _ABRUPT = 0.1  # of the highest density: a first row above it may inject
+_THICK_BACKGROUND = 0.25  # of all the gas crossed. So much is a stage of its own
 
 
 def simulate(
@@ -108,7 +110,7 @@ def simulate(
     threads = usable_threads() if threads is None else int(threads)
     seconds = units.to_si(time_limit, "time_limit", "duration")
     levels = (refine, 2 * refine) if check_convergence else (refine,)
-    nu = plateau_density(pulse, profile)
+    nu = plateau_density(pulse, profile, profile.start + ct)
     count = _MOST_BUCKETS
     if buckets != "all":
         count = units.whole(buckets, "buckets, unless it is all,", 1, _MOST_BUCKETS)
@@ -132,7 +134,8 @@ def _run(runs: list[Model], time_limit: float, progress: bool | None) -> Simulat
     if finer:
         result = replace(result, convergence=_changes(result, finer[0]))
     limits = (*runs[0].limits(result), *_doubts(result, runs[0]))
-    return replace(result, warnings=(*pulse.warnings, *profile.warnings, *limits))
+    of_inputs = (*pulse.warnings, *profile.warnings, *layout_warnings(pulse, profile))
+    return replace(result, warnings=(*of_inputs, *limits))
 
 
 def _affordable(runs: list[Model], limit: float) -> float:
@@ -215,6 +218,15 @@ def _doubts(result: Simulation, run: Model) -> Iterator[str]:
                 "Some of the bunch was injected where the plasma starts abruptly. A real, gradual "
                 "edge may not do that: extend the profile down to zero."
             )
+    z = np.linspace(profile.start, profile.start + result.ct, 1000)
+    nu = profile(z)
+    behind = z > z[nu > VACUUM * result.nu].max(initial=z[0])
+    if result.uz_max is not None and nu[behind].sum() > _THICK_BACKGROUND * nu.sum():
+        yield (
+            f"Much of the gas that this run crosses is under {VACUUM:.0%} of the plateau, and "
+            "counts as background. It acts on the bunch, but its own, longer buckets are not "
+            "followed: every fast electron in the window is counted."
+        )
     if result.convergence is not None:
         for name, tolerance in run.tolerances.items():
             if abs(change := result.convergence[name] or 0) > tolerance:

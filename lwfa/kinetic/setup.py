@@ -8,6 +8,7 @@ import numpy as np
 from .._table import number
 from ..beam import Complex
 from ..density import VACUUM, Profile
+from ..plane.ramps import outline, reached_gas
 from ..plane.uniform import Wake, wake
 from ..pulse import Pulse
 from ..units import Array, K
@@ -65,8 +66,8 @@ class Setup:
     ) -> Self:
         """Find the scales for a profile, in the pulse's units, whose plateau is ν."""
         end = profile.start + ct
-        nu_end = float(profile(end))
-        nu_max = max(profile.nu[profile.z < end].max(), nu_end, nu)
+        nu_max = max(profile.nu[profile.z < end].max(), float(profile(end)), nu)
+        nu_end = float(outline(reached_gas(profile, end))(end))
         plateau = wake(pulse, nu)
         # Buckets lengthen where the gas thins. The window follows that to twice their length.
         thin = wake(pulse, max(nu_end, nu / 4)) if VACUUM * nu < nu_end < nu else plateau

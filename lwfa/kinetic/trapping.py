@@ -33,14 +33,21 @@ def crests(xi: Array, E_z: Array, xi_peak: float, *, real_beam: bool) -> Array:
 
 
 def buckets_of_beam(
-    electrons: Electrons, front: float, xi: Array, r: Array, E_z: Array, ends: Array, nu: float
+    electrons: Electrons,
+    in_gas: NDArray[np.bool_],
+    front: float,
+    xi: Array,
+    r: Array,
+    E_z: Array,
+    ends: Array,
+    nu: float,
 ) -> NDArray[np.intp]:
     """Return the bucket that traps each fast electron of a real beam, or 0, from a map E_z[ξ, r].
 
     In a steady wake each electron keeps γ − u_z − ψ, where ψ = ∫E_z dξ. So it cannot slip back
     over the crest that ends its bucket if γ − u_z < ψ − ψ_crest. Nor can one that flies along the
-    axis faster than the wake, u_z > 1/√ν. Where no crest is in view, as in vacuum, all count that
-    fly along the axis.
+    axis faster than the wake, u_z > 1/√ν. Where no crest is in view, and among those that are no
+    longer ``in_gas``, all count that fly along the axis.
 
     At a crest, ψ is too noisy to tell the gas from a bunch. So a slow electron counts only once it
     is clear of the crest and, if that is known, far from where it started. ``front`` is the z of
@@ -68,7 +75,7 @@ def buckets_of_beam(
         in_well &= front - electrons.xi - electrons.Z > _LONGEST_SWING / math.sqrt(nu)
     in_wake = np.interp(electrons.r, r, np.ptp(psi, axis=0), right=0) > _WAKE_EDGE * np.ptp(psi)
     held = in_wake & (outruns | (in_well & (angle < 2 * _WIDEST_ANGLE)))
-    return np.where(np.where(np.isnan(rim), along_axis, held), bucket + 1, 0)
+    return np.where(np.where(np.isnan(rim) | ~in_gas, along_axis, held), bucket + 1, 0)
 
 
 def leading_bucket(charges: Array) -> int | None:

@@ -145,8 +145,9 @@ class DownrampGuess(Tabular):
     def warnings(self) -> tuple[str, ...]:
         """What limits this result."""
         if abs(self.delta_s + 1) < _ON_LINE:
-            return ()
-        return ("No δZ within the bounds gives δs = −1 for this pulse; this is the nearest miss.",)
+            return self.plateau.warnings
+        miss = "No δZ within the bounds gives δs = −1 for this pulse; this is the nearest miss."
+        return (*self.plateau.warnings, miss)
 
     def _title(self) -> str:
         return "First guess at the downramp"

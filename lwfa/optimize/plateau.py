@@ -39,6 +39,11 @@ class DensityScan(Oscillation, Tabular):
         """The density at which each electron takes most energy from the pulse."""
         return self._best(power=0)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What limits the wake with the strongest field."""
+        return wake(self.pulse, self.nu_j).warnings
+
     def _best(self, power: int) -> float:
         nu, gain = self.nu, self.gain
         for _ in range(_ZOOMS):

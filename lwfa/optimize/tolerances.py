@@ -32,6 +32,7 @@ _MOST_JITTER = 0.25  # rms
 _WILDEST_SHOT = 0.9  # a larger drift could make a density or a length negative
 _PERIODS_TO_JUDGE = 20  # after the ramp, if the frozen pulse has ended before it
 _MOST_SHOTS = 100_000
+_FOR_A_BEAM = 'Use the fragility() of a designed jet, or scan the model "rz".'
 
 Span = tuple[float | None, float | None]
 
@@ -47,8 +48,19 @@ def _nominal(design: _Designed | Evaluation) -> tuple[Evaluation, Nominal]:
     if not isinstance(evaluation, Evaluation):
         raise InputError("Give the result of lwfa.design or of lwfa.evaluate.")
     if evaluation.downramp is None or not evaluation.trapped:
+        if evaluation.verdict.model != "plane":
+            raise InputError(
+                f"The plane model traps nothing here, and cannot judge this laser. {_FOR_A_BEAM}"
+            )
         raise InputError("This design traps nothing, so it has no tolerances. See its warnings.")
     return evaluation, Nominal(evaluation.plateau, evaluation.profile, evaluation.downramp.ramp)
+
+
+def _model_warnings(evaluation: Evaluation, z: float = -np.inf) -> tuple[str, ...]:
+    """Return what the validity check has against a result of the plane model that reaches a z."""
+    against = evaluation.verdict.against_one_dimension(z)
+    lead = "These figures are from the plane model, which does not hold here."
+    return tuple(f"{lead} {text} {_FOR_A_BEAM}" for text in against)
 
 
 @dataclass(frozen=True)
@@ -64,12 +76,15 @@ class Tolerances(Tabular):
     field, bucket, trapping
         The drifts at which F has fallen by ``loss``, k₁ changes, and the first sheet is no
         longer trapped. Later sheets may still be: `lwfa.simulate` tells.
+    warnings
+        Whether the validity check rules the plane model out.
     """
 
     loss: float
     field: dict[str, Span]
     bucket: dict[str, Span]
     trapping: dict[str, Span]
+    warnings: tuple[str, ...] = ()
 
     def _title(self) -> str:
         return "How far each may drift alone, until the first sheet to break …"
@@ -103,7 +118,7 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
     Tolerances
     """
     loss = checked_loss(loss)
-    _, nominal = _nominal(design)
+    evaluation, nominal = _nominal(design)
     reference = nominal.trial(Drift())
     failures: dict[str, Callable[[Trial], bool]] = {
         "bucket": lambda trial: trial.bucket != reference.bucket,
@@ -116,7 +131,7 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
         up = _first_failures(nominal, name, +1, failures)
         for failure in failures:
             spans[failure][name] = down[failure], up[failure]
-    return Tolerances(loss, **spans)
+    return Tolerances(loss, **spans, warnings=_model_warnings(evaluation))
 
 
 def _first_failures(
@@ -153,6 +168,8 @@ class ToleranceMap:
         The shares by which each is off.
     F, bucket
         F over the design's own, and k₁, indexed [y, x]; both are 0 where it is not trapped.
+    warnings
+        Whether the validity check rules the plane model out.
     """
 
     x_name: str
@@ -160,6 +177,7 @@ class ToleranceMap:
     drift: Array = field(repr=False)
     F: Array = field(repr=False)
     bucket: Array = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
 
 def tolerance_map(
@@ -191,12 +209,12 @@ def tolerance_map(
         raise InputError(f"x and y must be two of {', '.join(PARAMETERS)}, not {x!r} and {y!r}.")
     if not (drift := positive(drift, "drift")) <= _WIDEST:
         raise InputError(f"drift is a share of at most {_WIDEST}, like 0.25, not {drift!r}.")
-    _, nominal = _nominal(design)
+    evaluation, nominal = _nominal(design)
     drifts = np.linspace(-drift, drift, _count(points, "points"))
     trials = [[nominal.trial(Drift(**{x: dx, y: dy})) for dx in drifts] for dy in drifts]
     F = np.array([[trial.F for trial in row] for row in trials]) / nominal.trial(Drift()).F
     bucket = np.array([[trial.bucket for trial in row] for row in trials])
-    return ToleranceMap(x, y, drifts, F, np.where(F > 0, bucket, 0))
+    return ToleranceMap(x, y, drifts, F, np.where(F > 0, bucket, 0), _model_warnings(evaluation))
 
 
 @dataclass(frozen=True, eq=False)
@@ -311,7 +329,7 @@ def jitter(
             ct = z - profile.start + trial.breaking.xi + wake.xi_H
             bucket[shot] = trial.bucket
             energy[shot] = first_sheet(wake, profile, trial.breaking, ct).energy_at(z)
-    return Shots(sizes, z, evaluation, bucket, energy, warnings)
+    return Shots(sizes, z, evaluation, bucket, energy, (*_model_warnings(evaluation, z), *warnings))
 
 
 def _count(value: Any, name: str) -> int:

@@ -63,6 +63,11 @@ class Tuning(Tabular):
     profile: Profile
     in_tail: Candidate | None
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What limits this result."""
+        return self.plateau.warnings
+
     def _title(self) -> str:
         return "Ramps tuned on the direct problem"
 

@@ -34,12 +34,15 @@ class Upramp(Tabular):
         The whole profile that it starts.
     upramp_breaking, downramp_breaking
         The first breaking on each ramp, or None.
+    warnings
+        What limits this result.
     """
 
     z_B: float
     profile: Profile
     upramp_breaking: Breaking | None
     downramp_breaking: Breaking | None
+    warnings: tuple[str, ...] = ()
 
     def _title(self) -> str:
         return "Shortest upramp"
@@ -96,4 +99,5 @@ def shortest_upramp(
         long *= _STEP
     _, long = boundary_in_ratio(lambda z_B: first_breaking(z_B, deadline), short, long, _PRECISION)
     profile = linear_ramp(plateau, nu_B, length, long)
-    return Upramp(long, profile, first_breaking(long, horizon(plateau)), on_downramp(long))
+    on_upramp = first_breaking(long, horizon(plateau))
+    return Upramp(long, profile, on_upramp, on_downramp(long), plateau.warnings)

@@ -9,7 +9,7 @@ from ..units import Array
 
 NOISY = 1e-3  # of the peak: more scatter can break the wave by itself
 EVEN = 0.2  # the share by which the steps of an evenly sampled table may differ
-_FEWEST_ROWS = 20  # in which noise can be told from a curve
+FEWEST_ROWS = 20  # in which noise can be told from a curve
 _BRIGHT = 0.3  # of the peak
 _MEDIAN_PER_RMS = 0.6745  # of |x|, for a normal distribution
 _FINE_STAIRS = 0.02  # of the peak: equal steps that are smaller come from rounding
@@ -18,6 +18,12 @@ _JUMP = 0.1  # of the peak
 _LEAST_NOISE = 3e-4  # of the peak: a fit need follow no detail that is finer
 _MOST_ROWS = 20_000
 _MOST_CORNERS = 400
+_MEDIAN_SAMPLES = 2001
+
+
+def rms_by_median(values: Array) -> float:
+    """Estimate the rms of normal noise about zero from its median, which ignores outliers."""
+    return float(np.median(abs(values))) / _MEDIAN_PER_RMS
 
 
 def noise_level(x: Array, y: Array) -> float:
@@ -26,7 +32,7 @@ def noise_level(x: Array, y: Array) -> float:
     Each row is compared with the cubic through its four neighbours. Noise makes these misses
     alternate in sign, which curvature does not; their median ignores a few corners.
     """
-    if len(x) < _FEWEST_ROWS:
+    if len(x) < FEWEST_ROWS:
         return 0.0
     xs, ys = (np.lib.stride_tricks.sliding_window_view(a, 5).T for a in (x, y))
     miss = ys[2]
@@ -40,7 +46,7 @@ def noise_level(x: Array, y: Array) -> float:
     # Noise may grow with the signal, or be clipped where there is none.
     for part in (miss, miss[ys.mean(axis=0) > _BRIGHT * y.max()]):
         if len(part) >= 16 and np.mean(part[1:] * part[:-1] < 0) > 0.5:
-            levels.append(float(np.median(abs(part))) / _MEDIAN_PER_RMS)
+            levels.append(rms_by_median(part))
     steps = abs(np.diff(y))
     if (
         np.count_nonzero(np.diff(steps == 0)) > 20
@@ -50,11 +56,23 @@ def noise_level(x: Array, y: Array) -> float:
     return max(levels)
 
 
+def is_evenly_sampled(x: Array) -> bool:
+    """Tell whether a table has many equal steps, as a measurement has and a design has not."""
+    return len(x) >= _LAST_ROWS and bool(np.ptp(np.diff(x)) <= EVEN * (x[-1] - x[-2]))
+
+
+def median_density(x: Array, y: Array, least: float = 0.0) -> float:
+    """Return the y above which lies half of ∫y dx, counting only the y above a least one."""
+    rows = np.flatnonzero(y > least)
+    span = x[max(rows[0] - 1, 0)], x[min(rows[-1] + 1, len(x) - 1)]
+    samples = np.sort(np.r_[np.interp(np.linspace(*span, _MEDIAN_SAMPLES), x, y), y.max()])
+    samples = samples[samples > least]
+    return float(samples[np.searchsorted(np.cumsum(samples), samples.sum() / 2)])
+
+
 def ends_abruptly(x: Array, y: Array) -> bool:
     """Tell whether the last row of an evenly sampled table leaves the course of those before."""
-    if len(x) < _LAST_ROWS or y[-2] > y[:-2].max():
-        return False
-    if np.ptp(np.diff(x[-_LAST_ROWS:])) > EVEN * (x[-1] - x[-2]):
+    if not is_evenly_sampled(x[-_LAST_ROWS:]) or y[-2] > y[:-2].max():
         return False
     *before, last = abs(np.diff(y[-_LAST_ROWS:]))
     return bool(last > max(_JUMP * y.max(), 4 * max(before)))

@@ -15,13 +15,18 @@ from ._noise import NOISY
 from .breaking import Breaking, horizon, search, sheet_grid
 from .evaluation import Downramp, Evaluation
 from .findings import USEFUL_BUCKETS, findings
+from .focus import find_focus
+from .focus import focus_of as focus_of
 from .injection import Injection, inject
+from .outliers import outlier_warnings
 from .ramps import (
     CROWD,
     Ramp,
     at_wave_scale,
     bulk_density,
     find_ramps,
+    ramp_for_a_beam,
+    reached_gas,
     relative_noise,
     trend,
     unresolved_by,
@@ -29,7 +34,6 @@ from .ramps import (
 from .sheets import gas_table
 from .uniform import Wake, wake
 from .validity import validity
-from .verdict import place_focus, top_of_gas
 
 _MOST_RAMPS = 200  # that are solved
 _LATER_BREAKINGS = 3  # that are tried if the first traps nothing
@@ -82,15 +86,17 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
     gas = gas_table(profile)
     deepest = _deepest(ramps)
     downramps = tuple(_solve_ramp(pulse, profile, gas, ramp, line, deepest) for ramp in deepest)
-    main = min(downramps, key=_precedence, default=None)
-    plateau = wake(pulse, _plateau_after(main.ramp if main else None, profile))
+    main = _main_downramp(pulse, downramps)
+    is_onto_plateau = main and (main.trapped or not main.ramp.incidental)
+    plateau = wake(pulse, main.ramp.nu if main and is_onto_plateau else bulk_density(profile))
     edge, upramp = _breakings_on_the_way(plateau, profile, gas, downramps, main)
     limits = validity(plateau, profile, main.breaking if main else None)
     result = Evaluation(pulse, profile, plateau, downramps, main, upramp, edge, limits)
     found = (
         *result.verdict.against_one_dimension(),
-        *plateau.warnings,
+        *plateau._doubts,
         *profile.warnings,
+        *layout_warnings(pulse, profile),
         *_doubts(result, ramps, line),
         *findings(result),
         *limits.warnings,
@@ -98,10 +104,21 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
     return replace(result, warnings=found)
 
 
-def main_ramp(pulse: Pulse, profile: Profile) -> Ramp | None:
-    """Return the ramp that `evaluate` takes for the main one, solving only if it has a rival."""
-    profile = at_wave_scale(pulse, profile)
-    ramps = _deepest(find_ramps(pulse, profile))
+def layout_warnings(pulse: Pulse, profile: Profile) -> tuple[str, ...]:
+    """Warn of a hot or dead pixel, and of a ramp that competes for the default focus."""
+    outliers = outlier_warnings(at_wave_scale(pulse, profile), pulse.scale)
+    return outliers if pulse.waist is None else (*outliers, *find_focus(pulse, profile).warnings)
+
+
+def main_ramp(pulse: Pulse, profile: Profile, until: float = math.inf) -> Ramp | None:
+    """Return the main downramp of the gas that a run to z = ``until`` meets, as `evaluate` would.
+
+    For a plane wave that takes a solution, but only if the ramp has a rival.
+    """
+    profile = at_wave_scale(pulse, reached_gas(profile, until))
+    ramps = _deepest(find_ramps(pulse, profile, until))
+    if pulse.waist is not None:
+        return ramp_for_a_beam(ramps)
     rivals = [ramp for ramp in ramps if not ramp.incidental] or ramps
     if len(rivals) < 2:
         return rivals[0] if rivals else None
@@ -111,33 +128,31 @@ def main_ramp(pulse: Pulse, profile: Profile) -> Ramp | None:
     return min(solved, key=_precedence).ramp
 
 
-def plateau_density(pulse: Pulse, profile: Profile) -> float:
-    """Return n̄/n_cr: the foot of the main downramp, or else the bulk of the gas."""
-    return _plateau_after(main_ramp(pulse, profile), at_wave_scale(pulse, profile))
+def plateau_density(pulse: Pulse, profile: Profile, until: float = math.inf) -> float:
+    """Return n̄/n_cr for a run to z = ``until``: the foot of the main downramp, or else the bulk."""
+    ramp = main_ramp(pulse, profile, until)
+    if ramp and not ramp.incidental:
+        return ramp.nu
+    return bulk_density(at_wave_scale(pulse, reached_gas(profile, until)))
 
 
-def focus_of(pulse: Pulse, profile: Profile) -> float:
-    """Return the z of a pulse's focus: its own, or else the top of the main downramp.
-
-    Without such a ramp it is where the gas is first dense. A lasy laser that was given outside
-    its focus starts, as in a PIC code, with its plane at the start of the profile.
-    """
-    return place_focus(pulse, profile, top_of_gas(main_ramp(pulse, profile), profile))
-
-
-def _plateau_after(ramp: Ramp | None, profile: Profile) -> float:
-    return bulk_density(profile) if ramp is None or ramp.ends_in_vacuum else ramp.nu
+def _main_downramp(pulse: Pulse, downramps: tuple[Downramp, ...]) -> Downramp | None:
+    if pulse.waist is None:
+        return min(downramps, key=_precedence, default=None)
+    main = ramp_for_a_beam([downramp.ramp for downramp in downramps])
+    return next((downramp for downramp in downramps if downramp.ramp is main), None)
 
 
 def _deepest(ramps: list[Ramp]) -> list[Ramp]:
-    chosen = set(sorted(ramps, key=lambda ramp: ramp.nu - ramp.nu_B)[:_MOST_RAMPS])
+    chosen = set(sorted(ramps, key=lambda ramp: -ramp.drop)[:_MOST_RAMPS])
     return [ramp for ramp in ramps if ramp in chosen]
 
 
-def _precedence(downramp: Downramp) -> tuple[bool, float, float]:
-    """Rank the ramp that breaks first, or else the steepest, above the incidental ones."""
+def _precedence(downramp: Downramp) -> tuple[bool, bool, float, float]:
+    """Rank by the first breaking, or else by steepness. Spikes follow, and then the incidental."""
     xi = downramp.breaking.xi if downramp.breaking else math.inf
-    return downramp.ramp.incidental, xi, -downramp.ramp.steepness
+    ramp = downramp.ramp
+    return ramp.incidental, not ramp.spike, xi, -ramp.steepness
 
 
 def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float, z_s: float) -> float:
@@ -286,8 +301,8 @@ def _doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> list[str]:
             text += f" In a fit of the main downramp without that noise, {verdict}."
         found.append(f"{text} {cure}")
     elif main and main.breaking:
-        drop = main.ramp.nu_B - main.ramp.nu
-        if (alike := sum(ramp.nu_B - ramp.nu > drop / 10 for ramp in ramps)) >= CROWD:
+        alike = sum(ramp.drop > main.ramp.drop / 10 for ramp in ramps)
+        if alike >= CROWD:
             found.append(
                 f"The breaking may be noise: the density has {alike} downramps at least a tenth "
                 f"as deep as the main one. {cure}"

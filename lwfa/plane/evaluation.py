@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -59,14 +59,14 @@ class Downramp:
     @property
     def verdict(self) -> str:
         """What the ramp does, in words."""
-        if self.ramp.last_row_only:
-            doubt = "it is a jump in the last row, and may be an artefact"
-            return f"{doubt}; if real, {self._outcome()}"
+        if self.ramp.last_row_only or self.ramp.spike:
+            kind = "a narrow spike" if self.ramp.spike else "a jump in the last row"
+            return f"it is {kind}, and may be an artefact; if real, {self._outcome()}"
         return self._outcome()
 
     def _outcome(self) -> str:
         if self.plateau is None:
-            return "it falls into vacuum, where no wake accelerates"
+            return "it falls into vacuum or a thin background, where no wake accelerates much"
         if self.injection and self.injection.F is not None:
             share = self.injection.F / self.plateau.F_max
             bucket = self.injection.bucket
@@ -121,8 +121,9 @@ class Evaluation(Tabular):
     plateau
         The wake on the plateau behind the main downramp.
     downramps, downramp
-        Every downramp, in order of z, and the main one: that whose wave breaks at the least ξ,
-        leaving aside the way out of the gas, minor ripples and a jump in the last row.
+        Every downramp, in order of z, and the main one. For a plane wave that is the one whose wave
+        breaks at the least ξ, and for a pulse with a waist the first that is deep and steep. The
+        exit ramp, a fall to a thinner stage, ripples and artefacts count only if there is no other.
         ``Z_b``, ``xi_b``, ``k1``, ``xi_0``, ``delta_s``, ``xi_f``, ``F`` and ``trapped`` are its.
     upramp_breaking, edge_breaking
         The first breaking on the rise to the main downramp, and at an abrupt start of the plasma.
@@ -166,13 +167,13 @@ class Evaluation(Tabular):
     @cached_property
     def verdict(self) -> Verdict:
         """The beam's regime and lengths, and which model to believe up to where."""
-        main = self.downramp.ramp if self.downramp else None
-        return judge(self.plateau, self.profile, self.validity, main)
+        return judge(self.plateau, self.profile, self.validity)
 
     def trajectory(self, ct: float) -> Trajectory:
         """Return the worldline of the sheet Z_b.
 
-        Warns with `ValidityWarning` if it goes past ``validity.z_limit``.
+        Warns with `ValidityWarning` if it goes past ``validity.z_limit``, or if the laser beam is
+        too narrow for the plane model.
 
         Parameters
         ----------
@@ -188,14 +189,15 @@ class Evaluation(Tabular):
     def _path_with_warning(self, ct: float) -> Trajectory:
         path = self._path(ct)
         limit = self.validity.z_limit
+        found = self.verdict.against_one_dimension()
         if limit is not None and np.interp(ct, path.ct, path.z) > limit:
-            warnings.warn(
+            found += (
                 f"The frozen pulse holds only to z = {number(limit, 'λ', 3)}; the energy beyond "
                 "it is an extrapolation. lwfa.simulate lets the pulse evolve.",
-                ValidityWarning,
-                stacklevel=3,
             )
-        return path
+        if found:
+            warnings.warn(" ".join(found), ValidityWarning, stacklevel=3)
+        return replace(path, warnings=found)
 
     def u_z(self, ct: ArrayLike) -> Array:
         """Return the momentum of the sheet Z_b.

@@ -21,7 +21,8 @@ def findings(result: Evaluation) -> list[str]:
             "This is apart from the downramps, and a real, gradual edge may not do it."
         )
     if main is None:
-        return [*found, "Nothing is injected: the profile has no downramp."]
+        besides = ", besides ripples or artefacts" if result.downramps else ""
+        return [*found, f"Nothing is injected: the profile has no downramp{besides}."]
     if not result.trapped:
         found.append(f"Nothing is trapped by the main downramp's first breaking: {main.verdict}.")
         found += [

@@ -133,6 +133,8 @@ class Trajectory:
         The time, ξ and the position, in λ.
     s, u_z
         γ − u_z and the momentum, in mc.
+    warnings
+        What limits this result.
     """
 
     ct: Array = field(repr=False)
@@ -140,6 +142,7 @@ class Trajectory:
     z: Array = field(repr=False)
     s: Array = field(repr=False)
     u_z: Array = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
     @property
     def gamma(self) -> Array:
@@ -178,7 +181,7 @@ def _trajectory(
             rows = np.vstack([rows, path[1:]])
     xi, z, s, _ = rows.T
     u_z = lorentz_factor(s, typical.pulse.v(xi)) - s
-    return Trajectory(xi + z - profile.start, xi, z, s, u_z)
+    return Trajectory(xi + z - profile.start, xi, z, s, u_z, typical._waist_warnings)
 
 
 def first_sheet(typical: Wake, profile: Profile, breaking: Breaking, ct: float) -> Trajectory:

@@ -12,6 +12,7 @@ from ..density import Profile
 from ..pulse import Pulse
 from ..units import Array, K, finite
 from .sheets import gas_table, states
+from .uniform import waist_warnings
 
 _NEIGHBOUR = 1e-3  # of the pulse's FWHM: the distance to the sheets that give dξ_H/dZ
 _QUADRATURE_POINTS = 96
@@ -34,6 +35,8 @@ class Orbit(Tabular):
         Φ = dξ_H/dZ, which sets how fast J drifts: J(ξ + kξ_H) = J(ξ) − kΦΔ′(ξ).
     density_variation
         The largest |1 − ν/ν(Z)| on the orbit. The density varies slowly where this is ≪ 1.
+    warnings
+        What limits this result.
     """
 
     Z: float
@@ -43,6 +46,7 @@ class Orbit(Tabular):
     Delta_M: float
     Phi: float
     density_variation: float
+    warnings: tuple[str, ...] = ()
 
     def _title(self) -> str:
         return f"Orbit of the sheet Z = {self.Z:.1f} λ"
@@ -79,7 +83,7 @@ def orbit(pulse: Pulse, profile: Profile, Z: float) -> Orbit:
     gas = gas_table(profile)
     nu_home = float(profile(Z))
     if nu_home == 0 or profile.start >= Z:
-        return Orbit(Z, *[math.nan] * 6)
+        return Orbit(Z, math.nan, math.nan, math.nan, math.nan, math.nan, math.nan)
     step = min(_NEIGHBOUR * pulse.peak_width, (Z - profile.start) / 2)
     labels = Z + step * np.array([0.0, -1.0, 1.0])
     Deltas, ss = states(pulse, gas, labels, np.array([pulse.length]))[:2, :, 0]
@@ -107,7 +111,8 @@ def orbit(pulse: Pulse, profile: Profile, Z: float) -> Orbit:
 
     (h, xi_H, low, high), behind, ahead = map(solve, labels, Deltas, ss)
     variation = abs(1 - profile(Z + np.linspace(low, high, 129)) / nu_home).max()
-    return Orbit(Z, h, xi_H, low, high, (ahead[1] - behind[1]) / (2 * step), float(variation))
+    Phi = (ahead[1] - behind[1]) / (2 * step)
+    return Orbit(Z, h, xi_H, low, high, Phi, float(variation), waist_warnings(pulse, profile))
 
 
 def _potential(profile: Profile, Z: float, Delta: ArrayLike) -> Array:

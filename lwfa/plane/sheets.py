@@ -158,9 +158,11 @@ class Sheets(Tabular):
     def warnings(self) -> tuple[str, ...]:
         """What limits this result."""
         crossed = (self.J <= 0).any(axis=0)
+        narrow = _waist_warnings(self.pulse, self.profile)
         if not crossed.any():
-            return ()
+            return narrow
         return (
+            *narrow,
             f"Sheets have crossed by ξ = {self.xi[crossed].min():.1f} λ. In the causal wedge "
             "behind a crossing, these curves are not the true motion.",
         )
@@ -171,6 +173,12 @@ class Sheets(Tabular):
             f"{len(self.Z)}, from Z = {number(self.Z.min())} to {number(self.Z.max(), 'λ')}",
         )
         yield "ξ", f"{len(self.xi)} values up to {number(self.xi.max(), 'λ')}"
+
+
+def _waist_warnings(pulse: Pulse, profile: Profile) -> tuple[str, ...]:
+    from .uniform import waist_warnings  # the uniform wake is itself made of sheets
+
+    return waist_warnings(pulse, profile)
 
 
 def follow_sheets(pulse: Pulse, profile: Profile, Z: ArrayLike, xi: ArrayLike) -> Sheets:
@@ -211,6 +219,8 @@ class Snapshot:
     n_e, E_z, u_z
         The density in n_cr, the field eE_z λ/mc², and the momentum in mc. These and z are NaN where
         sheets have crossed.
+    warnings
+        What limits this result.
     """
 
     ct: float
@@ -218,6 +228,7 @@ class Snapshot:
     n_e: Array
     E_z: Array
     u_z: Array
+    warnings: tuple[str, ...] = ()
 
 
 def snapshot(pulse: Pulse, profile: Profile, ct: float, *, points: int = 1500) -> Snapshot:
@@ -252,6 +263,6 @@ def snapshot(pulse: Pulse, profile: Profile, ct: float, *, points: int = 1500) -
     ordered = (z >= np.maximum.accumulate(z)) & (z <= np.minimum.accumulate(z[::-1])[::-1])
     valid = np.where(ordered & (J > 0), 1.0, np.nan)
     E_z = K * (profile.column(z) - profile.column(Z))
-    return Snapshot(
-        ct, z * valid, gamma * profile(Z) / (s * J * valid), E_z * valid, (gamma - s) * valid
-    )
+    n_e = gamma * profile(Z) / (s * J * valid)
+    warnings = _waist_warnings(pulse, profile)
+    return Snapshot(ct, z * valid, n_e, E_z * valid, (gamma - s) * valid, warnings)

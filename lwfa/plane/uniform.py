@@ -25,6 +25,8 @@ from . import _kernels
 from .sheets import TOLERANCE, coordinates, drive_table, gas_table, lorentz_factor, states
 
 DENSEST = 0.03  # of n_cr. A frozen pulse, and an envelope too, drops terms of this order
+FAR_GREATER = 3.0  # what we take the "≫" of the paper's eq. 53 to mean
+_QUIVERS = 10  # sideways, that the undisturbed core of the beam must hold
 
 # The grids on which ξ_f is bracketed, and then interpolated to about 10⁻⁸ of a period.
 _FIRST_GRID = 129
@@ -281,6 +283,30 @@ class Wake(Oscillation, Tabular):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What limits this result."""
+        return (*self._waist_warnings, *self._doubts)
+
+    def _smallest_waist(self, xi: float) -> float:
+        """Return the least waist for which the wake is plane up to a ξ, as `Validity` has it."""
+        quiver = self.pulse.a0 * self.s_M / (2 * math.pi)
+        plasma_wavelength = 1 / math.sqrt(self.nu)
+        return FAR_GREATER * max(xi - self.pulse.xi_peak, _QUIVERS * quiver, plasma_wavelength)
+
+    @property
+    def _waist_warnings(self) -> tuple[str, ...]:
+        if self.pulse.waist is None:
+            return ()
+        waist = self.pulse.caustic.waist
+        if waist >= (smallest := self._smallest_waist(self.xi_first)):
+            return ()
+        um = self.pulse.scale.um
+        return (
+            "This result is for a plane wave, which needs a waist of at least "
+            f"{number(smallest * um, 'µm', 2)}, and this one is {number(waist * um, 'µm', 3)}. "
+            'Use lwfa.simulate(model="rz") for your laser.',
+        )
+
+    @property
+    def _doubts(self) -> tuple[str, ...]:
         if self.nu < DENSEST:
             return self.pulse.warnings
         return (
@@ -346,3 +372,8 @@ def resonant_density(pulse: Pulse) -> float:
     """Estimate the best ν from a square pulse of the peak's width: k_p w = 2g E(1 − g⁻²)."""
     g2 = 1 + pulse.v_peak
     return float((2 * math.sqrt(g2) * special.ellipe(1 - 1 / g2) / pulse.peak_width) ** 2 / K)
+
+
+def waist_warnings(pulse: Pulse, profile: Profile) -> tuple[str, ...]:
+    """Return a warning if a laser beam is too narrow for a plane wake even in the densest gas."""
+    return () if pulse.waist is None else wake(pulse, profile.nu.max())._waist_warnings

@@ -13,13 +13,12 @@ from ..density import Profile, running_integral
 from ..pulse import Pulse
 from ..units import Array, K, finite, positive
 from .breaking import Breaking, pulse_to_come
+from .outliers import without_outliers
 from .sheets import coordinates
-from .uniform import Wake, oscillation, resonant_density, wake
+from .uniform import FAR_GREATER, Wake, oscillation, resonant_density, wake
 
 DEPLETED = 0.05  # the share of the pulse's energy lost at z_dp, the paper's δ
 RESHAPED = 0.07  # ∫|V_a − v_a| / ∫v_a at z_M; about what the paper accepts by eye
-FAR_GREATER = 3.0  # what we take the "≫" of the paper's eq. 53 to mean
-_QUIVERS = 10  # sideways, that the undisturbed core of the beam must hold
 _PASSED = 0.95  # of an essentially short pulse, by the time that s falls below 1
 _RIPPLE = 0.15  # of the swing of s. A pre-pulse dips s below 1 by less
 _OVERLONG = 3.7  # the density over the resonant one, past which the first resonance has ended
@@ -248,17 +247,14 @@ def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Vali
     column = plateau.nu * frozen_length(pulse, plateau.nu)
     z_M = where_column_reaches(profile, column)
 
-    lag = (breaking.xi if breaking else plateau.xi_first) - pulse.xi_peak
-    quiver = pulse.a0 * plateau.s_M / (2 * math.pi)
-    plasma_wavelength = 1 / math.sqrt(plateau.nu)
-    smallest_waist = FAR_GREATER * max(lag, _QUIVERS * quiver, plasma_wavelength)
+    smallest_waist = plateau._smallest_waist(breaking.xi if breaking else plateau.xi_first)
     rayleigh_length = math.pi * (pulse.waist or smallest_waist) ** 2
     focus = profile.start if pulse.focus is None else pulse.focus
     diffracted = focus + rayleigh_length / FAR_GREATER if pulse.waist else None
     z_limit = min((z for z in (z_M, z_dp, diffracted) if z is not None), default=None)
 
     xi = np.linspace(0, pulse.length, 257)
-    s = wake(pulse, profile.nu.max()).s(xi)
+    s = wake(pulse, without_outliers(profile)[0].nu.max()).s(xi)
     fallen = xi[s < 1 - _RIPPLE * (1 - 1 / s.max())]  # not the ripple behind a pre-pulse
     passed = 1 - pulse_to_come(pulse, fallen[0]) if len(fallen) else 1.0
 

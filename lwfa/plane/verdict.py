@@ -3,24 +3,22 @@
 import math
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
-
-import numpy as np
 
 from .._table import Row, Tabular, number, typeset
 from ..density import VACUUM, Profile
 from ..pulse import Pulse
 from ..units import K
-from .ramps import Ramp, trend
-from .uniform import DENSEST, Wake
-from .validity import FAR_GREATER, Validity, depletion_length, where_column_reaches
+from .focus import Focus, find_focus, top_of_gas
+from .ramps import outline
+from .uniform import DENSEST, FAR_GREATER, Wake
+from .validity import Validity, depletion_length, where_column_reaches
 
 BLOWOUT_A = 2.0  # from this amplitude on, a narrow beam clears the axis of electrons
 FEWEST_CYCLES = 5.0  # in the FWHM; an envelope cannot describe a shorter pulse
 NARROWEST = 5.0  # the waist in λ, below which rays are too steep for the paraxial equation
 SPENT = 0.5  # the share of its energy lost, by which the pulse is too red for an envelope
-_DENSE = 0.95  # of the highest density: where a gas without a downramp has its top
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +64,7 @@ class Verdict(Tabular):
     z_plane: float | None
     z_one_dimension: float | None
     z_rz: float | None
+    _focus: Focus | None = field(default=None, repr=False)
 
     def _um(self, length: float | None, digits: int = 2) -> str:
         return number(None if length is None else length * self.pulse.scale.um, "µm", digits)
@@ -138,6 +137,8 @@ class Verdict(Tabular):
             "advice": self.advice,
             "P_over_Pc": self.power_ratio,
             "kp_w0": self.kp_waist,
+            "focus_um": self._focus and self._focus.z * self.pulse.scale.um,
+            "focus_reason": self._focus and self._focus.reason,
         } | {
             f"{name}_um": None if length is None else length * self.pulse.scale.um
             for name, length in lengths.items()
@@ -156,6 +157,8 @@ class Verdict(Tabular):
             yield "self-focusing, diffraction", f"{focusing}, {self._um(self.diffraction_length)}"
         lengths = self._um(self.dephasing_length), self._um(self.depletion_length)
         yield "dephasing, depletion", ", ".join(lengths)
+        if self._focus and self.pulse.focus is None:
+            yield self._focus.row(self.pulse)
 
     def __str__(self) -> str:
         title, *rows = super().__str__().splitlines()
@@ -171,39 +174,24 @@ def power_ratio(pulse: Pulse, nu: float) -> float:
     return K * nu * (pulse.waist or math.inf) ** 2 * pulse.v_peak / 16
 
 
-def top_of_gas(main: Ramp | None, profile: Profile) -> float:
-    """Return the z of the main downramp's top or, without one, where the gas is first dense."""
-    if main and not main.incidental:
-        return main.z_B
-    line = trend(profile)
-    return float(line.z[np.argmax(line.nu >= _DENSE * line.nu.max())])
-
-
-def place_focus(pulse: Pulse, profile: Profile, top: float) -> float:
-    """Return the z of the focus, as `focus_of` defines it."""
-    if pulse.focus is not None:
-        return pulse.focus
-    if pulse.waist is not None and pulse.caustic.to_focus:
-        return profile.start + pulse.caustic.to_focus
-    return top
-
-
-def judge(plateau: Wake, profile: Profile, limits: Validity, main: Ramp | None) -> Verdict:
+def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
     """Weigh a beam against the plateau on which it drives its wake."""
     pulse = plateau.pulse
     nu = float(plateau.nu)
-    z_B = top_of_gas(main, profile)
-    focus = place_focus(pulse, profile, z_B)
+    gas = outline(profile)
     k_p = math.sqrt(K * nu)
-    gas_ends = profile._last_above(VACUUM * nu)
+    gas_ends = gas._last_above(VACUUM * nu)
     regime = "plane"
     model = "plane"
     dephasing = plateau.xi_H / nu  # half a bucket, slipping by ν/2 in each λ
     depletion = depletion_length(pulse, nu, 1.0)
-    power = kp_waist = self_focusing = diffraction = None
+    power = kp_waist = self_focusing = diffraction = placed = None
     z_one_dimension = math.inf
     if pulse.waist is not None:
         caustic = pulse.caustic
+        placed = find_focus(pulse, profile)
+        focus = placed.z
+        z_B = top_of_gas(pulse, profile).z
         power = power_ratio(pulse, nu)
         kp_waist = k_p * caustic.waist
         diffraction = caustic.rayleigh_length
@@ -223,7 +211,7 @@ def judge(plateau: Wake, profile: Profile, limits: Validity, main: Ramp | None) 
             has_envelope = (
                 pulse.peak_width >= FEWEST_CYCLES
                 and caustic.waist >= NARROWEST
-                and profile.nu.max() <= DENSEST
+                and gas.nu.max() <= DENSEST
             )
             model = "rz" if has_envelope else "full pic"
             regime = "bubble" if a >= BLOWOUT_A else "quasi-linear"
@@ -252,4 +240,5 @@ def judge(plateau: Wake, profile: Profile, limits: Validity, main: Ramp | None) 
         z_plane=first_in_gas(limits.z_M, limits.z_dp, z_one_dimension),
         z_one_dimension=first_in_gas(z_one_dimension),
         z_rz=first_in_gas(where_column_reaches(profile, SPENT * depletion * nu)),
+        _focus=placed,
     )

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._simd import WIDTH
 from ...errors import InputError
-from ...plane.direct import focus_of
-from ...plane.ramps import Ramp, at_wave_scale, find_ramps
+from ...plane.focus import focus_of
+from ...plane.ramps import Ramp, at_wave_scale, find_ramps, reached_gas
 from ...units import Array, K
 from ..setup import Setup, has_sharp_edge
 from .mesh import Mesh
@@ -148,11 +148,18 @@ class Grid:
 
     @cached_property
     def ramps(self) -> list[Ramp]:
-        """The ramps that may inject. The way out of the gas counts only if there is no other."""
+        """The ramps that the run meets, and that are steep enough to inject.
+
+        The exit ramp and ripples count only if there is no other. A ramp on which the run ends may
+        turn out to be the exit ramp, and so counts only if no other is steep.
+        """
         setup = self.setup
-        ramps = find_ramps(setup.pulse, at_wave_scale(setup.pulse, setup.profile))
-        ramps = [ramp for ramp in ramps if not ramp.incidental] or ramps
-        return [ramp for ramp in ramps if ramp.steepness * setup.plateau.xi_H > _GENTLE]
+        end = setup.profile.start + setup.ct
+        gas = at_wave_scale(setup.pulse, reached_gas(setup.profile, end))
+        ramps = find_ramps(setup.pulse, gas, end)
+        in_the_gas = [r for r in ramps if not (r.ends_in_vacuum or r.last_row_only or r.minor)]
+        steep = [r for r in in_the_gas or ramps if r.steepness * setup.plateau.xi_H > _GENTLE]
+        return [ramp for ramp in steep if not ramp.unfinished] or steep
 
     def _coarse_cells_on(self, ramp: Ramp) -> float:
         return (ramp.z_s - ramp.z_B) / (self.h * self.setup.refine)

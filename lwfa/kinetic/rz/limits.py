@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._table import number
-from ...plane.uniform import DENSEST
-from ...plane.validity import FAR_GREATER
+from ...plane.direct import main_ramp
+from ...plane.uniform import DENSEST, FAR_GREATER
 from ...plane.verdict import FEWEST_CYCLES, NARROWEST, SPENT
 from ...units import Array
 from ..result import BeamHistory, Simulation
@@ -33,12 +33,14 @@ def limits(result: Simulation, grid: Grid, lost: float, spent: bool) -> Iterator
     yield from _of_the_pulse(result, history, grid, lost, spent)
     if result.uz_max is not None:
         yield from _of_the_bunch(result, grid)
-    elif grid.ramps and not spent:
+    elif not spent:
         yield from _why_no_bunch(result, grid)
 
 
 def _why_no_bunch(result: Simulation, grid: Grid) -> Iterator[str]:
-    ramp = grid.ramps[0]
+    ramp = main_ramp(result.pulse, grid.setup.profile)
+    if ramp is None or ramp.incidental:
+        return
     start = grid.setup.profile.start
     crossed = ramp.z_s + grid.setup.window - start
     if result.ct < crossed:

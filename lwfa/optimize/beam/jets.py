@@ -11,7 +11,9 @@ from ... import units
 from ...density import VACUUM, Profile
 from ...errors import InputError
 from ...plane import wake
-from ...plane.direct import focus_of, plateau_density
+from ...plane.direct import plateau_density
+from ...plane.focus import top_of_gas
+from ...plane.ramps import outline
 from ...plane.uniform import DENSEST
 from ...pulse import Pulse
 from ...units import ELECTRON_MEV, Array, Quantity
@@ -284,12 +286,12 @@ class Nozzle:
     @cached_property
     def top(self) -> float:
         """The z of the top of the main downramp."""
-        return focus_of(replace(self.pulse, focus=None, beam=None), self.profile)
+        return top_of_gas(self.pulse, self.profile).z
 
     @property
     def is_open(self) -> bool:
         """Whether the gas goes on after its last row."""
-        return bool(self.profile.nu[-1] > VACUUM * self.nu)
+        return bool(outline(self.profile).nu[-1] > VACUUM * self.nu)
 
     @property
     def longest(self) -> float:
@@ -320,7 +322,8 @@ class Nozzle:
         pulse = _focused(self.pulse, self.top, furthest, focus)
         end = float(gas.z[-1])
         if not self.is_open:
-            end = gas._last_above(max(gas.nu[-1], 1e-3 * nu) * (1 + 1e-9))
+            line = outline(self.profile)
+            end = line._last_above(max(line.nu[-1], 1e-3 * self.nu) * (1 + 1e-9))
             return Jet(pulse, gas, nu, end, end, 0.0)
         length = self.limits.min_rise
         last = min(self.top + _BEYOND_REACH * furthest, gas.start + self.limits.max_length - length)
