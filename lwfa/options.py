@@ -138,6 +138,17 @@ SIMULATE = (  # of `simulate`
 # fmt: on
 
 
+def example_of(name: str) -> str | None:
+    """Return an option's example, by its keyword, its flag or its key in a scan.
+
+    >>> example_of("--time-limit"), example_of("pulse.wavelength")
+    ('10min', '0.8um')
+    """
+    keyword = name.rpartition(".")[2].lstrip("-").replace("-", "_").replace(" ", "_").lower()
+    options = (*PULSE, *PULSE_FILE, *TABLE, *DESIGN, *SIMULATE)
+    return next((option.example for option in options if option.name == keyword), None)
+
+
 def kinds(*groups: tuple[Option, ...]) -> dict[str, Kind]:
     """Return the keys that a scan takes from some groups, in order, with their kinds."""
     scanned = (option for group in groups for option in group if option.scanned)

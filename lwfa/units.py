@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy import constants
 
 from .errors import InputError
+from .options import example_of
 
 Array = NDArray[np.float64]
 Quantity = Any  # text such as "28 fs", or a pint quantity
@@ -24,7 +25,7 @@ Quantity = Any  # text such as "28 fs", or a pint quantity
 K = 4 * math.pi**2  # 4πe²/mc² in model units
 ELECTRON_MEV = constants.m_e * constants.c**2 / constants.e / 1e6
 
-_KINDS = {  # the SI unit of each kind of quantity, and an example for messages
+_KINDS = {  # the SI unit of each kind of quantity, and an example where no option has its own
     "length": ("m", "50um"),
     "duration": ("s", "28fs"),
     "density": ("m**-3", "5e18cm^-3"),
@@ -189,7 +190,7 @@ def whole(value: Any, name: str, least: int = 1, most: int = 10**7) -> int:
 
 def split(value: Quantity, name: str, kind: str, *, signed: bool = False) -> tuple[float, str]:
     """Separate a quantity into its number, which is positive unless signed, and its unit."""
-    example = _KINDS[kind][1]
+    example = example_of(name) or _KINDS[kind][1]
     if (parts := number_and_unit(value, name)) is None:
         raise InputError(f"{name} must be a number with a unit, like {example}, not {value!r}.")
     magnitude, unit = parts
@@ -214,7 +215,7 @@ def unit_in_si(unit: str, name: str, kind: str) -> float:
         respelt = _SYMBOL.sub(lambda m: f"{_SYMBOLS[m[0]]} ", text.lower().replace("µ", "μ"))
         size = _size(re.sub(r" (?![a-zA-Z])", "", respelt), kind)
     if size is None:
-        example = _KINDS[kind][1]
+        example = example_of(name) or _KINDS[kind][1]
         raise InputError(f"{name}: {unit!r} is not a unit of {kind}. Write it like {example}.")
     return size
 
