@@ -72,11 +72,11 @@ PULSE_FILE = (  # of `read_pulse`
     Option("time_unit", "text", "fs", "Pulse file: the unit of its times."),
     Option("spectrum_unit", "text", "nm",
            "Pulse file: the unit of its spectrum, like nm, THz or eV."),
-    Option("signal", "text", "intensity|field|autocorrelation", "Pulse file: what it holds."),
+    Option("signal", "text", "intensity|field|autocorrelation|dB", "Pulse file: what it holds."),
     Option("axis_column", "text", "COLUMN",
            "Pulse file: heading or number of the time or wavelength."),
     Option("signal_column", "text", "COLUMN", "Pulse file: that of the signal."),
-    Option("phase_column", "text", "COLUMN", "Pulse file: that of the phase."),
+    Option("phase_column", "text", "COLUMN", "Pulse file: that of the phase or group delay."),
     _switch("reverse_time", "Pulse file: its latest time is the front of the pulse."),
 )
 TABLE = (  # of `read_profile`
@@ -93,6 +93,9 @@ TABLE = (  # of `read_profile`
     Option("at", "length", "500um",
            "Profile: of a map, the position across it of the line to take."),
     _switch("reverse_z", "Profile: the laser enters from its high end."),
+    Option("laser_axis", "text", "NAME|first|second",
+           "Profile: of a map, the axis or the index along which the laser runs."),
+    _switch("mirror", "Profile: it is half a jet. Add its mirror image."),
 )
 DESIGN = (  # of `design`, `design_for_spread` and `design_for_beam`, among which the goal chooses
     Option("plateau", "density", "5e18cm^-3",

@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 import lwfa
-from lwfa import inputs, options
+from lwfa import InputError, inputs, options, units
 from lwfa.cli import lwfa as command
 from lwfa.kinetic.models import MODELS
 
@@ -52,3 +52,29 @@ def test_the_choices_are_those_that_exist():
 def test_a_designs_options_reach_both_commands(name):
     offered = {parameter.name for parameter in command.commands[name].params}
     assert names(options.DESIGN + options.PULSE + options.TABLE) <= offered
+
+
+@pytest.mark.parametrize("blank", ["", " \t"])
+@pytest.mark.parametrize(
+    ("read", "group"), [(lwfa.read_profile, options.TABLE), (lwfa.read_pulse, options.PULSE_FILE)]
+)
+def test_a_blank_option_of_a_reader_is_refused_by_its_name(read, group, blank):
+    for option in group:
+        with pytest.raises(InputError, match=f"{option.flag} is empty"):
+            read("any.csv", **{option.name: blank})
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "example"),
+    [
+        ("time_limit", "duration", "10min"),
+        ("simulate.until", "duration", "400lambda"),
+        ("wavelength", "length", "0.8um"),
+        ("max_length", "length", "3mm"),
+        ("no option", "length", "50um"),
+    ],
+)
+@pytest.mark.parametrize("value", ["10", "10 kg", "long"])
+def test_advice_on_a_unit_has_the_options_own_example(name, kind, example, value):
+    with pytest.raises(InputError, match=f"like {example}"):
+        units.to_si(value, name, kind)

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -14,16 +14,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..options import example_of
 from ..units import Array
 from . import _headings
 from ._text import MOST_CELLS, MOST_COLUMNS, WIDEST_MAP, quoted, too_large
 
 _SEPARATORS = (";", "\t", ",", " ", "|")
 _HASH = r"#(?![A-Z/]+0?[!?]|N/A)"  # starts a comment, unless it is Excel's #DIV/0! or #N/A
+_COMMENT = rf"(?<![^\W\d_])\s{_HASH}"
 _NO_DATA = re.compile(rf'[\s,;|"]*(?:$|{_HASH}|[%!]|//)')
 _LONGEST_CELL = 50  # characters, on average in a line
 _WIDE = "Give one sample to a line or, if it is a map, choose a line of it with --at or --row."
 _ONE_COLUMN = "\0"  # a separator that no text holds
+_PHRASES = "\1"  # stands for spaces, where a word starts a cell that runs on over single ones
+_PHRASE = re.compile(r"(?!nan\b|inf\b)[^\W\d]\S*(?: \S+)*|\S+", re.I)
+_HEADING_WORD = re.compile(  # with the space before it
+    r'(\s?)("[^"]*"|\([^()]*\)|\[[^\[\]]*\]|(?:spectral |group )?(?:delay (?=disp))?[^\s(\["]+)',
+    re.I,
+)
 _IN_ORDER = 0.6  # of the rows. The leading digits of densities like 1,5e18 mostly repeat
 _MOST_STEPS = 8  # more positions than this, given twice, have just lost their last digits
 
@@ -55,6 +63,25 @@ class Columns:
         """Return this table with a first column that counts its rows from 0."""
         values = np.c_[np.arange(len(self.values)), self.values]
         return replace(self, headings=[heading, *self.headings], values=values, lines=[])
+
+    def only(self, rows: NDArray[np.intp]) -> Self:
+        """Return this table with some of its rows, in their given order."""
+        return replace(self, values=self.values[rows], line_numbers=self.line_numbers[rows])
+
+    def linear(self, column: int, scale: str | None, *, relative: bool = False) -> Self:
+        """Return this table with a column converted from a logarithmic scale, if it has one."""
+        if scale is None:
+            return self
+        if scale not in _headings.DECADES:
+            raise InputError(
+                f"{self.label(column)} of {self.name} is a logarithm, and does not say to which "
+                "base. Write log10 or ln in its heading."
+            )
+        values = self.values.copy()
+        logarithm = values[:, column] - (np.fmax.reduce(values[:, column]) if relative else 0)
+        with np.errstate(over="ignore"):
+            values[:, column] = 10 ** (_headings.DECADES[scale] * logarithm)
+        return replace(self, values=values)
 
     def first_line_of_numbers(self) -> tuple[str | None, Array, Array]:
         """Return the word and the numbers of a header like "z,0,100,200", and the rows below."""
@@ -88,6 +115,10 @@ class Columns:
                 found.append(column)
         return found
 
+    def varies(self, column: int) -> bool:
+        """Tell whether a column has more than one value."""
+        return bool(np.fmin.reduce(self.values[:, column]) < np.fmax.reduce(self.values[:, column]))
+
     def named(self, quantity: str, kind: str | None = None) -> list[int]:
         """List the candidates that the header marks as a quantity: by unit, name or both."""
         headings = {column: self.headings[column] for column in self.candidates()}
@@ -100,7 +131,7 @@ class Columns:
         wanted = str(choice).strip().casefold()
         columns = range(len(self.headings))
         headings = [heading.casefold() for heading in self.headings]
-        for keys in (headings, [str(c + 1) for c in columns], map(_without_unit, headings)):
+        for keys in (headings, [str(c + 1) for c in columns], map(without_unit, headings)):
             matches = [column for column, key in enumerate(keys) if key == wanted]
             if len(matches) == 1:
                 return matches[0]
@@ -150,14 +181,14 @@ class Columns:
             written = _headings.unit_of(self.headings[column], kind)
             unit = written if option is None else _headings.stated_unit(option, flag, kind)
             if unit is None and self.default_units:
-                unit = _headings.unit_of(self.default_units[column], kind)
+                unit = _headings.unit_of(f"({self.default_units[column]})", kind)
                 if unit is not None:
                     warnings.append(
                         f"{self.label(column)} has no unit, and was read in {unit[1]}, as Fluent "
                         f"writes by default. If you changed that, add {flag}."
                     )
             if unit is None:
-                example = {"length": "um", "duration": "fs", "frequency": "THz"}.get(kind, "cm^-3")
+                example = "THz" if kind == "frequency" else example_of(flag)
                 missing[flag] = self.label(column), f"{flag} {example}"
                 continue
             if written and not math.isclose(written[0], unit[0]):
@@ -226,7 +257,7 @@ class Columns:
     def _check_decimal_marks(self, columns: Sequence[int]) -> None:
         """Refuse 1,250 beside 2.5: there the comma may well group thousands."""
         mark = '"' if self.separator == "," else ","
-        text = "\n".join(self.lines[self.line_numbers[0] - 1 : self.line_numbers[-1]])
+        text = "\n".join(self.lines[self.line_numbers.min() - 1 : self.line_numbers.max()])
         if not (mark in text and "." in text and re.search(r"\d,\d{3}(?!\d)", text)):
             return
         grouped = None
@@ -256,9 +287,12 @@ def parse_columns(name: str, lines: list[str], *, wide: bool = False) -> Columns
             f"{name} has a line of over {_LONGEST_CELL * widest:,} characters. {_WIDE}"
         )
     filled = [index for index, line in enumerate(lines) if not _NO_DATA.match(line)]
-    separator, numeric = _layout([lines[i] for i in filled[:: len(filled) // 200 + 1]], name)
+    sample = [lines[i] for i in filled[:: len(filled) // 200 + 1]]
+    separator, numeric = _layout(sample, name)
     if len(numeric) > widest:
         raise InputError(f"{name} has over {widest} columns. {_WIDE}")
+    if separator == " " and not all(numeric) and (phrased := _phrased_layout(sample, lines)):
+        separator, numeric = _PHRASES, phrased
     first = _first_row(lines, filled, separator, numeric)
     last = len(filled)
     while all(_number(cell) is None for cell in _split(lines[filled[last - 1]], separator)):
@@ -274,7 +308,8 @@ def parse_columns(name: str, lines: list[str], *, wide: bool = False) -> Columns
     width = min(max(widths.most_common(1)[0][0], len(numeric)), widest)
     values = _parse(lines, body, separator, width, name)
     width = int(np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=len(numeric) - 1)) + 1
-    headings = _header(lines[max(body[0] - 200, 0) : body[0]], separator, values[:, :width])
+    above = lines[max(body[0] - 200, 0) : body[0]]
+    headings = _header(above, separator, width, indexed=_counts(values[:, 0]))
     values = np.pad(values[:, :width], ((0, 0), (0, len(headings) - width)), constant_values=np.nan)
     return Columns(name, headings, values, np.array(body) + 1, lines, separator, tuple(warnings))
 
@@ -292,7 +327,10 @@ def _number(cell: str) -> float | None:
 
 def _split(line: str, separator: str) -> list[str]:
     if "#" in line:
-        line = re.sub(rf"\s{_HASH}.*", "", line)
+        # Between other separators than spaces, "shot #3" is a cell and holds no comment.
+        line = re.sub(rf"\s{_HASH}.*" if separator == " " else rf"{_COMMENT}.*", "", line)
+    if separator == _PHRASES:
+        return _PHRASE.findall(line)
     if separator == _ONE_COLUMN:
         return [line.strip(' \t;,"')]
     if '"' not in line:
@@ -314,15 +352,13 @@ def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
     layout = None
     for separator in _SEPARATORS:
         rows = [_trimmed(_split(line, separator)) for line in sample]
-        masks = [[_number(cell) is not None for cell in row] for row in rows]
-        counts = zip(map(sum, masks), rows, strict=True)
-        shares = [count / sum(map(bool, row)) if count > 1 else 0 for count, row in counts]
-        if sum(shares) > best + 1e-9:
-            patterns: Counter[tuple[bool, ...]] = Counter()
-            for mask, share in zip(masks, shares, strict=True):
-                patterns[tuple(mask)] += round(100 * share)
-            best = sum(shares)
-            layout = (separator, list(patterns.most_common(1)[0][0]))
+        score, numeric = _numeric_columns(rows)
+        if separator != " " and _is_well_split(rows):  # so the numbers in a remark do not count
+            layout = (separator, numeric)
+            break
+        if score > best + 1e-9:
+            best = score
+            layout = (separator, numeric)
     if _is_one_column(sample, layout):
         return _ONE_COLUMN, [True]
     if layout is None:
@@ -331,6 +367,42 @@ def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
             "by commas, semicolons, tabs or spaces."
         )
     return layout
+
+
+def _numeric_columns(rows: list[list[str]]) -> tuple[float, list[bool]]:
+    """Return the sum of the rows' shares of numbers, and the columns that mostly hold them."""
+    patterns: defaultdict[tuple[bool, ...], float] = defaultdict(float, {(): 0})
+    for row in rows:
+        mask = tuple(_number(cell) is not None for cell in row)
+        if sum(mask) > 1:
+            patterns[mask] += sum(mask) / sum(map(bool, row))
+    return sum(patterns.values()), list(max(patterns, key=patterns.__getitem__))
+
+
+def _is_well_split(rows: list[list[str]]) -> bool:
+    """Tell whether most rows have two numbers, and no cell that starts with two of them."""
+
+    def is_good(row: list[str]) -> bool:
+        numbers = sum(_number(cell) is not None for cell in row)
+        starts = (words[:2] for cell in row if len(words := cell.split()) > 1)
+        return numbers > 1 and all(None in map(_number, start) for start in starts)
+
+    return sum(map(is_good, rows)) > len(rows) / 2
+
+
+def _phrased_layout(sample: list[str], lines: list[str]) -> list[bool] | None:
+    """Return the columns of numbers if, between spaces, some cells are text of several words.
+
+    That shows in lines with different numbers of words, or in a header that has too few.
+    """
+    rows = [row for line in sample if _numeric_columns([row := _split(line, _PHRASES)])[0]]
+    if len(rows) <= len(sample) / 2:
+        return None
+    numeric = _numeric_columns(rows)[1]
+    first = next(i for i, line in enumerate(lines) if _split(line, _PHRASES) == rows[0])
+    counts = {sum(len(cell.split()) for cell in row) for row in rows}
+    header = _header(lines[max(first - 200, 0) : first], " ", len(numeric), indexed=False)
+    return numeric if len(counts) > 1 or any(header) else None
 
 
 def _is_one_column(sample: list[str], layout: tuple[str, list[bool]] | None) -> bool:
@@ -387,9 +459,9 @@ def _parse(lines: list[str], body: list[int], separator: str, width: int, name: 
     return np.frombuffer(flat).reshape(-1, width)
 
 
-def _header(above: list[str], separator: str, values: Array) -> list[str]:
+def _header(above: list[str], separator: str, width: int, *, indexed: bool) -> list[str]:
     """Choose the line above the numbers that best describes them, commented or not."""
-    width = values.shape[1]
+    separator = " " if separator == _PHRASES else separator
     if separator == _ONE_COLUMN:  # a name and its unit may have a line each
         return [" ".join([line.strip("#%!/ \t;,") for line in above if line.strip(" \t;,")][-2:])]
     best = 0.0
@@ -397,7 +469,7 @@ def _header(above: list[str], separator: str, values: Array) -> list[str]:
     previous = None
     for line in above:
         text = re.sub(r"^\s*(?:[#%!]+|//)[ ]*(?:columns?\s*[:=])?", "", line, flags=re.I)
-        cells = _heading_cells(text, separator, width, _counts(values[:, 0]))
+        cells = _heading_cells(text, separator, width, indexed)
         if cells is None or not any(re.search(r"[^\W\d_]", cell) for cell in cells[1:]):
             continue  # a title may fill the first cell of a spreadsheet's row
         bare = [_headings.is_bare_unit(cell) for cell in cells if _headings.is_familiar(cell)]
@@ -421,14 +493,9 @@ def _heading_cells(text: str, separator: str, width: int, indexed: bool) -> list
     splits = [_split(text, mark) for mark in (separator, *_SEPARATORS) if mark != " "]
     if separator != " " and width < len(own := _trimmed(splits[0])) <= MOST_COLUMNS:
         return own  # the last columns are empty, or hold text
-    words: list[str] = []
-    for word in re.findall(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|[^\s(\["]+', text):
-        unit = word[0] in "([/" or word == "in" or _headings.is_bare_unit(word) or word[0].isdigit()
-        if words and unit:
-            words[-1] += " " + word
-        else:
-            words.append(word.strip('"'))
-    splits += [re.split(r"\s{2,}", text.strip()), words, _split(text, " ")]
+    # A bare s or m may be the unit of the heading before it, or a heading of its own.
+    splits += [re.split(r"\s{2,}", text.strip()), _words(text, 2), _words(text, 1)]
+    splits.append(_split(text, " "))
     for missing in range(1 + indexed):  # an index column often has no heading
         for cells in splits:
             cells = [cell.strip().strip("'") for cell in cells]
@@ -437,12 +504,26 @@ def _heading_cells(text: str, separator: str, width: int, indexed: bool) -> list
     return None
 
 
+def _words(text: str, shortest_unit: int) -> list[str]:
+    """Split a header at its spaces, keeping units and names like "group delay" together."""
+    words: list[str] = []
+    for gap, word in _HEADING_WORD.findall(text):
+        is_unit = len(word) >= shortest_unit and _headings.is_bare_unit(word)
+        follows = bool(words) and words[-1].endswith((" in", "/"))
+        if words and (is_unit or follows or word[0] in "([/" or word == "in" or word[0].isdigit()):
+            words[-1] += gap + word
+        else:
+            words.append(word.strip('"'))
+    return words
+
+
 def _counts(values: Array) -> bool:
     with np.errstate(invalid="ignore", over="ignore"):
         return bool(values[0] % 1 == 0 and (abs(np.diff(values)) == 1).all())
 
 
-def _without_unit(heading: str) -> str:
+def without_unit(heading: str) -> str:
+    """Cut a heading off before any bracket or slash."""
     return re.split(r"[(\[/]", heading)[0].strip()
 
 

@@ -8,6 +8,7 @@ from .. import units
 from ..errors import InputError
 
 MODEL_UNITS = {"λ", "n_cr"}
+DECADES = {"dB": 0.1, "log10": 1.0, "ln": math.log10(math.e)}  # in one unit of each scale
 
 # The readers work in these units.
 _WORKING = {
@@ -84,8 +85,12 @@ _NAMES = {
     "frequency": "f nu ν omega ω freq frequency energy wavenumber",
     "angular": "omega ω angular",
     "time": "t time delay tau zeit",
+    "delay": "delay",
     "wavelength": "wavelength lambda λ wl",
-    "intensity": "i int intensity power signal counts spectrum irradiance",
+    "distance": "z ct xi ξ zeta ζ pos position distance stage delay",
+    "radius": "r radius radial",
+    "intensity": "i s int intensity power signal counts spectrum irradiance psd db dbm dbc dbw",
+    "instantaneous": "instantaneous inst chirp",
     "autocorrelation": "autocorrelation autocorr autokorrelation ac acf iac frac",
     "field": "e a ex ey field efield amplitude amp envelope",
     "real": "re real",
@@ -107,6 +112,25 @@ _PHASES = (
 )
 # A plasma wavelength, a percentage, or a factor on the quantity, as in "z*1e6 (m)".
 _UNCLEAR = re.compile(r"(?:lambda|λ)[_ ]?p(?![a-df-z])|%|^[^\W\d]\w* ?[*·] ?(?:1e|10)")
+# A unit of which a length, a time or a frequency is only a part, as in V/m, m/s and dBm/nm.
+_RATIO = re.compile(
+    r"(?<=[\s_(\[])(?:[kmgtnuμ]?[vwj]|dbm?|counts?|cts|[cm]?m|[fp]s) ?(?:/|per ) ?[^\W\d]"
+)
+_ARGUMENT = re.compile(  # of a function, as in S(λ) or φ(t). It is no unit
+    r"(?<![^\W\d_])([siean]|n_?e|phi|φ|gd|gdd)\((?:λ|lambda|ω|omega|ν|[fwtzr])\)"
+)
+_DISPERSION = {  # by the order of the phase's derivative, from the highest
+    3: r"\b(?:tod|fod)\b|(?:third|fourth|3rd|4th) order|[fp]s ?\^?[34]",
+    2: r"\b(?:gdd|gvd|dispersion)\b|[fp]s ?\^?2",
+    1: r"\bgd\b|\bgr(?:ou)?p\.? ?del|gruppenlaufzeit|\b(?:t|tau|τ) ?gr?\b"
+    r"|\bd ?(?:phi|φ|phase) ?/ ?d ?(?:omega|ω|w)",
+}
+_LOGARITHMS = {
+    "dB": r"(?<![a-z])(?:db[mcw]?|decibels?)(?![a-z])|(?<![\d.])[12]0 ?\*? ?log",
+    "log10": r"(?<![a-z])(?:log[_ ]?10|lg(?![a-z]))",
+    "ln": r"(?<![a-z])ln(?![a-z])",
+    "log": r"(?<![a-z])log(?:arithm(?:ic)?)?(?![a-z])",
+}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺¯", "0123456789-+-")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "×": " ", "$": "", "{": "", "}": "", "\\": ""})
 
@@ -115,7 +139,8 @@ def _plain(heading: str) -> str:
     """Reduce case, superscripts and LaTeX to one spelling."""
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺¯]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), heading[:200])
     text = unicodedata.normalize("NFKC", text).casefold().replace("**", "^")
-    return re.sub(r"\\(?:mathrm|rm|text|times|,)", " ", text).translate(_PLAIN).strip()
+    text = re.sub(r"\\(?:mathrm|rm|text|times|,)", " ", text).translate(_PLAIN)
+    return _ARGUMENT.sub(r"\1", text).strip()
 
 
 def names(heading: str, quantity: str) -> bool:
@@ -125,6 +150,8 @@ def names(heading: str, quantity: str) -> bool:
         return True
     if quantity in ("field", "electron"):  # neither "a.u." nor "1e18" names a field
         text = re.sub(r"a\. ?u\b|\de|e[-+]?\d", " ", text)
+    if quantity == "intensity":  # an s that does not come first is a second
+        text = re.sub(r"(?<=.)(?<![^\W\d_])s(?![^\W\d_])", " ", text.lstrip("|"))
     return not set(_NAMES[quantity].split()).isdisjoint(re.findall(r"[^\W\d_]+", text))
 
 
@@ -135,9 +162,17 @@ def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
     ((1000.0, 'mm'), (1e+18, '1e18 cm⁻³'))
     >>> unit_of("z (0.5 mm)", "length"), unit_of("n_cm_3", "length")
     (None, None)
+
+    A bare letter is the symbol of a quantity.
+
+    >>> unit_of("S", "duration"), unit_of("t (s)", "duration")
+    (None, (1000000000000000.0, 's'))
     """
-    text = _plain(heading)
+    text = re.sub(r"^(?:[ms]|λ|lambda)0?(?![^\W_])(?![ _^(]*-?3)", "", _plain(heading))
+    text = re.sub(_LOGARITHMS["log10"], "", text)
     if _UNCLEAR.search(text):
+        return None
+    if kind in ("length", "duration", "frequency") and _RATIO.search(text):
         return None
     if any(_UNITS[unit].search(text) for other in _INSIDE.get(kind, ()) for unit in _SIZES[other]):
         return None
@@ -172,10 +207,46 @@ def phase_unit(heading: str) -> tuple[float, str]:
     return 1.0, "rad"
 
 
+def dispersion_order(heading: str) -> int | None:
+    """Return which derivative of the spectral phase a heading names, if any.
+
+    >>> [dispersion_order(text) for text in ("Group delay (fs)", "GDD (fs²)", "Delay (fs)")]
+    [1, 2, None]
+    """
+    text = _plain(re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", heading[:200]))
+    text = re.sub(r"_|(?<=[a-z])-(?=[a-z])", " ", text)
+    return next((order for order, words in _DISPERSION.items() if re.search(words, text)), None)
+
+
+def dispersion_unit(heading: str, order: int) -> tuple[float, str] | None:
+    """Return the size in fs or fs², and the name, of the unit of a group delay or a GDD."""
+    text = re.sub(r" ?/ ?rad\b|\b(?:2nd|second)[ -]order", "", _plain(heading))
+    if order == 1:
+        return unit_of(text, "duration")
+    text, squares = re.subn(r"(?<=s) ?\^?2", "", text)
+    unit = unit_of(text, "duration")
+    if not squares or unit is None:
+        return None
+    return unit[0] * _SIZES["duration"][unit[1].split()[-1]], f"{unit[1]}²"
+
+
+def logarithmic_scale(heading: str) -> str | None:
+    """Return dB, log10 or ln if a heading names that scale, or log if it names no base."""
+    text = _plain(heading)
+    return next((scale for scale, words in _LOGARITHMS.items() if re.search(words, text)), None)
+
+
+def density_axis(heading: str) -> str | None:
+    """Return length or frequency, if a spectrum's unit says per which of them it is given."""
+    per = re.search(r"(?:/|per ) ?([a-zμ]+)[)\] ]*$", _plain(heading))
+    kinds = ("length", "frequency")
+    return next((kind for kind in kinds if per and unit_of(f"({per[1]})", kind)), None)
+
+
 def stated_unit(text: str, flag: str, kind: str) -> tuple[float, str]:
     """Read a unit given as an option, with or without a factor: ``mm``, ``1e18cm^-3``, ``7um``."""
     text = str(text).strip()
-    if is_bare_unit(text) and (unit := unit_of(text, kind)):
+    if is_bare_unit(text) and (unit := unit_of(f"({text})", kind)):
         return unit
     if kind == "frequency":
         raise InputError(f"{flag} {text!r} is not understood. Give it like nm, THz, rad/fs or eV.")
@@ -193,10 +264,11 @@ def is_bare_unit(heading: str) -> bool:
     text = rest = _plain(heading)
     for pattern in reversed(_UNITS.values()):  # cm⁻³ before cm
         rest = pattern.sub(" ", rest)
-    rest = re.sub(r"\b(?:rad|deg|a\.? ?u|arb\.?(?: units?)?)\b", " ", rest)
+    rest = re.sub(r"\b(?:rad|deg|db[mc]?|a\.? ?u|arb\.?(?: units?)?)\b", " ", rest)
     return rest != text and not re.search(r"[^\W\dx_]", _POWER_OF_TEN.sub(" ", rest))
 
 
 def is_familiar(heading: str) -> bool:
     """Tell whether a heading names any quantity or unit that the readers know."""
-    return any(names(heading, q) for q in _NAMES) or any(unit_of(heading, k) for k in _SIZES)
+    is_named = any(names(heading, quantity) for quantity in _NAMES) or dispersion_order(heading)
+    return bool(is_named) or any(unit_of(f"({heading})", kind) for kind in _SIZES)

@@ -1,6 +1,7 @@
 """A lasy laser, from memory or from its openPMD file: its brightest line, and its profile."""
 
 import math
+import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +13,16 @@ from scipy import constants
 from ..beam import Complex
 from ..errors import InputError, require
 from ..units import Array
+from ._arrays import HDF5
 from ._text import quoted
 
 _MOST_CELLS = 150_000_000
-_ANGLES = np.linspace(0, 2 * math.pi, 32, endpoint=False)[:, None]
+_SUFFIXES = {".h5", ".hdf5", ".bp", ".bp4", ".bp5"}
+# A vortex whose winding is a multiple of this number would look round, so it is a large prime.
+_ANGLES = np.linspace(0, 2 * math.pi, 37, endpoint=False)[:, None]
+_HOLLOW = 0.5  # of the highest mean fluence around the axis: a beam with less on it is a ring
+_MOST_ASYMMETRY = 0.1  # of a ring's energy; with more, its mean would fill the axis wrongly
+_SAME_POWER = 0.2  # the share by which the exponents of a power law in r may differ on a grid
 _DARK = 1e-6  # of the energy: what may be left outside the profile, before it and after it
 _WIDEST_CHIRP = 5  # the factor by which a local frequency may differ from the carrier's
 
@@ -51,6 +58,17 @@ class LineOut:
         """The minor over the major axis of the polarisation."""
         linear = abs(self.jones @ self.jones) / np.vdot(self.jones, self.jones).real
         return round(math.sqrt(max(1 - linear, 0) / (1 + linear)), 6)
+
+
+def is_openpmd(path: Path) -> bool:
+    """Tell whether a file is meant as openPMD: by its suffix, unless it is plain HDF5."""
+    if path.suffix.lower() not in _SUFFIXES:
+        return False
+    try:
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
+            return raw[: len(HDF5)] != HDF5 or raw.find(b"openPMD") >= 0
+    except (OSError, ValueError):  # a folder, or a fault that reading it will explain
+        return True
 
 
 def from_laser(laser: Any) -> LineOut:
@@ -92,7 +110,7 @@ def from_file(path: Path) -> LineOut:
         raise
     except Exception:  # the library's errors share no base class
         raise InputError(
-            f"{name} is not an openPMD laser envelope as lasy writes it. "
+            f"{name} is not an openPMD laser envelope as lasy writes it, or it is cut short. "
             "Save one with Laser.write_to_file, or give a table."
         ) from None
     modes = None
@@ -134,7 +152,31 @@ def _analysed(
         r = axes[0]
         circles = (modes @ instant for instant in np.moveaxis(field, 2, 0))
     waist = math.sqrt(2 / math.pi * total / fluence.max())
-    return a, waist, _round(axes[-1], r, circles, to_a / abs(a).max())
+    around = _round(axes[-1], r, circles, to_a / abs(a).max())
+    _refuse_a_vortex(around, is_cylindrical=modes is not None)
+    return a, waist, around
+
+
+def _refuse_a_vortex(around: Round, *, is_cylindrical: bool) -> None:
+    """Refuse a beam whose axis is dark because its phase changes around it.
+
+    A cylindrical grid with too few modes has lost that phase. The fluence of such a vortex still
+    rises from the axis as r², or as a higher power.
+    """
+    fluence = np.sum(abs(around.a) ** 2, axis=0)
+    if fluence[0] > _HOLLOW * fluence.max():
+        return
+    is_vortex = around.asymmetry > _MOST_ASYMMETRY
+    inner = np.flatnonzero(around.r > 0)[:3]
+    if is_cylindrical and len(inner) == 3 and fluence[inner].all():
+        powers = np.diff(np.log(fluence[inner])) / np.diff(np.log(around.r[inner]))
+        is_vortex |= powers.min() > 1 and np.ptp(powers) < _SAME_POWER * powers.max()
+    if is_vortex:
+        raise InputError(
+            "This laser is dark on its axis and is not round, like a vortex (Laguerre–Gauss) "
+            "beam. The models here are symmetric about the axis, and would fill it with light. "
+            "Give a beam that is bright on its axis, or run this one in a PIC code."
+        )
 
 
 def _circles(field: Complex, axes: list[Array], fluence: Array) -> tuple[Array, Iterator[Complex]]:

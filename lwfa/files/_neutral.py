@@ -66,7 +66,7 @@ def to_electrons(
             "--gas, like He, H2, N2 or He+5%N2 (in Python, gas=)."
             + (" If it does count electrons, add --gas none." if is_number else "")
         )
-    mixture = Gas.read(gas or named[0])
+    mixture = Gas.read(named[0] if gas is None else gas)
     electrons, warnings = mixture.ionised_by(pulse or paper.pulse())
     if says_electrons:
         return Conversion(1, (f"{label} counts electrons already",), tuple(warnings))

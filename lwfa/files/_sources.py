@@ -1,56 +1,70 @@
-"""From any file to one table: its text or its arrays, one of its curves, or a line of its map."""
+"""From any file to one table or map: its text, one of its curves, or some of its arrays."""
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from .. import units
-from .._table import number
-from ..density.lab import MICRON
 from ..errors import InputError
-from ..units import Array, Quantity
+from ..options import flag_of
+from ..units import Array
 from . import _headings
 from ._arrays import read_arrays
 from ._atomic import PathLike
-from ._columns import Columns, parse_columns
+from ._columns import Columns, parse_columns, without_unit
+from ._maps import Axis, Map, is_axis, map_in
 from ._text import MOST_COLUMNS, lines_of, quoted, read_bytes
 
 # The line that opens a curve, in the exports of Fluent and of CFD-Post.
 _CURVE = re.compile(r'^\(\(xy/key/label "(.*)"\)|^\[Name\][ ,]*\n(.*?)[ ,]*$', re.M)
 _NOT_A_ROW = re.compile(r"\s*(?:\)|\[Data\][ ,]*)\s*")
-_BETWEEN_AXES = re.compile(r"\s*\\\s*|\s+[/|]\s+|\s+vs\.?\s+")  # as in "z (um) \ y (um)"
 _NARROW = 8  # a bare matrix with no more rows than this is a table that lies on its side
 
 
 @dataclass(frozen=True)
-class Map:
-    """An image, values[across, along], with the positions on its two axes if they are known."""
+class Wanted:
+    """What a reader looks for among the arrays of a file.
 
-    name: str
-    values: Array
-    along: Array | None = None
-    across: Array | None = None
-    headings: tuple[str, str, str] = ("", "", "")  # along, across, and of the values
-    warnings: tuple[str, ...] = ()
+    Attributes
+    ----------
+    axis, values
+        The names or numbers that the user gave, if any.
+    flag, is_likely
+        The option that names the values, and a test of whether a name sounds like them.
+    """
+
+    axis: int | str | None
+    values: int | str | None
+    flag: str
+    is_likely: Callable[[str], bool]
 
 
-def read_source(path: PathLike, curve: str | None = None, *, as_map: bool = False) -> Columns | Map:
+def read_source(
+    path: PathLike, wanted: Wanted, curve: str | None = None, *, as_map: bool = False
+) -> Columns | Map:
     """Read a file as a table, or as a map if it shows itself to be one or is said to be."""
-    if not isinstance(path, str | os.PathLike):
+    if not (isinstance(path, str | os.PathLike) and str(path).strip()):
         raise InputError(f"Give the name of a file, not {quoted(path)}.")
     path = Path(os.path.expanduser(path))  # noqa: PTH111, which raises for an unknown user
     name = quoted(path.name)
     raw = read_bytes(path)
     if (arrays := read_arrays(raw, name)) is not None:
-        return _from_arrays(name, arrays, as_map)
+        return _from_arrays(name, arrays, wanted, as_map)
     lines = lines_of(raw, name, wide=as_map)
     if _CURVE.search("\n".join(lines[:100])):
         return _one_curve(name, lines, curve)
     table = parse_columns(name, lines, wide=as_map)
-    return _framed(table) or (_unframed(table) if as_map or _fills_a_plane(table) else table)
+    return map_in(table, wanted.values, is_expected=as_map) or table
+
+
+def refuse_blanks(**options: object) -> None:
+    """Refuse an option that is empty text, as an unset variable in a shell script leaves it."""
+    for name, value in options.items():
+        if name not in ("path", "source") and isinstance(value, str) and not value.strip():
+            raise InputError(f"{flag_of(name)} is empty. Give it a value, or leave it out.")
 
 
 def _one_curve(name: str, lines: list[str], curve: str | None) -> Columns:
@@ -76,146 +90,90 @@ def _one_curve(name: str, lines: list[str], curve: str | None) -> Columns:
     if table.headings == ["Position", "Density"]:
         table = replace(table, default_units=("m", "kg/m^3"))
     order = np.argsort(table.values[:, 0], kind="stable")  # solvers write in the mesh's order
-    table = replace(table, values=table.values[order], line_numbers=table.line_numbers[order])
-    return replace(table, name=f"the curve {quoted(labels[index])} of {name}")
+    return replace(table.only(order), name=f"the curve {quoted(labels[index])} of {name}")
 
 
-def _is_axis(values: Array) -> bool:
-    steps = np.diff(values)
-    return len(values) > 2 and bool((steps > 0).all() or (steps < 0).all())
-
-
-def _framed(table: Columns) -> Map | None:
-    """Read a map whose first row and first column are positions, with a word in its corner."""
-    corner, top, body = table.first_line_of_numbers()
-    if corner is None or not (_is_axis(top) and _is_axis(body[:, 0])):
-        return None
-    down, right, *_ = *_BETWEEN_AXES.split(corner.strip(), maxsplit=1), ""
-    if _is_along(right, down):
-        return Map(table.name, body[:, 1:], top, body[:, 0], (right, down, ""))
-    unsure = () if _is_along(down, right) else (_unsure("its first column"),)
-    return Map(table.name, body[:, 1:].T, body[:, 0], top, (down, right, ""), unsure)
-
-
-def _lengths(table: Columns) -> tuple[list[int], list[int]]:
-    """List the columns that hold lengths, and those of them that vary."""
-    lengths = [c for c in table.candidates() if _headings.unit_of(table.headings[c], "length")]
-    return lengths, [c for c in lengths if np.ptp(table.values[:, c]) > 0]
-
-
-def _fills_a_plane(table: Columns) -> bool:
-    """Tell whether a table has one row for each pair of two positions."""
-    counts = [len(np.unique(table.values[:, c])) for c in _lengths(table)[1]]
-    return len(counts) == 2 and min(counts) > 2 and counts[0] * counts[1] == len(table.values)
-
-
-def _unframed(table: Columns) -> Map:
-    """Read a bare image, or a list of points that fill a grid."""
-    lengths, grid = _lengths(table)
-    others = [c for c in table.candidates() if c not in lengths]
-    if len(grid) != 2:
-        return Map(table.name, table.values)
-    grid = grid if _is_along(*(table.headings[c] for c in grid)) else grid[::-1]
-    others = [c for c in table.named("density", "density") if c in others] or others
-    (along, columns), (across, rows) = (
-        np.unique(table.values[:, c], return_inverse=True) for c in grid
-    )
-    if len(others) != 1 or len(along) * len(across) != len(table.values):
-        raise InputError(f"The points of {table.name} are not one density on a regular grid.")
-    values = np.full((len(across), len(along)), np.nan)
-    values[rows, columns] = table.values[:, others[0]]
-    first, second, third = (table.headings[c] for c in (*grid, others[0]))
-    return Map(table.name, values, along, across, (first, second, third))
-
-
-def _is_along(heading: str, other: str) -> bool:
-    """Tell whether one axis is named more like the laser's than another: z, or else x."""
-
-    def rank(text: str) -> int:
-        words = re.findall(r"[^\W\d_]+", text.lower())
-        return 2 * ("z" in words) + ("x" in words)
-
-    return rank(heading) > rank(other)
-
-
-def _unsure(axis: str) -> str:
-    return f"Nothing says which way the laser crosses this map. It was taken to run along {axis}."
-
-
-def _from_arrays(name: str, arrays: dict[str, Array], as_map: bool) -> Columns | Map:
-    vectors = {key: array for key, array in arrays.items() if array.ndim == 1}
-    matrices = {key: array for key, array in arrays.items() if array.ndim == 2}
-    if len(matrices) > 1:
-        listed = ", ".join(map(quoted, list(matrices)[:8]))
-        raise InputError(f"{name} holds several matrices ({listed}). Save the one that you want.")
-    if not matrices:
-        longest = max(map(len, vectors.values()))
-        columns = {key: vector for key, vector in vectors.items() if len(vector) == longest}
+def _from_arrays(
+    name: str, arrays: dict[str, Array], wanted: Wanted, as_map: bool
+) -> Columns | Map:
+    """Make a table or a map of the array that holds the values, and of those that fit it."""
+    key = _values_among(name, arrays, wanted, as_map)
+    values = arrays[key]
+    if values.ndim == 1:
+        columns = {each: array for each, array in arrays.items() if array.shape == values.shape}
         return Columns.of(name, list(columns), np.transpose(list(columns.values())))
-    ((key, matrix),) = matrices.items()
-    axes = [axis for axis, v in vectors.items() if len(v) in matrix.shape and _is_axis(v)]
-    if len(axes) == 2:
-        along, across = axes if _is_along(*axes) else axes[::-1]
-        shape = len(vectors[across]), len(vectors[along])
-        doubts = [] if _is_along(along, across) else [quoted(along)]
-        if shape[0] == shape[1]:
-            doubts.append("each row of the square matrix")
-        unsure = tuple(map(_unsure, doubts))
-        if shape in (matrix.shape, matrix.T.shape):
-            values = matrix if matrix.shape == shape else matrix.T
-            return Map(name, values, vectors[along], vectors[across], (along, across, key), unsure)
-    if as_map or min(matrix.shape) > MOST_COLUMNS:
-        along = next((axis for axis in axes if len(vectors[axis]) == matrix.shape[1]), "")
-        return Map(name, matrix, vectors.get(along) if along else None, None, (along, "", key))
-    table = matrix.T if len(matrix) <= _NARROW and len(matrix) < matrix.shape[1] else matrix
-    if table.shape[1] > MOST_COLUMNS:
-        return Map(name, matrix, headings=("", "", key))
+    image = _with_axes(Map(name, values, heading=key), arrays, _find(arrays, wanted.axis))
+    known = [axis for axis in image.axes if axis.positions is not None]
+    table = values.T if len(values) <= _NARROW and len(values) < values.shape[1] else values
+    is_table = table.shape[1] <= (_NARROW if known else MOST_COLUMNS) and len(known) < 2
+    if as_map or not is_table or _find(arrays, wanted.values):
+        return image
     return Columns.of(name, [""] * table.shape[1], table)
 
 
-def line_out(image: Map, at: Quantity, row: int | str | None, z_unit: str | None) -> Columns:
-    """Take a map's line at a position across it, interpolated, or its line of a given number."""
-    count = len(image.values)
-    if (at is None) == (row is None) or (at is not None and units.is_bare(at) and float(at)):
-        raise InputError(
-            f"{image.name} is a map with {count} lines. Choose one, either by its position, like "
-            "--at 500um, or by its number, like --row 6 (in Python, at= or row=)."
-        )
-    if row is not None:
-        place = units.finite(row, "--row") - 1
-        if place not in range(count):
-            raise InputError(f"--row must be a whole number from 1 to {count}, not {row}.")
-    else:
-        place = _place_across(image, at, z_unit)
-    before = int(place)
-    beyond = place % 1
-    line = image.values[before]
-    if beyond:
-        line = (1 - beyond) * line + beyond * image.values[before + 1]
-    name = f"{image.name} {f'at {at}' if row is None else f'in row {row}'}"
-    along, _, heading = image.headings
-    if image.along is None:
-        return replace(Columns.of(name, [heading], line[:, None]), warnings=image.warnings)
-    table = Columns.of(name, [along, heading], np.c_[image.along, line])
-    return replace(table, warnings=image.warnings)
+def _find(arrays: dict[str, Array], choice: int | str | None) -> str | None:
+    """Return the name of the one array that an option names, in any case."""
+    if choice is None:
+        return None
+    text = str(choice).strip()
+    alike = [
+        key for key in arrays if text.casefold() in map(str.casefold, (key, without_unit(key)))
+    ]
+    return text if text in arrays else alike[0] if len(alike) == 1 else None
 
 
-def _place_across(image: Map, at: Quantity, z_unit: str | None) -> float:
-    """Return the fractional index of a position. An axis with no unit has that of the other."""
-    along, across, _ = image.headings
-    unit = _headings.unit_of(across, "length") or _headings.unit_of(along, "length")
-    if unit is None and z_unit is not None:
-        unit = _headings.stated_unit(z_unit, "--z-unit", "length")
-    if unit is None or unit[1] in _headings.MODEL_UNITS:
+def _values_among(name: str, arrays: dict[str, Array], wanted: Wanted, as_map: bool) -> str:
+    """Choose the array of the values, or for a table one of the same length."""
+    if (key := _find(arrays, wanted.values)) is not None:
+        return key
+    listed = ", ".join(f"{quoted(key)} {arrays[key].shape}" for key in list(arrays)[:8])
+    if wanted.values is not None and not str(wanted.values).strip().isdigit():
         raise InputError(
-            f"{image.name} gives no unit for its positions. Add --z-unit, or use --row."
+            f"{wanted.flag} {quoted(wanted.values)} does not pick one array of {name}, which has "
+            f"{listed}. Give one of these names."
         )
-    positions = np.arange(len(image.values)) if image.across is None else image.across
-    microns = positions * unit[0]
-    order = np.argsort(positions)
-    wanted = units.length(at, "--at", MICRON, signed=True)
-    slack = 1e-9 * np.ptp(microns)
-    if not microns.min() - slack <= wanted <= microns.max() + slack:
-        reach = f"{number(microns.min())} to {number(microns.max(), 'µm')}"
-        raise InputError(f"--at {at} is outside {image.name}, which reaches from {reach}.")
-    return round(float(np.interp(wanted, microns[order], order)), 9)
+    matrices = [key for key, array in arrays.items() if array.ndim == 2 and not _mesh_axis(array)]
+    vectors = [key for key, array in arrays.items() if array.ndim == 1]
+    keys = matrices if as_map and matrices else [*matrices, *vectors] or list(arrays)
+    if (axis := _find(arrays, wanted.axis)) in vectors:
+        keys = [key for key in keys if len(arrays[axis]) in arrays[key].shape] or keys
+    likely = [key for key in keys if wanted.is_likely(key) and not _headings.names(key, "error")]
+    if not likely and not matrices:
+        return max(keys, key=lambda key: len(arrays[key]))
+    keys = likely or [key for key in keys if key in matrices] or keys
+    if len(keys) > 1 and len({key if key in matrices else len(arrays[key]) for key in keys}) > 1:
+        raise InputError(f"{name} holds several arrays: {listed}. Name one with {wanted.flag}.")
+    return keys[0]
+
+
+def _mesh_axis(matrix: Array) -> tuple[int, Array] | None:
+    """Return the index and the positions that a matrix from ``meshgrid`` repeats."""
+    for index, lines in enumerate((matrix.T, matrix)):
+        if is_axis(lines[0]) and (lines == lines[0]).all():
+            return index, lines[0]
+    return None
+
+
+def _with_axes(image: Map, arrays: dict[str, Array], chosen: str | None) -> Map:
+    """Give each index of a matrix the array of positions that fits it best."""
+    shape = image.values.shape
+    fitting: list[tuple[Axis, list[int]]] = []
+    for key, array in arrays.items():
+        if array.ndim == 1 and is_axis(array):
+            fitting.append((Axis(key, array), [i for i in (1, 0) if shape[i] == len(array)]))
+        elif key != image.heading and array.shape == shape and (mesh := _mesh_axis(array)):
+            fitting.append((Axis(key, mesh[1]), [mesh[0]]))
+
+    def preference(axis: Axis) -> tuple[bool, bool, bool, int]:
+        has_unit = bool(_headings.unit_of(axis.heading, "length"))
+        return axis.heading == chosen, bool(axis.rank), has_unit, axis.rank
+
+    axes = [Axis(), Axis()]
+    may_be_transposed = False
+    for axis, indices in sorted(fitting, key=lambda each: preference(each[0]), reverse=True):
+        if free := [i for i in indices if axes[i].positions is None]:
+            axes[free[0]] = axis
+            may_be_transposed |= len(free) > 1
+    if may_be_transposed and axes[0].rank > axes[1].rank:  # as meshgrid has it: values[y, x]
+        axes.reverse()
+    return replace(image, axes=(axes[0], axes[1]), may_be_transposed=may_be_transposed)

@@ -21,6 +21,14 @@ _MARKS = [  # UTF-32's little-endian mark starts with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_OTHER_FORMS = {  # by their first bytes
+    (b"PK\x03\x04", b"PK\x05\x06"): (
+        "a zip archive that holds no xlsx workbook and no arrays, or is cut short",
+        "Unpack it, or save the table as CSV.",
+    ),
+    (b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf"): ("a compressed archive", "Unpack it first."),
+    (b"\xd0\xcf\x11\xe0",): ("an old or encrypted Office file", "Save it as CSV or xlsx."),
+}
 
 
 def quoted(text: object) -> str:
@@ -49,8 +57,11 @@ def read_bytes(path: Path) -> bytes:
 
 def lines_of(raw: bytes, name: str, *, wide: bool = False) -> list[str]:
     """Return the lines of a text file, or the rows of a workbook with tabs between the cells."""
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith(b"PK\x03\x04") and (b"xl/" in raw or name.lower().endswith(".xlsx'")):
         return _workbook_lines(raw, name, WIDEST_MAP if wide else MOST_COLUMNS)
+    for start, (form, cure) in _OTHER_FORMS.items():
+        if raw.startswith(start):
+            raise InputError(f"{name} is {form}. {cure}")
     text = _decode(raw).rstrip("\0\x1a")  # old programs pad or mark the end
     if "\0" in text:
         raise InputError(f"{name} is not a table of text. Save it as CSV or xlsx.")
@@ -107,7 +118,9 @@ def _workbook_lines(raw: bytes, name: str, widest: int) -> list[str]:
     except InputError:
         raise
     except Exception:  # a damaged archive raises many unrelated types
-        raise InputError(f"{name} is not a readable xlsx workbook. Save it as CSV.") from None
+        raise InputError(
+            f"{name} is an xlsx workbook that is cut short or damaged. Copy or save it again."
+        ) from None
     if len(sheets) > 1:
         raise InputError(
             f"{name} has numbers on several sheets ({', '.join(map(quoted, list(sheets)[:5]))}). "

@@ -57,28 +57,29 @@ def cleaned(
     exponent: int = 1,
     degree: int = 1,
     reciprocal: bool = False,
+    order: int = 0,
 ) -> Trace:
     """Remove the floor and the noise from a signal whose ``exponent``-th power is an intensity.
 
     The floor is a polynomial of at most some degree, in x or, if that is the detector's own axis,
-    in its reciprocal.
+    in its reciprocal. With an ``order``, ``phase`` is that derivative of the phase.
     """
     if len(x) < 3:
         raise InputError("A pulse needs at least three samples. Give more rows.")
     if signal.max() <= 0 or signal.min() < -_BRIGHT * signal.max():
         raise InputError(
             f"The intensity runs from {signal.min():.3g} to {signal.max():.3g}, and cannot be "
-            "negative. If the column holds a field, add --signal field."
+            "negative. If the column holds a field, add --signal field; if decibels, --signal dB."
         )
     signal = signal / signal.max()
     block = peak_rows(signal) // _MOST_ROWS_IN_PEAK
     if block > 1:  # averages keep the time linear in the number of rows
         with np.errstate(invalid="ignore"):  # a blank phase stays so
-            wave = np.exp(1j * phase)
+            wave = phase if order else np.exp(1j * phase)
         x, signal, wave = (
             a[: len(a) // block * block].reshape(-1, block).mean(axis=1) for a in (x, signal, wave)
         )
-        phase = np.angle(wave)
+        phase = wave if order else np.angle(wave)
     floor = find_floor(1 / x if reciprocal else x, signal, degree)
     light = floor.has_light
     noise = floor.noise
@@ -101,7 +102,10 @@ def cleaned(
             f"{100 * noise / peak:.2g} % rms; anything fainter than that noise is lost"
         )
     power = np.where(light, np.maximum(signal / peak, 0), 0) ** exponent
-    phase, continued = _continued(x, phase, power)
+    phase, continued = _continued(x, phase, power, may_wrap=not order)
+    for _ in range(order):  # from the peak, as neither a constant phase nor a delay matters
+        phase = np.r_[0, np.cumsum(np.diff(x) * (phase[1:] + phase[:-1]) / 2)]
+        phase -= phase[power.argmax()]
     return Trace(
         x,
         power,
@@ -112,7 +116,7 @@ def cleaned(
     )
 
 
-def _continued(x: Array, phase: Array, power: Array) -> tuple[Array, list[str]]:
+def _continued(x: Array, phase: Array, power: Array, *, may_wrap: bool) -> tuple[Array, list[str]]:
     """Continue a phase where it was blanked, by the cubic that fits it where it was not.
 
     Programs blank it where the light is weak: with NaN, with zeros, or with its last value.
@@ -121,14 +125,14 @@ def _continued(x: Array, phase: Array, power: Array) -> tuple[Array, list[str]]:
     brightest = np.maximum.reduceat(power, np.flatnonzero(np.r_[True, np.diff(run) > 0]))
     is_filler = (np.bincount(run)[run] > 1) & ((phase == 0) | (run == 0) | (run == run[-1]))
     blank = is_filler & (brightest[run] < _BLANKED_BELOW)
-    if np.ptp(np.r_[0, np.nan_to_num(np.diff(phase[~blank]))]) == 0:  # flat, or merely a sign
+    if may_wrap and not np.nan_to_num(np.diff(phase[~blank])).any():  # flat, or merely a sign
         blank[:] = False
     blank |= ~np.isfinite(phase)
     known = (power > 0) & ~blank
     if not known.any():
         raise InputError("The phase is blank wherever there is light. Remove its column.")
     measured = phase[known]
-    if np.ptp(measured) < 2.001 * math.pi:  # it may be wrapped
+    if may_wrap and np.ptp(measured) < 2.001 * math.pi:
         measured = np.unwrap(measured)
     missing = power[blank].sum() / power.sum()
     if missing < 1e-6:  # in the dark it means nothing

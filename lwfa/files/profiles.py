@@ -15,16 +15,19 @@ from ..pulse import Pulse
 from ..units import Array, Quantity, Scale
 from ._atomic import PathLike, write_text
 from ._columns import Columns
-from ._headings import MODEL_UNITS, unit_of
+from ._headings import MODEL_UNITS, logarithmic_scale, names, unit_of
+from ._maps import Map, line_out
 from ._neutral import KINDS, kind_of, to_electrons
 from ._ownership import profile_text
-from ._sources import Map, line_out, read_source
+from ._sources import Wanted, read_source, refuse_blanks
 from ._text import MOST_LINES
 
 _THINNEST_CM3 = 1e10  # far below any accelerator's plasma: a factor such as 1e18 is missing
 _STEPS_PER_SMOOTHING = 16
 _STEP = 1e-4  # the width given to a step, as a share of the closest rows' distance
 _NEGATIVE_NOISE = (0.05, 0.25)  # of the peak: a dip below zero that is always noise, and never
+_ONE_STEP = 1.01  # with some room for rounding
+_ON_AXIS = 0.2  # of the peak: half a jet has at least this density at its centre, even if hollow
 
 
 def read_profile(
@@ -43,8 +46,10 @@ def read_profile(
     at: Quantity = None,
     row: int | str | None = None,
     curve: int | str | None = None,
+    laser_axis: str | None = None,
+    mirror: bool = False,
 ) -> Profile:
-    """Read a density against position, from text, xlsx, npy, npz or mat.
+    """Read a density against position, from text, xlsx, npy, npz, mat or HDF5.
 
     The separator, decimal mark, encoding and header are found from the file. A unit is never
     guessed. Positions stay the file's own, and the laser travels towards higher ones.
@@ -57,7 +62,8 @@ def read_profile(
         As ``"mm"`` and ``"1e18 cm^-3"``. Needed if the header does not give them. A single
         column needs the size of a pixel, as ``z_unit="2.5 um"``.
     z_column, density_column
-        A heading, or a number counted from 1. Needed if the header leaves a choice.
+        A heading, an array's name, or a number counted from 1.
+        Needed if the header leaves a choice.
     smooth
         The full width at half maximum of a Gaussian to smooth with, as ``"20 um"``.
     reverse_z
@@ -71,21 +77,31 @@ def read_profile(
         Of a map: the position across it of the line to take, or that line's number from 1.
     curve
         Of a CFD export with several: a name, or a number from 1.
+    laser_axis
+        Of a map: the name of the axis along which the laser runs, or which index of the matrix
+        that is: ``"first"`` (down the rows) or ``"second"`` (along each row).
+    mirror
+        The table holds half a jet. It is completed by its mirror image about its denser end.
 
     Returns
     -------
     Profile
         Its ``notes`` say what was understood, and its ``warnings`` what is doubtful.
     """
+    refuse_blanks(**locals())
     if wavelength is None and pulse is not None:
         wavelength = f"{pulse.wavelength!r} m"
-    table = read_source(
-        path, None if curve is None else str(curve), as_map=at is not None or row is not None
-    )
+    of_a_map = any(option is not None for option in (at, row, laser_axis))
+    wanted = Wanted(z_column, density_column, "--density-column", _sounds_like_a_density)
+    table = read_source(path, wanted, None if curve is None else str(curve), as_map=of_a_map)
     if isinstance(table, Map):
-        table = line_out(table, at, row, z_unit)
-    elif at is not None or row is not None:
-        raise InputError(f"{table.name} is no map, so --at and --row have no use. Leave them out.")
+        table = line_out(table, at, row, z_unit, laser_axis, z_column)
+        z_column, density_column = 1, 2
+    elif of_a_map:
+        raise InputError(
+            f"{table.name} is no map, so --at, --row and --laser-axis have no use. Leave them "
+            "out, and choose among its columns with --density-column."
+        )
     if curve is not None and density_column is None and not table.name.startswith("the curve"):
         density_column = curve
     if table.values.shape[1] == 1:
@@ -108,7 +124,8 @@ def read_profile(
     freed = to_electrons(table, n_at, kind, (n_size, n_name), gas, temperature, pulse)
     n_size *= freed.factor
     warnings += freed.warnings
-    (z, n), rows = table.take(z_at, n_at, steps=True)
+    logarithm = logarithmic_scale(table.headings[n_at])
+    (z, n), rows = table.linear(n_at, logarithm).take(z_at, n_at, steps=True)
     as_given = z_name
     if z_name[0] in ".0123456789" and z_name.split()[-1] not in MODEL_UNITS:  # as of a pixel
         z = z * z_size
@@ -117,7 +134,8 @@ def read_profile(
     notes = [
         f"{table.name}: {len(z)} rows, from {number(z[0])} to {number(z[-1], z_name)}",
         f"position from {table.label(z_at)}, in {as_given}",
-        f"density from {table.label(n_at)}, in {n_name}",
+        f"density from {table.label(n_at)}, in {n_name}"
+        + (f", converted from {logarithm}" if logarithm else ""),
         *freed.notes,
     ]
     if len(twice := np.flatnonzero(np.diff(z) == 0)):
@@ -140,6 +158,11 @@ def read_profile(
             f"The rows scatter by {100 * noise / n.max():.2g} % of the peak density, and such "
             "noise can break the wave by itself. Compare the result with --smooth."
         )
+    if mirror:
+        z, n = _mirrored(z, n, table.name)
+        notes.append(f"mirrored about z = {number((z[0] + z[-1]) / 2, z_name)}")
+    elif names(table.headings[z_at], "radius") and z[0] >= 0 and n[0] > _ON_AXIS * n.max():
+        warnings.append("This looks like half a jet, from its axis outwards. If so, add --mirror.")
     if reverse_z:
         z = 0.0 - z[::-1]
         n = n[::-1]
@@ -179,6 +202,25 @@ def write_profile(profile: Profile, path: PathLike) -> None:
         The file, which is replaced if it exists.
     """
     write_text(path, profile_text(profile))
+
+
+def _sounds_like_a_density(heading: str) -> bool:
+    return names(heading, "density") or any(unit_of(heading, kind) for kind in KINDS[:2])
+
+
+def _mirrored(z: Array, n: Array, name: str) -> tuple[Array, Array]:
+    """Complete half a jet about its denser end, or about zero if that is within a step of it."""
+    if len(z) < 2 or max(n[0], n[-1]) < _ON_AXIS * n.max():
+        raise InputError(
+            f"Neither end of {name} lies inside the gas, as that of half a jet does. "
+            "Leave out --mirror."
+        )
+    if n[-1] > n[0]:
+        z, n = _mirrored(-z[::-1], n[::-1], name)
+        return 0.0 - z[::-1], n[::-1]
+    centre = 0.0 if 0 < z[0] < _ONE_STEP * (z[1] - z[0]) else z[0]  # a mesh's first cell centre
+    beyond = z > centre
+    return np.r_[2 * centre - z[beyond][::-1], z], np.r_[n[beyond][::-1], n]
 
 
 def _density_hints(table: Columns) -> list[int]:

@@ -15,11 +15,11 @@ from ..errors import InputError
 from ..pulse import Pulse
 from ..units import Quantity, Scale
 from . import _lasy, _traces
-from ._pulse_tables import TWO_PI_C, Reading, from_table
-from ._sources import Map, read_source
+from ._maps import Map
+from ._pulse_columns import Reading, sounds_like_a_signal
+from ._pulse_tables import TWO_PI_C, from_table
+from ._sources import Wanted, read_source, refuse_blanks
 from ._traces import Trace
-
-_OPENPMD = {".h5", ".hdf5", ".bp", ".bp4", ".bp5"}
 
 
 def read_pulse(
@@ -53,9 +53,9 @@ def read_pulse(
     Parameters
     ----------
     source
-        A table of intensity or field against time, wavelength or frequency, as text, xlsx, npy, npz
-        or mat; a FROG result of five columns without a header (fs, intensity, phase, Re, Im); a
-        lasy ``Laser``; or its openPMD file.
+        A table of intensity or field against time, wavelength or frequency, as text, xlsx, npy,
+        npz, mat or HDF5; a FROG result of five columns without a header (fs or nm, intensity,
+        phase, Re, Im); a lasy ``Laser``; or its openPMD file.
     a0, energy, peak_intensity, power, waist, spot_fwhm, focus
         The strength and the focusing, as for `Pulse.gaussian`. A lasy laser brings its own
         strength, and its profile and phase across the beam, which another waist stretches.
@@ -65,13 +65,14 @@ def read_pulse(
         The unit of a time axis (``"fs"``) or a spectrum's (``"nm"``, ``"THz"``, ``"eV"``). One is
         needed if the header does not give it.
     signal
-        ``"intensity"``, ``"field"`` or ``"autocorrelation"``, if the header does not say. A field
-        may hold its carrier.
+        ``"intensity"``, ``"field"``, ``"autocorrelation"`` or ``"dB"``, if the header does not
+        say. A field may hold its carrier.
     shape
         Of the pulse behind an autocorrelation: ``"gaussian"`` (the default), ``"sech2"``,
         ``"sin2"`` or ``"square"``.
     axis_column, signal_column, phase_column
-        A heading, or a number counted from 1. Needed if the header leaves a choice.
+        A heading, or a number counted from 1. Needed if the header leaves a choice. A spectrum's
+        phase may be given as its group delay or its GDD.
     reverse_time
         Take the latest time as the front.
     carrier_resolved
@@ -82,6 +83,7 @@ def read_pulse(
     Pulse
         Its ``notes`` say what was understood, and its ``warnings`` what is doubtful.
     """
+    refuse_blanks(**locals())
     given = None if wavelength is None else units.to_si(wavelength, "wavelength", "length") * 1e6
     unscaled = all(value is None for value in (a0, energy, peak_intensity, power))
     table_options = (
@@ -95,7 +97,7 @@ def read_pulse(
     )
     is_file = isinstance(source, str | os.PathLike)
     line = measurement = None
-    if hasattr(source, "grid") or (is_file and Path(source).suffix.lower() in _OPENPMD):
+    if hasattr(source, "grid") or (is_file and _lasy.is_openpmd(Path(source))):
         if any(option is not None for option in table_options):
             raise InputError("A lasy laser has no columns or units to choose. Drop those options.")
         line = _lasy.from_file(Path(source)) if is_file else _lasy.from_laser(source)
@@ -109,7 +111,8 @@ def read_pulse(
             waist = f"{line.waist} m"
         polarization = line.ellipticity if polarization is None else polarization
     else:
-        table = read_source(source)
+        wanted = Wanted(axis_column, signal_column, "--signal-column", sounds_like_a_signal)
+        table = read_source(source, wanted)
         if isinstance(table, Map):
             raise InputError(f"{table.name} is a map. Give the pulse that was retrieved from it.")
         trace, um, measurement = from_table(table, given, Reading(*table_options))

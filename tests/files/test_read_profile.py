@@ -68,6 +68,16 @@ FORMS = {
     "index without a heading": table("z_um n_cm3", "{i} {z} {n}"),
     "errors": table("No.,z (um),dz (um),ne (cm-3),± (cm-3)", "{i},{z},0.5,{n},nan"),
     "text column": table("z_um,n_cm3,remark", "{z},{n},shot 1 of 2"),
+    "tabs and a cell with a space": table("z_um\tn_cm3\tremark", "{z}\t{n}\tshot {i}"),
+    "numbers in remarks": table("z_um;n_cm3;remark", "{z};{n};shots {i}, 2, 3, 4, 5, 6, 7"),
+    "a label first": table("shot\tz_um\tn_cm3", "shot #{i} at 20 bar\t{z}\t{n}"),
+    "spaces and a remark": table("z_um n_cm3 remark", "{z} {n} shot {i} of 6"),
+    "remarks of any length": table("# z_um n_cm3 remark", "{z} {n} ok").replace("ok", "so so", 2),
+    "aligned labels": table("label    z (um)    n (cm-3)", "shot {i}    {z}    {n}"),
+    "a word between the numbers": table("z_um quality n_cm3", "{z} good {n}"),
+    "tabs and spaces": table("i z_um n_cm3", "{i}\t{z} {n}"),
+    "a Mach number": table("s (um),M,n (cm-3),v (m/s)", "{z},3.{i},{n},1.{i}e3"),
+    "units without brackets": table("z in um n cm^-3", "{z} {n}"),
     "empty column": table("z_um,n_cm3,remark", "{z},{n},"),
     "half-filled column": table("z_um,n_cm3,error", "{z},{n},").replace("0.0,\n", "0.0,1\n"),
     "density first": table("n_cm3,z_um", "{n},{z}"),
@@ -102,6 +112,12 @@ def test_spellings_of_units(read, header, um, cm3):
     assert_clean(read(table(header, z=Z_UM / um, n=N_CM3 / cm3)))
 
 
+@pytest.mark.parametrize(("heading", "log"), [("log10(ne/cm^-3)", np.log10), ("ln n_cm3", np.log)])
+def test_a_logarithm_of_the_density(read, heading, log):
+    with np.errstate(divide="ignore"):
+        assert_clean(read(table(f"z_um,{heading}", n=log(N_CM3))))
+
+
 def test_options_give_units_and_columns(read):
     text = table("", "{i} {n} {z}", z=Z_UM / 2.5, n=N_CM3 / 1e18)
     options = {"z_unit": "2.5um", "density_unit": "1e18 cm^-3"}
@@ -121,6 +137,9 @@ def test_an_option_overrules_the_header_with_a_warning(read):
     [
         (table(""), {}, "--z-unit and --density-unit"),
         (table("z,n_cm3"), {}, "Add --z-unit "),
+        (table("m,n_cm3"), {}, "Add --z-unit "),
+        (table("z_um,log n (cm-3)"), {}, "log10 or ln"),
+        (b"\x1f\x8b\x08\0", {}, "compressed archive"),
         (table("z (?m),n_cm3"), {}, "Add --z-unit "),
         (table("z (0.5 mm),n_cm3"), {}, "Add --z-unit "),
         (table("z_um,n*1e-18 cm-3"), {}, "Add --density-unit "),
@@ -148,7 +167,7 @@ def test_an_option_overrules_the_header_with_a_warning(read):
         ("", {}, "no table"),
         ("z_um,n_cm3\n", {}, "no table"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), {}, "not a table of text"),
-        (b"PK\x03\x04 cut short", {}, "not a readable xlsx"),
+        (b"PK\x03\x04 cut short", {}, "zip archive .* cut short"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
@@ -173,6 +192,9 @@ def test_workbook(tmp_path):
         sheet.append([None, z, n])
     book.save(tmp_path / "gas.xlsx")
     assert_clean(read_profile(tmp_path / "gas.xlsx"))
+    (tmp_path / "cut.xlsx").write_bytes((tmp_path / "gas.xlsx").read_bytes()[:-200])
+    with pytest.raises(InputError, match="xlsx workbook that is cut short"):
+        read_profile(tmp_path / "cut.xlsx")
     book.copy_worksheet(sheet)
     book.save(tmp_path / "gas.xlsx")
     with pytest.raises(InputError, match="several sheets"):

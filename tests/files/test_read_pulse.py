@@ -269,3 +269,38 @@ def test_a_phase_is_read_in_the_unit_of_its_heading(tmp_path, heading, radians):
         np.savetxt(tmp_path / "p.csv", rows, delimiter=",", header=f"t (fs),intensity,{name}")
         phases.append(read_pulse(tmp_path / "p.csv", a0=2).samples[2])
     assert np.ptp(phases[0]) > 1 and phases[1] == pytest.approx(phases[0], abs=1e-6)
+
+
+def laguerre_gauss(dim, winding, modes=1, p=0):
+    pytest.importorskip("lasy")
+    from lasy.laser import Laser
+    from lasy.profiles import CombinedLongitudinalTransverseProfile
+    from lasy.profiles.longitudinal import GaussianLongitudinalProfile
+    from lasy.profiles.transverse import LaguerreGaussianTransverseProfile
+
+    along = GaussianLongitudinalProfile(0.8e-6, 25e-15, 0.0)
+    across = LaguerreGaussianTransverseProfile(15e-6, p, winding, 0.8e-6)
+    profile = CombinedLongitudinalTransverseProfile(0.8e-6, (1, 0), along, across, laser_energy=1)
+    if dim == "rt":
+        return Laser(dim, (0, -8e-14), (7e-5, 8e-14), (60, 30), profile, modes)
+    return Laser(dim, (-6e-5, -7e-5, -8e-14), (7e-5, 6e-5, 8e-14), (48, 41, 30), profile)
+
+
+@pytest.mark.parametrize(("dim", "modes"), [("xyt", 1), ("rt", 6), ("rt", 1)])
+@pytest.mark.parametrize(("winding", "p"), [(1, 0), (2, 0), (5, 0), (1, 1)])
+def test_a_vortex_is_refused_even_if_its_grid_has_lost_the_phase(tmp_path, dim, modes, winding, p):
+    laser = laguerre_gauss(dim, winding, modes, p)
+    laser.write_to_file("vortex", write_dir=str(tmp_path))
+    for source in (laser, *tmp_path.iterdir()):
+        with pytest.raises(InputError, match="vortex"):
+            read_pulse(source)
+
+
+@pytest.mark.parametrize("dim", ["rt", "xyt"])
+def test_rings_without_a_winding_are_read(dim):
+    laser = laguerre_gauss(dim, 0, p=1)
+    assert read_pulse(laser).energy_j == pytest.approx(1, rel=0.02)
+    axes = np.meshgrid(*laser.grid.axes[:-1], indexing="ij")
+    outside_a_hole = sum(axis**2 for axis in axes)[..., None] > 14e-6**2
+    laser.grid.set_temporal_field(laser.grid.get_temporal_field() * outside_a_hole)
+    assert abs(read_pulse(laser).beam(np.array([0.5]), np.zeros(1))) < 0.05

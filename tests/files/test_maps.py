@@ -1,0 +1,190 @@
+"""A map gives the line along the laser, whichever way it is stored, and among any other arrays."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+import lwfa
+from lwfa import InputError, read_profile
+
+Z = np.linspace(0, 600, 31)
+Y = np.linspace(100, 700, 13)
+UNITS = {"z_unit": "um", "density_unit": "cm^-3"}
+
+
+def density(z, y):
+    return 6e18 * np.exp(-(((z - 250) / 150) ** 2) - y / 900)
+
+
+MAP = density(Z, Y[:, None])
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def saved(name="gas.npz", **arrays):
+    if name.endswith(".npz"):
+        np.savez(name, **arrays)
+    elif name.endswith(".mat"):
+        savemat(name, arrays)
+    else:
+        with pytest.importorskip("h5py").File(name, "w") as file:
+            file.create_group("shot").update(arrays)
+    return name
+
+
+def assert_line(profile, z, n, warning=None):
+    assert_allclose([profile.z_um, profile.n_cm3], [z, n], rtol=1e-9, atol=1e-9)
+    assert [warning in text for text in profile.warnings if warning] == [True] * bool(warning)
+    assert warning or not profile.warnings
+
+
+@given(
+    z_first=st.booleans(),
+    others=st.sampled_from([{}, {"y_um": Y}, {"y_mm": Y / 1e3, "t_fs": Y, "T_K": 0 * MAP}]),
+    row=st.integers(1, len(Y)),
+)
+def test_the_laser_runs_along_z_whichever_index_that_is(z_first, others, row):
+    name = saved(**others, z_um=Z, ne_cm3=MAP.T if z_first else MAP)
+    assert_line(read_profile(name, row=row), Z, MAP[row - 1])
+
+
+def test_a_missing_axis_is_not_made_up():
+    with pytest.raises(InputError, match=r"no positions across.*--row from 1 to 13"):
+        read_profile(saved(z_um=Z, ne_cm3=MAP), at="10um")
+    name = saved(y_um=Y, ne_cm3=MAP.T)
+    with pytest.raises(InputError, match="size of a pixel"):
+        read_profile(name, at="150um")
+    assert_line(read_profile(name, at="150um", z_unit="20um"), Z, MAP[1])
+    unitless = read_profile(saved(z_um=Z, y=Y, ne_cm3=MAP), at="150um")
+    assert_line(unitless, Z, MAP[1], "no unit")
+
+
+def write_framed(corner):
+    rows = [",".join(map(str, row)) for row in [[corner, *Z], *np.c_[Y, MAP]]]
+    Path("gas.csv").write_text("\n".join(rows))
+    return "gas.csv"
+
+
+def write_points(header, *more):
+    columns = [*np.meshgrid(Z, Y), MAP, *more]
+    np.savetxt("gas.csv", np.transpose([c.ravel() for c in columns]), header=header)
+    return "gas.csv"
+
+
+@pytest.mark.parametrize(
+    ("write", "axis", "options"),
+    [
+        (lambda: saved(z=Z, y=Y, ne=MAP), "y", {}),
+        (lambda: saved(z=Z, y=Y, ne=MAP), "first", {}),
+        (lambda: saved(z=Z, height=Y, ne=MAP.T), "Height", {}),
+        (lambda: write_framed("y (um) \\ z (um)"), "y", {}),
+        (lambda: write_framed("0"), "first", {}),
+        (lambda: write_points("z y ne"), "y", {}),
+        (lambda: write_points("z_um y_um a b", 0 * MAP), "y", {"density_column": "a"}),
+        (lambda: write_points(""), "second", {}),
+    ],
+)
+def test_the_user_names_the_lasers_axis(write, axis, options):
+    profile = read_profile(write(), laser_axis=axis, at="40um", **UNITS, **options)
+    assert_line(profile, Y, MAP[:, 2])
+    with pytest.raises(InputError, match="'w' is no axis"):
+        read_profile(write(), laser_axis="w", row=1, **UNITS, **options)
+
+
+def test_a_square_matrix_is_doubted_until_something_settles_it():
+    y = np.linspace(0, 900, len(Z))
+    z_mesh, y_mesh = np.meshgrid(Z, y, indexing="ij")
+    square = density(z_mesh, y_mesh)
+    usual = saved(y_um=y, z_um=Z, ne_cm3=square.T)
+    assert_line(read_profile(usual, at="60um"), Z, square[:, 2], "--laser-axis first")
+    assert_line(read_profile(usual, at="40um", laser_axis="y"), y, square[2], "square")
+    turned = saved(y_um=y, z_um=Z, ne_cm3=square)
+    assert_line(read_profile(turned, at="60um", laser_axis="first"), Z, square[:, 2])
+    meshes = saved(y_um=y_mesh, z_um=z_mesh, ne_cm3=square)
+    assert_line(read_profile(meshes, at="60um"), Z, square[:, 2])
+
+
+def test_a_tall_bare_image_is_doubted():
+    np.save("gas.npy", MAP.T)
+    options = {"row": 3, "z_unit": "20um", "density_unit": "cm^-3"}
+    assert "--laser-axis first" in str(read_profile("gas.npy", **options).warnings)
+    assert_line(read_profile("gas.npy", laser_axis="first", **options), Z, MAP[2])
+
+
+def test_a_table_is_no_image():
+    np.savetxt("gas.csv", np.c_[Z, MAP[:3].T], header="z_um a_cm3 b_cm3 c_cm3")
+    with pytest.raises(InputError, match="is no map"):
+        read_profile("gas.csv", row=2, **UNITS)
+
+
+@pytest.mark.parametrize("name", ["gas.npz", "gas.mat", "gas.h5"])
+def test_other_arrays_are_passed_over(name):
+    extras = {"phase": MAP, "raw": np.ones((2, 3, 4)), "dark": MAP.T, "t": np.arange(500.0)}
+    if not name.endswith("h5"):
+        extras["settings"] = {"bar": 20}
+    assert_line(read_profile(saved(name, z_um=Z, ne_cm3=MAP[0], **extras)), Z, MAP[0])
+    saved(name, a=Z, b=MAP[0], c=MAP[1], y=Y, **extras)
+    assert_line(read_profile(name, z_column="a", density_column="c", **UNITS), Z, MAP[1])
+    named = read_profile(name, z_column="a", density_column="dark", at="200um", **UNITS)
+    assert_line(named, Z, MAP[2])
+    with pytest.raises(InputError, match="Name one with --density-column"):
+        read_profile(name, **UNITS)
+    with pytest.raises(InputError, match="does not pick one array"):
+        read_profile(name, density_column="raw", **UNITS)
+
+    t = np.linspace(-90, 90, 181)
+    saved(name, t_fs=t, intensity=2 ** -((t / 15) ** 2), **extras)
+    pulse = lwfa.read_pulse(name, a0=2)
+    assert pulse.fwhm * pulse.scale.fs == pytest.approx(30, rel=1e-3)
+
+
+@pytest.mark.parametrize(("suffix", "form"), [("npz", "npz"), ("mat", "MATLAB"), ("h5", "HDF5")])
+@pytest.mark.parametrize("share", [0.05, 0.5, 0.99])
+def test_a_file_that_is_cut_short_is_named_for_what_it_is(suffix, form, share):
+    path = Path(saved(f"gas.{suffix}", z_um=Z, ne_cm3=MAP))
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(InputError, match=f"{form} .* cut short"):
+        read_profile(path, row=1)
+
+
+def half_jet(r):
+    return 5e18 * np.exp(-((r / 200) ** 4))
+
+
+@pytest.mark.parametrize(
+    ("r", "centre", "whole"),
+    [
+        (Z, 0, np.r_[-Z[:0:-1], Z]),
+        (-Z, 0, np.r_[-Z[:0:-1], Z]),
+        (Z + 10, 0, np.r_[-Z[::-1] - 10, Z + 10]),
+        (Z + 1000, 1000, np.r_[-Z[:0:-1], Z] + 1000),
+        (Z, 600, np.r_[Z, Z[1:] + 600]),
+    ],
+)
+def test_half_a_jet_is_mirrored_about_its_axis(r, centre, whole):
+    name = saved(x_um=r, ne_cm3=half_jet(r - centre))
+    assert_line(read_profile(name, mirror=True), whole, half_jet(whole - centre))
+
+
+def test_a_radius_suggests_the_mirror_and_a_whole_jet_refuses_it():
+    assert "--mirror" in str(read_profile(saved(r_um=Z, ne_cm3=half_jet(Z))).warnings)
+    with pytest.raises(InputError, match="Leave out --mirror"):
+        read_profile(saved(z_um=Z, ne_cm3=MAP[0]), mirror=True)
+
+
+def test_an_axisymmetric_nozzle_reaches_the_command_line_and_a_scan(command):
+    name = saved(r_um=Z, z_um=Y, ne_cm3=half_jet(Z) * np.exp(-Y[:, None] / 900))
+    assert "--laser-axis r_um" in str(read_profile(name, at="200um").warnings)
+    said = command("evaluate", name, "--laser-axis", "r", "--at", "200um", "--mirror")
+    assert "mirrored about z = 0 µm" in said and "enters at z = -600 µm" in said
+    table = {"file": name, "laser_axis": "r", "at": "200 um", "mirror": [False, True]}
+    half, whole = lwfa.scan({"run": "evaluate", "profile": table}, "scan", workers=1)["warnings"]
+    assert "half a jet" in half and "half a jet" not in whole
