@@ -8,7 +8,7 @@ from ..units import Array
 # Levels are shares of the signal's range, from its baseline to its top.
 _FEWEST_ROWS = 3  # on the top: two rows are equal on any symmetric peak
 _LEAST_DEPTH = 0.01  # of the top, within which it counts as flat
-_MOST_DEPTH = 0.05  # more noise hides the difference between a corner and a round shoulder
+_MOST_DEPTH = 0.1  # more noise hides the difference between a corner and a round shoulder
 _FOOT = 0.1  # an edge runs from this level to as far below the top
 _NOISE_DEPTH = 5  # standard deviations: the noise on a flat top spans so many
 _SHOULDER = 0.15  # the step between the levels at which the width is compared
