@@ -84,7 +84,10 @@ def evaluate(**options: Any) -> None:
 @_JSON
 @_options(PULSE, TABLE, PULSE_FILE)
 def simulate(**options: Any) -> None:
-    """Follow every electron, for the charge and spectrum of the bunch."""
+    """Follow every electron, for the charge and spectrum of the bunch.
+
+    The design.json of a jet, or of a narrow spectrum, brings its distance, model, grid and buckets.
+    """
     _commands().run_simulate(**options)
 
 
@@ -101,10 +104,11 @@ def simulate(**options: Any) -> None:
 )
 @_FORCE
 @_options(PULSE, DESIGN, TABLE, PULSE_FILE)
-def report(**options: Any) -> None:
+def report(**options: Any) -> int:
     """Write a report on a design, or on your own profile, as one HTML file."""
     words = click.get_current_context().obj or ["report"]
-    _commands().run_report(words=words, **options)
+    was_interrupted = _commands().run_report(words=words, **options)
+    return _INTERRUPTED if was_interrupted else 0
 
 
 @lwfa.command()
@@ -173,6 +177,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         click.echo(f"Error: {' '.join(error.format_message().split())} See --help.", err=True)
     except InputError as error:
         click.echo(f"Error: {error}", err=True)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        name = os.fsdecode(error.filename)
+        click.echo(f"Error: Cannot use {name}: {error.strerror}. Check the name.", err=True)
     except click.Abort:
         click.echo("Interrupted.", err=True)
         return _INTERRUPTED

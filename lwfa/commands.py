@@ -5,6 +5,7 @@ import shlex
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,19 @@ from ._spelling import tables_in_ascii
 from .density import Profile
 from .errors import InputError, require
 from .files._atomic import check_writable
-from .files.designs import DESIGN_FILES
+from .files.designs import DESIGN_FILES, is_from_interrupted_search
 from .files.openpmd import RUN_FILE
-from .inputs import describes_a_pulse, make_design, make_inputs, make_pulse, stored_until
+from .inputs import (
+    describes_a_pulse,
+    design_into,
+    make_design,
+    make_inputs,
+    make_pulse,
+    run_options,
+    stored_design,
+)
 from .kinetic import simulate
 from .optimize import BeamDesign, Design
-from .optimize.beam.journal import JOURNAL_FILE
 from .options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Option
 from .plane import evaluate
 from .pulse import Pulse
@@ -93,9 +101,11 @@ def _say(*lines: object) -> None:
     click.echo(tables_in_ascii(text) if getattr(sys.stdout, "errors", None) == "lwfa" else text)
 
 
-def _show(result: Any, as_json: bool, *more: object) -> None:
+def _show(result: Any, as_json: bool, *more: object, more_lab: Options | None = None) -> None:
     if as_json:
-        click.echo(json.dumps(result.summary(), indent=2, allow_nan=False))
+        summary = result.summary()
+        summary["lab"] |= more_lab or {}
+        click.echo(json.dumps(summary, indent=2, allow_nan=False))
         return
     notes = (*result.pulse.notes, *result.profile.notes)
     _say(result.verdict, *notes, result.verdict._said_once(result), *more)
@@ -109,16 +119,25 @@ def run_design(out: str | None, as_json: bool, **options: Any) -> bool:
     steering = _given(options, DESIGN)
     if nozzle is not None:
         steering["profile"] = nozzle
-    journal = None if out is None else Path(out, JOURNAL_FILE)
-    result = make_design(pulse, steering, journal=journal)
-    ending = "Add --out DIR to write design.json and profile.csv."
-    if out is not None:
-        path = files.save_design(result, out, overwrite=options["force"])
+    if out is None:
+        result = make_design(pulse, steering)
+        ending = "Add --out DIR to write design.json and profile.csv."
+    else:
+        write = partial(files.save_design, overwrite=options["force"])
+        result, path = design_into(out, "design.json", pulse, steering, write, options["force"])
         ending = f"Wrote {path} and profile.csv beside it."
-    if journal is not None and isinstance(result, BeamDesign) and result.is_complete:
-        journal.unlink(missing_ok=True)
+        _warn_if_aside(path, out)
     _show(result, as_json, *_advice(result), ending)
     return isinstance(result, BeamDesign) and result.was_interrupted
+
+
+def _warn_if_aside(path: Path, out: str) -> None:
+    if path.parent != Path(out):
+        click.echo(
+            f"Warning: {out} holds a finished design, which is kept. The best jet so far is in "
+            f"{path.parent}. The same command resumes the search; --force replaces the design.",
+            err=True,
+        )
 
 
 def run_evaluate(profile: str, as_json: bool, **options: Any) -> None:
@@ -129,26 +148,28 @@ def run_evaluate(profile: str, as_json: bool, **options: Any) -> None:
 
 
 def run_simulate(profile: str, out: str | None, as_json: bool, **options: Any) -> None:
-    """Run a kinetic model."""
+    """Run a kinetic model, by default as a stored design was judged."""
     pulse, gas = _inputs(profile, options)
-    options["until"] = options["until"] or stored_until(profile)
-    if options["until"] is None:
-        raise InputError("Say how far to go, like --until 400lambda.")
+    origin = stored_design(profile)
+    how = run_options(origin, pulse, _given(options, SIMULATE))
     if out is not None:
         require("openpmd_api", "openpmd")  # before the run, which may be long
         _check_out(out, [RUN_FILE], options, profile)
-    result = simulate(pulse, gas, **_given(options, SIMULATE))
-    if out is None:
-        _show(result, as_json)
-    else:
-        path = files.write_openpmd(result, out, overwrite=options["force"])
-        _show(result, as_json, f"Wrote {path}")
+    result = simulate(pulse, gas, **how)
+    more: list[object] = []
+    in_band = None
+    if isinstance(origin, BeamDesign) and result.model == "rz":
+        table, in_band = origin._against(result)
+        more.append(table)
+    if out is not None:
+        more.append(f"Wrote {files.write_openpmd(result, out, overwrite=options['force'])}")
+    _show(result, as_json, *more, more_lab=in_band)
 
 
 def run_report(
     out: str, parameter: Sequence[tuple[str, str]], words: Sequence[str], **options: Any
-) -> None:
-    """Write a report, which repeats the words of the command."""
+) -> bool:
+    """Write a report, which repeats the words of the command. Tell whether Ctrl-C cut it short."""
     parameters = dict(parameter)
     report.check_names(parameters, (*_NOTEBOOK_INPUTS, *report.SETTINGS))
     is_described = parameters.keys() & {*_NOTEBOOK_DEFAULTS, "energy"}
@@ -161,21 +182,33 @@ def run_report(
     steering = _given(options, DESIGN)
     if steering.get("goal") != "spread":  # then it only says how far to follow the bunch
         steering.pop("until", None)
-    designed = profile is None or bool(steering)
-    _check_out(out, report.report_files(designed=designed), options, options["profile"])
-    page = report.write_report(
-        pulse,
-        out,
-        profile,
-        design_options=steering,
-        settings={name: options.get(name) for name in report.SETTINGS},
-        overwrite=options["force"],
-        command=shlex.join(["lwfa", *words]),
+    origin = None if profile is None else stored_design(options["profile"])
+    is_as_stored = bool(origin and origin.simulate_options) and not (
+        steering or _pulse_options(options)
     )
+    designed = profile is None or bool(steering) or is_as_stored
+    _check_out(out, report.report_files(designed=designed), options, options["profile"])
+    settings = {name: options.get(name) for name in report.SETTINGS}
+    command = shlex.join(["lwfa", *words])
+    if origin and is_as_stored:
+        settings = report.checked_settings(pulse, settings) | {"command": command}
+        page = report._write_report_on(origin, out, settings, options["force"])
+    else:
+        page = report.write_report(
+            pulse,
+            out,
+            profile,
+            design_options=steering,
+            settings=settings,
+            overwrite=options["force"],
+            command=command,
+        )
     subject = files.load_design(page.with_suffix(".json"))
     about = subject if isinstance(subject, BeamDesign) else f"Pulse: {pulse.describe()}"
     bunch = textwrap.fill(report.bunch_in_words(page), 100)
     _say(subject.verdict, about, bunch, *_advice(subject), f"Wrote {page.absolute()}")
+    _warn_if_aside(page, out)
+    return not is_as_stored and is_from_interrupted_search(page.with_suffix(".json"))
 
 
 def run_export(code: str, profile: str, out: str, until: str | None, **options: Any) -> None:
@@ -185,7 +218,8 @@ def run_export(code: str, profile: str, out: str, until: str | None, **options: 
     script = Path(out)
     if not script.is_dir():  # which the export explains
         _check_out(script.parent, [script.name], options, profile)
-    until = until or stored_until(profile)
+    if until is None and (origin := stored_design(profile)):
+        until = origin.simulate_options.get("until")
     files.export(code, pulse, gas, script, until=until, overwrite=options["force"])
     doubts = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
     understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *doubts]

@@ -11,7 +11,9 @@ from .density import Profile
 from .errors import InputError
 from .files import load_design, read_profile, read_pulse
 from .files._atomic import PathLike
+from .files.designs import would_replace_finished
 from .optimize import BeamDesign, Design, design, design_for_beam, design_for_spread
+from .optimize.beam.journal import JOURNAL_FILE, discard_runs
 from .options import flag_of
 from .plane import evaluate
 from .pulse import Pulse
@@ -24,6 +26,7 @@ GOALS: dict[str, Callable[..., Design]] = {
     "spread": design_for_spread,
     "beam": design_for_beam,
 }
+INTERRUPTED_FOLDER = "interrupted"
 _FOCUSING = ("waist", "spot_fwhm", "focus")
 
 
@@ -115,13 +118,12 @@ def make_inputs(
     path: PathLike, pulse_options: dict[str, Any], table_options: dict[str, Any]
 ) -> tuple[Pulse, Profile]:
     """Read a table or a stored design, which brings its own pulse unless the options give one."""
-    if Path(path).suffix.lower() != ".json":
+    if (stored := stored_design(path)) is None:
         pulse = make_pulse(**pulse_options)
         return pulse, read_profile(path, pulse=pulse, **table_options)
     if table_options:
         option = flag_of(next(iter(table_options)))
         raise InputError(f"{option} describes a table, but {path} is a stored design.")
-    stored = load_design(path)
     if describes_a_pulse(pulse_options):
         return make_pulse(**pulse_options), stored.profile
     changes = dict(pulse_options)
@@ -129,10 +131,21 @@ def make_inputs(
     return replace(pulse, **changes), stored.profile
 
 
-def stored_until(path: PathLike) -> str | None:
-    """Return the ct to which a file's jet was followed, if it is a design for a beam."""
-    stored = load_design(path) if Path(path).suffix.lower() == ".json" else None
-    return stored.until if isinstance(stored, BeamDesign) else None
+def stored_design(path: PathLike) -> Design | None:
+    """Return the design that a profile's file holds, or None if that is a table."""
+    return load_design(path) if Path(path).suffix.lower() == ".json" else None
+
+
+def run_options(origin: Design | None, pulse: Pulse, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Complete the options of `simulate` with those that repeat a design's own bunch."""
+    own = origin.simulate_options if origin else {}
+    has_no_waist = own.get("model") == "rz" and pulse.waist is None
+    if own and (has_no_waist or given.get("model", own["model"]) != own["model"]):
+        del own["model"], own["refine"]  # a grid belongs to its model
+    options = own | dict(given)
+    if "until" not in options:
+        raise InputError("Say how far to go, like --until 400lambda.")
+    return options
 
 
 def judged(pulse: Pulse, profile: Profile) -> Design:
@@ -167,3 +180,26 @@ def make_design(pulse: Pulse, options: Mapping[str, Any], **if_taken: Any) -> De
     keywords = {name: value for name, value in if_taken.items() if name in _options_of(goal)}
     keywords |= {name: value for name, value in options.items() if name != "goal"}
     return GOALS[goal](pulse, **keywords)
+
+
+def design_into(
+    folder: PathLike,
+    name: str,
+    pulse: Pulse,
+    options: Mapping[str, Any],
+    write: Callable[[Design, Path], Path],
+    overwrite: bool,
+) -> tuple[Design, Path]:
+    """Make a design with its journal in a folder. Return it, and the path that ``write`` gives.
+
+    The result of an interrupted search goes into a folder of its own, if the file ``name`` holds a
+    finished one. A finished search takes its runs out of the journal, and leaves those of others.
+    """
+    folder = Path(folder)
+    journal = folder / JOURNAL_FILE
+    made = make_design(pulse, options, journal=journal)
+    goes_aside = not overwrite and would_replace_finished(made, folder / name)
+    path = write(made, folder / INTERRUPTED_FOLDER if goes_aside else folder)
+    if isinstance(made, BeamDesign) and made.is_complete:
+        discard_runs(journal, None if overwrite else made._search)
+    return made, path

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,8 @@ from .files import write_profile
 from .files._atomic import PathLike, check_writable, staged
 from .files._ownership import BLANK_SEAL
 from .files.designs import design_text
-from .inputs import judged, make_design
-from .optimize import BeamDesign, Design
-from .optimize.beam.journal import JOURNAL_FILE
+from .inputs import design_into, judged
+from .optimize import Design
 from .optimize.tolerances import PARAMETERS, checked_jitter, checked_loss
 from .options import flag_of
 from .pulse import Pulse
@@ -144,7 +144,8 @@ def write_report(
     Returns
     -------
     pathlib.Path
-        That of ``report.html``.
+        That of ``report.html``. If Ctrl-C ends a search and the folder holds a finished report, it
+        is in the subfolder ``interrupted``.
     """
     settings = checked_settings(pulse, settings or {}) | {"command": command}
     options = dict(design_options or {})
@@ -157,12 +158,8 @@ def write_report(
             option = flag_of(next(iter(options)))
             raise InputError(f"{option} steers a design, but a profile was given. Leave one out.")
         options["profile"] = profile
-    journal = Path(out, JOURNAL_FILE)
-    subject = make_design(pulse, options, journal=journal)
-    page = _write_report_on(subject, out, settings, overwrite)
-    if isinstance(subject, BeamDesign) and subject.is_complete:
-        journal.unlink(missing_ok=True)
-    return page
+    write = partial(_write_report_on, settings=settings, overwrite=overwrite)
+    return design_into(out, "report.json", pulse, options, write, overwrite)[1]
 
 
 def _write_report_on(

@@ -1,5 +1,6 @@
 """Writing that leaves either the whole file or the old one, and spares what is the user's."""
 
+import errno
 import filecmp
 import os
 import tempfile
@@ -63,6 +64,18 @@ def _check_replaceable(target: Path, overwrite: bool) -> None:
         )
 
 
+def _check_length(path: Path, existing: Path) -> None:
+    """Refuse a path that is too long, or has a new part that is, by asking the file system."""
+    for probe in (path, *(existing / part for part in path.relative_to(existing).parts)):
+        try:
+            probe.lstat()
+        except OSError as error:
+            if error.errno == errno.ENAMETOOLONG:
+                raise InputError(
+                    f"Cannot write {path}: the name is too long. Shorten it."
+                ) from None
+
+
 def check_writable(
     folder: PathLike,
     names: Iterable[str] = (),
@@ -75,8 +88,11 @@ def check_writable(
     existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
         raise InputError(f"Cannot write into {folder}: {existing} is not a writable folder.")
+    targets = [folder / name for name in names]
+    for path in (folder, *targets):
+        _check_length(path, existing)
     sources = [source for path in inputs if path and (source := Path(path).expanduser()).exists()]
-    for target in (folder / name for name in names):
+    for target in targets:
         if not overwrite and target.exists() and any(map(target.samefile, sources)):
             raise InputError(f"{target} is an input of this command. {_CURE}")
         _check_replaceable(target, overwrite)

@@ -31,6 +31,22 @@ def design_text(design: Design) -> str:
     return json.dumps(record | inputs, indent=1, allow_nan=False) + "\n"
 
 
+def is_from_interrupted_search(path: Path) -> bool:
+    """Tell whether a design's file holds only the best jet of a search that Ctrl-C ended."""
+    try:
+        record = json.loads(path.read_bytes())
+        is_complete = record["model"]["search"]["complete"]
+        return not is_complete and any("interrupted" in text for text in record["warnings"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def would_replace_finished(design: Design, path: Path) -> bool:
+    """Tell whether a design is from an interrupted search, and a file holds one that is not."""
+    was_interrupted = isinstance(design, BeamDesign) and design.was_interrupted
+    return was_interrupted and path.is_file() and not is_from_interrupted_search(path)
+
+
 def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) -> Path:
     """Write ``design.json`` and ``profile.csv`` into a folder, both or neither.
 
@@ -41,13 +57,19 @@ def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) ->
     folder
         It is made if need be.
     overwrite
-        Also replace a file there that was edited, or that lwfa did not write.
+        Also replace a file there that was edited, or that lwfa did not write, and let the result
+        of an interrupted search replace a finished design.
 
     Returns
     -------
     pathlib.Path
         That of ``design.json``.
     """
+    if not overwrite and would_replace_finished(design, Path(folder) / "design.json"):
+        raise InputError(
+            f"{folder} holds a finished design, and this search was interrupted. "
+            "Choose another folder, or pass overwrite=True."
+        )
     with staged(folder, overwrite=overwrite) as scratch:
         (scratch / "design.json").write_text(design_text(design), encoding="utf-8")
         write_profile(design.profile, scratch / "profile.csv")
@@ -70,9 +92,16 @@ def load_design(path: PathLike) -> Design:
     """
     path = Path(path) / "design.json" if Path(path).is_dir() else Path(path)
     try:
-        record: Any = json.loads(path.read_bytes())
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+    return parse_design(content, str(path))
+
+
+def parse_design(content: bytes, path: str) -> Design:
+    """Make a design of the content of a file, whose path is for the messages."""
+    try:
+        record: Any = json.loads(content)
     except (ValueError, RecursionError):
         raise InputError(f"{path} is not valid JSON. Write it again with lwfa design.") from None
     if not isinstance(record, dict) or record.get("format") != _FORMAT:

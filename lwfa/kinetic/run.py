@@ -23,7 +23,7 @@ from .trapping import BUCKETS
 
 _LONG_SECONDS = 4.0  # a longer run shows a bar
 _PIECE_SECONDS = 0.2  # between two chances to hear Ctrl-C
-_MOST_BYTES = 4e9
+MOST_BYTES = 4e9
 _MOST_RECORDS = 1000
 _MOST_BUCKETS = 24
 _REFINEMENTS = (0.25, 1000)  # on a coarser grid a wake is no longer resolved
@@ -143,7 +143,7 @@ def _affordable(runs: list[Model], limit: float) -> float:
     finest = runs[-1]
     seconds = sum(run.seconds(run.steps) for run in runs)
     memory = finest.memory()
-    fits = memory <= _MOST_BYTES
+    fits = memory <= MOST_BYTES
     if seconds <= limit and fits:
         return seconds
     cures = ["shorten until" if fits else "check the densities and duration"]
@@ -154,13 +154,14 @@ def _affordable(runs: list[Model], limit: float) -> float:
     if fits:
         cures.append("raise time_limit")
     raise InputError(
-        f"This {finest.name} run is too large: an estimated {_in_words(seconds)} on one core and "
-        f"{number(memory / 1e6, 'MB', 2)}, against limits of {_in_words(limit)} and "
-        f"{_MOST_BYTES / 1e6:g} MB. {', or '.join(cures).capitalize()}."
+        f"This {finest.name} run is too large: an estimated {time_in_words(seconds)} on one core "
+        f"and {number(memory / 1e6, 'MB', 2)}, against limits of {time_in_words(limit)} and "
+        f"{MOST_BYTES / 1e6:g} MB. {', or '.join(cures).capitalize()}."
     )
 
 
-def _in_words(seconds: float) -> str:
+def time_in_words(seconds: float) -> str:
+    """Give a time to two digits, in a unit that suits it."""
     sizes = {"years": constants.Julian_year, "days": 86400, "hours": 3600, "minutes": 60}
     unit = next((unit for unit, size in sizes.items() if seconds >= 2 * size), "seconds")
     return number(seconds / sizes.get(unit, 1), unit, 2)

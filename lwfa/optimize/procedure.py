@@ -8,6 +8,7 @@ from typing import Any
 from .._table import Row, Tabular, number
 from ..density import Profile
 from ..errors import InputError
+from ..kinetic.trapping import BUCKETS
 from ..plane import Evaluation, Verdict, Wake, evaluate
 from ..pulse import Pulse
 from ..units import Quantity
@@ -19,6 +20,7 @@ from .tuning import tune_downramp
 
 _USABLE = 0.5  # of F_max: what a cure must reach, where nothing was trapped
 _STRONGER = (0.72, 1.0, 1.4, 2.0, 4.0)  # the peaks of v to suggest: a linear a0 from 1.2 to 2.8
+SPREAD_REFINE = 2.0  # the grid on which a design for a narrow spectrum is judged
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,19 @@ class Design(Tabular):
     def verdict(self) -> Verdict:
         """The beam's regime and lengths, and which model to believe up to where."""
         return self.evaluation.verdict
+
+    @property
+    def simulate_options(self) -> dict[str, Any]:
+        """The keywords with which `lwfa.simulate` repeats its bunch; none if it has no bunch."""
+        judged = self.summary()["model"] if self.goal == "spread" else {}
+        if "ct" not in judged:  # version 1.0 dropped a design's bunch when it was saved again
+            return {}
+        return {
+            "until": f"{judged['ct']!r} lambda",
+            "model": "envelope",
+            "refine": SPREAD_REFINE,
+            "buckets": len(judged.get("buckets", ())) or BUCKETS,
+        }
 
     def summary(self) -> dict[str, Any]:
         """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``.

@@ -212,7 +212,8 @@ def tolerance_map(
     evaluation, nominal = _nominal(design)
     drifts = np.linspace(-drift, drift, _count(points, "points"))
     trials = [[nominal.trial(Drift(**{x: dx, y: dy})) for dx in drifts] for dy in drifts]
-    F = np.array([[trial.F for trial in row] for row in trials]) / nominal.trial(Drift()).F
+    own_F = nominal.trial(Drift()).F or evaluation.F  # a marginal ramp may trap only in the latter
+    F = np.array([[trial.F for trial in row] for row in trials]) / own_F
     bucket = np.array([[trial.bucket for trial in row] for row in trials])
     return ToleranceMap(x, y, drifts, F, np.where(F > 0, bucket, 0), _model_warnings(evaluation))
 

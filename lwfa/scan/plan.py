@@ -6,6 +6,7 @@ import random
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..errors import InputError
 from ..files._atomic import PathLike
 from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Kind, kinds
 from .axes import MOST_POINTS, Axis, check_keys, choice, flag, read_axis, read_file
-from .points import Point, objection, result_columns
+from .points import Point, objection, result_columns, stored_in
 
 _SETTINGS = ("run", "samples", "seed", "report")
 _RUNS = ("design", "evaluate", "simulate")
@@ -57,7 +58,7 @@ class Plan:
         """The number of points."""
         return self.samples or math.prod(axis.count or 1 for axis in self.axes)
 
-    @property
+    @cached_property
     def columns(self) -> dict[str, type]:
         """The table's columns, and their types."""
         inputs = {axis.column: axis.type for axis in self.axes}
@@ -66,11 +67,20 @@ class Plan:
         goals = {*keys.get(("design", "goal"), ())}
         if ("design", "target") in keys:
             goals.add("beam")
-        real_beam = any(axis.key == "model" and "rz" in axis.values for axis in self.axes)
+        models = keys.get(("simulate", "model")) or self._models_of_designs(goals)
+        real_beam = "rz" in models
         results = result_columns(self.run, own_profile, real_beam, goals)
         texts = ["report", "warnings", "error"] if self.report else ["warnings", "error"]
         columns = {"point": int, "status": str} | inputs | results | inputs
         return columns | dict.fromkeys(texts, str)
+
+    def _models_of_designs(self, goals: set[str]) -> list[str]:
+        """Return the models that the designs of a scan bring, whether it makes or reads them."""
+        files = (
+            f for a in self.axes if (a.section, a.key) == ("profile", "file") for f in a.values
+        )
+        stored = (design.simulate_options for design in map(stored_in, files) if design)
+        return ["rz"] if "beam" in goals else [options.get("model", "") for options in stored]
 
     def points(self, indices: Iterable[int]) -> Iterator[Point]:
         """Yield the points with some indices, which must rise."""
@@ -134,6 +144,7 @@ def read_plan(source: PathLike | Mapping[str, Any]) -> Plan:
         units.whole(table.get("seed", 0), "seed", 0, 2**32 - 1),
         flag(table.get("report", False), "report"),
     )
+    _check_until(plan)
     _check_sampling(plan, seeded="seed" in table)
     _probe(plan)
     return plan
@@ -170,8 +181,6 @@ def _check_layout(table: Mapping[str, Any]) -> None:
         raise InputError("[design] steers a design, but [profile] gives one. Leave one out.")
     if run != "simulate" and table.get("simulate"):
         raise InputError(f'[simulate] has no use with run = "{run}". Leave it out.')
-    if run == "simulate" and "until" not in table.get("simulate", ()):
-        raise InputError('run = "simulate" needs [simulate] with until, like "400 lambda".')
     if "file" in profile:
         if extra := sorted(profile - {"file", *kinds(TABLE)}):
             raise InputError(f"[profile] has a file, so {extra[0]} has no use. Leave one out.")
@@ -183,6 +192,17 @@ def _check_layout(table: Mapping[str, Any]) -> None:
         needed = ("plateau", "peak", "upramp", "width" if "width" in profile else "downramp")
         if missing := [key for key in needed if key not in profile]:
             raise InputError(f"[profile] is incomplete: add {' and '.join(missing)}.")
+
+
+def _check_until(plan: Plan) -> None:
+    """Refuse runs that have no end. The design of a jet or of a narrow spectrum brings its own."""
+    keys = {(axis.section, axis.key): axis.values for axis in plan.axes}
+    if plan.run != "simulate" or {("simulate", "until"), ("design", "target")} & keys.keys():
+        return
+    stored = [stored_in(file) for file in keys.get(("profile", "file"), [None])]
+    is_for_spread = set(keys.get(("design", "goal"), ())) == {"spread"}
+    if not (is_for_spread or all(design and design.simulate_options for design in stored)):
+        raise InputError('run = "simulate" needs [simulate] with until, like "400 lambda".')
 
 
 def _check_place(table: Mapping[str, Any], known: tuple[str, ...], where: str) -> None:

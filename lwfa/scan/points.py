@@ -10,7 +10,8 @@ from typing import Any
 from .. import units
 from ..density import Profile
 from ..errors import InputError
-from ..inputs import goal_of, judged, make_design, make_inputs, make_pulse
+from ..files.designs import parse_design
+from ..inputs import goal_of, judged, make_design, make_inputs, make_pulse, run_options
 from ..kinetic import simulate
 from ..optimize import Design, design
 from ..optimize.beam.goal import Goal
@@ -137,12 +138,25 @@ def compute(point: Point) -> Outcome:
         if point.run == "evaluate":
             take(evaluate(pulse, profile), _PLANE)
         if point.run == "simulate":
-            run = simulate(pulse, profile, **point.simulate, progress=False, threads=1)
+            how = run_options(
+                designed or stored_in(point.profile.get("file")), pulse, point.simulate
+            )
+            run = simulate(pulse, profile, **how, progress=False, threads=1)
             take(run, _BUNCH if run.maps is None else _BUNCH | _BEAM)
         report = _report(point, designed or judged(pulse, profile)) if point.report else {}
     except Exception as error:
         return Outcome(cells | failure(point, _reason(error)).row)
     return Outcome(cells | _row(point, "ok"), report)
+
+
+def stored_in(file: File | None) -> Design | None:
+    """Return the design that a profile's file holds, if it is a sound one."""
+    if file is None or Path(file.name).suffix.lower() != ".json":
+        return None
+    try:
+        return parse_design(file.content, file.name)
+    except InputError:  # which the point itself reports
+        return None
 
 
 def verdict_on(point: Point) -> Verdict | None:
@@ -178,7 +192,8 @@ def objection(point: Point) -> str | None:
             Limits.read(plateau, options.get("max_peak"), options.get("max_slope"))
             checked_bucket(options.get("bucket", 1))
         if options := point.simulate:
-            units.duration(options["until"], "until", pulse.scale)
+            if "until" in options:
+                units.duration(options["until"], "until", pulse.scale)
             if options.get("model") == "rz" and pulse.waist is None:
                 return 'The rz model needs a waist. Give it under [pulse], like waist = "18 um".'
             units.positive(options.get("refine", 1), "refine")

@@ -5,16 +5,16 @@ import io
 import json
 import os
 import re
-import sys
 import warnings
 from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
+from .._lock import acquire
 from .._version import __version__
 from ..errors import InputError, ValidityWarning
 from ..files._atomic import PathLike, staged, write_text
@@ -173,7 +173,7 @@ def open_store(out: PathLike, plan: Plan) -> Iterator[Store]:
         _stored(folder, record)  # a folder that is refused is not touched
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / ".lock").open("ab") as lock:
-            if not _acquire(lock):
+            if not acquire(lock):
                 raise InputError(
                     f"Another scan is running into {folder}. Wait for it, or choose another folder."
                 )
@@ -240,21 +240,3 @@ def _stored(folder: Path, record: dict[str, Any]) -> dict[str, Any] | None:
             f"{folder} holds a different scan: {what} is not the same. Choose another folder."
         )
     return dict(stored)
-
-
-def _acquire(lock: IO[bytes]) -> bool:
-    """Take a lock that the system frees when this process ends, however it ends."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:  # some cluster file systems have no locks, and must still be usable
-        pass
-    return True

@@ -89,16 +89,16 @@ def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
     assert {change.amount for change in again.relaxed} == {"by 2"}
 
 
-def test_it_is_stored_whole_and_brings_its_own_distance(jet, command, tmp_path):
+def test_it_is_stored_whole_and_repeats_its_own_result(jet, command, tmp_path):
     loaded = lwfa.load_design(lwfa.save_design(jet, "first"))
     assert loaded.summary() == json.loads(json.dumps(jet.summary()))
     assert str(loaded) == str(jet) and str(loaded.fragility()) == str(jet.fragility())
     again = lwfa.save_design(loaded, "second")
     assert json.loads(again.read_text())["lab"] == loaded.saved["lab"]
 
-    lab = command("simulate", "first/design.json", "--model", "rz", "--refine", "0.4", "--json")[
-        "lab"
-    ]
+    lab = command("simulate", "first/design.json", "--json")["lab"]
+    for key in ("band_charge_pC", "peak_MeV", "charge_pC"):
+        assert lab[key] == approx(loaded.saved["lab"][key], rel=1e-9)
     assert lab["ct_um"] == approx(loaded.summary()["lab"]["until_um"])
     assert lab["pulse"]["focus_um"] == approx(loaded.summary()["lab"]["focus_um"])
     command("export", "fbpic", "first/design.json", "--out", "run.py")
@@ -118,8 +118,9 @@ def test_a_damaged_one_is_refused(jet, tmp_path, key):
         lwfa.load_design(path)
 
 
-def test_the_report_leads_with_the_charge(jet, tmp_path):
-    page = lwfa.report._write_report_on(jet, tmp_path, {}).read_text("utf-8")
+def test_the_report_on_its_file_leads_with_the_charge(jet, command, tmp_path):
+    command("report", "--profile", str(lwfa.save_design(jet, "jet")), "--out", "report")
+    page = (tmp_path / "report/report.html").read_text("utf-8")
     assert f"{jet._with_error('band_charge_pc', 'pC')} leave the gas" in page
     assert "shock position" in page and page.count("<img") >= 5
     assert "what a frozen plane wave would do" in page

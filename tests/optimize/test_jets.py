@@ -16,6 +16,7 @@ from lwfa.optimize.beam import changes, runs
 from lwfa.optimize.beam.goal import Goal, Reading, Spectrum
 from lwfa.optimize.beam.journal import Journal
 from lwfa.optimize.beam.plan import family
+from lwfa.optimize.beam.progress import Progress
 from lwfa.optimize.beam.scalings import reach
 from lwfa.optimize.beam.search import Candidate, Search
 from lwfa.optimize.beam.trial import Effort, Trial, try_jet
@@ -143,7 +144,7 @@ def test_half_of_the_samples_have_the_sharpest_shape_and_both_halves_cover_the_p
 
 
 def no_runs(budget=300.0, journal=None):
-    return runs.Runs(None, Journal(journal), tqdm(total=1, disable=True), budget, math.inf)
+    return runs.Runs(None, Journal(journal), Progress(tqdm(disable=True)), budget, math.inf)
 
 
 def pretend(monkeypatch, merit_of):
@@ -346,7 +347,8 @@ def test_a_relaxed_peak_or_length_is_used_in_full_and_no_more(monkeypatch):
     ("new", "old", "is_better"),
     [
         (Reading(45, 90, 150, 45), Reading(30, 90, 145, 50), False),  # merely centred
-        (Reading(35, 90, 145, 55), Reading(50, 90, 150, 50), True),
+        (Reading(35, 90, 145, 55), Reading(50, 90, 150, 50), False),  # less in the band
+        (Reading(52, 90, 148, 55), Reading(50, 90, 150, 50), True),
         (Reading(0, 900, 100, 500), Reading(50, 90, 150, 50), False),  # more, but elsewhere
         (Reading(0, 40, 125, 20), Reading(0, 90, 100, 50), True),  # nearer to a far target
         (Reading(0.1, 40, 150, 0.1), Reading(0, 90, 100, 50), False),  # but a mere trace

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from lwfa import InputError, evaluate, paper, simulate
+from lwfa import InputError, evaluate, paper, save_design, simulate
 from lwfa.optimize import choose_plateau, design_for_spread, spread_search
 from lwfa.optimize.limits import Limits
 from lwfa.optimize.spread_family import DIMENSIONS, Family
@@ -49,6 +49,11 @@ def test_even_a_small_search_narrows_the_papers_bunch_in_as_many_buckets(found):
     assert buckets >= 8 and bunch.spread < 0.7 * papers.bunch.spread
     disagrees = abs(found.confirmation.bunch.spread - bunch.spread) > 0.03
     assert ("does not confirm" in " ".join(found.warnings)) == disagrees
+
+
+def test_its_file_repeats_its_bunch(found, command):
+    again = command("simulate", str(save_design(found, "narrow")), "--json")["model"]
+    assert again["spread"] == approx(found.simulation.bunch.spread, rel=1e-9)
 
 
 def test_the_descent_improves_on_the_samples(found):

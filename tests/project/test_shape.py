@@ -14,8 +14,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
-    {"_version", "errors", "_jit", "_spelling", "_table", "_bisect", "options"},
-    {"_simd", "units"},
+    {"_version", "errors", "_jit", "_spelling", "_table", "_bisect", "_deadline", "options"},
+    {"_lock", "_simd", "units"},
     {"beam", "workers"},
     {"pulse"},
     {"density", "gas"},

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from ..._deadline import check_deadline
 from ...density import Profile
 from ...errors import InputError
 from ...plane.verdict import SPENT, power_ratio
@@ -124,6 +125,7 @@ class Axisymmetric:
         with ThreadPoolExecutor(1) as pool:
             helper = pool if self.setup.threads > 1 else None
             for _ in range(steps):
+                check_deadline()
                 level, loading = self._levels(plasma.front)
                 self._taken.extend((plasma.front, level, loading))
                 while plasma.level != level:

@@ -8,16 +8,17 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from tqdm import tqdm
-
 from ... import units
+from ..._deadline import OutOfTime, ending_by
 from ..._jit import available_cores
 from ..._table import number
 from ...density import Profile
-from ...errors import ValidityWarning
+from ...errors import InputError, ValidityWarning
 from ...kinetic import Simulation, simulate
+from ...kinetic.run import MOST_BYTES
 from ...kinetic.trapping import BUCKETS
 from ...plane import evaluate
+from ...plane.direct import layout_warnings
 from ...pulse import Pulse
 from ...units import Quantity
 from ...workers import open_workers
@@ -25,18 +26,19 @@ from ..evolution import checked_effort, checked_seed
 from .changes import Change, binding, count_buckets, fragility, relax
 from .goal import BAND, CONE, LEAST_PC, Goal, Reading
 from .jets import Jet, Nozzle, ShockedJets
-from .journal import Journal
-from .plan import check_beam, family, foreseen_obstacle
+from .journal import name_of_search, open_journal
+from .plan import check_beam, check_cost, family, foreseen_obstacle
+from .progress import showing_progress
 from .result import BeamDesign, difference
-from .runs import OutOfTime, Runs
+from .runs import IN_TIME, Runs
 from .search import Candidate, Search
 from .trial import Effort, model_of
 
 _BUDGET = 1500.0  # estimated seconds on one core, at the default effort
-_IN_TIME = 0.85  # of a time limit. The rest is for the runs that are then under way
 _TOO_COARSE = 0.85  # of the default grid: a search on less misses charge, which is worth a warning
 _PARTLY = 1.25  # relaxing a limit by this factor leaves a jet's other settings nearly right
 _FULLY = 2.0  # is tried too, if that helps
+_SPARE_MEMORY = 0.8  # of the most that a run may take, as it grows only roughly as refine²
 _UNSETTLED = 0.3  # of the band's charge: a larger error is worth a warning
 
 
@@ -80,13 +82,15 @@ def design_for_beam(
     effort
         Scales the work. At 1 it is about a quarter of an hour on two cores.
     time_limit
-        Like ``"10 min"``. The search then does less, and on coarser grids if it must.
+        Like ``"10 min"``. The search then does less, and on coarser grids if it must. A run
+        that is under way at the limit is stopped.
     seed
         Without a time limit, the same seed gives the same design on any number of cores.
     scheduler, workers
         The address of a Dask cluster, or the number of local processes; by default one a core.
     journal
         A file in which to keep every run. The same call then resumes a search that was killed.
+        One search at a time may use it.
     progress
         Whether to show a bar on stderr, with the best bunch so far.
 
@@ -95,6 +99,12 @@ def design_for_beam(
     BeamDesign
         ``settings`` says what to build, ``reading`` has the bunch in pC and MeV, and ``pulse``,
         ``profile`` and ``until`` repeat it in `simulate` or `export`.
+
+    Raises
+    ------
+    InputError
+        At once, if a run would not fit the memory or the time limit, or if without a limit the
+        search would take over 12 hours.
 
     Warns
     -----
@@ -106,24 +116,25 @@ def design_for_beam(
     limits = {"min_rise": min_rise, "min_fall": min_fall, "max_peak": max_peak}
     jets = family(pulse, goal, profile, limits | {"max_length": max_length})
     seed = checked_seed(seed)
-    budget = _BUDGET * checked_effort(effort)
-    seconds = math.inf
-    if time_limit is not None:
-        seconds = _IN_TIME * units.to_si(time_limit, "time_limit", "duration")
+    effort = checked_effort(effort)
+    budget = _BUDGET * effort
+    seconds = math.inf if time_limit is None else units.to_si(time_limit, "time_limit", "duration")
     if workers is not None:
         workers = units.whole(workers, "workers")
-    if scheduler is None:
-        budget = min(budget, (workers or available_cores()) * seconds)
-    if obstacle := foreseen_obstacle(jets, goal):
+    cores = None if scheduler else workers or available_cores()
+    if cores:
+        budget = min(budget, cores * IN_TIME * seconds)
+    obstacle = foreseen_obstacle(jets, goal)
+    check_cost(jets, goal, seconds, cores, is_whole=not obstacle)
+    if obstacle:
         warnings.warn(obstacle, ValidityWarning, stacklevel=2)
 
+    name = name_of_search(jets, goal, effort, seed)
     with ExitStack() as stack:
-        kept = Journal(journal)
+        kept = stack.enter_context(open_journal(journal, name))
         is_alone = scheduler is None and workers == 1
         pool = None if is_alone else stack.enter_context(open_workers(scheduler, workers))
-        form = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
-        bar = tqdm(total=1, desc="search", bar_format=form, disable=not progress, leave=False)
-        runs = Runs(pool, kept, stack.enter_context(bar), budget, seconds)
+        runs = Runs(pool, kept, stack.enter_context(showing_progress(progress)), budget, seconds)
         search = Search(jets, goal, runs, budget / _BUDGET, seed)
         work = _Work(jets, goal, runs, search, threads=1 if is_alone else None)
         try:
@@ -135,7 +146,7 @@ def design_for_beam(
             if not runs.made:
                 raise
             work.was_interrupted = True
-    return work.design(search.best(), pulse)
+    return replace(work.design(pulse), _search=name)
 
 
 @dataclass
@@ -160,22 +171,33 @@ class _Work:
         self.obstacle = obstacle
         with suppress(OutOfTime):
             self.search.glance()
-        self._confirm(self.search.best(), self.search.grids.middle)
+        self._confirm(self._best(), self.search.grids.middle)
 
     def do_all(self) -> None:
         """Search, run the best jet finely, and then vary it for as long as there is time."""
         goal, runs, search = self.goal, self.runs, self.search
         with suppress(OutOfTime):
             search.run()
+            runs.progress.begin("counting buckets")
             self.buckets = count_buckets(runs, search.best().jet, goal, search.grids.coarse)
-        best = search.best()
+        best = self._best()
         self._confirm(best, search.grids.final)
         if not best.trial.reading.peak_mev:
             return
         with suppress(OutOfTime):
+            runs.progress.begin("drifts")
             self.drifts = fragility(runs, best.jet, goal, search.effort(search.grids.middle))
+            runs.progress.begin("relaxing limits")
             for name in binding(self.jets, best):
                 self.relaxed.append(self._relax(best, name))
+
+    def _best(self) -> Candidate:
+        if not self.runs.made:
+            raise InputError(
+                "The time limit ended the search before its first run had finished. Raise "
+                "--time-limit. The first use of lwfa also needs a minute to compile its solvers."
+            )
+        return self.search.best()
 
     def _relax(self, best: Candidate, name: str) -> Change:
         """Look for a better jet beyond a limit. One that shows promise is run on the final grid.
@@ -200,10 +222,11 @@ class _Work:
         return replace(change, reading=trial.reading)
 
     def _affordable(self, jet: Jet, refine: float) -> float:
-        """Return a grid or, if there is no time for that, the finest for which there is."""
+        """Return a grid or, if time or memory is short, the finest that they allow."""
         model = model_of(jet, Effort(refine, self.buckets))
         share_of_time = max(self.runs.seconds_left, 0) / model.seconds(model.steps)
-        return round(refine * min(share_of_time, 1) ** (1 / 3), 2)
+        share_of_memory = _SPARE_MEMORY * MOST_BYTES / model.memory()
+        return round(refine * min(share_of_time ** (1 / 3), share_of_memory**0.5, 1), 2)
 
     def _reading(self, best: Candidate) -> Reading:
         """Return the bunch of the finest run that the best jet has had."""
@@ -224,21 +247,27 @@ class _Work:
         if refine <= best.refine:
             self.runs.was_hurried = True
             return
-        self.simulation = simulate(
-            best.jet.pulse,
-            best.jet.gas,
-            until=self._until(best),
-            model="rz",
-            refine=refine,
-            buckets=self.buckets,
-            threads=self.threads,
-            progress=False,
-            time_limit="1 year",
-        )
-        self.refine = refine
+        self.runs.progress.begin("final run")
+        try:
+            with ending_by(self.runs.deadline):
+                self.simulation = simulate(
+                    best.jet.pulse,
+                    best.jet.gas,
+                    until=self._until(best),
+                    model="rz",
+                    refine=refine,
+                    buckets=self.buckets,
+                    threads=self.threads,
+                    progress=False,
+                    time_limit="1 year",
+                )
+            self.refine = refine
+        except OutOfTime:
+            self.runs.was_hurried = True
 
-    def design(self, best: Candidate, given: Pulse) -> BeamDesign:
+    def design(self, given: Pulse) -> BeamDesign:
         """Put together what is known."""
+        best = self._best()
         jet = best.jet
         reading = self._reading(best)
         error = None
@@ -249,7 +278,7 @@ class _Work:
         assert jet.pulse.focus is not None
         focus = {"focus_um": jet.pulse.focus * jet.pulse.scale.um}
         doubts = [*self._shortfalls(best, reading), *self._doubts(reading, error, given)]
-        of_inputs = (*jet.pulse.warnings, *jet.gas.warnings)
+        of_inputs = (*jet.pulse.warnings, *jet.gas.warnings, *layout_warnings(jet.pulse, jet.gas))
         return BeamDesign(
             evaluate(jet.pulse, jet.gas),
             (*doubts, *(self.simulation.warnings if self.simulation else of_inputs)),
@@ -311,7 +340,7 @@ class _Work:
         elif error.band_charge_pc > max(_UNSETTLED * reading.band_charge_pc, LEAST_PC):
             yield (
                 f"The charge in the band moves by {number(error.band_charge_pc, 'pC', 2)} between "
-                "two grids. Expect to tune the pressure or the length to centre the line."
+                "two grids. Expect to centre the line by moving the shock or the focus."
             )
         middle = self.search.grids.middle
         if middle < _TOO_COARSE and not self.obstacle:

@@ -92,13 +92,12 @@ class Goal:
     def prefers(self, new: Reading, old: Reading) -> bool:
         """Tell whether a bunch has more charge on the target or, if both miss, a nearer line.
 
-        A line within the band counts whole, as the pressure can centre it.
+        A line that is merely better centred is no gain, so it must hold more charge as well.
         """
         if old.band_charge_pc < LEAST_PC and self.miss(new) < self.miss(old) - self.band:
             return new.peak_charge_pc >= LEAST_PC
-        new_pc = new.peak_charge_pc if self.is_hit(new) else new.band_charge_pc
-        old_pc = old.peak_charge_pc if self.is_hit(old) else old.band_charge_pc
-        return new_pc > old_pc
+        has_fuller_line = not self.is_hit(old) or new.peak_charge_pc > old.peak_charge_pc
+        return new.band_charge_pc > old.band_charge_pc and has_fuller_line
 
     def in_cone(self, electrons: Electrons, pc: float) -> "Spectrum":
         """Return the spectrum within the cone, given the charge in pC of a unit count."""

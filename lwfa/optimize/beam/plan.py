@@ -1,5 +1,7 @@
 """Before a search: the family to search, what the scalings foretell, and the grids to afford."""
 
+import math
+import warnings
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,12 +11,15 @@ from ... import units
 from ..._table import number
 from ...density import Profile
 from ...errors import InputError
+from ...kinetic.run import MOST_BYTES, time_in_words
+from ...kinetic.trapping import BUCKETS
 from ...options import flag_of
 from ...pulse import Pulse
-from ...units import Quantity
+from ...units import ELECTRON_MEV, Quantity
 from .goal import Goal
-from .jets import JetLimits, Nozzle, ShockedJets
+from .jets import Jet, JetLimits, Nozzle, ShockedJets
 from .scalings import furthest, is_too_weak, plateau_range
+from .trial import Effort, memory_of, model_of
 
 _DOUBT = 2.0  # the factor to which the scaling laws are good
 _PRESSURES = 4.0  # the factor by which a measured plateau may widen the range of the scalings
@@ -22,6 +27,9 @@ _WHOLE_DESIGN = 90  # trials on the middle grid cost as much as all its stages
 _FINEST = 1.5  # middle grid. More effort than that takes is better spent on more jets
 COARSEST = 0.6  # middle grid. Below it a bunch has too few rings to show a line
 _RATIOS = (0.7, 1, 1.3, 1.6)  # of the four grids. Their runs cost about 1/3, 1, 2 and 4
+_SMALLEST_DESIGN = 60  # runs on the coarsest grid cost as much as the least that all stages do
+_LONGEST_SEARCH = 12 * 3600  # seconds: a night. A longer one must be asked for with a time limit
+_LONG_SEARCH = 3600  # seconds, from which a search is far longer than its user will expect
 
 
 def check_beam(pulse: Pulse, profile: Profile | None) -> None:
@@ -76,6 +84,49 @@ def foreseen_obstacle(jets: ShockedJets | Nozzle, goal: Goal) -> str | None:
         f"{goal.target_mev:g} MeV is out of reach: by the scaling laws, {best.cause} limits this "
         f"laser to about {number(best.energy_mev, 'MeV', 2)}."
     )
+
+
+def check_cost(
+    jets: ShockedJets | Nozzle, goal: Goal, time_limit: float, cores: int | None, is_whole: bool
+) -> None:
+    """Refuse a search whose runs would not fit its time limit, in seconds, or the memory.
+
+    A search that ``is_whole`` goes through all its stages. A cluster's ``cores`` are not known.
+    """
+    costs = np.array([_cost(jets(point), goal) for point in jets.starts])
+    shortest, _, memory = costs.min(axis=0)
+    laser = "Check the laser's duration and waist, the target and the limits on the jet"
+    if memory > MOST_BYTES:
+        raise InputError(
+            "This search is too large: its smallest run needs an estimated "
+            f"{number(memory / 1e6, 'MB', 2)}, against a limit of {MOST_BYTES / 1e6:g} MB. {laser}."
+        )
+    if shortest > time_limit:
+        raise InputError(
+            "This search is too large: its shortest run takes an estimated "
+            f"{time_in_words(shortest)}, against a limit of {time_in_words(time_limit)}. "
+            f"{laser}, or raise --time-limit."
+        )
+    if time_limit < math.inf:
+        return
+    runs = _SMALLEST_DESIGN if is_whole else len(costs)
+    seconds = costs[:, 1].mean() * max(runs / (cores or runs), 1)
+    estimate = f"even on the coarsest grids it takes an estimated {time_in_words(seconds)}"
+    if seconds > _LONGEST_SEARCH:
+        raise InputError(
+            f"This search is too large: {estimate}. {laser}, or give a --time-limit to work to."
+        )
+    if seconds > _LONG_SEARCH:
+        warnings.warn(f"This search is long: {estimate}. A time limit shortens it.", stacklevel=3)
+
+
+def _cost(jet: Jet, goal: Goal) -> tuple[float, float, float]:
+    """Estimate a coarse run's seconds to its first exit and to its target, and its bytes."""
+    model = model_of(jet, Effort(COARSEST, BUCKETS))
+    to_gain = goal.target_mev / ELECTRON_MEV / (model.setup.plateau.F_max / 2)
+    exits = np.array([jet.first_exit, min(jet.first_exit + to_gain, jet.last_exit)])
+    steps = np.ceil((exits + jet.exit_length - jet.gas.start) / model.dt)
+    return model.seconds(steps[0]), model.seconds(steps[1]), memory_of(jet, model)
 
 
 @dataclass(frozen=True)

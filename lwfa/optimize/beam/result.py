@@ -65,6 +65,23 @@ class BeamDesign(Design):
     runs: int
     is_complete: bool
     was_interrupted: bool = False
+    _search: str = field(default="", repr=False)  # the name of its runs in a journal
+
+    @property
+    def simulate_options(self) -> dict[str, Any]:
+        """The keywords with which `lwfa.simulate` repeats its bunch."""
+        return {"until": self.until, "model": "rz", "refine": self.refine, "buckets": self.buckets}
+
+    def _against(self, run: Simulation) -> tuple[Table, dict[str, float]]:
+        """Read another run's bunch as this design's was read: as a table, and for a summary."""
+        reading = self.aim.in_cone(run.bunch.electrons, run.pulse.scale.pc).reading()
+        rows = [_row(Change("this run", "", reading)), _row(Change("the design", "", self.reading))]
+        return Table(rows, ("", *_COLUMNS), f"The band: {self._band}"), _record(reading)
+
+    @property
+    def _band(self) -> str:
+        aim = self.aim
+        return f"{aim.target_mev:g} MeV ± {100 * aim.band:g} %, within {1e3 * aim.cone:g} mrad"
 
     @property
     def band_charge_pc(self) -> float:
@@ -165,8 +182,7 @@ class BeamDesign(Design):
             yield name.replace("_", " "), number(value, units_of.get(unit, unit), 3)
         yield "out of the gas by ct", self.until.replace("um", "µm")
         aim, reading = self.aim, self.reading
-        band = f"{aim.target_mev:g} MeV ± {100 * aim.band:g} %, within {1e3 * aim.cone:g} mrad"
-        yield "charge in the band", f"{self._with_error('band_charge_pc', 'pC')} ({band})"
+        yield "charge in the band", f"{self._with_error('band_charge_pc', 'pC')} ({self._band})"
         if reading.cone_charge_pc:
             share = f"the band holds {100 * reading.band_charge_pc / reading.cone_charge_pc:.0f} %"
             cone = self._with_error("cone_charge_pc", "pC")

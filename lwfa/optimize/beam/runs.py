@@ -1,22 +1,28 @@
 """The runs of one design: on all workers, within a budget and a time limit, with a progress bar."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from time import monotonic
 
-from tqdm import tqdm
-
+from ..._deadline import OutOfTime, ending_by
 from ...workers import Workers
+from .goal import Reading
 from .journal import Journal
+from .progress import Progress
 from .trial import Task, Trial, failed, try_jet
 
-
-class OutOfTime(Exception):
-    """The time limit leaves no room for another run."""
+IN_TIME = 0.85  # of a time limit. The rest is for the runs that are then under way
 
 
-def _numbered_trial(item: tuple[int, Task]) -> tuple[int, Trial]:
-    return item[0], try_jet(item[1])
+def _numbered_trial(item: tuple[int, Task], deadline: float = math.inf) -> tuple[int, Trial | None]:
+    """Return a task's number and its trial, or None for a run that the deadline has stopped."""
+    try:
+        with ending_by(deadline):
+            return item[0], try_jet(item[1])
+    except OutOfTime:
+        return item[0], None
 
 
 def _lost(item: tuple[int, Task], reason: str) -> tuple[int, Trial]:
@@ -28,16 +34,23 @@ class Runs:
 
     Work is in estimated seconds on one core. It is counted, never timed, so that without a time
     limit a design is the same on any machine. Without workers, the runs are made in this process.
+    No run starts after most of ``time_limit``, in seconds, and none goes on past its ``deadline``.
     """
 
     def __init__(
-        self, workers: Workers | None, journal: Journal, bar: tqdm, budget: float, seconds: float
+        self,
+        workers: Workers | None,
+        journal: Journal,
+        progress: Progress,
+        budget: float,
+        time_limit: float,
     ) -> None:
         self._workers = workers
         self._journal = journal
-        self._bar = bar
+        self.progress = progress
         self.budget = budget
-        self._seconds = seconds
+        self._seconds = IN_TIME * time_limit
+        self.deadline = time.time() + time_limit
         self._started = monotonic()
         self.made: list[tuple[Task, Trial]] = []
         self.was_hurried = False
@@ -65,14 +78,14 @@ class Runs:
         self.was_hurried |= self._work_share < share <= self._time_share
         return self.spent >= share
 
-    def best(self) -> tuple[Task, Trial] | None:
-        """Return the trial of most merit on the finest grid that has shown a bunch."""
+    def _best_reading(self) -> Reading:
+        """Return the bunch of most merit on the finest grid that has shown a bunch."""
 
         def rank(made: tuple[Task, Trial]) -> tuple[bool, float, float, float]:
             (_, _, effort), trial = made
             return trial.merit > 0, effort.refine, trial.merit, trial.exit
 
-        return max(self.made, key=rank, default=None)
+        return max(self.made, key=rank)[1].reading
 
     def __call__(self, tasks: Sequence[Task]) -> list[Trial]:
         """Return the trial of each task, or raise `OutOfTime`."""
@@ -80,7 +93,7 @@ class Runs:
         for index, trial in self._trials(tasks):
             trials[index] = trial
             self.made.append((tasks[index], trial))
-            self._show()
+            self.progress.count_run(self.spent, self._best_reading())
         if len(trials) < len(tasks):
             self.was_hurried = True
             raise OutOfTime
@@ -95,18 +108,9 @@ class Runs:
             else:
                 new.append((index, task))
         in_time = (item for item in new if self._time_share < 1 or not self.made)
-        if self._workers is None:
-            results: Iterator[tuple[int, Trial]] = map(_numbered_trial, in_time)
-        else:
-            results = self._workers.results(_numbered_trial, in_time, _lost)
-        for index, trial in results:
-            self._journal.add(tasks[index], trial)
-            yield index, trial
-
-    def _show(self) -> None:
-        best = self.best()
-        text = "no bunch yet"
-        if best and (reading := best[1].reading).peak_mev:
-            text = f"best so far {reading.peak_charge_pc:.1f} pC at {reading.peak_mev:.0f} MeV"
-        self._bar.set_postfix_str(f"{len(self.made)} runs, {text}", refresh=False)
-        self._bar.update(min(self.spent, 1) - self._bar.n)
+        run = partial(_numbered_trial, deadline=self.deadline)
+        workers = self._workers
+        for index, trial in workers.results(run, in_time, _lost) if workers else map(run, in_time):
+            if trial is not None:
+                self._journal.add(tasks[index], trial)
+                yield index, trial

@@ -93,8 +93,10 @@ class Search:
         points = np.array([sample.point for sample in samples])
         leaders = [samples[row] for row in best_distinct(points, costs, 2 * self._few)]
         self._refit_finer_grids(leaders[: self._few])
+        self._runs.progress.begin("local search")
         self._judge(leaders)
         self._descend()
+        self._runs.progress.begin("finalists")
         self._decide()
 
     def glance(self) -> None:

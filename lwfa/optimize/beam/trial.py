@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...kinetic.run import MOST_BYTES
 from ...kinetic.rz import Axisymmetric
 from ...kinetic.setup import Setup
 from ...plane.verdict import SPENT
@@ -20,7 +21,7 @@ from .jets import Jet
 
 _STATIONS = 20  # at which to look at the bunch, over the length that the peak field would need
 _KEPT = 3  # stations before the best, from which an earlier exit can still be run
-_LATITUDE = 0.08  # the miss in energy that a change of exit or pressure is taken to mend
+_LATITUDE = 0.08  # the miss in energy that a change of exit is taken to mend
 _ON_THE_WAY_OUT = 0.25  # of the exit's length, over which a bunch goes on gaining as before
 _TOO_FAST = 1.2  # of the target: once the body of the bunch is there, the best exit has been passed
 _STALLED = 5  # stations without a gain, or without a bunch, after which a run ends
@@ -75,11 +76,17 @@ def model_of(jet: Jet, effort: Effort) -> Axisymmetric:
     return Axisymmetric(Setup.of(jet.pulse, jet.gas, jet.nu, ct, effort.refine, effort.buckets))
 
 
+def memory_of(jet: Jet, model: Axisymmetric) -> float:
+    """Estimate the bytes of a trial: its run, the states that it keeps, and one way out."""
+    states = 2 * _KEPT + 3 if jet.exit_length else 1
+    return (states + 2) * model.memory()
+
+
 def try_jet(task: Task) -> Trial:
     """Run a jet, and choose its exit."""
     try:
         return _Run(*task).best()
-    except InputError:  # it went unstable, or its focus is too far away
+    except (InputError, MemoryError):  # it is unstable or too large, or its focus is too far away
         return failed(task)
 
 
@@ -119,6 +126,8 @@ class _Run:
         return goal.in_cone(model.fast_electrons(), self.jet.pulse.scale.pc)
 
     def best(self) -> Trial:
+        if memory_of(self.jet, self.model) > MOST_BYTES:
+            raise MemoryError
         self.model.start()
         exit, rate = self._along_the_plateau()
         trials = [self._leave_at(exit)]

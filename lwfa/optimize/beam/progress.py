@@ -1,0 +1,75 @@
+"""The progress bar of a search for a jet: its stage, its time, and the best bunch so far."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from .goal import Reading
+
+# The stages in their order, with the fewest runs that each makes, whatever the budget.
+_FEWEST_RUNS = {
+    "sampling": 8,
+    "local search": 4,
+    "finalists": 4,
+    "counting buckets": 2,
+    "final run": 4,  # it is one run, but on the finest grid
+    "drifts": 9,
+    "relaxing limits": 4,
+}
+_NEARLY_DONE = 0.99  # a bar at 100 % that stays there looks like a hang
+_TICK_SECONDS = 1.0
+
+
+class Progress:
+    """Shows the share of the budget that is spent or, if that is less, the share of the runs.
+
+    At a low effort the budget is spent long before the last stage, but every stage still runs.
+    """
+
+    def __init__(self, bar: tqdm) -> None:
+        self._bar = bar
+        self._runs = 0
+        self._runs_to_come = 0
+        self._runs_in_later_stages = 0
+        self.begin("sampling")
+
+    def begin(self, stage: str) -> None:
+        """Name the stage that starts."""
+        position = list(_FEWEST_RUNS).index(stage)
+        own, *later = list(_FEWEST_RUNS.values())[position:]
+        self._runs_in_later_stages = sum(later)
+        self._runs_to_come = own + sum(later)
+        self._bar.set_description_str(stage)
+
+    def count_run(self, spent: float, best: Reading) -> None:
+        """Move on by one run, given the share of the budget that is spent."""
+        self._runs += 1
+        self._runs_to_come = max(self._runs_to_come - 1, self._runs_in_later_stages + 1)
+        share = min(spent, self._runs / (self._runs + self._runs_to_come), _NEARLY_DONE)
+        found = "no bunch yet"
+        if best.peak_mev:
+            found = f"best so far {best.peak_charge_pc:.1f} pC at {best.peak_mev:.0f} MeV"
+        self._bar.set_postfix_str(f"{self._runs} runs, {found}", refresh=False)
+        self._bar.update(max(share - self._bar.n, 0))
+
+
+@contextmanager
+def showing_progress(is_shown: bool) -> Iterator[Progress]:
+    """Open a bar on stderr, whose clock also goes on while a long run is under way."""
+    form = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
+    is_over = threading.Event()
+    with tqdm(total=1, bar_format=form, disable=not is_shown, leave=False, smoothing=0) as bar:
+
+        def tick() -> None:
+            while not is_over.wait(_TICK_SECONDS):
+                bar.refresh()
+
+        clock = threading.Thread(target=tick, daemon=True)
+        clock.start()
+        try:
+            yield Progress(bar)
+        finally:
+            is_over.set()
+            clock.join()

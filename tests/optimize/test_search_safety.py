@@ -1,0 +1,226 @@
+"""A search for a jet loses nobody's work, keeps to its limits, and shows that it is alive."""
+
+import io
+import json
+import subprocess
+import sys
+import time
+from itertools import pairwise
+
+import pytest
+from tqdm import tqdm
+
+import lwfa
+from lwfa import InputError, Pulse, design_for_beam
+from lwfa._deadline import OutOfTime, ending_by
+from lwfa.optimize.beam import design, plan, progress, runs
+from lwfa.optimize.beam.goal import Goal, Reading
+from lwfa.optimize.beam.trial import Effort, Trial, try_jet
+
+LASER = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
+SHORT = {"min_rise": "60 um", "min_fall": "10 um", "max_length": "300 um"}
+WISH = {"target": "20 MeV", "effort": 0.001, "workers": 1, **SHORT}
+WORDS = [
+    *("design", "--energy=0.4J", "--waist=9um", "--duration=25fs", "--out=jet"),
+    *(f"--{name.replace('_', '-')}={value}" for name, value in WISH.items()),
+]
+
+
+@pytest.fixture
+def trials(monkeypatch):
+    """Replace the runs by a formula. Ctrl-C comes at the run whose number is in ``stop_at``."""
+
+    class Trials(list):
+        stop_at = None
+
+        def __call__(self, task):
+            self.append(task)
+            if len(self) == self.stop_at:
+                raise KeyboardInterrupt
+            merit = 1e3 * task[0].nu
+            return Trial(task[0].last_exit, merit, Reading(merit, merit, 20, merit), work=1.0)
+
+        def stop_after(self, count):
+            self.stop_at = len(self) + count + 1
+
+    monkeypatch.setattr(runs, "try_jet", made := Trials())
+    monkeypatch.setattr(design, "simulate", lambda *_, **__: None)
+    return made
+
+
+def names_in(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+def test_an_interrupted_search_spares_a_finished_design_and_resumes(trials, command, tmp_path):
+    command(*WORDS)
+    finished = (tmp_path / "jet/design.json").read_bytes()
+    trials.stop_after(6)
+    assert "finished design, which is kept" in command(*WORDS, "--seed=1", status=130)
+    assert (tmp_path / "jet/design.json").read_bytes() == finished
+    assert not lwfa.load_design("jet/interrupted").is_complete
+
+    before = len(trials)
+    result = command(*WORDS, "--seed=1", "--json")
+    assert len(trials) - before <= result["model"]["search"]["runs"] - 6
+    assert lwfa.load_design("jet").is_complete and "search.jsonl" not in names_in(tmp_path / "jet")
+
+
+def test_an_interrupted_search_replaces_its_like_or_anything_by_force(trials, command, tmp_path):
+    for count in (2, 3):
+        trials.stop_after(count)
+        command(*WORDS, status=130)
+    assert lwfa.load_design("jet").runs == 5
+    command(*WORDS)
+    trials.stop_after(2)
+    command(*WORDS, "--force", status=130)
+    assert lwfa.load_design("jet").runs == 2 and "interrupted" not in names_in(tmp_path / "jet")
+
+
+def test_python_spares_a_finished_design_too(trials, tmp_path):
+    lwfa.save_design(lwfa.design(LASER), tmp_path)
+    trials.stop_after(3)
+    interrupted = design_for_beam(LASER, **WISH, progress=False)
+    with pytest.raises(InputError, match="finished design"):
+        lwfa.save_design(interrupted, tmp_path)
+    assert lwfa.load_design(tmp_path).goal == "acceleration"
+    lwfa.save_design(interrupted, tmp_path, overwrite=True)
+
+
+def test_an_interrupted_report_goes_beside_a_finished_one(trials, monkeypatch, tmp_path):
+    def write(subject, out, settings, overwrite):
+        return out / "report.html"
+
+    monkeypatch.setattr(lwfa.report, "_write_report_on", write)
+    lwfa.save_design(lwfa.design(LASER), tmp_path).rename(tmp_path / "report.json")
+    trials.stop_after(3)
+    page = lwfa.write_report(LASER, tmp_path, design_options=WISH | {"progress": False})
+    assert page == tmp_path / "interrupted/report.html"
+
+
+@pytest.mark.parametrize("other", ["--target=22MeV", "--seed=1"])
+def test_a_search_that_ends_leaves_the_runs_of_another(trials, command, tmp_path, other):
+    journal = tmp_path / "jet/search.jsonl"
+    trials.stop_after(7)
+    command(*WORDS, other, status=130)
+    theirs = journal.read_text()
+    command(*WORDS)
+    assert journal.read_text() == theirs and theirs.count("\n") == 8
+    command(*WORDS, other)
+    assert names_in(tmp_path / "jet") == ["design.json", "profile.csv"]
+
+
+def test_force_also_removes_the_runs_of_another_and_of_an_earlier_release(
+    trials, command, tmp_path
+):
+    (tmp_path / "jet").mkdir()
+    reading = {"band_charge_pc": 1.0, "cone_charge_pc": 2.0, "peak_mev": 3.0, "peak_charge_pc": 1.0}
+    old = {"key": "0" * 24, "exit": 1.0, "merit": 1.0, "reading": reading, "work": 1.0}
+    text = '{"format": "lwfa-search", "version": 1}\n' + json.dumps(old) + "\n"
+    (tmp_path / "jet/search.jsonl").write_text(text)
+    command(*WORDS)
+    assert (tmp_path / "jet/search.jsonl").read_text() == text
+    command(*WORDS, "--force")
+    assert names_in(tmp_path / "jet") == ["design.json", "profile.csv"]
+
+
+def test_a_journal_is_refused_while_another_process_has_it(trials, command, tmp_path):
+    holder = (
+        "from lwfa.optimize.beam.journal import open_journal\n"
+        "with open_journal('jet/search.jsonl', 'other'):\n"
+        "    print(flush=True)\n"
+        "    input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", holder], **pipes) as process:
+        process.stdout.readline()
+        assert "Another search is running" in command(*WORDS, "--force", status=2)
+        assert trials == []
+        process.kill()  # which must leave no lock behind that counts
+    command(*WORDS)
+    assert names_in(tmp_path / "jet") == ["design.json", "profile.csv"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--duration=25ps"], "MB"),
+        (["--time-limit=1ms"], "raise --time-limit"),
+        (
+            ["--energy=3000J", "--waist=500um", "--duration=400fs", "--target=200GeV"],
+            "give a --time-limit",
+        ),
+    ],
+)
+def test_a_search_that_cannot_fit_is_refused_before_any_run(
+    trials, command, tmp_path, words, cause
+):
+    unlimited = [word for word in WORDS if "max-length" not in word]
+    message = command(*unlimited, *words, status=2)
+    assert "too large" in message and cause in message
+    assert trials == [] and names_in(tmp_path) == []
+
+
+def test_a_jet_that_is_too_large_is_a_failed_trial(monkeypatch):
+    monkeypatch.setattr("lwfa.optimize.beam.trial.MOST_BYTES", 1e3)
+    jets = plan.family(LASER, goal := Goal.read("20 MeV"), None, SHORT)
+    assert try_jet((jets(jets.starts[0]), goal, Effort(0.5, 3))).ended_by == "a failed run"
+
+
+def test_the_deadline_stops_a_run_that_is_under_way(monkeypatch):
+    ticks = iter(range(10**6))
+    monkeypatch.setattr("lwfa._deadline.time", type("Clock", (), {"time": lambda: next(ticks)}))
+    jets = plan.family(LASER, goal := Goal.read("20 MeV"), None, SHORT)
+    with pytest.raises(OutOfTime), ending_by(5):
+        try_jet((jets(jets.starts[0]), goal, Effort(0.5, 3)))
+    assert next(ticks) == 7
+
+
+def test_the_time_limit_holds_for_the_first_run_though_its_estimate_fits(
+    command, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(design, "check_cost", lambda *_, **__: None)
+    assert "before its first run" in command(*WORDS, "--time-limit=1ms", status=2)
+    assert names_in(tmp_path) == []
+
+
+def test_a_final_run_that_meets_the_deadline_leaves_the_best_so_far(trials, monkeypatch):
+    def too_slow(*_, **__):
+        raise OutOfTime
+
+    monkeypatch.setattr(design, "simulate", too_slow)
+    result = design_for_beam(LASER, **WISH, progress=False)
+    assert not result.is_complete and result.error is None and result.reading.peak_mev == 20
+
+
+def test_the_bar_moves_with_nearly_every_run_at_a_low_effort(trials, monkeypatch):
+    shares = []
+
+    class Bar(tqdm):
+        def update(self, step):
+            super().update(step)
+            shares.append(self.n)
+
+    monkeypatch.setattr(progress, "tqdm", lambda **options: Bar(file=io.StringIO(), **options))
+    result = design_for_beam(LASER, **WISH)
+    moves = [later > earlier for earlier, later in pairwise(shares)]
+    assert len(shares) == result.runs > 20 and all(moves) and 0.8 < shares[-1] < 1
+
+
+def test_the_clock_of_the_bar_goes_on_during_a_long_run(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_TICK_SECONDS", 0.01)
+    with progress.showing_progress(True):
+        shown = ""
+        for _ in range(500):
+            time.sleep(0.01)
+            if (shown := shown + capsys.readouterr().err).count("sampling") > 3:
+                break
+    assert shown.count("sampling") > 3
+
+
+@pytest.mark.parametrize("words", [["design"], ["report"], ["export", "fbpic", "p.csv"]])
+@pytest.mark.parametrize("out", ["x" * 300, "new/" + "x" * 300 + "/run"])
+def test_a_name_that_is_too_long_is_refused(command, tmp_path, words, out):
+    (tmp_path / "p.csv").write_text("z_um,n_cm3\n0,0\n60,8e18\n65,6e18\n")
+    assert "too long" in command(*words, "--out", out, status=2)
+    assert names_in(tmp_path) == ["p.csv"]
