@@ -6,6 +6,7 @@ import runpy
 import subprocess
 import sys
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -279,6 +280,15 @@ def test_picmi_boundaries_are_words_of_the_standard():
     assert len(boundaries) == 4
     for name, words in boundaries.items():
         assert set(words) - {None} <= lists[name.endswith("particles")]
+
+
+@pytest.mark.parametrize(("codename", "shape"), [("fbpic", "linear"), ("warpx", "cubic")])
+def test_picmi_gives_each_code_the_particle_shape_that_its_wake_needs(monkeypatch, codename, shape):
+    script = runpy.run_path(str(export("picmi", paper.pulse(), THIN_GAS, "run.py")))
+    picmi = Mock(codename=codename)
+    monkeypatch.setitem(script["build"].__globals__, "picmi", picmi)
+    script["build"]()
+    assert picmi.Simulation.call_args.kwargs["particle_shape"] == shape
 
 
 def test_the_fbpic_script_takes_a_gpu_only_if_there_is_one():
