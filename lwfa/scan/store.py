@@ -204,7 +204,7 @@ def _check_resumable(folder: Path, begun_by: str) -> None:
     if not _FIRST_RELEASE <= theirs < ours:
         raise InputError(f"{fact}. Finish it with that version, or choose another folder.")
     warnings.warn(
-        f"{fact}, whose results may differ. Its rows are marked in the column warnings. "
+        f"{fact}, whose results may differ. New rows are marked in the column warnings. "
         "For a table from one version, choose another folder.",
         ValidityWarning,
         stacklevel=5,  # the caller of scan
