@@ -211,24 +211,7 @@ class Columns:
         With ``steps``, the first may have a value twice, where the others jump.
         """
         values = self.values[:, columns].T
-        rows = np.arange(values.shape[1])
-        good = np.isfinite(values)
-        for row in map(int, np.flatnonzero(~good.all(axis=0))):
-            cells = [self._cell(row, column) for column in columns]
-            if any(cells):  # otherwise the row belongs to other, longer columns
-                bad = int(good[:, row].argmin())
-                what = f"holds {quoted(cells[bad])}" if cells[bad] else "is empty"
-                raise InputError(
-                    f"{self.place(row)}: {self.label(columns[bad])} {what}, where a finite number "
-                    "is needed. Mend or remove that line."
-                )
-        rows = rows[good.all(axis=0)]
-        if len(rows) == 0:
-            raise InputError(f"{self.label(columns[0])} of {self.name} is empty. Choose another.")
-        if abs(values[:, rows]).max() > 1e100:
-            row = rows[abs(values[:, rows]).max(axis=0).argmax()]
-            raise InputError(f"{self.place(row)}: a number is beyond 1e100. Mend that line.")
-        self._check_decimal_marks(columns)
+        rows = self.filled_rows(*columns)
         rows = rows[np.r_[True, np.diff(values[:, rows]).any(axis=0)]]  # a line written twice
         moves = np.diff(values[0, rows])
         falling = (moves < 0).sum() > (moves > 0).sum()
@@ -248,29 +231,55 @@ class Columns:
         rows = rows[::-1] if falling else rows
         return values[:, rows], rows
 
+    def filled_rows(self, *columns: int) -> NDArray[np.intp]:
+        """Return the rows that some columns fill, having checked that each cell is a number."""
+        values = self.values[:, columns].T
+        good = np.isfinite(values)
+        for row in map(int, np.flatnonzero(~good.all(axis=0))):
+            cells = [self._cell(row, column) for column in columns]
+            if any(cells):  # otherwise the row belongs to other, longer columns
+                bad = int(good[:, row].argmin())
+                what = f"holds {quoted(cells[bad])}" if cells[bad] else "is empty"
+                raise InputError(
+                    f"{self.place(row)}: {self.label(columns[bad])} {what}, where a finite number "
+                    "is needed. Mend or remove that line."
+                )
+        rows = np.flatnonzero(good.all(axis=0))
+        if len(rows) == 0:
+            raise InputError(f"{self.label(columns[0])} of {self.name} is empty. Choose another.")
+        if abs(values[:, rows]).max() > 1e100:
+            row = rows[abs(values[:, rows]).max(axis=0).argmax()]
+            raise InputError(f"{self.place(row)}: a number is beyond 1e100. Mend that line.")
+        self.check_decimal_marks(*columns)
+        return rows
+
     def _cell(self, row: int, column: int) -> str:
         if not self.lines:
             return f"{self.values[row, column]:g}"
         cells = _split(self.lines[self.line_numbers[row] - 1], self.separator)
         return cells[column].strip() if column < len(cells) else ""
 
-    def _check_decimal_marks(self, columns: Sequence[int]) -> None:
-        """Refuse 1,250 beside 2.5: there the comma may well group thousands."""
-        mark = '"' if self.separator == "," else ","
+    def check_decimal_marks(self, *columns: int) -> None:
+        """Refuse 1,250 beside 2.5, or 1.250 beside 2,5: the first may well group thousands."""
         text = "\n".join(self.lines[self.line_numbers.min() - 1 : self.line_numbers.max()])
-        if not (mark in text and "." in text and re.search(r"\d,\d{3}(?!\d)", text)):
+        with_comma = r'"-?\d+,\d' if self.separator == "," else r"\d,\d"
+        if not ("." in text and re.search(with_comma, text)):
             return
-        grouped = None
-        pointed = None
+        grouped: dict[str, str] = {}  # by the mark in the cell
+        marked: dict[str, str] = {}
         for row, column in itertools.product(range(len(self.values)), columns):
             cell = self._cell(row, column)
-            grouped = grouped or (cell if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) else None)
-            pointed = pointed or (cell if "." in cell else None)
-            if grouped and pointed:
-                raise InputError(
-                    f"{self.place(row)}: the table mixes {quoted(grouped)} with {quoted(pointed)}. "
-                    "Use one decimal mark, and no thousands separators."
-                )
+            for mark, other in (",.", ".,"):
+                if mark in cell:
+                    marked[mark] = cell
+                    if re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell):
+                        grouped[mark] = cell
+                if mark in grouped and other in marked:
+                    raise InputError(
+                        f"{self.place(row)}: the table mixes {quoted(grouped[mark])} with "
+                        f"{quoted(marked[other])}. Use one decimal mark, and no thousands "
+                        "separators."
+                    )
 
     def _list(self, columns: list[int]) -> str:
         if not any(self.headings):

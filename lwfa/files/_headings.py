@@ -126,7 +126,7 @@ _DISPERSION = {  # by the order of the phase's derivative, from the highest
     r"|\bd ?(?:phi|φ|phase) ?/ ?d ?(?:omega|ω|w)",
 }
 _LOGARITHMS = {
-    "dB": r"(?<![a-z])(?:db[mcw]?|decibels?)(?![a-z])|(?<![\d.])[12]0 ?\*? ?log",
+    "dB": r"(?<![a-z])(?:d ?b[mcw]?|decibels?)(?![a-z])|(?<![\d.])[12]0 ?\*? ?log",
     "log10": r"(?<![a-z])(?:log[_ ]?10|lg(?![a-z]))",
     "ln": r"(?<![a-z])ln(?![a-z])",
     "log": r"(?<![a-z])log(?:arithm(?:ic)?)?(?![a-z])",

@@ -105,6 +105,7 @@ def _from_points(table: Columns, choice: int | str | None, is_expected: bool) ->
     is_filled = len(first) * len(second) == len(table.values)
     if not (is_filled and (is_expected or min(len(first), len(second)) > 2)):
         if is_expected and any(table.headings):
+            table.filled_rows(*grid)  # which names a damaged line
             raise InputError(
                 f"The points of {table.name} do not fill a regular grid. Export one line of them."
             )
@@ -114,7 +115,12 @@ def _from_points(table: Columns, choice: int | str | None, is_expected: bool) ->
     if choice is not None:
         others = [table.find(choice, "--density-column")]
     if len(others) != 1:
-        raise InputError(f"{table.name} is a map of several quantities. Add --density-column.")
+        raise InputError(
+            f"{table.name} is a map with {len(others)} columns of values. Choose one with "
+            "--density-column."
+        )
+    table.filled_rows(*grid)
+    table.check_decimal_marks(*grid, *others)
     values = np.full((len(first), len(second)), np.nan)
     values[rows, places] = table.values[:, others[0]]
     axes = Axis(table.headings[grid[0]], first), Axis(table.headings[grid[1]], second)

@@ -188,3 +188,11 @@ def test_an_axisymmetric_nozzle_reaches_the_command_line_and_a_scan(command):
     table = {"file": name, "laser_axis": "r", "at": "200 um", "mirror": [False, True]}
     half, whole = lwfa.scan({"run": "evaluate", "profile": table}, "scan", workers=1)["warnings"]
     assert "half a jet" in half and "half a jet" not in whole
+
+
+@pytest.mark.parametrize(("thousand", "half"), [("1,000", "0.5"), ("1.000", "0,5")])
+def test_a_thousands_separator_does_not_move_a_maps_points(thousand, half):
+    rows = [f"{z};{y};5e18" for z in ("0", "500", thousand) for y in ("0", half, "1")]
+    Path("gas.csv").write_text("\n".join(["z_um;y_um;n_cm3", *rows]))
+    with pytest.raises(InputError, match=r"line 8.*thousands"):
+        read_profile("gas.csv", row=1)
