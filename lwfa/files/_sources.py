@@ -14,8 +14,9 @@ from ..units import Array
 from . import _headings
 from ._arrays import read_arrays
 from ._atomic import PathLike
-from ._columns import Columns, parse_columns, without_unit
+from ._columns import Columns, without_unit
 from ._maps import Axis, Map, is_axis, map_in
+from ._parsing import parse_columns
 from ._text import MOST_COLUMNS, lines_of, quoted, read_bytes
 
 # The line that opens a curve, in the exports of Fluent and of CFD-Post.
