@@ -119,6 +119,7 @@ _RATIO = re.compile(
 _ARGUMENT = re.compile(  # of a function, as in S(λ) or φ(t). It is no unit
     r"(?<![^\W\d_])([siean]|n_?e|phi|φ|gd|gdd)\((?:λ|lambda|ω|omega|ν|[fwtzr])\)"
 )
+_SQUARED_FIELD = re.compile(r"(?<![^\W\d_])(?:[ea]|field|amp(?:litude)?)[|)_ ]*(?:\^ ?2|sq)")
 _DISPERSION = {  # by the order of the phase's derivative, from the highest
     3: r"\b(?:tod|fod)\b|(?:third|fourth|3rd|4th) order|[fp]s ?\^?[34]",
     2: r"\b(?:gdd|gvd|dispersion)\b|[fp]s ?\^?2",
@@ -148,6 +149,8 @@ def names(heading: str, quantity: str) -> bool:
     text = _plain(re.sub("(?<=[a-z]{3})(?=[A-Z][a-z])", " ", heading[:200]))
     if quantity == "error" and re.search(r"±|\+/?-", text):
         return True
+    if quantity in ("field", "intensity") and _SQUARED_FIELD.search(text):
+        return quantity == "intensity"
     if quantity in ("field", "electron"):  # neither "a.u." nor "1e18" names a field
         text = re.sub(r"a\. ?u\b|\de|e[-+]?\d", " ", text)
     if quantity == "intensity":  # an s that does not come first is a second
@@ -215,6 +218,8 @@ def dispersion_order(heading: str) -> int | None:
     """
     text = _plain(re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", heading[:200]))
     text = re.sub(r"_|(?<=[a-z])-(?=[a-z])", " ", text)
+    if re.search(r"[(\[](?:m?rad|deg|°|waves)[)\]]", text):  # as in "phase without GDD (rad)"
+        return None
     return next((order for order, words in _DISPERSION.items() if re.search(words, text)), None)
 
 
@@ -233,6 +238,8 @@ def dispersion_unit(heading: str, order: int) -> tuple[float, str] | None:
 def logarithmic_scale(heading: str) -> str | None:
     """Return dB, log10 or ln if a heading names that scale, or log if it names no base."""
     text = _plain(heading)
+    if re.search(r"(?<![a-z])lin(?:ear)?(?![a-z])", text):
+        return None
     return next((scale for scale, words in _LOGARITHMS.items() if re.search(words, text)), None)
 
 

@@ -196,6 +196,8 @@ def _phase(
 ) -> tuple[int | None, int, list[int]]:
     """Return the column of the phase or of its lowest derivative, that order, and all the like."""
     orders = {c: 0 for c in block if names(table.headings[c], "phase")}
+    # A phase delay is no phase. Like a derivative of too high an order, it is passed over.
+    orders |= {c: len(PHASES) for c in orders if unit_of(table.headings[c], "duration")}
     delays = []
     if kind != "duration":
         orders |= {c: order for c in block if (order := dispersion_order(table.headings[c]))}

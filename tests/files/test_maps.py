@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.io import savemat
@@ -196,3 +196,33 @@ def test_a_thousands_separator_does_not_move_a_maps_points(thousand, half):
     Path("gas.csv").write_text("\n".join(["z_um;y_um;n_cm3", *rows]))
     with pytest.raises(InputError, match=r"line 8.*thousands"):
         read_profile("gas.csv", row=1)
+
+
+ARRAYS = [Z, Y, Y[:2], MAP, MAP.T, MAP[0], MAP[:2].T, MAP[:, :13], np.nan * MAP, np.nan * Z, 0 * Z]
+NAMES = st.sampled_from(["z_um", "y", "r_mm", "ne_cm3", "n", "a", "t_fs", "S", "lambda_nm"])
+OPTIONS = {
+    "z_unit": st.just("2um"),
+    "density_unit": st.just("cm^-3"),
+    "z_column": NAMES | st.just(1),
+    "density_column": NAMES | st.just(2),
+    "laser_axis": NAMES | st.just("first"),
+    "at": st.sampled_from(["0", "200um", "7"]),
+    "row": st.sampled_from([1, 20, 2.5]),
+    "mirror": st.booleans(),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@given(
+    st.dictionaries(NAMES, st.sampled_from(ARRAYS), max_size=5),
+    st.sets(st.sampled_from(list(OPTIONS)), max_size=4).flatmap(
+        lambda names: st.fixed_dictionaries({name: OPTIONS[name] for name in sorted(names)})
+    ),
+)
+@settings(max_examples=100)
+def test_any_arrays_give_a_result_or_a_clear_error(arrays, options):
+    for read, keywords in ((read_profile, options), (lwfa.read_pulse, {"a0": 2})):
+        try:
+            assert read(saved(**arrays), **keywords).notes
+        except InputError as error:
+            assert str(error).isprintable() and len(str(error)) < 800

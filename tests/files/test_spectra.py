@@ -69,6 +69,12 @@ def test_a_derivative_of_the_phase_gives_the_phase(read, heading, values, separa
     assert chirp == pytest.approx(expected, rel=0.01)
 
 
+def test_the_unit_tells_a_phase_from_a_delay(read):
+    header = "lambda (nm),I,Phase delay (fs),Phase without GD (rad)"
+    pulse = read(header, NM, S, NM, GDD / 2 * DETUNING**2)
+    assert duration(pulse) == pytest.approx(stretched(FS, GDD), rel=2e-3)
+
+
 def test_the_lowest_derivative_is_used_wherever_it_stands(read):
     header = "GD (fs),TOD (fs^3),GDD (fs2),Wavelength (nm),counts/s"
     pulse = read(header, GDD * DETUNING, NM, 0 * NM, NM, S)
@@ -100,6 +106,8 @@ def test_a_trace_and_a_spectrum_side_by_side(read):
         ("Irradiance (W/m²/nm)", S, {}),
         ("Spectrum (J/THz)", S * NM**2, {}),
         ("E (V/m)", S**0.5, {}),
+        ("|E(ω)|²", S, {}),
+        ("amplitude_squared", S, {}),
         ("Power (dB)", 10 * np.log10(S + 1e-6) + 65, {}),
         ("Level [dBm/nm]", 10 * np.log10(S) - 12, {}),
         ("Amplitude (dB)", 20 * np.log10(S**0.5), {}),
