@@ -335,7 +335,7 @@ class _Work:
         if error is None:
             yield (
                 "No finer run has checked these figures, which the search's own luck may flatter. "
-                "Run the jet with simulate."
+                "Run the jet with simulate, at a higher refine."
             )
         elif error.band_charge_pc > max(_UNSETTLED * reading.band_charge_pc, LEAST_PC):
             yield (

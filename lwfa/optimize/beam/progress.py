@@ -43,11 +43,12 @@ class Progress:
         self._runs_to_come = own + sum(later)
         self._bar.set_description_str(stage)
 
-    def count_run(self, spent: float, best: Reading) -> None:
-        """Move on by one run, given the share of the budget that is spent."""
+    def count_run(self, work_share: float, time_share: float, best: Reading) -> None:
+        """Move on by one run, given the spent shares of the budget and of the time limit."""
         self._runs += 1
         self._runs_to_come = max(self._runs_to_come - 1, self._runs_in_later_stages + 1)
-        share = min(spent, self._runs / (self._runs + self._runs_to_come), _NEARLY_DONE)
+        run_share = self._runs / (self._runs + self._runs_to_come)
+        share = min(max(min(work_share, run_share), time_share), _NEARLY_DONE)
         found = "no bunch yet"
         if best.peak_mev:
             found = f"best so far {best.peak_charge_pc:.1f} pC at {best.peak_mev:.0f} MeV"

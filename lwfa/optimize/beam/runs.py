@@ -93,7 +93,7 @@ class Runs:
         for index, trial in self._trials(tasks):
             trials[index] = trial
             self.made.append((tasks[index], trial))
-            self.progress.count_run(self.spent, self._best_reading())
+            self.progress.count_run(self._work_share, self._time_share, self._best_reading())
         if len(trials) < len(tasks):
             self.was_hurried = True
             raise OutOfTime
