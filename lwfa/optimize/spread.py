@@ -179,7 +179,7 @@ def design_for_spread(
     effort
         Scales the number of profiles tried. At 1, the call takes about three minutes on two cores.
     progress
-        Whether to show a bar on stderr.
+        Whether to show a bar on stderr, with the least spread so far.
 
     Returns
     -------

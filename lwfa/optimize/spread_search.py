@@ -5,7 +5,7 @@ traps electrons that the envelope model does not.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import product
@@ -125,6 +125,7 @@ class Search:
         self._seed = seed
         self._tried: list[Array] = []  # rows of charge, mean u_z, spread and the point
         self._finalists: list[Finalist] = []
+        self._least_spread = math.inf  # of the search's bunches that meet the demands
         wake = family.wake
         middle = family(np.full(DIMENSIONS, 0.5))
         setup = Setup.of(wake.pulse, middle, wake.nu, demands.ct, 1)
@@ -152,7 +153,15 @@ class Search:
         judged = self._polishes + 2
         total = self._samples + POPULATION * generations + 2 * judged
         total += self._clouds * _RUNNERS + self._checks
-        self._bar = tqdm(total=total, desc="runs", unit="", disable=not progress, leave=False)
+        form = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
+        self._bar = tqdm(
+            total=total,
+            desc="search",
+            bar_format=form,
+            disable=not progress,
+            leave=False,
+            miniters=1,
+        )
         self._pool = ThreadPoolExecutor(available_cores())
         try:
             self._search()
@@ -220,12 +229,22 @@ class Search:
         runs = self._pool.map(lambda point: self._simulate(point, refine * self._refine), points)
         costs = []
         for point, run in zip(points, runs, strict=True):
-            self._bar.update()
+            self._show(run.bunch)
             doubt = _DOUBT_PER_LENGTH * max(self._family.ramp_length(point) - _LONG_RAMP, 0)
             costs.append(self._demands.cost(bunch := run.bunch, _MARGIN) + doubt)
             if bunch.charge > 0:
                 self._tried.append(np.r_[bunch.charge, bunch.uz_mean, bunch.spread, point])
         return np.array(costs)
+
+    def _show(self, bunch: Bunch) -> None:
+        """Count a run on the bar, beside the least spread that has met the demands so far."""
+        if bunch.spread is not None and self._demands.shortfall(bunch) == 0:
+            self._least_spread = min(self._least_spread, bunch.spread)
+        text = "no bunch meets the demands yet"
+        if self._least_spread < math.inf:
+            text = f"best so far {100 * self._least_spread:.0f} % rms, on a coarse grid"
+        self._bar.set_postfix_str(text, refresh=False)
+        self._bar.update()
 
     def _check(self, tried: Array) -> list[Bunch]:
         """Rerun finely the trials that were best under other demands, for the trade-off."""
@@ -237,8 +256,9 @@ class Search:
             for place, row in enumerate(np.flatnonzero((tried[:, :2] >= least).all(axis=1))[:4]):
                 places[row] = min(place, places.get(row, place))
         rows = sorted(places, key=places.__getitem__)[: self._checks]
-        bunches = list(self._pool.map(lambda row: self._simulate(tried[row, 3:], 2).bunch, rows))
-        self._bar.update(self._checks)
+        self._bar.update(self._checks - len(rows))
+        runs = self._counted(self._pool.map(lambda row: self._simulate(tried[row, 3:], 2), rows))
+        bunches = [run.bunch for run in runs]
         costs = [demands.cost(bunch) for bunch in bunches]
         if min(costs, default=math.inf) < min(v.cost(demands) for v in self._finalists):
             self._judge([tried[rows[np.argmin(costs)], 3:]])
@@ -249,9 +269,15 @@ class Search:
         envelope = self._pool.map(
             lambda point: self._simulate(point, 2, "envelope", buckets), points
         )
-        finalists = [Finalist(*runs) for runs in zip(points, envelope, pic, strict=True)]
-        self._bar.update(2 * len(points))
-        return finalists
+        runs = zip(points, self._counted(envelope), self._counted(pic), strict=True)
+        return [Finalist(*each) for each in runs]
+
+    def _counted(self, runs: Iterator[Simulation]) -> Iterator[Simulation]:
+        """Move the bar as each run ends. A run beyond the plan lengthens it, so it never fills."""
+        for run in runs:
+            self._bar.total = max(self._bar.total, self._bar.n + 2)
+            self._bar.update()
+            yield run
 
     def _judge(self, points: Sequence[Array] | Array) -> Array:
         finalists = self._run_both(points, _BUCKETS)
