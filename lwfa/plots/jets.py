@@ -40,7 +40,10 @@ def _draw_spectrum(axes: Any, design: BeamDesign) -> None:
     spectrum = design.spectrum()
     axes.set(xlabel="kinetic energy (MeV)", ylabel=f"within {1e3 * aim.cone:g} mrad (pC/MeV)")
     if spectrum is None or not spectrum[0].any():
-        why = "no fine run was made" if spectrum is None else "nothing leaves within the cone"
+        why = "Nothing leaves within the cone."
+        if spectrum is None:
+            why = "The search ended before the fine run\nthat gives the spectrum."
+        axes.set(xticks=[], yticks=[])
         axes.text(0.5, 0.5, why, ha="center", color=GREY, transform=axes.transAxes)
         return
     per_mev, edges = spectrum
@@ -53,7 +56,7 @@ def _draw_spectrum(axes: Any, design: BeamDesign) -> None:
 
 @styled
 def fragility(design: BeamDesign) -> Figure:
-    """Draw where the line goes, and its charge, with one drift at a time.
+    """Draw the spectral peak's energy and charge, with one drift at a time.
 
     Parameters
     ----------
@@ -64,6 +67,11 @@ def fragility(design: BeamDesign) -> Figure:
     -------
     matplotlib.figure.Figure
     """
+    if not design.drifts:
+        figure, axes = panels(height=0.8)
+        axes.text(0, 0.5, _why_no_drifts(design), va="center", wrap=True)
+        axes.set_axis_off()
+        return figure
     figure, (left, right) = panels(1, 2, height=3.3, sharey=True)
     aim, drifts = design.aim, design.drifts
     rows = np.arange(len(drifts))
@@ -75,6 +83,16 @@ def fragility(design: BeamDesign) -> Figure:
     right.barh(rows, [each.band_charge_pc for each in readings], color=BUNCH)
     left.set_yticks(rows, [f"{change.name} {change.amount}".strip() for change in drifts])
     left.invert_yaxis()
-    left.set(xlabel="energy of the line (MeV)", title="grey: the band")
-    right.set(xlabel="charge (pC)", title="pale: in the line; dark: in the band")
+    left.set(xlabel="energy of the spectral peak (MeV)", title="grey: the band")
+    right.set(xlabel="charge (pC)", title="pale: in the peak; dark: in the band")
     return figure
+
+
+def _why_no_drifts(design: BeamDesign) -> str:
+    """Say why a jet has no runs with drifts, which are the last step of its search."""
+    if not design.is_complete:
+        cause = "was interrupted" if design.was_interrupted else "was cut short"
+        return f"The search {cause} before it ran the drifts. Let it finish to see them."
+    if not design.reading.peak_mev:
+        return "No drifts were run, because no spectral peak leaves this jet within the cone."
+    return "No drifts were run, because the target is out of reach. Ask for another energy."
