@@ -5,18 +5,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from .._table import Table, typeset
-from ..errors import InputError
+from .live import LiveOutput, as_png, image
 
 
 def sliders(draw: Callable[..., Figure], ranges: Mapping[str, tuple[float, float, float]]) -> None:
     """Show logarithmic sliders in a notebook, and under them the figure that ``draw`` returns.
 
-    The first figure comes from a plain call and is an ordinary output. So an error in it stops
-    the notebook, and it is still there for a reader without a kernel.
+    The first figure comes from a plain call, so an error in it stops the notebook. It is also
+    stored as an ordinary image, which a viewer without widgets shows.
 
     Parameters
     ----------
@@ -26,7 +25,7 @@ def sliders(draw: Callable[..., Figure], ranges: Mapping[str, tuple[float, float
         For each slider's label, its lowest, starting and highest value, all above zero.
     """
     import ipywidgets
-    from IPython.display import Pretty, display
+    from IPython.display import display
 
     class Sliders(ipywidgets.VBox):
         def __repr__(self) -> str:
@@ -44,20 +43,20 @@ def sliders(draw: Callable[..., Figure], ranges: Mapping[str, tuple[float, float
             layout={"width": "min(38em, 95%)"},
         )
 
-    def figure() -> Figure:
-        drawn = draw(*(knob.value for knob in knobs))
-        plt.close(drawn)
-        return drawn
+    def picture() -> str:
+        return as_png(draw(*(knob.value for knob in knobs)))
 
     def redraw(_: Any) -> None:
-        try:
-            output.update(figure())
-        except InputError as error:
-            output.update(Pretty(f"InputError: {error}"))
+        with output.updating():
+            output.content.value = image(picture(), description)
 
     knobs = [slider(name, *values) for name, values in ranges.items()]
+    description = f"A figure that follows the sliders for: {', '.join(ranges)}."
+    first = picture()
+    output = LiveOutput(image(first, description))
     display(Sliders(knobs))
-    output = display(figure(), display_id=True)
+    still = {"image/png": first, "text/plain": description}
+    display(output.widget._repr_mimebundle_() | still, raw=True)
     for knob in knobs:
         knob.observe(redraw, "value")
 

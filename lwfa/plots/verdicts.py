@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.figure import Figure
 
 from .._table import Table, number, typeset
 from .._version import __version__
@@ -32,6 +34,14 @@ class Sentence:
     def _repr_html_(self) -> str:
         lead = f"<b>{typeset(self.lead)}</b> " if self.lead else ""
         return f'<p class="{self.look}">{lead}{typeset(self.text)}</p>'
+
+
+def show(figure: Figure, description: str) -> None:
+    """Display a figure, with the text that stands for it in a screen reader."""
+    from IPython.display import display
+
+    plt.close(figure)
+    display(figure, metadata={"image/png": {"alt": description}})
 
 
 def whether_it_holds(design: Design) -> Sentence:
@@ -137,7 +147,9 @@ def _spread_headline(summary: dict[str, Any]) -> str:
     )
 
 
-def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
+def follow_bunch(
+    design: Design, until: Quantity, time_limit: Quantity = None
+) -> Simulation | Sentence:
     """Run the envelope model, or rz for a laser with a waist, or say why that is too slow.
 
     A design for a narrow spectrum or for a beam is followed as it was judged.
@@ -169,8 +181,7 @@ def follow_bunch(design: Design, until: Quantity) -> Simulation | Sentence:
                 model=model,
                 refine=refine,
                 buckets=buckets,
-                progress=False,
-                time_limit="2 min" if is_plane else "10 min",
+                time_limit=time_limit or ("2 min" if is_plane else "10 min"),
             )
         except InputError as error:
             refusal = error

@@ -1,0 +1,111 @@
+"""The boxes of the upload form: what they hold, and the pulse and profile that they describe."""
+
+import re
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .. import options, units
+from ..density import Profile
+from ..errors import InputError
+from ..files import read_profile, read_pulse
+from ..options import Option
+from ..pulse import Pulse
+from ..pulse.lab import with_focusing, with_strength
+
+_OF_A_PULSE = {option.name: option for option in options.PULSE}
+LASER = tuple(_OF_A_PULSE[name] for name in ("a0", "energy", "waist", "focus"))
+PULSE_FILE = (*options.PULSE_FILE, _OF_A_PULSE["wavelength"], _OF_A_PULSE["shape"])
+PROFILE_FILE = options.TABLE
+BUNCH = (Option("until", "duration", "500um", "The ct to which the bunch is followed."),)
+
+_BY_FLAG = {option.flag: option for option in (*LASER, *PULSE_FILE, *PROFILE_FILE, *BUNCH)}
+_LASY_SUFFIXES = (".h5", ".hdf5")
+_FOR_PYTHON = re.compile(r" \((?:in Python, [^()]*|\w+= in read_\w+)\)")
+_FLAG_AND_NEXT_WORD = re.compile(r"(?<![^\s(>])(--[a-z][a-z0-9-]*)(?: ([^\s<,]*[^\s<,.)]))?")
+
+
+def read_boxes(values: Mapping[str, Any], default: Pulse) -> tuple[Pulse, Profile]:
+    """Return the pulse and the profile of the boxes that are filled in, and of the two uploads."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def saved(name: str) -> Path:
+            (file,) = values[name]
+            path = Path(folder, name, Path(file["name"]).name)
+            path.parent.mkdir()
+            path.write_bytes(file["content"])
+            return path
+
+        typed, reading = _filled(LASER, values), _filled(PULSE_FILE, values)
+        if "a0" in typed and "energy" in typed:
+            raise InputError("Either --a0 or --energy sets the strength. Empty one of them.")
+        if "pulse" in values:
+            pulse = _measured(saved("pulse"), typed, reading, default)
+        elif reading:
+            flag = options.flag_of(next(iter(reading)))
+            raise InputError(f"Upload a pulse file, or clear {flag}, which describes one.")
+        else:
+            pulse = _adjusted(default, typed)
+        return pulse, read_profile(saved("profile"), pulse=pulse, **_filled(PROFILE_FILE, values))
+
+
+def _filled(group: tuple[Option, ...], values: Mapping[str, Any]) -> dict[str, Any]:
+    return {option.name: values[option.name] for option in group if option.name in values}
+
+
+def _laser(default: Pulse, typed: dict[str, Any]) -> dict[str, Any]:
+    """Complete the laser's boxes from a pulse. A focused one keeps its energy, any other its a0."""
+    kept: dict[str, Any] = {}
+    if not typed.keys() & {"a0", "energy"}:
+        kept = {"a0": default.a0} if default.waist is None else {"energy": f"{default.energy_j} J"}
+    for name, length in {"waist": default.waist, "focus": default.focus}.items():
+        if length is not None:
+            kept[name] = f"{length * default.scale.um} um"
+    return kept | typed
+
+
+def _adjusted(default: Pulse, typed: dict[str, Any]) -> Pulse:
+    if not typed:
+        return default
+    laser = _laser(default, typed)
+    focused = with_focusing(replace(default, a0=1.0), laser.get("waist"), None, laser.get("focus"))
+    return with_strength(focused, laser.get("a0"), None, laser.get("energy"), None)
+
+
+def _measured(path: Path, typed: dict[str, Any], reading: dict[str, Any], default: Pulse) -> Pulse:
+    if path.suffix.lower() in _LASY_SUFFIXES:  # which brings its own strength, waist and carrier
+        return read_pulse(path, **typed, **reading)
+    carrier = {"wavelength": f"{default.wavelength} m", "polarization": default.ellipticity}
+    keywords: dict[str, Any] = carrier | _laser(default, typed) | reading
+    return read_pulse(path, **keywords)
+
+
+def naming_boxes(text: str) -> str:
+    """Reword messages for the command line, so that they name the form's boxes.
+
+    >>> naming_boxes("Add --z-unit um (in Python, z_unit=), or use --row.")
+    'Add um in the box “z_unit”, or use the box “row”.'
+    """
+
+    def reworded(match: re.Match[str]) -> str:
+        flag, word = match.groups("")
+        if (option := _BY_FLAG.get(flag)) is None:
+            return match[0]
+        box = f"the box “{option.name}”"
+        if not _is_value(word, option):
+            return f"{box} {word}".strip()
+        return f"{word} in {box}" + (" and" if match.string.startswith(" --", match.end()) else "")
+
+    text = _FOR_PYTHON.sub("", text).replace("as in --", "like --")
+    text = _FLAG_AND_NEXT_WORD.sub(reworded, text)
+    text = re.sub(r"(^|[.?] |>)the box “", r"\1The box “", text)
+    return text.replace("Add the box", "Fill in the box").replace("add the box", "fill in the box")
+
+
+def _is_value(word: str, option: Option) -> bool:
+    """Tell whether the word after an option's flag is an example of its value."""
+    if word in (*option.example.split("|"), "none") or any(map(str.isdigit, word)):
+        return True
+    return bool(word) and option.name.endswith("_unit") and units.is_unit(word)
