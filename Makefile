@@ -34,8 +34,9 @@ notebooks: .venv/.test
 browser: .venv/.test
 	$(BIN)/pytest -m browser tests/project/test_browser.py
 
+# It serves the whole project, because JupyterLab opens no link that leads out of its folder.
 lab: .venv/.core
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks
 
 # Runs the notebooks in place, which stores their outputs, and rewrites figures/ from them.
 figures: .venv/.test

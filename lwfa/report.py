@@ -2,7 +2,8 @@
 
 import difflib
 import os
-import shutil
+import re
+import sys
 import tempfile
 from collections.abc import Mapping
 from functools import partial
@@ -64,18 +65,45 @@ p {{ overflow-wrap: anywhere; margin: 0.6rem 0; }}
 """
 
 
-def _notebook_folder() -> Path:
-    inside_wheel = Path(__file__).parent / "notebooks"
-    return inside_wheel if inside_wheel.is_dir() else Path(__file__).parents[1] / "notebooks"
+def _shipped(name: str) -> Path:
+    """Return the folder of the notebooks or of the manual, in a wheel or in a clone."""
+    inside_wheel = Path(__file__).parent / name
+    return inside_wheel if inside_wheel.is_dir() else Path(__file__).parents[1] / name
 
 
 def copy_notebooks(folder: PathLike, *, overwrite: bool = False) -> list[Path]:
-    """Copy the series into a folder. A notebook that was changed there needs ``overwrite``."""
-    sources = sorted(_notebook_folder().glob("*.ipynb"))
-    with staged(folder, overwrite=overwrite) as scratch:
-        for source in sources:
-            shutil.copyfile(source, scratch / source.name)  # not its mode, which may be read-only
-    return [Path(folder) / source.name for source in sources]
+    """Copy the series into a folder, and the manual into its ``docs``, and return the notebooks.
+
+    JupyterLab opens no link that leads out of its folder, so the links between the two are
+    adjusted. A file that was changed there needs ``overwrite``.
+    """
+    notebooks = {
+        source.name: source.read_bytes().replace(b"](../docs/", b"](docs/")
+        for source in sorted(_shipped("notebooks").glob("*.ipynb"))
+    }
+    by_number = {name.split("_")[0].encode(): name.encode() for name in notebooks}
+    pages = {}
+    for source in _shipped("docs").glob("*.md"):
+        page = source.read_bytes().replace(b"](../notebooks/", b"](../")
+        # A link to a figure leads to the notebook that draws it.
+        pages[source.name] = re.sub(rb"figures/(\d\d)_\w+\.png", lambda m: by_number[m[1]], page)
+    manual = Path(folder, "docs")
+    differing = [
+        name
+        for name, page in pages.items()
+        if not (manual / name).is_file() or (manual / name).read_bytes() != page
+    ]
+    check_writable(manual, differing, overwrite=overwrite)  # before any notebook is written
+    for target, contents in ((folder, notebooks), (manual, pages)):
+        with staged(target, overwrite=overwrite) as scratch:
+            for name, content in contents.items():
+                (scratch / name).write_bytes(content)
+    return [Path(folder, name) for name in notebooks]
+
+
+def without_progress_bars(outputs: list[Any]) -> list[Any]:
+    """Drop the progress bars from a cell's outputs. Unlike a warning, a bar ends no line."""
+    return [each for each in outputs if each.get("name") != "stderr" or "\n" in each["text"]]
 
 
 def check_names(given: Mapping[str, Any], known: tuple[str, ...]) -> None:
@@ -200,7 +228,7 @@ def _execute(parameters: dict[str, Any], folder: Path) -> Any:
     from jupyter_client.kernelspec import KernelSpecManager
     from jupyter_client.manager import AsyncKernelManager
 
-    source = _notebook_folder() / "report.ipynb"
+    source = _shipped("notebooks") / "report.ipynb"
     with tempfile.TemporaryDirectory() as private:
 
         class OwnKernel(AsyncKernelManager):
@@ -215,11 +243,14 @@ def _execute(parameters: dict[str, Any], folder: Path) -> Any:
             None,
             parameters,
             kernel_name="python3",
-            progress_bar=False,
+            progress_bar={"desc": "report", "leave": False} if sys.stderr.isatty() else False,
             cwd=folder,
             kernel_manager_class=OwnKernel,
             # Jupyter interrupts a kernel before it stops it, which is sometimes logged as an error.
             extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
         )
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = without_progress_bars(cell.outputs)
     notebook.metadata.papermill.input_path = source.name  # the report may be passed on
     return notebook

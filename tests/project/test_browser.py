@@ -1,12 +1,14 @@
-"""In a real browser, every slider redraws its figure at both of its ends.
+"""In a real browser, the sliders and the upload form answer, also after the page is reloaded.
 
 LWFA_CHROMIUM names the browser, if it is not on PATH. LWFA_NOTEBOOKS is a pattern for the
-notebooks to try, such as "0*"; by default it is the one with the downramp's sliders.
+notebooks whose sliders to try, such as "0*"; by default it is that of the downramp.
 """
 
 import json
 import os
+import re
 import secrets
+import shlex
 import shutil
 import subprocess
 import sys
@@ -17,13 +19,15 @@ import pytest
 
 pytestmark = pytest.mark.browser
 
-NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS = ROOT / "notebooks"
 CHOSEN = [
     path.name
     for path in sorted(NOTEBOOKS.glob(os.environ.get("LWFA_NOTEBOOKS", "05*") + ".ipynb"))
     if "plots.sliders(" in path.read_text(encoding="utf-8")
 ]
 PATIENCE = 180  # seconds; a first run compiles the solvers
+ANSWER_MS = 30_000  # for a widget to answer, once the solvers are compiled
 BROWSER_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -41,6 +45,7 @@ SERVER_FLAGS = [
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     "--LabApp.extension_manager=readonly",
 ]
+IS_READY = "window.jupyterapp?.shell.currentWidget?.sessionContext?.isReady"
 SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "notebook-extension/tracker": {"windowingMode": "none"},  # keep every cell in the page
@@ -65,7 +70,7 @@ def browser():
     from playwright.sync_api import expect, sync_playwright
 
     executable = find_browser()
-    expect.set_options(timeout=1000 * PATIENCE)
+    expect.set_options(timeout=ANSWER_MS)
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=executable, args=BROWSER_FLAGS)
         yield chromium
@@ -74,9 +79,11 @@ def browser():
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
-    """Serve a copy of the notebooks with settings of its own; yield the address and the token."""
+    """Serve a copy of the project as `make lab` does; yield the address and the token."""
     home, token = tmp_path_factory.mktemp("lab"), secrets.token_hex(16)
-    shutil.copytree(NOTEBOOKS, home / "notebooks")
+    for folder in ("notebooks", "docs"):
+        shutil.copytree(ROOT / folder, home / "clone" / folder)
+    (arguments,) = re.findall(r"/jupyter lab(.*)", (ROOT / "Makefile").read_text())
     for name, values in SETTINGS.items():
         path = home / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
         path.parent.mkdir(parents=True)
@@ -92,8 +99,8 @@ def lab(tmp_path_factory):
     environment = os.environ | {key: str(home / name) for key, name in folders.items()}
     with (home / "log").open("w") as log:
         server = subprocess.Popen(
-            [sys.executable, "-m", "jupyterlab", *SERVER_FLAGS],
-            cwd=home / "notebooks",
+            [sys.executable, "-m", "jupyterlab", *shlex.split(arguments), *SERVER_FLAGS],
+            cwd=home / "clone",
             env=environment | {"JUPYTER_TOKEN": token},
             stdout=log,
             stderr=log,
@@ -110,10 +117,31 @@ def lab(tmp_path_factory):
         server.wait(PATIENCE)
 
 
+@pytest.fixture
+def open_notebook(browser, lab):
+    address, token = lab
+    page = browser.new_page(viewport={"width": 1280, "height": 1000})
+    page.set_default_timeout(1000 * PATIENCE)
+
+    def opened(name):
+        page.goto(f"{address}/lab/tree/notebooks/{name}?reset&token={token}")
+        page.wait_for_function(IS_READY)
+        return page
+
+    yield opened
+    page.close()
+
+
 def run_all_cells(page):
-    page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.isReady")
     succeeded = page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
     assert succeeded is not False, page.locator(".jp-OutputArea").all_inner_texts()
+
+
+def reload(page):
+    """Save the notebook and load the page again, while its kernel goes on."""
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    page.reload()
+    page.wait_for_function(IS_READY)
 
 
 def drag(page, slider, end):
@@ -126,40 +154,73 @@ def drag(page, slider, end):
     page.mouse.up()
 
 
+def complaints(page):
+    """Return what the cells wrote to stderr, apart from progress bars, which erase themselves."""
+    stderr = page.locator(".jp-OutputArea [data-mime-type='application/vnd.jupyter.stderr']")
+    return [text for text in stderr.all_inner_texts() if text.strip()]
+
+
 @pytest.mark.parametrize("name", CHOSEN or ["no notebook with sliders matches"])
-def test_sliders_redraw_their_figure(browser, lab, name, tmp_path):
+def test_sliders_redraw_their_figure_before_and_after_a_reload(open_notebook, name):
     from playwright.sync_api import expect
 
+    def move_every_slider():
+        expect(cells.first).to_be_visible()
+        for cell in cells.all():
+            figure, sliders = cell.locator(".jp-OutputArea img"), cell.locator(".widget-slider")
+            expect(sliders.first).to_be_visible()
+            for slider in sliders.all():
+                for end in (0, 1):
+                    before = figure.get_attribute("src")
+                    drag(page, slider, end)
+                    expect(figure).not_to_have_attribute("src", before)
+                    expect(figure).to_be_visible()
+
     assert name in CHOSEN
-    address, token = lab
-    page = browser.new_page(viewport={"width": 1280, "height": 1000})
-    page.set_default_timeout(1000 * PATIENCE)
-    page.goto(f"{address}/lab/tree/{name}?reset&token={token}")
-    run_all_cells(page)
-
+    page = open_notebook(name)
     cells = page.locator(".jp-CodeCell", has_text="plots.sliders(")
-    expect(cells.first).to_be_visible()
-    for number, cell in enumerate(cells.all()):
-        figure, sliders = cell.locator(".jp-RenderedImage img"), cell.locator(".widget-slider")
-        expect(sliders.first).to_be_visible()
-        for index, slider in enumerate(sliders.all()):
-            for end in (0, 1):
-                before = figure.get_attribute("src")
-                drag(page, slider, end)
-                expect(figure).not_to_have_attribute("src", before)
-                expect(figure).to_be_visible()
-                page.screenshot(path=tmp_path / f"{number}-{index}-{end}.png")
-
-    errors = page.locator(".jp-OutputArea [data-mime-type='application/vnd.jupyter.stderr']")
-    assert errors.all_inner_texts() == []
-    page.close()
+    run_all_cells(page)
+    move_every_slider()
+    reload(page)
+    move_every_slider()
+    assert complaints(page) == []
 
 
-def test_a_stored_animation_plays(browser, lab):
-    address, token = lab
-    page = browser.new_page(viewport={"width": 1280, "height": 1000})
-    page.set_default_timeout(1000 * PATIENCE)
-    page.goto(f"{address}/lab/tree/02_wave_breaking.ipynb?reset&token={token}")
+def test_the_form_answers_for_the_latest_file_after_a_reload(open_notebook, tmp_path):
+    from playwright.sync_api import expect
+
+    def upload(name, rows):
+        (tmp_path / name).write_text(f"z_um,n_cm3\n0,0\n{rows}")
+        with page.expect_file_chooser() as chooser:
+            form.get_by_role("button", name="profile file").click()
+        chooser.value.set_files(tmp_path / name)
+        expect(form).to_contain_text(name)
+
+    page = open_notebook("11_your_own_data.ipynb")
+    form = page.locator(".jp-CodeCell", has_text="plots.upload(").locator(".jp-OutputArea")
+    run_all_cells(page)
+    upload("shock.csv", "48,9.2e18\n53,6.5e18\n")
+    expect(form).to_contain_text("injects into bucket 2")
+    reload(page)
+    upload("level.csv", "48,6.5e18\n53,6.5e18\n")
+    expect(form).not_to_contain_text("injects into bucket 2")
+    expect(form).not_to_contain_text("shock.csv")
+    assert complaints(page) == []
+
+
+def test_a_link_opens_the_manual(open_notebook):
+    from playwright.sync_api import expect
+
+    page = open_notebook("05_step3_downramp.ipynb")
+    link = page.get_by_role("link", name="where we depart from it")
+    expect(link).to_have_attribute("href", re.compile("/files/"))  # once JupyterLab has resolved it
+    link.click()
+    title = (ROOT / "docs/departures.md").read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
+    expect(page.locator(".jp-MarkdownViewer h1")).to_contain_text(title)
+
+
+def test_a_stored_animation_plays(open_notebook):
+    page = open_notebook("02_wave_breaking.ipynb")
     movie = page.locator(".jp-CodeCell", has_text="plots.movie(").locator(".jp-RenderedImage img")
     frames = set()
     deadline = time.monotonic() + PATIENCE
@@ -167,4 +228,3 @@ def test_a_stored_animation_plays(browser, lab):
         assert time.monotonic() < deadline
         frames.add(movie.screenshot())
         page.wait_for_timeout(200)
-    page.close()

@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import nbformat
 import pytest
 
 import lwfa
@@ -12,6 +13,7 @@ from lwfa.cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
 def blocks(page):
@@ -31,9 +33,15 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             assert main(shlex.split(line, comments=True)) == 0, line
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def prose(page):
+    if page.suffix == ".md":
+        return page.read_text(encoding="utf-8")
+    return "\n".join(c.source for c in nbformat.read(page, 4).cells if c.cell_type == "markdown")
+
+
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
-    text = page.read_text(encoding="utf-8")
+    text = prose(page)
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text):
         target = page.parent / name if name else page
         assert target.exists(), name
