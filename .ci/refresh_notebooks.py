@@ -7,7 +7,10 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
+from lwfa.report import without_progress_bars
+
 ROOT = Path(__file__).resolve().parents[1]
+WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def refresh(path: Path) -> None:
@@ -20,6 +23,12 @@ def refresh(path: Path) -> None:
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
         "language_info": {"name": "python"},
     }
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = without_progress_bars(cell.outputs)
+            for output in cell.outputs:
+                # Without its kernel a widget is an error message, which would hide its still image.
+                output.get("data", {}).pop(WIDGET, None)
     nbformat.write(notebook, path)
     for cell in notebook.cells:
         for tag in cell.metadata.get("tags", ()):

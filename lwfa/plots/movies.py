@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
+from tqdm import tqdm
 
 from ..errors import InputError
 from ..kinetic import Simulation
@@ -19,6 +20,7 @@ _SECONDS = 6.0  # of one showing
 _PAUSE = 1.5  # seconds on the last frame
 _COLOURS = 48  # in the palette. Few keep the file small
 _DPI = 80
+_BAR: dict[str, Any] = {"leave": False, "delay": 1}  # a wait of under a second needs none
 _SHEETS = 110  # lines drawn across the frame
 
 
@@ -47,7 +49,7 @@ def movie(runs: Sequence[Simulation]) -> Any:
     figure.set_dpi(_DPI)
     _photograph(figure, draw, runs[-1])
     figure.set_layout_engine("none")  # or the axes would tremble
-    frames = [_photograph(figure, draw, run) for run in runs]
+    frames = [_photograph(figure, draw, run) for run in tqdm(runs, "drawing", **_BAR)]
     plt.close(figure)
     return display.Image(_animated_png(frames), format="png")
 

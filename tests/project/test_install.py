@@ -1,6 +1,7 @@
 """The wheel, installed outside the checkout with no extra and nowhere to write a cache."""
 
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -42,10 +43,21 @@ def test_the_wheel_reports_and_hands_out_its_notebooks(installed):
     for arguments, said in ((["report", "--out", "report"], notice), (["notebooks", "series"], "")):
         done = run("-m", "lwfa", *arguments)
         assert (done.returncode, done.stderr) == (0, said)
-    assert "GV/m" in (home / "report/report.html").read_text(encoding="utf-8")
+    page = (home / "report/report.html").read_text(encoding="utf-8")
+    descriptions = set(re.findall(r'<img [^>]*\balt="([^"]{40,})"', page))
+    assert "GV/m" in page and len(descriptions) == page.count("<img ") > 5
     assert {p.name for p in (home / "series").iterdir()} == {
-        p.name for p in ROOT.glob("notebooks/*.ipynb")
+        "docs",
+        *(p.name for p in ROOT.glob("notebooks/*.ipynb")),
     }
+    # JupyterLab opens only what lies within the folder that it serves.
+    served = set((home / "series").resolve().rglob("*.*"))
+    linked = {
+        (path.parent / name).resolve()
+        for path in served
+        for name in re.findall(r"\]\((?!https?:)([\w./]+\.\w+)", path.read_text(encoding="utf-8"))
+    }
+    assert linked - served == set() and len(linked) > 15
     stored = (
         "import lwfa; lwfa.export('fbpic', lwfa.paper.pulse(), lwfa.paper.profile(3), 'run.py')"
     )
