@@ -99,7 +99,7 @@ def naming_boxes(text: str) -> str:
         return f"{word} in {box}" + (" and" if match.string.startswith(" --", match.end()) else "")
 
     text = _FOR_PYTHON.sub("", text).replace("as in --", "like --")
-    text = _FLAG_AND_NEXT_WORD.sub(reworded, text)
+    text = _FLAG_AND_NEXT_WORD.sub(reworded, text.replace("--pulse-file", "The pulse file"))
     text = re.sub(r"(^|[.?] |>)the box “", r"\1The box “", text)
     return text.replace("Add the box", "Fill in the box").replace("add the box", "fill in the box")
 

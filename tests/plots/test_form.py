@@ -69,7 +69,7 @@ def test_the_lasers_boxes_count_without_a_pulse_file(pulse, boxes, a0):
 @pytest.mark.parametrize(
     ("profile", "boxes", "advice"),
     [
-        (b"0 0\n48 9e18\n53 6e18\n", {}, "um in the box “z_unit” and cm^-3 in the box “density_u"),
+        (b"0 0\n48 9e18\n53 6e18\n", {}, "in the box “z_unit” and cm^-3 in the box “density_unit”"),
         (SHOCK, {"smooth": "5"}, "box “smooth”"),
         (SHOCK, {"focus": "5 um"}, "18um in the box “waist”"),
         (SHOCK, {"time_unit": "fs"}, "Upload a pulse file, or clear the box “time_unit”"),
