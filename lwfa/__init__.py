@@ -16,9 +16,10 @@ from ._version import __version__
 if _TYPE_CHECKING:
     from . import files as files
     from . import kinetic, optimize, paper, plane
-    from ._table import Table
+    from ._util.table import Table
     from .density import Profile
     from .errors import InputError, ValidityWarning
+    from .evaluation import evaluate
     from .files import (
         export,
         load_design,
@@ -32,9 +33,8 @@ if _TYPE_CHECKING:
     from .inputs import pulse_from_settings
     from .kinetic import simulate
     from .optimize import design, design_for_beam, design_for_spread
-    from .plane import evaluate
     from .pulse import Pulse
-    from .report import write_report
+    from .report.page import write_report
     from .scan import scan
 
 __all__ = [
@@ -68,10 +68,10 @@ __all__ = [
 
 # Each name loads on first use, from its home, so that `lwfa --help` need not wait for numba.
 _HOMES = {
-    "Table": "_table",
+    "Table": "_util.table",
     "Pulse": "pulse",
     "Profile": "density",
-    "evaluate": "plane",
+    "evaluate": "evaluation",
     "simulate": "kinetic",
     "pulse_from_settings": "inputs",
     "write_report": "report",

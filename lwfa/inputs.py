@@ -9,15 +9,14 @@ from typing import Any
 from . import paper
 from .density import Profile
 from .errors import InputError
+from .evaluation import evaluate
 from .files import load_design, read_profile, read_pulse
-from .files._atomic import PathLike
+from .files.atomic import PathLike
 from .files.designs import would_replace_finished
 from .optimize import BeamDesign, Design, design, design_for_beam, design_for_spread
-from .optimize.beam.journal import JOURNAL_FILE, discard_runs
+from .optimize.jet.journal import JOURNAL_FILE, discard_runs
 from .options import flag_of
-from .plane import evaluate
 from .pulse import Pulse
-from .pulse.lab import with_focusing
 from .units import Quantity
 
 SHAPES = {"gaussian": Pulse.gaussian, "sin2": Pulse.sin2, "square": Pulse.square}
@@ -127,7 +126,7 @@ def make_inputs(
     if describes_a_pulse(pulse_options):
         return make_pulse(**pulse_options), stored.profile
     changes = dict(pulse_options)
-    pulse = with_focusing(stored.pulse, *(changes.pop(name, None) for name in _FOCUSING))
+    pulse = stored.pulse._focused(*(changes.pop(name, None) for name in _FOCUSING))
     return replace(pulse, **changes), stored.profile
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .beam import Beam
 from .density import Profile
 from .errors import InputError
 from .pulse import Measurement, Pulse
+from .pulse.beam import Beam
 from .pulse.shapes import ANALYTIC, full_width_at_half_maximum
 
 Record = dict[str, Any]

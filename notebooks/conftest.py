@@ -2,7 +2,7 @@
 
 import pytest
 
-from lwfa.report import without_progress_bars
+from lwfa.report.page import without_progress_bars
 
 
 def pytest_itemcollected(item: pytest.Item) -> None:

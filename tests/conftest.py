@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _quiet_compiling(monkeypatch):
     """Keep what a command prints the same, whether or not an earlier test has compiled for it."""
-    monkeypatch.setattr("lwfa._jit._MODELS", {})
+    monkeypatch.setattr("lwfa._util.jit._MODELS", {})
 
 
 @pytest.fixture

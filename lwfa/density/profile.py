@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import units
-from .._table import Row, Tabular, number
+from .._util.table import Row, Tabular, number
 from ..errors import InputError
 from ..pulse import Pulse
 from ..units import Array, Quantity, Scale

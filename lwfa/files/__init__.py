@@ -1,13 +1,13 @@
 """Tables, stored designs, openPMD and exports to PIC codes."""
 
 from .designs import load_design, save_design
-from .export import export
 from .fbpic_runs import stored_fbpic_run
-from .openpmd import read_openpmd, write_openpmd
-from .profiles import read_profile, write_profile
-from .pulses import read_pulse
+from .pic.export import export
+from .pic.openpmd import read_openpmd, write_openpmd
+from .pulses.read import read_pulse
 from .samples import write_samples
 from .stored_jets import stored_jet
+from .tables.profiles import read_profile, write_profile
 
 __all__ = [
     "export",

@@ -6,12 +6,12 @@ from typing import Any
 
 from .._version import __version__
 from ..errors import InputError
+from ..evaluation import evaluate
 from ..optimize import BeamDesign, Design
-from ..plane import evaluate
 from ..records import profile_of, profile_record, pulse_of, pulse_record
-from ._atomic import PathLike, staged
-from ._ownership import BLANK_SEAL, agrees_with_its_pulse
-from .profiles import write_profile
+from .atomic import PathLike, staged
+from .ownership import BLANK_SEAL, agrees_with_its_pulse
+from .tables.profiles import write_profile
 
 DESIGN_FILES = ("design.json", "profile.csv")
 _GOALS = ("acceleration", "spread", "beam", None)

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..units import Array, Quantity, to_si
-from ._atomic import PathLike, staged
-from ._ownership import BLANK_SEAL, SAMPLE_LABEL
+from .atomic import PathLike, staged
+from .ownership import BLANK_SEAL, SAMPLE_LABEL
 
 
 def write_samples(

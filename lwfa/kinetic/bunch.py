@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._table import Row, Tabular, number
-from ..beam import Complex
+from .._util.table import Row, Tabular, number
 from ..errors import InputError
+from ..pulse.beam import Complex
 from ..units import ELECTRON_MEV, Array, Scale
 
 NEAR_AXIS = 0.25  # in waists: within it, a real beam's charge is also counted per unit area

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Protocol
 
-from .multistream import Envelope, Frozen
-from .pic import ParticleInCell
+from .one_d.multistream import Envelope, Frozen
+from .one_d.pic import ParticleInCell
 from .result import History, Simulation
 from .rz import Axisymmetric
 from .setup import Setup

@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._table import Row, Tabular, number
+from .._util.table import Row, Tabular, number
 from ..density import VACUUM, Profile
+from ..density.focus import find_focus
 from ..errors import InputError
-from ..plane import Verdict, evaluate
-from ..plane.focus import find_focus
+from ..evaluation import evaluate
 from ..pulse import Pulse
+from ..regime import Verdict
 from ..units import Array
 from .bunch import Bunch, Electrons
 from .trapping import BUCKETS, UZ_TRAPPED, buckets_of_beam, crests

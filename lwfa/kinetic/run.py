@@ -9,11 +9,11 @@ from scipy import constants
 from tqdm import tqdm
 
 from .. import units
-from .._jit import usable_threads
-from .._table import number
+from .._util.jit import usable_threads
+from .._util.table import number
 from ..density import VACUUM, Profile
 from ..errors import InputError
-from ..plane.direct import layout_warnings, plateau_density
+from ..evaluation import layout_warnings, plateau_density
 from ..pulse import Pulse
 from ..units import Quantity
 from .models import MODELS, Model

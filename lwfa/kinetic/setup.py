@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from .._table import number
-from ..beam import Complex
+from .._util.table import number
 from ..density import VACUUM, Profile
-from ..plane.ramps import outline, reached_gas
+from ..density.ramps import outline, reached_gas
 from ..plane.uniform import Wake, wake
 from ..pulse import Pulse
+from ..pulse.beam import Complex
 from ..units import Array, K
 from .trapping import BUCKETS
 

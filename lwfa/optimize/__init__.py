@@ -1,19 +1,20 @@
 """The five steps of the optimisation, beam quality and tolerances."""
 
-from .beam import BeamDesign, design_for_beam
-from .downramp import (
+from .jet import BeamDesign, design_for_beam
+from .result import Design
+from .spread.design import SpreadDesign, design_for_spread
+from .steps.downramp import (
     DownrampGuess,
     delta_Z_bounds,
     estimate_bucket,
     estimate_delta_s,
     guess_downramp,
 )
-from .plateau import DensityScan, choose_plateau, scan_densities
-from .procedure import Design, design
-from .spread import SpreadDesign, design_for_spread
+from .steps.plateau import DensityScan, choose_plateau, scan_densities
+from .steps.procedure import design
+from .steps.tuning import Tuning, tune_downramp
+from .steps.upramp import Upramp, shortest_upramp
 from .tolerances import Shots, ToleranceMap, Tolerances, find_tolerances, jitter, tolerance_map
-from .tuning import Tuning, tune_downramp
-from .upramp import Upramp, shortest_upramp
 
 __all__ = [
     "BeamDesign",

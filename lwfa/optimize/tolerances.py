@@ -8,14 +8,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._bisect import boundary
-from .._table import Row, Tabular, number
+from .._util.bisect import boundary
+from .._util.table import Row, Tabular, number
 from ..errors import InputError
-from ..plane import Evaluation
+from ..evaluation import Evaluation
 from ..plane.injection import first_sheet
 from ..units import ELECTRON_MEV, Array, finite, positive
-from .drifts import Drift, Nominal
-from .trial import Trial
+from .steps.drifts import Drift, Nominal
+from .steps.trial import RampOutcome
 
 PARAMETERS = {
     "a0": "a0",
@@ -120,7 +120,7 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
     loss = checked_loss(loss)
     evaluation, nominal = _nominal(design)
     reference = nominal.trial(Drift())
-    failures: dict[str, Callable[[Trial], bool]] = {
+    failures: dict[str, Callable[[RampOutcome], bool]] = {
         "bucket": lambda trial: trial.bucket != reference.bucket,
         "trapping": lambda trial: trial.F == 0,
         "field": lambda trial: trial.F < (1 - loss) * reference.F,
@@ -135,15 +135,15 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
 
 
 def _first_failures(
-    nominal: Nominal, name: str, sign: int, failures: dict[str, Callable[[Trial], bool]]
+    nominal: Nominal, name: str, sign: int, failures: dict[str, Callable[[RampOutcome], bool]]
 ) -> dict[str, float | None]:
     """Return the least drift of one parameter, one way, at which each kind of failure sets in."""
 
     @cache
-    def trial(size: float) -> Trial:
+    def trial(size: float) -> RampOutcome:
         return nominal.trial(Drift(**{name: sign * size}))
 
-    def first(fails: Callable[[Trial], bool]) -> float | None:
+    def first(fails: Callable[[RampOutcome], bool]) -> float | None:
         for smaller, larger in pairwise(sorted(sizes)):
             if fails(trial(larger)):
                 bad, good = boundary(lambda size: fails(trial(size)), larger, smaller, _PRECISION)

@@ -1,15 +1,16 @@
 """The plane model: a frozen plane pulse and cold sheets of electrons, until they cross."""
 
+from .._moved import forwarding
 from .breaking import Breaking, breaking_time
-from .direct import evaluate
-from .evaluation import Downramp, Evaluation
+from .direct import Downramp
 from .injection import Injection, Trajectory, follow_test_electron
 from .orbits import Orbit, orbit
 from .phase import phase_velocity
 from .sheets import Sheets, Snapshot, follow_sheets, snapshot
 from .uniform import Wake, wake
 from .validity import Validity, back_reaction, depletion, depletion_length, frozen_length
-from .verdict import Verdict
+
+__getattr__ = forwarding(__name__)
 
 __all__ = [
     "Breaking",

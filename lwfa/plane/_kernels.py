@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline, kernel, on_stack
+from .._util.jit import inline, kernel, on_stack
 from ..units import Array, K
 from ._numerics import (
     COUPLING,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import inline
+from .._util.jit import inline
 from ..units import Array
 
 # Dormand and Prince's pair of orders 5 and 4. Stage i lies at NODES[i] of the step, and its state

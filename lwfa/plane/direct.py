@@ -1,41 +1,26 @@
-"""The direct problem: what a given pulse does in a given profile."""
+"""The direct problem: where the wave breaks on a downramp, and whether that electron is trapped.
 
-import math
+The wave breaks where J = ∂z/∂Z first vanishes (the paper's section 2.5). That sheet is trapped if
+its phase δs is below −s_m, and gains most if δs = −1 (eqs. 48 and 52).
+"""
+
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._bisect import boundary_in_ratio
+from .._util.bisect import boundary_in_ratio
+from .._util.table import number
 from ..density import Profile
-from ..errors import InputError
+from ..density.ramps import Ramp
 from ..pulse import Pulse
 from ..units import Array
-from ._noise import NOISY
-from .breaking import Breaking, horizon, search, sheet_grid
-from .evaluation import Downramp, Evaluation
-from .findings import USEFUL_BUCKETS, findings
-from .focus import find_focus
-from .focus import focus_of as focus_of
+from .breaking import BUCKETS_SEARCHED, Breaking, horizon, search, sheet_grid
 from .injection import Injection, inject
-from .outliers import outlier_warnings
-from .ramps import (
-    CROWD,
-    Ramp,
-    at_wave_scale,
-    bulk_density,
-    find_ramps,
-    ramp_for_a_beam,
-    reached_gas,
-    relative_noise,
-    trend,
-    unresolved_by,
-)
 from .sheets import gas_table
 from .uniform import Wake, wake
-from .validity import validity
 
-_MOST_RAMPS = 200  # that are solved
+USEFUL_BUCKETS = 3  # further back, a real wake is less regular than the model's
 _LATER_BREAKINGS = 3  # that are tried if the first traps nothing
 _STEEPER = 3  # a neighbour so many times steeper owns the sheets that feel it
 _BEYOND_SWING = 1.05  # in Δ_M: a sheet so far inside an abrupt edge never swings out of the gas
@@ -49,110 +34,63 @@ _NEAR_TOP = np.linspace(-1, 1, 33)
 _ALONG_UPRAMP = np.linspace(0, 1, 25)[1:] ** 1.5  # crowded where it leaves the vacuum
 
 
-def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
-    """Find where the wave breaks on each downramp of a profile, and what that injects.
+@dataclass(frozen=True, eq=False)
+class Downramp:
+    """What one downramp does. An attribute that does not exist is None.
 
-    This is the plane model: a frozen plane pulse, a cold plasma, and only the first sheet of each
-    breaking. The result's ``validity`` and ``warnings`` say how far that holds.
-
-    The wave breaks where J = ∂z/∂Z first vanishes (the paper's section 2.5). That sheet is trapped
-    if δs < −s_m, and gains most if δs = −1 (eqs. 48 and 52).
-
-    Parameters
+    Attributes
     ----------
-    pulse, profile
-        The laser and the gas.
-
-    Returns
-    -------
-    Evaluation
-        The first breaking (``Z_b``, ``xi_b``, ``k1``), the phase ``delta_s`` of its electrons and
-        their gain ``F``, in model units. ``summary()`` has lab units.
-
-    Examples
-    --------
-    >>> from lwfa import paper
-    >>> result = evaluate(paper.pulse(), paper.profile(3))
-    >>> result.trapped, result.k1, round(result.F, 3)
-    (True, 2, 0.286)
+    ramp, plateau
+        Its extent (``z_B``, ``z_s``, ``nu_B``, ``nu``), and the wake at the density of its foot.
+    breaking, injection
+        Its first breaking, and the fate of that sheet.
+    later
+        If that sheet is not trapped, the first of the next three breakings that traps one.
+    steepening
+        If that sheet is not trapped, how many times steeper the ramp would have to be to inject
+        into one of the first three buckets.
     """
-    if not (isinstance(pulse, Pulse) and isinstance(profile, Profile)):
-        raise InputError(
-            "Give a Pulse and then a Profile; lwfa.read_profile reads one from a file."
-        )
-    profile = at_wave_scale(pulse, profile.for_pulse(pulse))
-    ramps = find_ramps(pulse, profile)
-    line = trend(profile)
-    gas = gas_table(profile)
-    deepest = _deepest(ramps)
-    downramps = tuple(_solve_ramp(pulse, profile, gas, ramp, line, deepest) for ramp in deepest)
-    main = _main_downramp(pulse, downramps)
-    is_onto_plateau = main and (main.trapped or not main.ramp.incidental)
-    plateau = wake(pulse, main.ramp.nu if main and is_onto_plateau else bulk_density(profile))
-    edge, upramp = _breakings_on_the_way(plateau, profile, gas, downramps, main)
-    limits = validity(plateau, profile, main.breaking if main else None)
-    result = Evaluation(pulse, profile, plateau, downramps, main, upramp, edge, limits)
-    found = (
-        *result.verdict.against_one_dimension(),
-        *plateau._doubts,
-        *profile.warnings,
-        *layout_warnings(pulse, profile),
-        *_doubts(result, ramps, line),
-        *findings(result),
-        *limits.warnings,
-    )
-    return replace(result, warnings=found)
 
+    ramp: Ramp
+    plateau: Wake | None
+    breaking: Breaking | None
+    injection: Injection | None = None
+    later: Injection | None = None
+    steepening: float | None = None
 
-def layout_warnings(pulse: Pulse, profile: Profile) -> tuple[str, ...]:
-    """Warn of a hot or dead pixel, and of a ramp that competes for the default focus."""
-    outliers = outlier_warnings(at_wave_scale(pulse, profile), pulse.scale)
-    return outliers if pulse.waist is None else (*outliers, *find_focus(pulse, profile).warnings)
+    @property
+    def trapped(self) -> bool:
+        """Whether the first breaking traps electrons."""
+        return self.injection is not None and self.injection.trapped
 
+    @property
+    def verdict(self) -> str:
+        """What the ramp does, in words."""
+        if self.ramp.last_row_only or self.ramp.spike:
+            kind = "a narrow spike" if self.ramp.spike else "a jump in the last row"
+            return f"it is {kind}, and may be an artefact; if real, {self._outcome()}"
+        return self._outcome()
 
-def main_ramp(pulse: Pulse, profile: Profile, until: float = math.inf) -> Ramp | None:
-    """Return the main downramp of the gas that a run to z = ``until`` meets, as `evaluate` would.
-
-    For a plane wave that takes a solution, but only if the ramp has a rival.
-    """
-    profile = at_wave_scale(pulse, reached_gas(profile, until))
-    ramps = _deepest(find_ramps(pulse, profile, until))
-    if pulse.waist is not None:
-        return ramp_for_a_beam(ramps)
-    rivals = [ramp for ramp in ramps if not ramp.incidental] or ramps
-    if len(rivals) < 2:
-        return rivals[0] if rivals else None
-    gas = gas_table(profile)
-    line = trend(profile)
-    solved = (_solve_ramp(pulse, profile, gas, ramp, line, ramps) for ramp in rivals)
-    return min(solved, key=_precedence).ramp
-
-
-def plateau_density(pulse: Pulse, profile: Profile, until: float = math.inf) -> float:
-    """Return n̄/n_cr for a run to z = ``until``: the foot of the main downramp, or else the bulk."""
-    ramp = main_ramp(pulse, profile, until)
-    if ramp and not ramp.incidental:
-        return ramp.nu
-    return bulk_density(at_wave_scale(pulse, reached_gas(profile, until)))
-
-
-def _main_downramp(pulse: Pulse, downramps: tuple[Downramp, ...]) -> Downramp | None:
-    if pulse.waist is None:
-        return min(downramps, key=_precedence, default=None)
-    main = ramp_for_a_beam([downramp.ramp for downramp in downramps])
-    return next((downramp for downramp in downramps if downramp.ramp is main), None)
-
-
-def _deepest(ramps: list[Ramp]) -> list[Ramp]:
-    chosen = set(sorted(ramps, key=lambda ramp: -ramp.drop)[:_MOST_RAMPS])
-    return [ramp for ramp in ramps if ramp in chosen]
-
-
-def _precedence(downramp: Downramp) -> tuple[bool, bool, float, float]:
-    """Rank by the first breaking, or else by steepness. Spikes follow, and then the incidental."""
-    xi = downramp.breaking.xi if downramp.breaking else math.inf
-    ramp = downramp.ramp
-    return ramp.incidental, not ramp.spike, xi, -ramp.steepness
+    def _outcome(self) -> str:
+        if self.plateau is None:
+            return "it falls into vacuum or a thin background, where no wake accelerates much"
+        if self.injection and self.injection.F is not None:
+            share = self.injection.F / self.plateau.F_max
+            bucket = self.injection.bucket
+            return f"it injects into bucket {bucket}, at {share:.1%} of the peak field"
+        if self.breaking is None:
+            text = f"the wave does not break within {BUCKETS_SEARCHED} buckets"
+        else:
+            text = f"the wave breaks in bucket {self.breaking.k}, but the electrons slip back"
+            if self.later:
+                later = self.later.breaking
+                where = f"in bucket {later.k} at ξ = {later.xi:.1f} λ"
+                return f"{text}; a later breaking, {where}, traps some"
+            text += ", as they do at the next breakings"
+        if self.steepening:
+            factor = number(self.steepening, digits=2)
+            return f"{text}; to inject, it would have to be {factor} times steeper"
+        return f"{text}; no steeper ramp of this height injects, so it needs a larger drop or a0"
 
 
 def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float, z_s: float) -> float:
@@ -182,7 +120,7 @@ def upramp_sheets(typical: Wake, profile: Profile, start: float, stop: float) ->
     return np.union1d(near_start, sheet_grid(start, stop, typical, profile)[1:-1])
 
 
-def _solve_ramp(
+def solve_ramp(
     pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp, line: Profile, others: Iterable[Ramp]
 ) -> Downramp:
     """Solve one ramp. Its steepening is that of ``line``, the profile without its noise."""
@@ -257,7 +195,7 @@ def _steepening(plateau: Wake, alone: Profile, ramp: Ramp) -> float | None:
     return works
 
 
-def _breakings_on_the_way(
+def breakings_on_the_way(
     plateau: Wake,
     profile: Profile,
     gas: Array,
@@ -282,38 +220,3 @@ def _breakings_on_the_way(
     if stop <= start:
         return edge, None
     return edge, search(plateau, gas, upramp_sheets(plateau, profile, start, stop), before)
-
-
-def _doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> list[str]:
-    """Say where the answer may come from a measurement's noise or sampling, not from the gas."""
-    pulse = result.pulse
-    profile = result.profile
-    main = result.downramp
-    found = []
-    cure = "Trust what does not change with --smooth (smooth= in read_profile)."
-    noise = relative_noise(profile)
-    if noise > NOISY and (result.Z_b is not None or result.upramp_breaking):
-        text = (
-            f"The breaking may be noise: the density scatters by {100 * noise:.2g} % of its peak."
-        )
-        if main and main.plateau:
-            verdict = _solve_ramp(pulse, line, gas_table(line), main.ramp, line, ramps).verdict
-            text += f" In a fit of the main downramp without that noise, {verdict}."
-        found.append(f"{text} {cure}")
-    elif main and main.breaking:
-        alike = sum(ramp.drop > main.ramp.drop / 10 for ramp in ramps)
-        if alike >= CROWD:
-            found.append(
-                f"The breaking may be noise: the density has {alike} downramps at least a tenth "
-                f"as deep as the main one. {cure}"
-            )
-    step = unresolved_by(profile, main.ramp) if main else None
-    if step and step > result.plateau.Delta_M:
-        found.append(
-            f"The main downramp falls within one or two rows, {step * pulse.scale.um:.3g} µm "
-            "apart, so its slope, and whether it breaks the wave, may be a sampling artefact. "
-            "The real ramp may be steeper: measure it more finely."
-        )
-    if len(ramps) > _MOST_RAMPS:
-        found.append(f"Only the {_MOST_RAMPS} deepest of {len(ramps)} downramps were solved.")
-    return found

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._table import Row, Tabular, number
+from .._util.table import Row, Tabular, number
 from ..density import Profile
 from ..pulse import Pulse
 from ..units import Array, finite, positive

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._table import Row, Tabular, number
+from .._util.table import Row, Tabular, number
 from ..density import Profile
 from ..pulse import Pulse
 from ..units import Array, K, finite

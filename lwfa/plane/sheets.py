@@ -17,7 +17,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._table import Row, Tabular, number
+from .._util.table import Row, Tabular, number
 from ..density import Profile
 from ..errors import InputError
 from ..pulse import Pulse

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._table import Row, Tabular, number
+from .._util.table import Row, Tabular, number
 from ..density import Profile
 from ..errors import InputError
 from ..pulse import Pulse

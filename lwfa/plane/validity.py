@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from .._table import Row, Tabular, number
+from .._util.table import Row, Tabular, number
 from ..density import Profile, running_integral
+from ..density.outliers import without_outliers
 from ..pulse import Pulse
 from ..units import Array, K, finite, positive
 from .breaking import Breaking, pulse_to_come
-from .outliers import without_outliers
 from .sheets import coordinates
 from .uniform import FAR_GREATER, Wake, oscillation, resonant_density, wake
 

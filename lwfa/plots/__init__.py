@@ -1,5 +1,6 @@
 """The figures and sliders of the notebooks."""
 
+from .._moved import forwarding
 from .beam import beam_histories, beam_maps, density_maps
 from .blueprint import blueprint
 from .breaking import breaking_times, injection, jacobian, orbits, trapping
@@ -16,6 +17,8 @@ from .spacetime import worldlines
 from .steps import density_scan, four_steps, line_lambda, plateau, ramp_scan
 from .style import panels, use_style
 from .uniform import back_reaction, phase_portrait, pulse, sheet_motion, wake
+
+__getattr__ = forwarding(__name__)
 
 __all__ = [
     "Folded",

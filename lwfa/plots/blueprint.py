@@ -8,10 +8,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._table import number
+from .._util.table import number
 from ..density import VACUUM
+from ..density.focus import focus_of
 from ..optimize import BeamDesign, Design
-from ..plane.direct import focus_of
 from .style import BLACK, DENSITY, GREY, LASER, label, measure, styled
 
 _SIZE = 5.2, 2.7  # inches: small, so that its words can be read on a phone

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..files import read_profile, read_pulse
 from ..options import Option
 from ..pulse import Pulse
-from ..pulse.lab import with_focusing, with_strength
+from ..pulse.lab import Strength
 
 _OF_A_PULSE = {option.name: option for option in options.PULSE}
 LASER = tuple(_OF_A_PULSE[name] for name in ("a0", "energy", "waist", "focus"))
@@ -70,8 +70,8 @@ def _adjusted(default: Pulse, typed: dict[str, Any]) -> Pulse:
     if not typed:
         return default
     laser = _laser(default, typed)
-    focused = with_focusing(replace(default, a0=1.0), laser.get("waist"), None, laser.get("focus"))
-    return with_strength(focused, laser.get("a0"), None, laser.get("energy"), None)
+    focused = replace(default, a0=1.0)._focused(laser.get("waist"), None, laser.get("focus"))
+    return focused._as_strong_as(Strength(laser.get("a0"), None, laser.get("energy"), None))
 
 
 def _measured(path: Path, typed: dict[str, Any], reading: dict[str, Any], default: Pulse) -> Pulse:

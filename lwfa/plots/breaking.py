@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..plane import Evaluation, Orbit, Trajectory, Wake, breaking_time, follow_sheets, orbit, wake
+from ..evaluation import Evaluation
+from ..plane import Orbit, Trajectory, Wake, breaking_time, follow_sheets, orbit, wake
 from ..units import Array
 from .spacetime import draw_density
 from .style import (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._table import number
+from .._util.table import number
 from ..kinetic.result import Simulation
 from ..plane import wake
 from ..units import ELECTRON_MEV, Array

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
-from .._table import number
+from .._util.table import number
 from ..kinetic.result import History, Simulation
 from ..plane import Wake
 from .style import BLACK, BLUE, GREEN, GREY, LASER, MODEL, PUBLISHED, PURPLE, panels, styled

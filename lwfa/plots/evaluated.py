@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._table import number
-from ..plane import Evaluation, follow_sheets
+from .._util.table import number
+from ..evaluation import Evaluation
+from ..plane import follow_sheets
 from ..units import ELECTRON_MEV
 from .style import (
     BLACK,

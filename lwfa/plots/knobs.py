@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .._table import Table, typeset
+from .._util.table import Table, typeset
 from .live import LiveOutput, as_png, image
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
-from .._table import Table
+from .._util.table import Table
 from ..errors import InputError
 
 # The delay before the fading keeps a quick answer from flickering.

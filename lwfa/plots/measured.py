@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._table import Table
+from .._util.table import Table
 from ..density import Profile
+from ..density.ramps import find_ramps
 from ..errors import InputError
+from ..evaluation import Evaluation, evaluate
 from ..kinetic import Simulation
 from ..optimize import Design
 from ..options import Option
-from ..plane import Evaluation, evaluate
-from ..plane.ramps import find_ramps
 from ..pulse import Measurement, Pulse
-from . import boxes, evaluated, verdicts
+from ..report import findings as verdicts
+from . import boxes, evaluated
 from .bunch import spectrum
 from .live import LiveOutput, as_png, image, notice
 from .style import GREY, VERMILION, panels, styled

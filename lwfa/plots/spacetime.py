@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..density import Profile
-from ..plane import Evaluation, Sheets, follow_sheets
+from ..evaluation import Evaluation
+from ..plane import Sheets, follow_sheets
 from .style import BLACK, BLUE, BUNCH, DENSITY, GREY, LASER, ORANGE, YELLOW, panels, styled
 
 _Box = tuple[float, float, float, float]  # the least and greatest z, then ct

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._table import number
+from .._util.table import number
+from ..evaluation import Evaluation
 from ..optimize import DensityScan, DownrampGuess, delta_Z_bounds, scan_densities
-from ..plane import Evaluation, Wake, wake
+from ..plane import Wake, wake
 from .style import BLUE, BUNCH, DENSITY, FIELD, GREY, ORANGE, label, legend_above, panels, styled
 from .uniform import shade_pulse
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import units
-from .._table import Row, Tabular
-from ..beam import WAVENUMBER, Beam, Caustic, Complex
+from .._util.table import Row, Tabular, number
 from ..errors import InputError
 from ..units import Array, Quantity, Scale
 from . import lab, shapes
+from .beam import WAVENUMBER, Beam, Caustic, Complex
 
 _A0_RANGE = (1e-4, 50.0)  # that the solvers cover
 _WAVELENGTHS = (1e-9, 1e-2)  # in metres; anything else has the wrong unit
@@ -173,9 +173,8 @@ class Pulse(Tabular):
             if length < pulse.fwhm:
                 raise InputError("full_length must be at least intensity_fwhm.")
             pulse = replace(pulse, length=length)
-        pulse = lab.with_focusing(pulse, waist, spot_fwhm, focus)
-        pulse = lab.with_carrier(pulse, polarization, carrier_resolved)
-        return lab.with_strength(pulse, a0, peak_intensity, energy, power)
+        pulse = pulse._focused(waist, spot_fwhm, focus)._polarized(polarization, carrier_resolved)
+        return pulse._as_strong_as(lab.Strength(a0, peak_intensity, energy, power))
 
     @classmethod
     def sin2(
@@ -207,9 +206,8 @@ class Pulse(Tabular):
         Pulse
         """
         pulse = cls._analytic("sin2", intensity_fwhm, wavelength)
-        pulse = lab.with_focusing(pulse, waist, spot_fwhm, focus)
-        pulse = lab.with_carrier(pulse, polarization, carrier_resolved)
-        return lab.with_strength(pulse, a0, peak_intensity, energy, power)
+        pulse = pulse._focused(waist, spot_fwhm, focus)._polarized(polarization, carrier_resolved)
+        return pulse._as_strong_as(lab.Strength(a0, peak_intensity, energy, power))
 
     @classmethod
     def square(
@@ -241,9 +239,8 @@ class Pulse(Tabular):
         Pulse
         """
         pulse = cls._analytic("square", intensity_fwhm, wavelength)
-        pulse = lab.with_focusing(pulse, waist, spot_fwhm, focus)
-        pulse = lab.with_carrier(pulse, polarization, carrier_resolved)
-        return lab.with_strength(pulse, a0, peak_intensity, energy, power)
+        pulse = pulse._focused(waist, spot_fwhm, focus)._polarized(polarization, carrier_resolved)
+        return pulse._as_strong_as(lab.Strength(a0, peak_intensity, energy, power))
 
     @classmethod
     def sampled(
@@ -287,9 +284,8 @@ class Pulse(Tabular):
         xi, amplitude, _ = samples
         fwhm = shapes.full_width_at_half_maximum(xi, amplitude**2)
         pulse = cls("sampled", 1.0, scale.wavelength, fwhm, float(xi[-1]), samples=samples)
-        pulse = lab.with_focusing(pulse, waist, spot_fwhm, focus)
-        pulse = lab.with_carrier(pulse, polarization, carrier_resolved)
-        return lab.with_strength(pulse, a0, peak_intensity, energy, power)
+        pulse = pulse._focused(waist, spot_fwhm, focus)._polarized(polarization, carrier_resolved)
+        return pulse._as_strong_as(lab.Strength(a0, peak_intensity, energy, power))
 
     @classmethod
     def _analytic(cls, shape: str, intensity_fwhm: Quantity, wavelength: Quantity) -> Self:
@@ -298,6 +294,22 @@ class Pulse(Tabular):
         return cls(
             shape, 1.0, scale.wavelength, fwhm, shapes.ANALYTIC[shape].length_per_fwhm * fwhm
         )
+
+    def _focused(self, waist: Quantity, spot_fwhm: Quantity, focus: Quantity) -> Self:
+        """Return this pulse with a new waist or focus, where one is given, and the same a0."""
+        changes: dict[str, Any] = lab.read_focusing(self.scale, waist, spot_fwhm, focus)
+        return replace(self, **changes)
+
+    def _polarized(self, polarization: str | float, carrier_resolved: bool) -> Self:
+        if not isinstance(carrier_resolved, bool):
+            raise InputError(f"carrier_resolved must be True or False, not {carrier_resolved!r}.")
+        ellipticity = lab.read_ellipticity(polarization)
+        return replace(self, ellipticity=ellipticity, carrier_resolved=carrier_resolved)
+
+    def _as_strong_as(self, strength: lab.Strength) -> Self:
+        """Scale this pulse, which has a0 = 1, to a strength."""
+        a0 = strength.to_a0(self.peak_intensity_w_cm2, self.energy_j, self.power_tw)
+        return replace(self, a0=a0)
 
     def scaled(self, *, amplitude: float = 1.0, duration: float = 1.0) -> Self:
         """Return this pulse made stronger or longer.
@@ -321,7 +333,7 @@ class Pulse(Tabular):
         )
 
     @cached_property
-    def _form(self) -> shapes.Shape:
+    def _form(self) -> shapes.PulseShape:
         if self.samples is None:
             return shapes.ANALYTIC[self.shape](self.fwhm, self.length)
         return shapes.Sampled(self.fwhm, self.length, self.samples)
@@ -368,12 +380,18 @@ class Pulse(Tabular):
     @property
     def power_tw(self) -> float | None:
         """The peak power in TW, I πw₀²/2; None without a waist."""
-        return lab.power_tw(self)
+        if self.waist is None:
+            return None
+        area_cm2 = math.pi / 2 * (self.waist * self.wavelength) ** 2 * lab.CM2_PER_M2
+        return self.peak_intensity_w_cm2 * area_cm2 * 1e-12
 
     @property
     def energy_j(self) -> float | None:
         """The energy in joules of a beam that is Gaussian across; None without a waist."""
-        return lab.energy_j(self)
+        if (terawatts := self.power_tw) is None:
+            return None
+        femtoseconds = self.v_integral / self.v_peak * self.scale.fs
+        return terawatts * femtoseconds * 1e-3
 
     @cached_property
     def caustic(self) -> Caustic:
@@ -463,14 +481,55 @@ class Pulse(Tabular):
 
     def summary(self) -> dict[str, Any]:
         """Describe the pulse in lab units, with the unit in each key."""
-        return lab.summary(self)
+        scale = self.scale
+        return {
+            "shape": self.shape,
+            "a0": self.a0,
+            "wavelength_um": scale.um,
+            "intensity_fwhm_fs": self.fwhm * scale.fs,
+            "polarization": self.polarization,
+            "ellipticity": self.ellipticity,
+            "peak_intensity_W_cm2": self.peak_intensity_w_cm2,
+            "waist_um": None if self.waist is None else self.waist * scale.um,
+            "focus_um": None if self.focus is None else self.focus * scale.um,
+            "energy_J": self.energy_j,
+            "power_TW": self.power_tw,
+            "carrier_resolved": self.carrier_resolved,
+            "notes": list(self.notes),
+        }
 
     def describe(self) -> str:
         """Describe the pulse in one line."""
-        return lab.in_a_line(self)
+        scale = self.scale
+        text = (
+            f"{self.shape}, a0 = {self.a0:.4g}, {self.fwhm * scale.fs:.4g} fs intensity FWHM, "
+            f"{scale.um:.4g} µm, {self.polarization}"
+        )
+        if self.waist is not None:
+            text += f", waist {self.waist * scale.um:.4g} µm"
+        is_given_out_of_focus = self.beam is not None and self.caustic.to_focus != 0
+        if is_given_out_of_focus:
+            text += " in its own plane"
+        if self.focus is not None:
+            text += ", focus" if is_given_out_of_focus else ""
+            text += f" at z = {number(self.focus * scale.um, 'µm')}"
+        return text
 
     def _title(self) -> str:
         return f"Pulse: {self.shape}, {self.polarization} polarisation"
 
     def _rows(self) -> Iterable[Row]:
-        return lab.rows(self)
+        scale = self.scale
+        yield "wavelength λ", number(scale.um, "µm")
+        yield "amplitude a0", number(self.a0)
+        yield "peak intensity", number(self.peak_intensity_w_cm2, "W/cm²", 3)
+        yield "intensity FWHM l′", number(self.fwhm * scale.fs, "fs"), number(self.fwhm, "λ")
+        yield "full length l", number(self.length * scale.fs, "fs"), number(self.length, "λ")
+        if self.waist is not None:
+            yield "waist w₀", number(self.waist * scale.um, "µm"), number(self.waist, "λ")
+            yield "energy", number(self.energy_j, "J", 3)
+            yield "peak power", number(self.power_tw, "TW", 3)
+        if self.focus is not None:
+            yield "focus at z", number(self.focus * scale.um, "µm"), number(self.focus, "λ")
+        for note in self.notes:
+            yield "understood", note

@@ -16,7 +16,7 @@ _ROUNDING = 1e-9  # samples that differ by less are equal, as on a flat top
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class PulseShape:
     """An even envelope without a phase, of intensity FWHM l′ and full length l."""
 
     fwhm: float
@@ -42,7 +42,7 @@ class Shape:
         return np.zeros_like(xi)
 
 
-class Gaussian(Shape):
+class Gaussian(PulseShape):
     """A Gaussian, which may be cut anywhere. By default that is where the paper cuts its own."""
 
     length_per_fwhm = 40 / 10.5
@@ -52,7 +52,7 @@ class Gaussian(Shape):
         return np.exp(-2 * math.log(2) * ((xi - self.xi_peak) / self.fwhm) ** 2)
 
 
-class Sin2(Shape):
+class Sin2(PulseShape):
     """One arch of sin² in the field, so of sin⁴ in the intensity."""
 
     length_per_fwhm = 1 / (1 - 2 * math.asin(2 ** (-1 / 4)) / math.pi)
@@ -62,7 +62,7 @@ class Sin2(Shape):
         return np.sin(math.pi * xi / self.length) ** 2
 
 
-class Square(Shape):
+class Square(PulseShape):
     """A flat top with sharp edges."""
 
     length_per_fwhm = 1.0
@@ -72,11 +72,11 @@ class Square(Shape):
         return np.ones_like(xi)
 
 
-ANALYTIC: dict[str, type[Shape]] = {"gaussian": Gaussian, "sin2": Sin2, "square": Square}
+ANALYTIC: dict[str, type[PulseShape]] = {"gaussian": Gaussian, "sin2": Sin2, "square": Square}
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled(Shape):
+class Sampled(PulseShape):
     """Rows of ξ, amplitude and phase, joined by cubics that never overshoot."""
 
     samples: Array

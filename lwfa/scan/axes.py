@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import units
 from ..errors import InputError
-from ..files._text import MOST_BYTES
+from ..files.tables.text import MOST_BYTES
 from ..options import Kind
 
 MOST_POINTS = 10_000_000

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import units
 from ..errors import InputError
-from ..files._atomic import PathLike
+from ..files.atomic import PathLike
 from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Kind, kinds
 from .axes import MOST_POINTS, Axis, check_keys, choice, flag, read_axis, read_file
 from .points import Point, objection, result_columns, stored_in

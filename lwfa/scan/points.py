@@ -10,18 +10,19 @@ from typing import Any
 from .. import units
 from ..density import Profile
 from ..errors import InputError
+from ..evaluation import evaluate
 from ..files.designs import parse_design
 from ..inputs import goal_of, judged, make_design, make_inputs, make_pulse, run_options
 from ..kinetic import simulate
 from ..optimize import Design, design
-from ..optimize.beam.goal import Goal
-from ..optimize.beam.plan import check_beam
-from ..optimize.downramp import checked_bucket
-from ..optimize.limits import Limits
-from ..optimize.plateau import choose_plateau
+from ..optimize.jet.goal import Goal
+from ..optimize.jet.plan import check_beam
+from ..optimize.steps.downramp import checked_bucket
+from ..optimize.steps.limits import Limits
+from ..optimize.steps.plateau import choose_plateau
 from ..options import PULSE_FILE, kinds
-from ..plane import Verdict, evaluate
 from ..pulse import Pulse
+from ..regime import Verdict
 from .axes import File
 
 Options = dict[str, Any]
@@ -243,7 +244,7 @@ def _made(laser: Options, gas: Options) -> tuple[Pulse, Profile | None]:
 
 
 def _report(point: Point, subject: Design) -> dict[str, bytes]:
-    from ..report import _write_report_on, checked_settings
+    from ..report.page import _write_report_on, checked_settings
 
     settings = checked_settings(subject.pulse, {"until": point.simulate.get("until")})
     with _ONE_REPORT, tempfile.TemporaryDirectory(prefix="lwfa-") as scratch:

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._table import Row, Tabular, number
+from .._util.table import Row, Tabular, number
 from .._version import __version__
 from .plan import Plan
 from .store import Store, as_written

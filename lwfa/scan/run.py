@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..files._atomic import PathLike
+from ..files.atomic import PathLike
 from ..workers import open_workers
 from .plan import read_plan
 from .points import compute, failure

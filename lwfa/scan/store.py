@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from .._lock import acquire
+from .._util.lock import acquire
 from .._version import __version__
 from ..errors import InputError, ValidityWarning
-from ..files._atomic import PathLike, staged, write_text
+from ..files.atomic import PathLike, staged, write_text
 from .plan import Plan
 from .points import Outcome
 

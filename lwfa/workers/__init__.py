@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from typing import Any, Protocol
 
 from .. import units
-from .._jit import available_cores
+from .._util.jit import available_cores
 from ..errors import InputError
 from .cluster import Cluster
 from .local import Cores

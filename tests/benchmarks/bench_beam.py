@@ -2,7 +2,6 @@
 
     bench_beam.py               1.5 J for 150 MeV: a quarter of an hour on two cores
     bench_beam.py 0.3J 3J       other lasers, each against as many samples as it used runs
-    bench_beam.py --store ...   also replaces the stored designs
     bench_beam.py --stored ...  takes the stored designs, and runs only the samples
 
 The samples are of the same family of jets, and each gets its best exit on the grid of most of the
@@ -10,27 +9,19 @@ search's runs. The best two by the search's merit, and by charge alone, are then
 finalists were: their exits are tuned on its fine grid, and they are run as finely as the design.
 """
 
-import shutil
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
 import lwfa
+from lwfa.data.jets.remake import inputs
 from lwfa.kinetic.trapping import BUCKETS
-from lwfa.optimize.beam.plan import Grids, family
-from lwfa.optimize.beam.runs import _lost, _numbered_trial
-from lwfa.optimize.beam.trial import Effort
-from lwfa.optimize.evolution import sample
+from lwfa.optimize.jet.plan import Grids, family
+from lwfa.optimize.jet.runs import _lost, _numbered_trial
+from lwfa.optimize.jet.trial import Effort
+from lwfa.optimize.search import sample
 from lwfa.workers import open_workers
-
-CASES = {  # the waist, the duration and the target, by the laser's energy
-    "1.5J": ("18 um", "30 fs", "150 MeV"),
-    "0.3J": ("9 um", "25 fs", "40 MeV"),
-    "3J": ("25 um", "35 fs", "300 MeV"),
-}
 
 
 def describe(reading):
@@ -66,14 +57,9 @@ def search(laser, target):
 
 if __name__ == "__main__":
     for energy in [word for word in sys.argv[1:] if not word.startswith("--")] or ["1.5J"]:
-        waist, duration, target = CASES[energy]
+        laser, target = inputs(energy)
         print(f"{energy} for {target}:")
-        laser = lwfa.Pulse.gaussian(energy=energy, waist=waist, intensity_fwhm=duration)
         design = lwfa.files.stored_jet(energy) if "--stored" in sys.argv else search(laser, target)
         print(f"  the design: {describe(design.reading)}", flush=True)
-        if "--store" in sys.argv:
-            with tempfile.TemporaryDirectory() as folder:
-                stored = Path(lwfa.files.stored_jets.__file__).with_name(f"{energy}.json")
-                shutil.copyfile(lwfa.save_design(design, folder), stored)
         if energy != "1.5J":
             against_sobol(laser, design)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import psutil
 
 import lwfa
-from lwfa._jit import available_cores
+from lwfa._util.jit import available_cores
 from lwfa.scan import scan
 
 

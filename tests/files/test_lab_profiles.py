@@ -12,7 +12,7 @@ from scipy import constants
 from scipy.io import savemat
 
 from lwfa import InputError, Pulse, paper, read_profile
-from lwfa.gas import Gas, barrier_suppression
+from lwfa.density.gas import Gas, barrier_suppression
 
 Z = np.arange(240) * 2.5
 N = 6e18 * np.exp(-(((Z - 300) / 150) ** 2)) * (1 + 0.4 * (Z < 200))

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 
 import lwfa
 from lwfa import InputError, paper
-from lwfa.files import _text, read_profile, read_pulse, write_profile
+from lwfa.files import read_profile, read_pulse, write_profile
+from lwfa.files.tables import text as _text
 
 Z_UM = np.array([-20.5, 0.0, 12.25, 40.0, 47.5, 1250.0])
 N_CM3 = np.array([0.0, 2.5e18, 6.25e18, 8.5e18, 6.5e18, 6.5e18])

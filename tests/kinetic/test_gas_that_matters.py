@@ -11,8 +11,8 @@ from pytest import approx
 
 import lwfa
 from lwfa import Profile, Pulse, paper
-from lwfa.optimize.beam.goal import Goal
-from lwfa.optimize.beam.plan import family
+from lwfa.optimize.jet.goal import Goal
+from lwfa.optimize.jet.plan import family
 
 LASER = Pulse.gaussian(energy="0.35 J", waist="9 um", intensity_fwhm="24 fs")
 FOCUSED = replace(LASER, focus=75.0)
@@ -135,7 +135,7 @@ def test_a_measured_jet_has_its_plateau_and_its_focus(background, noise, width, 
     profile = Profile.from_table(z_um=z[z < cropped_at], n_cm3=n[z < cropped_at]).for_pulse(LASER)
     nu = lwfa.plane.direct.plateau_density(LASER, profile)
     assert nu * LASER.scale.cm3 == approx(PLATEAU, rel=0.03)
-    focus = lwfa.plane.focus.find_focus(LASER, profile)
+    focus = lwfa.density.focus.find_focus(LASER, profile)
     assert 700 - 4 * width - 10 < focus.z * 0.8 < 700 and not focus.warnings
 
 

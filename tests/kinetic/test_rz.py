@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid
 
 from lwfa import Profile, Pulse, paper, simulate
+from lwfa.evaluation import plateau_density
 from lwfa.kinetic.rz import Axisymmetric, push
 from lwfa.kinetic.rz.maxwell import E_R, E_Z
 from lwfa.kinetic.rz.mesh import Mesh
 from lwfa.kinetic.setup import Setup
-from lwfa.plane.direct import plateau_density
 from lwfa.units import K
 
 

@@ -11,10 +11,10 @@ from pytest import approx
 
 import lwfa
 from lwfa import InputError, Profile, Pulse, ValidityWarning, design_for_beam, plots
-from lwfa.optimize.beam import design, runs
-from lwfa.optimize.beam.changes import Change
-from lwfa.optimize.beam.goal import Reading
-from lwfa.optimize.beam.trial import Trial
+from lwfa.optimize.jet import design, runs
+from lwfa.optimize.jet.changes import Change
+from lwfa.optimize.jet.goal import Reading
+from lwfa.optimize.jet.trial import Trial
 
 LASER = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
 WISH = {"target": "25 MeV", "band": "10 %", "cone": "40 mrad"}

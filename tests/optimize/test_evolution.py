@@ -3,7 +3,7 @@
 import numpy as np
 from pytest import approx
 
-from lwfa.optimize.evolution import Cloud, best_distinct, sample
+from lwfa.optimize.search import Cloud, best_distinct, sample
 
 
 def descended(costs, start, generations):

@@ -12,15 +12,15 @@ from tqdm import tqdm
 
 from lwfa import InputError, Profile, Pulse, simulate
 from lwfa.kinetic import Electrons
-from lwfa.optimize.beam import changes, runs
-from lwfa.optimize.beam.goal import Goal, Reading, Spectrum
-from lwfa.optimize.beam.journal import Journal
-from lwfa.optimize.beam.plan import family
-from lwfa.optimize.beam.progress import Progress
-from lwfa.optimize.beam.scalings import reach
-from lwfa.optimize.beam.search import Candidate, Search
-from lwfa.optimize.beam.trial import Effort, Trial, try_jet
-from lwfa.optimize.evolution import sample
+from lwfa.optimize.jet import changes, runs
+from lwfa.optimize.jet.goal import Goal, Reading, Spectrum
+from lwfa.optimize.jet.journal import Journal
+from lwfa.optimize.jet.plan import family
+from lwfa.optimize.jet.progress import Progress
+from lwfa.optimize.jet.stages import Candidate, Search
+from lwfa.optimize.jet.trial import Effort, Trial, try_jet
+from lwfa.optimize.search import sample
+from lwfa.regime import reach
 from lwfa.units import ELECTRON_MEV
 
 LASER = Pulse.gaussian(energy="1.5 J", waist="18 um", intensity_fwhm="30 fs")

@@ -12,10 +12,10 @@ from tqdm import tqdm
 
 import lwfa
 from lwfa import InputError, Pulse, design_for_beam
-from lwfa._deadline import OutOfTime, ending_by
-from lwfa.optimize.beam import design, plan, progress, runs
-from lwfa.optimize.beam.goal import Goal, Reading
-from lwfa.optimize.beam.trial import Effort, Trial, try_jet
+from lwfa._util.deadline import OutOfTime, ending_by
+from lwfa.optimize.jet import design, plan, progress, runs
+from lwfa.optimize.jet.goal import Goal, Reading
+from lwfa.optimize.jet.trial import Effort, Trial, try_jet
 
 LASER = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
 SHORT = {"min_rise": "60 um", "min_fall": "10 um", "max_length": "300 um"}
@@ -91,7 +91,7 @@ def test_an_interrupted_report_goes_beside_a_finished_one(trials, monkeypatch, t
     def write(subject, out, settings, overwrite):
         return out / "report.html"
 
-    monkeypatch.setattr(lwfa.report, "_write_report_on", write)
+    monkeypatch.setattr("lwfa.report.page._write_report_on", write)
     lwfa.save_design(lwfa.design(LASER), tmp_path).rename(tmp_path / "report.json")
     trials.stop_after(3)
     page = lwfa.write_report(LASER, tmp_path, design_options=WISH | {"progress": False})
@@ -126,7 +126,7 @@ def test_force_also_removes_the_runs_of_another_and_of_an_earlier_release(
 
 def test_a_journal_is_refused_while_another_process_has_it(trials, command, tmp_path):
     holder = (
-        "from lwfa.optimize.beam.journal import open_journal\n"
+        "from lwfa.optimize.jet.journal import open_journal\n"
         "with open_journal('jet/search.jsonl', 'other'):\n"
         "    print(flush=True)\n"
         "    input()"
@@ -162,14 +162,16 @@ def test_a_search_that_cannot_fit_is_refused_before_any_run(
 
 
 def test_a_jet_that_is_too_large_is_a_failed_trial(monkeypatch):
-    monkeypatch.setattr("lwfa.optimize.beam.trial.MOST_BYTES", 1e3)
+    monkeypatch.setattr("lwfa.optimize.jet.trial.MOST_BYTES", 1e3)
     jets = plan.family(LASER, goal := Goal.read("20 MeV"), None, SHORT)
     assert try_jet((jets(jets.starts[0]), goal, Effort(0.5, 3))).ended_by == "a failed run"
 
 
 def test_the_deadline_stops_a_run_that_is_under_way(monkeypatch):
     ticks = iter(range(10**6))
-    monkeypatch.setattr("lwfa._deadline.time", type("Clock", (), {"time": lambda: next(ticks)}))
+    monkeypatch.setattr(
+        "lwfa._util.deadline.time", type("Clock", (), {"time": lambda: next(ticks)})
+    )
     jets = plan.family(LASER, goal := Goal.read("20 MeV"), None, SHORT)
     with pytest.raises(OutOfTime), ending_by(5):
         try_jet((jets(jets.starts[0]), goal, Effort(0.5, 3)))

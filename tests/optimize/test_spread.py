@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from lwfa import InputError, evaluate, paper, save_design, simulate
-from lwfa.optimize import choose_plateau, design_for_spread, spread_search
-from lwfa.optimize.limits import Limits
-from lwfa.optimize.spread_family import DIMENSIONS, Family
-from lwfa.optimize.spread_search import Demands
+from lwfa.optimize import choose_plateau, design_for_spread
+from lwfa.optimize.spread import stages as spread_search
+from lwfa.optimize.spread.family import DIMENSIONS, Family
+from lwfa.optimize.spread.stages import Demands
+from lwfa.optimize.steps.limits import Limits
 
 PULSE = paper.pulse()
 WAKE = choose_plateau(PULSE)

@@ -8,17 +8,17 @@ from pytest import approx
 
 import lwfa
 from lwfa import InputError, ValidityWarning, optimize, paper, plane
+from lwfa.data import JETS
 from lwfa.files import stored_jet
 from lwfa.inputs import run_options
 
-STORED = Path(lwfa.files.stored_jets.__file__).parent
 README = Path(__file__).parents[2] / "README.md"
 
 
 def test_the_cheapest_stored_jet_repeats_its_figures(command):
     """If this fails, results have changed: raise the version, and make the stored jets again."""
     stored = stored_jet("0.3J").saved["lab"]
-    result = command("simulate", str(STORED / "0.3J.json"), "--json")
+    result = command("simulate", str(JETS / "0.3J.json"), "--json")
     assert result["model"]["model"] == "rz"
     # Another processor rounds differently, which moves a few of the line's macroparticles.
     assert result["lab"]["peak_MeV"] == approx(stored["peak_MeV"], rel=0.005)
@@ -50,7 +50,7 @@ def test_options_replace_what_a_jet_brings_one_by_one():
 def test_a_scan_of_a_stored_jet_runs_its_model_to_its_end(tmp_path):
     plan = {
         "run": "simulate",
-        "profile": {"file": str(STORED / "0.3J.json")},
+        "profile": {"file": str(JETS / "0.3J.json")},
         "simulate": {"refine": 0.3},
     }
     table = lwfa.scan(plan, tmp_path, workers=1)

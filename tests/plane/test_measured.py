@@ -12,10 +12,10 @@ from scipy.ndimage import gaussian_filter1d
 
 import lwfa
 from lwfa import Profile, paper
+from lwfa.density.noise import noise_level
+from lwfa.density.ramps import find_ramps
+from lwfa.evaluation import plateau_density
 from lwfa.files import read_profile, read_pulse, write_samples
-from lwfa.plane._noise import noise_level
-from lwfa.plane.direct import plateau_density
-from lwfa.plane.ramps import find_ramps
 from lwfa.plots.measured import _Form
 
 PULSE = paper.pulse()

@@ -13,7 +13,7 @@ import pytest
 import lwfa
 from lwfa import plots
 from lwfa.files.stored_jets import find_stored_jet, stored_jet
-from lwfa.report import copy_notebooks, without_progress_bars
+from lwfa.report.page import copy_notebooks, without_progress_bars
 
 NOTEBOOKS = sorted(Path(__file__).parents[2].glob("notebooks/[0-9]*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

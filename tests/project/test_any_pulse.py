@@ -8,7 +8,7 @@ import nbformat
 import papermill
 import pytest
 
-from lwfa.report import without_progress_bars
+from lwfa.report.page import without_progress_bars
 
 NOTEBOOKS = {
     path.stem.split("_")[0]: path

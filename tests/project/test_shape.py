@@ -14,20 +14,21 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
-    {"_version", "errors", "_jit", "_spelling", "_table", "_bisect", "_deadline", "options"},
-    {"_lock", "_simd", "units"},
-    {"beam", "workers"},
-    {"pulse"},
-    {"density", "gas"},
+    {"_version", "_moved", "errors", "options", "data"},
+    {"_util"},
+    {"units"},
+    {"pulse", "workers"},
+    {"density"},
     {"paper", "records"},
     {"plane"},
+    {"regime"},
+    {"evaluation"},
     {"kinetic"},
     {"optimize"},
     {"files"},
     {"plots", "inputs"},
     {"report"},
     {"scan"},
-    {"commands"},
     {"cli"},
     {"__init__", "__main__"},
 ]
@@ -57,13 +58,13 @@ def test_imports_run_one_way():
         own = path.relative_to(ROOT / "lwfa").parts[0].removesuffix(".py")
         others = set(imported_parts(path)) - {own}
         seen += len(others)
-        if own != "__main__":
+        if path.stem not in ("__main__", "remake"):  # scripts, which use the finished package
             upward += [f"{path.name} -> {part}" for part in others if layer(part) >= layer(own)]
     assert upward == [] and seen > 50
 
 
 def test_heavy_libraries_load_only_where_they_are_used():
-    listing = "import sys, lwfa.commands; print(*sys.modules)"
+    listing = "import sys, lwfa.cli.commands; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", listing], text=True).split())
     heavy = {"matplotlib", "pint", "papermill", "dask", "fbpic", "lasy", "openpmd_api", "openpyxl"}
     assert "numba" in loaded and not loaded & heavy

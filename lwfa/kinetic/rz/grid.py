@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._simd import WIDTH
+from ...density.focus import focus_of
+from ...density.ramps import Ramp, at_wave_scale, find_ramps, reached_gas
 from ...errors import InputError
-from ...plane.focus import focus_of
-from ...plane.ramps import Ramp, at_wave_scale, find_ramps, reached_gas
 from ...units import Array, K
 from ..setup import Setup, has_sharp_edge
 from .mesh import Mesh
+from .simd import WIDTH
 
 # The longest coarse cell is the least of these.
 _PLASMA_PHASE = 0.1  # ω_p h at the highest density

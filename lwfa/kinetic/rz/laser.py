@@ -11,14 +11,14 @@ import math
 
 import numpy as np
 
-from ..._jit import allocating_kernel, inline, kernel
-from ..._simd import Singles
-from ...beam import WAVENUMBER, Complex
+from ..._util.jit import allocating_kernel, inline, kernel
+from ...pulse.beam import WAVENUMBER, Complex
 from ...units import Array, K
 from ..result import equivalent_waist
 from ..setup import sampled_envelope
 from .grid import MARGIN, Grid
 from .plasma import Weighed
+from .simd import Singles
 
 _BLUR = 2.4  # in coarse cells: the σ of the filter on χ
 _FILTER_REACH = 4.5  # in σ

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._table import number
-from ...plane.direct import main_ramp
+from ..._util.table import number
+from ...evaluation import main_ramp
 from ...plane.uniform import DENSEST, FAR_GREATER
-from ...plane.verdict import FEWEST_CYCLES, NARROWEST, SPENT
+from ...regime import FEWEST_CYCLES, NARROWEST, SPENT
 from ...units import Array
 from ..result import BeamHistory, Simulation
 from ..trapping import leading_bucket

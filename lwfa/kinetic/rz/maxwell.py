@@ -13,8 +13,7 @@ Each function does the rows from ``first`` to ``last``, so that threads can shar
 
 import numpy as np
 
-from ..._jit import inline, kernel
-from ..._simd import WIDTH, Lanes, Singles, load, load_records, store, store_records
+from ..._util.jit import inline, kernel
 from .mesh import (
     AXIAL,
     CURL_IN,
@@ -28,6 +27,7 @@ from .mesh import (
     TAPS,
 )
 from .push import FELT
+from .simd import WIDTH, Lanes, Singles, load, load_records, store, store_records
 
 E_Z, E_R, B_THETA, B_NEXT = range(4)  # the planes of an array of fields
 

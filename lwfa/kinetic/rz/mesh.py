@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..._simd import Singles, aligned_zeros
 from ...units import Array, K
+from .simd import Singles, aligned_zeros
 
 # The rows of `Mesh.coefficients`. AXIAL and RADIAL each begin a row for each tap of a filter.
 TAPS = 5

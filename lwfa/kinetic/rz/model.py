@@ -11,11 +11,11 @@ from typing import Self
 
 import numpy as np
 
-from ..._deadline import check_deadline
+from ..._util.deadline import check_deadline
 from ...density import Profile
 from ...errors import InputError
-from ...plane.verdict import SPENT, power_ratio
 from ...pulse import Pulse
+from ...regime import SPENT, power_ratio
 from ...units import Array
 from ..bunch import NEAR_AXIS, Electrons, per_area
 from ..result import BeamHistory, Maps, Simulation

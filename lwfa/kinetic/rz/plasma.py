@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import allocating_kernel, count_up, kernel, read_count
-from ..._simd import WIDTH, Singles, aligned_zeros
+from ..._util.jit import allocating_kernel, count_up, kernel, read_count
 from ...units import Array, K
 from .grid import LOADED_AHEAD, MARGIN, Grid
 from .maxwell import E_R, E_Z, EDGE, FILTER, ampere, collect, faraday, tabulate
 from .push import BATCH, BIRTH, FELT, PART, QUANTITIES, RING, ROW, SCRATCH, U_R, U_Z, WEIGHT, push
+from .simd import WIDTH, Singles, aligned_zeros
 
 HALVES = 2  # every stage of a step is cut in two, whether one thread runs or two
 _STAGES = 4

@@ -12,8 +12,8 @@ each piece carries between nodes (Umeda et al., 2003), so Gauss's law holds to r
 A batch of rings goes through one short loop after another, which lets the processor overlap them.
 """
 
-from ..._jit import inline, kernel
-from ..._simd import (
+from ..._util.jit import inline, kernel
+from .simd import (
     WIDTH,
     Lanes,
     Singles,

@@ -1,0 +1,23 @@
+"""Released names whose home is now in a later layer of the package. They load on first use."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any
+
+_HOMES = {
+    "lwfa.plane.evaluate": "lwfa.evaluation:evaluate",
+    "lwfa.plane.Evaluation": "lwfa.evaluation:Evaluation",
+    "lwfa.plane.Verdict": "lwfa.regime:Verdict",
+    "lwfa.report.findings": "lwfa.report.findings",
+}
+
+
+def forwarding(package: str) -> Callable[[str], Any]:
+    """Return the ``__getattr__`` with which a package still offers the names that have left it."""
+
+    def find(name: str) -> Any:
+        if (home := _HOMES.get(f"{package}.{name}")) is None:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return resolve_name(home)
+
+    return find

@@ -1,0 +1,5 @@
+"""The ``lwfa`` command. `app` declares its arguments, and `commands` carries them out."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,0 +1,188 @@
+"""The ``lwfa`` command: its arguments and its help. The physics loads only when a command runs."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import Any
+
+import click
+
+from .._util.spelling import spell_out_if_needed
+from .._version import __version__
+from ..errors import InputError
+from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Option
+
+Command = Callable[..., int | None]
+
+_BAD_INPUT = 2  # exit statuses
+_INTERRUPTED = 130
+_FORCE = click.option("--force", is_flag=True, help="Replace an input, or a file that is yours.")
+_JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def _commands() -> Any:
+    return import_module(".commands", __package__)
+
+
+def _options(*groups: tuple[Option, ...]) -> Callable[[Command], Command]:
+    """Give a command some groups of options. Their values stay text, for the package to read."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(sum(groups, ())):
+            if option.kind == "flag":
+                add = click.option(option.flag, is_flag=True, help=option.help)
+            else:
+                kind = int if option.kind == "seed" else str
+                add = click.option(option.flag, type=kind, metavar=option.example, help=option.help)
+            command = add(command)
+        return command
+
+    return decorate
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__)
+def lwfa() -> None:
+    """Design gas density profiles for downramp injection in laser wakefield accelerators.
+
+    Quantities carry their unit, as in 28fs or 5e18cm^-3; a length may be given in lambda.
+    PROFILE is a table of density against position, or a design.json.
+    """
+
+
+@lwfa.command()
+@click.option("--out", metavar="DIR", help="Write design.json and profile.csv here.")
+@click.option("--profile", metavar="FILE", help="Goal beam: tune this nozzle's pressure and focus.")
+@_FORCE
+@_JSON
+@_options(PULSE, DESIGN, TABLE, PULSE_FILE)
+def design(**options: Any) -> int:
+    """Design a profile for a pulse or, with --target, a jet for a real laser.
+
+    With --target and --out, the same command resumes a search that was stopped.
+    """
+    was_interrupted = _commands().run_design(**options)
+    return _INTERRUPTED if was_interrupted else 0
+
+
+@lwfa.command()
+@click.argument("profile")
+@_JSON
+@_options(PULSE, TABLE, PULSE_FILE)
+def evaluate(**options: Any) -> None:
+    """Find what a pulse does in a profile, in the plane model."""
+    _commands().run_evaluate(**options)
+
+
+@lwfa.command()
+@click.argument("profile")
+@_options(SIMULATE)
+@click.option("--out", metavar="DIR", help="Write the run here as openPMD.")
+@_FORCE
+@_JSON
+@_options(PULSE, TABLE, PULSE_FILE)
+def simulate(**options: Any) -> None:
+    """Follow every electron, for the charge and spectrum of the bunch.
+
+    The design.json of a jet, or of a narrow spectrum, brings its distance, model, grid and buckets.
+    """
+    _commands().run_simulate(**options)
+
+
+@lwfa.command()
+@click.option("--out", required=True, metavar="DIR", help="Write report.html and its files here.")
+@click.option("--profile", metavar="FILE", help="Judge this profile or, with --target, tune it.")
+@click.option(
+    "-p",
+    "--parameter",
+    nargs=2,
+    multiple=True,
+    metavar="NAME VALUE",
+    help="Set a parameter of the report notebook.",
+)
+@_FORCE
+@_options(PULSE, DESIGN, TABLE, PULSE_FILE)
+def report(**options: Any) -> int:
+    """Write a report on a design, or on your own profile, as one HTML file."""
+    words = click.get_current_context().obj or ["report"]
+    was_interrupted = _commands().run_report(words=words, **options)
+    return _INTERRUPTED if was_interrupted else 0
+
+
+@lwfa.command()
+@click.argument("code", type=click.Choice(["fbpic", "picmi"]))
+@click.argument("profile")
+@click.option("--out", required=True, metavar="FILE", help="The script to write.")
+@click.option("--until", metavar="400lambda", help="The ct at which the script stops.")
+@_FORCE
+@_options(PULSE, TABLE, PULSE_FILE)
+def export(**options: Any) -> None:
+    """Write a script that runs a pulse and a profile in a PIC code; quasi-3D with --waist."""
+    _commands().run_export(**options)
+
+
+@lwfa.command()
+@click.argument("plan", metavar="SCAN.toml")
+@click.option("--out", required=True, metavar="DIR", help="Write results.csv here, or resume it.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, not the local cores.")
+@click.option("--workers", type=int, help="Local processes. The default is one for each core.")
+def scan(**options: Any) -> None:
+    """Design, evaluate or simulate at many points, into one table."""
+    _commands().run_scan(**options)
+
+
+@lwfa.command()
+@click.argument("folder", metavar="DIR")
+@_FORCE
+def notebooks(**options: Any) -> None:
+    """Copy the series of notebooks into a folder."""
+    _commands().run_notebooks(**options)
+
+
+def _is_unit_of(word: str, previous: str) -> bool:
+    """Tell whether a word is the unit of the number before it."""
+    if word.startswith("-") or os.path.lexists(word) or not any(map(str.isdigit, previous)):
+        return False
+    from .. import units
+
+    return units.is_bare(previous.split("=")[-1]) and units.is_unit(word)
+
+
+def _with_units_joined(words: Sequence[str]) -> list[str]:
+    """Join a number and its unit that the shell has split, as in --duration 30 fs."""
+    joined: list[str] = []
+    for word in words:
+        if joined and _is_unit_of(word, joined[-1]):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. Bad input gets a line or two on stderr, and the exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        spell_out_if_needed(stream)
+    try:
+        with warnings.catch_warnings():
+            words = _with_units_joined(sys.argv[1:] if arguments is None else arguments)
+            warnings.showwarning = lambda text, *_: click.echo(f"Warning: {text}", err=True)
+            return lwfa.main(words, "lwfa", standalone_mode=False, obj=words) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.ClickException as error:
+        click.echo(f"Error: {' '.join(error.format_message().split())} See --help.", err=True)
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        name = os.fsdecode(error.filename)
+        click.echo(f"Error: Cannot use {name}: {error.strerror}. Check the name.", err=True)
+    except click.Abort:
+        click.echo("Interrupted.", err=True)
+        return _INTERRUPTED
+    return _BAD_INPUT

@@ -1,0 +1,241 @@
+"""What each command does with its options: call, write, print."""
+
+import json
+import shlex
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import files
+from .._util.spelling import tables_in_ascii
+from ..density import Profile
+from ..errors import InputError, require
+from ..evaluation import evaluate
+from ..files.atomic import check_writable
+from ..files.designs import DESIGN_FILES, is_from_interrupted_search
+from ..files.pic.openpmd import RUN_FILE
+from ..inputs import (
+    describes_a_pulse,
+    design_into,
+    make_design,
+    make_inputs,
+    make_pulse,
+    run_options,
+    stored_design,
+)
+from ..kinetic import simulate
+from ..optimize import BeamDesign, Design
+from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Option
+from ..pulse import Pulse
+from ..report import page as report
+from ..scan import scan
+from ..scan.points import verdict_on
+
+Options = dict[str, Any]
+
+# The report notebook's parameters that describe its inputs, and the pulse that it starts from.
+_NOTEBOOK_DEFAULTS = {
+    "a0": 2.0,
+    "duration": "10.5 lambda",
+    "wavelength": "0.8 um",
+    "polarization": "linear",
+}
+_NOTEBOOK_INPUTS = (
+    *_NOTEBOOK_DEFAULTS,
+    "energy",
+    "waist",
+    "spot_fwhm",
+    "focus",
+    "plateau",
+    "profile",
+)
+
+
+def _given(options: Options, group: Iterable[Option]) -> Options:
+    """Return those options of a group that the user gave."""
+    values = {option.name: options[option.name] for option in group}
+    return {
+        name: value for name, value in values.items() if value is not None and value is not False
+    }
+
+
+def _pulse_options(options: Options) -> Options:
+    given = _given(options, PULSE)
+    if file_options := _given(options, PULSE_FILE):
+        given["file_options"] = file_options
+    return given
+
+
+def _inputs(path: str, options: Options) -> tuple[Pulse, Profile]:
+    return make_inputs(path, _pulse_options(options), _given(options, TABLE))
+
+
+def _optional_inputs(options: Options) -> tuple[Pulse, Profile | None]:
+    if options["profile"] is not None:
+        return _inputs(options["profile"], options)
+    if _given(options, TABLE):
+        raise InputError("Options that describe a table need --profile FILE.")
+    return make_pulse(**_pulse_options(options)), None
+
+
+def _advice(design: Design) -> list[object]:
+    """Return a jet's tables, or point to such a design where the plane model fails."""
+    if isinstance(design, BeamDesign):
+        return [table for table in (design.fragility(), design.limits()) if table.rows]
+    if design.goal is not None and design.verdict.model != "plane":
+        return ["This design is for a plane wave. For your beam, add --target, like 150MeV."]
+    return []
+
+
+def _check_out(folder: Any, names: Any, options: Options, *inputs: str | None) -> None:
+    sources = (*inputs, options["pulse_file"])
+    check_writable(folder, names, inputs=sources, overwrite=options["force"])
+
+
+def _say(*lines: object) -> None:
+    text = "\n".join(map(str, lines))
+    click.echo(tables_in_ascii(text) if getattr(sys.stdout, "errors", None) == "lwfa" else text)
+
+
+def _show(result: Any, as_json: bool, *more: object, more_lab: Options | None = None) -> None:
+    if as_json:
+        summary = result.summary()
+        summary["lab"] |= more_lab or {}
+        click.echo(json.dumps(summary, indent=2, allow_nan=False))
+        return
+    notes = (*result.pulse.notes, *result.profile.notes)
+    _say(result.verdict, *notes, result.verdict._said_once(result), *more)
+
+
+def run_design(out: str | None, as_json: bool, **options: Any) -> bool:
+    """Design a profile, and tell whether Ctrl-C cut that short."""
+    if out is not None:
+        _check_out(out, DESIGN_FILES, options, options["profile"])
+    pulse, nozzle = _optional_inputs(options)
+    steering = _given(options, DESIGN)
+    if nozzle is not None:
+        steering["profile"] = nozzle
+    if out is None:
+        result = make_design(pulse, steering)
+        ending = "Add --out DIR to write design.json and profile.csv."
+    else:
+        write = partial(files.save_design, overwrite=options["force"])
+        result, path = design_into(out, "design.json", pulse, steering, write, options["force"])
+        ending = f"Wrote {path} and profile.csv beside it."
+        _warn_if_aside(path, out)
+    _show(result, as_json, *_advice(result), ending)
+    return isinstance(result, BeamDesign) and result.was_interrupted
+
+
+def _warn_if_aside(path: Path, out: str) -> None:
+    if path.parent != Path(out):
+        click.echo(
+            f"Warning: {out} holds a finished design, which is kept. The best jet so far is in "
+            f"{path.parent}. The same command resumes the search; --force replaces the design.",
+            err=True,
+        )
+
+
+def run_evaluate(profile: str, as_json: bool, **options: Any) -> None:
+    """Solve the direct problem."""
+    result = evaluate(*_inputs(profile, options))
+    tables = [result.downramp_table()] if result.downramps else []
+    _show(result, as_json, *tables)
+
+
+def run_simulate(profile: str, out: str | None, as_json: bool, **options: Any) -> None:
+    """Run a kinetic model, by default as a stored design was judged."""
+    pulse, gas = _inputs(profile, options)
+    origin = stored_design(profile)
+    how = run_options(origin, pulse, _given(options, SIMULATE))
+    if out is not None:
+        require("openpmd_api", "openpmd")  # before the run, which may be long
+        _check_out(out, [RUN_FILE], options, profile)
+    result = simulate(pulse, gas, **how)
+    more: list[object] = []
+    in_band = None
+    if isinstance(origin, BeamDesign) and result.model == "rz":
+        table, in_band = origin._against(result)
+        more.append(table)
+    if out is not None:
+        more.append(f"Wrote {files.write_openpmd(result, out, overwrite=options['force'])}")
+    _show(result, as_json, *more, more_lab=in_band)
+
+
+def run_report(
+    out: str, parameter: Sequence[tuple[str, str]], words: Sequence[str], **options: Any
+) -> bool:
+    """Write a report, which repeats the words of the command. Tell whether Ctrl-C cut it short."""
+    parameters = dict(parameter)
+    report.check_names(parameters, (*_NOTEBOOK_INPUTS, *report.SETTINGS))
+    is_described = parameters.keys() & {*_NOTEBOOK_DEFAULTS, "energy"}
+    if is_described and not describes_a_pulse(_pulse_options(options)):
+        options |= _NOTEBOOK_DEFAULTS
+        if "energy" in parameters:
+            options["a0"] = None
+    options |= parameters
+    pulse, profile = _optional_inputs(options)
+    steering = _given(options, DESIGN)
+    if steering.get("goal") != "spread":  # then it only says how far to follow the bunch
+        steering.pop("until", None)
+    origin = None if profile is None else stored_design(options["profile"])
+    is_as_stored = bool(origin and origin.simulate_options) and not (
+        steering or _pulse_options(options)
+    )
+    designed = profile is None or bool(steering) or is_as_stored
+    _check_out(out, report.report_files(designed=designed), options, options["profile"])
+    settings = {name: options.get(name) for name in report.SETTINGS}
+    command = shlex.join(["lwfa", *words])
+    if origin and is_as_stored:
+        settings = report.checked_settings(pulse, settings) | {"command": command}
+        page = report._write_report_on(origin, out, settings, options["force"])
+    else:
+        page = report.write_report(
+            pulse,
+            out,
+            profile,
+            design_options=steering,
+            settings=settings,
+            overwrite=options["force"],
+            command=command,
+        )
+    subject = files.load_design(page.with_suffix(".json"))
+    about = subject if isinstance(subject, BeamDesign) else f"Pulse: {pulse.describe()}"
+    bunch = textwrap.fill(report.bunch_in_words(page), 100)
+    _say(subject.verdict, about, bunch, *_advice(subject), f"Wrote {page.absolute()}")
+    _warn_if_aside(page, out)
+    return not is_as_stored and is_from_interrupted_search(page.with_suffix(".json"))
+
+
+def run_export(code: str, profile: str, out: str, until: str | None, **options: Any) -> None:
+    """Write a script for a PIC code."""
+    pulse, gas = _inputs(profile, options)
+    verdict = evaluate(pulse, gas).verdict
+    script = Path(out)
+    if not script.is_dir():  # which the export explains
+        _check_out(script.parent, [script.name], options, profile)
+    if until is None and (origin := stored_design(profile)):
+        until = origin.simulate_options.get("until")
+    files.export(code, pulse, gas, script, until=until, overwrite=options["force"])
+    doubts = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
+    understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *doubts]
+    _say(verdict, *understood, f"Wrote {script}")
+
+
+def run_scan(plan: str, out: str, scheduler: str | None, workers: int | None) -> None:
+    """Run a scan."""
+    result = scan(plan, out, scheduler=scheduler, workers=workers)
+    if verdict := verdict_on(next(result._plan.points([0]))):
+        _say(str(verdict).replace("\n", ", at the first point\n", 1))
+    _say(result, f"Wrote {result.path}")
+
+
+def run_notebooks(folder: str, force: bool) -> None:
+    """Copy the series."""
+    count = len(report.copy_notebooks(folder, overwrite=force))
+    click.echo(f"Copied {count} notebooks. Open them with: jupyter lab {folder}")

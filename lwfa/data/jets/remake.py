@@ -1,0 +1,33 @@
+"""Remake the stored jets, each with a search of about a quarter of an hour on two cores.
+
+python -m lwfa.data.jets.remake [0.3J] [1.5J] [3J]
+"""
+
+import shutil
+import sys
+import tempfile
+
+from ... import Pulse, design_for_beam, save_design
+from .. import JETS
+
+CASES = {  # the waist, the duration and the target, by the laser's energy
+    "0.3J": ("9 um", "25 fs", "40 MeV"),
+    "1.5J": ("18 um", "30 fs", "150 MeV"),
+    "3J": ("25 um", "35 fs", "300 MeV"),
+}
+
+
+def inputs(name: str) -> tuple[Pulse, str]:
+    """Return the laser and the target of a stored jet."""
+    waist, duration, target = CASES[name]
+    return Pulse.gaussian(energy=name, waist=waist, intensity_fwhm=duration), target
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - CASES.keys():
+        sys.exit(f"The stored jets are {', '.join(CASES)}, not {unknown.pop()}.")
+    for name in sys.argv[1:] or CASES:
+        laser, target = inputs(name)
+        print(jet := design_for_beam(laser, target=target))
+        with tempfile.TemporaryDirectory() as folder:
+            shutil.copyfile(save_design(jet, folder), JETS / f"{name}.json")

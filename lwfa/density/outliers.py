@@ -1,0 +1,124 @@
+"""Narrow spikes and dips in a profile, such as a camera's hot and dead pixels leave."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._util.table import number
+from ..units import Array, Scale
+from . import Profile
+from .noise import (
+    FEWEST_ROWS,
+    ends_abruptly,
+    is_evenly_sampled,
+    median_density,
+    noise_level,
+    rms_by_median,
+)
+
+Rows = NDArray[np.intp]
+
+_LEAST_HEIGHT = 0.05  # of the typical density. A lower spike moves neither focus nor plateau
+_LEAST_SIGMAS = 6  # normal noise reaches this in one row of 500 million
+_CONTRAST = 3  # an outlier is so many times higher than any step in the gas beside it
+_MOST_ROWS = 2  # of an evenly sampled table. Three rows may already trace a real bump
+_FOOT = 0.05  # of its height: an outlier ends where it is this near to the gas around it
+
+
+class Outlier(NamedTuple):
+    """A spike or a dip to the density ν at z, which rejoins the gas ``around`` it by ``end``."""
+
+    z: float
+    end: float
+    nu: float
+    around: float
+
+    @property
+    def is_spike(self) -> bool:
+        """Whether it is denser than the gas around it."""
+        return self.nu > self.around
+
+
+@lru_cache(maxsize=8)  # the ramps, the plateau and the focus of one profile all ask for it
+def without_outliers(profile: Profile) -> tuple[Profile, tuple[Outlier, ...]]:
+    """Bridge the outliers of a profile by straight lines, and list them in order of z.
+
+    An outlier stands out from level gas on both sides. It is narrower than a plasma wavelength,
+    or it is one or two rows of an evenly sampled table.
+    """
+    z = profile.z
+    nu = profile.nu.copy()
+    typical = median_density(z, nu)
+    least = max(_LEAST_HEIGHT * typical, _LEAST_SIGMAS * noise_level(z, nu))
+    found = list(_bridge_hot_ends(z, nu))
+    if is_evenly_sampled(z):
+        for count in range(1, _MOST_ROWS + 1):
+            rows = np.arange(1, len(z) - count)
+            edges = z[rows - 1], z[rows + count]
+            found += _bridge(z, nu, rows, rows + count - 1, edges, least)
+    rows = np.arange(1, len(z) - 1)
+    half_period = typical**-0.5 / 2
+    found += _bridge(z, nu, rows, rows, (z[rows] - half_period, z[rows] + half_period), least)
+    if not (found and nu.any()):
+        return profile, ()
+    return replace(profile, nu=nu), tuple(sorted(found))
+
+
+def _bridge_hot_ends(z: Array, nu: Array) -> Iterator[Outlier]:
+    """Level a first or last row that jumps up, in place."""
+    for order in (1, -1):
+        places = z[::order]
+        densities = nu[::order]
+        if ends_abruptly(order * places, densities) and densities[-1] > densities[-2]:
+            yield Outlier(*places[[-1, -1]].tolist(), *densities[[-1, -2]].tolist())
+            densities[-1] = densities[-2]
+
+
+def _bridge(
+    z: Array, nu: Array, first: Rows, last: Rows, edges: tuple[Array, Array], least: float
+) -> Iterator[Outlier]:
+    """Find the rows from first to last that stand out between two edges. Level them in place."""
+    start, stop = edges
+    reach = (stop - start) / 2
+    further_left, left, right, further_right = (
+        np.interp(at, z, nu, left=0) for at in (start - reach, start, stop, stop + reach)
+    )
+    above = np.minimum(nu[first], nu[last]) - np.maximum(left, right)
+    below = np.minimum(left, right) - np.maximum(nu[first], nu[last])
+    height = np.maximum(above, below)
+    if len(height) >= FEWEST_ROWS:  # smoothed noise shows only in such heights
+        least = max(least, _LEAST_SIGMAS * rms_by_median(nu[first] - (left + right) / 2))
+    steps = abs(np.diff([further_left, left, right, further_right], axis=0)).max(axis=0)
+    stand_out = np.flatnonzero((height > np.maximum(least, _CONTRAST * steps)) & (start >= z[0]))
+
+    levelled = np.zeros(len(z), dtype=bool)
+    for k in stand_out[np.argsort(-height[stand_out])]:
+        if levelled[first[k]]:  # a lower row of an outlier that has been found
+            continue
+        inside = (start[k] < z) & (z < stop[k])
+        around = np.interp(z, [start[k], stop[k]], [left[k], right[k]])
+        rejoined = (z > z[last[k]]) & (abs(nu - around) < _FOOT * height[k])
+        end = z[rejoined].min(initial=stop[k])
+        yield Outlier(*map(float, (z[last[k]], end, nu[last[k]], around[last[k]])))
+        nu[inside] = around[inside]
+        levelled |= inside
+
+
+def outlier_warnings(profile: Profile, scale: Scale) -> tuple[str, ...]:
+    """Return a warning that names the largest outlier of a profile, if it has any."""
+    _, outliers = without_outliers(profile)
+    if not outliers:
+        return ()
+    largest = max(outliers, key=lambda outlier: abs(outlier.nu - outlier.around))
+    kind, pixel = ("spike", "hot") if largest.is_spike else ("dip", "dead")
+    others = f" It is the largest of {len(outliers)} such outliers." if outliers[1:] else ""
+    return (
+        f"The density has a narrow {kind} at z = {number(largest.z * scale.um, 'µm')}, to "
+        f"{largest.nu * scale.cm3:.2g} cm^-3 from {largest.around * scale.cm3:.2g} around it, "
+        f"which may be a {pixel} pixel.{others} It sets neither the plateau nor the default focus, "
+        "but the wake does cross it. Remove it from the table if it is not real.",
+    )

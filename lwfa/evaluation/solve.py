@@ -1,0 +1,131 @@
+"""Putting the direct problem to every downramp of a profile, and choosing the main one."""
+
+import math
+from dataclasses import replace
+
+from ..density import Profile
+from ..density.focus import find_focus
+from ..density.outliers import outlier_warnings
+from ..density.ramps import (
+    Ramp,
+    at_wave_scale,
+    bulk_density,
+    find_ramps,
+    ramp_for_a_beam,
+    reached_gas,
+    trend,
+)
+from ..errors import InputError
+from ..plane.direct import Downramp, breakings_on_the_way, solve_ramp
+from ..plane.sheets import gas_table
+from ..plane.uniform import wake
+from ..plane.validity import validity
+from ..pulse import Pulse
+from .findings import MOST_RAMPS, findings, measurement_doubts
+from .result import Evaluation
+
+
+def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
+    """Find where the wave breaks on each downramp of a profile, and what that injects.
+
+    This is the plane model: a frozen plane pulse, a cold plasma, and only the first sheet of each
+    breaking. The result's ``validity`` and ``warnings`` say how far that holds.
+
+    The wave breaks where J = ∂z/∂Z first vanishes (the paper's section 2.5). That sheet is trapped
+    if δs < −s_m, and gains most if δs = −1 (eqs. 48 and 52).
+
+    Parameters
+    ----------
+    pulse, profile
+        The laser and the gas.
+
+    Returns
+    -------
+    Evaluation
+        The first breaking (``Z_b``, ``xi_b``, ``k1``), the phase ``delta_s`` of its electrons and
+        their gain ``F``, in model units. ``summary()`` has lab units.
+
+    Examples
+    --------
+    >>> from lwfa import paper
+    >>> result = evaluate(paper.pulse(), paper.profile(3))
+    >>> result.trapped, result.k1, round(result.F, 3)
+    (True, 2, 0.286)
+    """
+    if not (isinstance(pulse, Pulse) and isinstance(profile, Profile)):
+        raise InputError(
+            "Give a Pulse and then a Profile; lwfa.read_profile reads one from a file."
+        )
+    profile = at_wave_scale(pulse, profile.for_pulse(pulse))
+    ramps = find_ramps(pulse, profile)
+    line = trend(profile)
+    gas = gas_table(profile)
+    deepest = _deepest(ramps)
+    downramps = tuple(solve_ramp(pulse, profile, gas, ramp, line, deepest) for ramp in deepest)
+    main = _main_downramp(pulse, downramps)
+    is_onto_plateau = main and (main.trapped or not main.ramp.incidental)
+    plateau = wake(pulse, main.ramp.nu if main and is_onto_plateau else bulk_density(profile))
+    edge, upramp = breakings_on_the_way(plateau, profile, gas, downramps, main)
+    limits = validity(plateau, profile, main.breaking if main else None)
+    result = Evaluation(pulse, profile, plateau, downramps, main, upramp, edge, limits)
+    found = (
+        *result.verdict.against_one_dimension(),
+        *plateau._doubts,
+        *profile.warnings,
+        *layout_warnings(pulse, profile),
+        *measurement_doubts(result, ramps, line),
+        *findings(result),
+        *limits.warnings,
+    )
+    return replace(result, warnings=found)
+
+
+def layout_warnings(pulse: Pulse, profile: Profile) -> tuple[str, ...]:
+    """Warn of a hot or dead pixel, and of a ramp that competes for the default focus."""
+    outliers = outlier_warnings(at_wave_scale(pulse, profile), pulse.scale)
+    return outliers if pulse.waist is None else (*outliers, *find_focus(pulse, profile).warnings)
+
+
+def main_ramp(pulse: Pulse, profile: Profile, until: float = math.inf) -> Ramp | None:
+    """Return the main downramp of the gas that a run to z = ``until`` meets, as `evaluate` would.
+
+    For a plane wave that takes a solution, but only if the ramp has a rival.
+    """
+    profile = at_wave_scale(pulse, reached_gas(profile, until))
+    ramps = _deepest(find_ramps(pulse, profile, until))
+    if pulse.waist is not None:
+        return ramp_for_a_beam(ramps)
+    rivals = [ramp for ramp in ramps if not ramp.incidental] or ramps
+    if len(rivals) < 2:
+        return rivals[0] if rivals else None
+    gas = gas_table(profile)
+    line = trend(profile)
+    solved = (solve_ramp(pulse, profile, gas, ramp, line, ramps) for ramp in rivals)
+    return min(solved, key=_precedence).ramp
+
+
+def plateau_density(pulse: Pulse, profile: Profile, until: float = math.inf) -> float:
+    """Return n̄/n_cr for a run to z = ``until``: the foot of the main downramp, or else the bulk."""
+    ramp = main_ramp(pulse, profile, until)
+    if ramp and not ramp.incidental:
+        return ramp.nu
+    return bulk_density(at_wave_scale(pulse, reached_gas(profile, until)))
+
+
+def _main_downramp(pulse: Pulse, downramps: tuple[Downramp, ...]) -> Downramp | None:
+    if pulse.waist is None:
+        return min(downramps, key=_precedence, default=None)
+    main = ramp_for_a_beam([downramp.ramp for downramp in downramps])
+    return next((downramp for downramp in downramps if downramp.ramp is main), None)
+
+
+def _deepest(ramps: list[Ramp]) -> list[Ramp]:
+    chosen = set(sorted(ramps, key=lambda ramp: -ramp.drop)[:MOST_RAMPS])
+    return [ramp for ramp in ramps if ramp in chosen]
+
+
+def _precedence(downramp: Downramp) -> tuple[bool, bool, float, float]:
+    """Rank by the first breaking, or else by steepness. Spikes follow, and then the incidental."""
+    xi = downramp.breaking.xi if downramp.breaking else math.inf
+    ramp = downramp.ramp
+    return ramp.incidental, not ramp.spike, xi, -ramp.steepness

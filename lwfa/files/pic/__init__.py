@@ -1,0 +1,1 @@
+"""Exchange with particle-in-cell codes: scripts for them, and runs in the openPMD format."""

@@ -1,0 +1,49 @@
+"""Designs for real lasers that took too long to make in a notebook.
+
+In a clone, ``python -m lwfa.data.jets.remake`` makes them again. No search reads them.
+"""
+
+import math
+
+from ..data import JETS
+from ..errors import InputError
+from ..optimize import BeamDesign
+from ..pulse import Pulse
+from ..units import Quantity, mev
+from .designs import load_design
+
+_SAME = 1e-3  # the relative difference that rounding a setting to three digits may leave
+_PATHS = {path.stem: path for path in sorted(JETS.glob("*.json"))}
+
+
+def stored_jet(name: str) -> BeamDesign:
+    """Return a jet that `lwfa.design_for_beam` has found, without its quarter of an hour.
+
+    Parameters
+    ----------
+    name
+        Its laser's energy: ``"0.3J"``, ``"1.5J"`` or ``"3J"``.
+
+    Returns
+    -------
+    BeamDesign
+    """
+    if (path := _PATHS.get(str(name).replace(" ", ""))) is None:
+        raise InputError(f"The stored jets are {', '.join(_PATHS)}, not {name!r}.")
+    design = load_design(path)
+    assert isinstance(design, BeamDesign)
+    return design
+
+
+def find_stored_jet(laser: Pulse, target: Quantity) -> BeamDesign | None:
+    """Return the stored jet for a laser and a target energy, in whatever units, or None."""
+    wanted = (*_data_sheet(laser), mev(target, "target"))
+    for jet in map(stored_jet, _PATHS):
+        pairs = zip(wanted, (*_data_sheet(jet.pulse), jet.aim.target_mev), strict=True)
+        if laser.shape == jet.pulse.shape and all(math.isclose(*p, rel_tol=_SAME) for p in pairs):
+            return jet
+    return None
+
+
+def _data_sheet(laser: Pulse) -> tuple[float, ...]:
+    return laser.energy_j or 0, laser.waist or 0, laser.fwhm, laser.wavelength, laser.ellipticity

@@ -1,0 +1,1 @@
+"""Reading tables and maps from the files that laboratories have, and density profiles from them."""

@@ -1,0 +1,270 @@
+"""Density profiles from and to tables."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ... import units
+from ..._util.table import number
+from ...density import Profile
+from ...density.lab import MICRON
+from ...density.noise import NOISY, ends_abruptly, noise_level
+from ...errors import InputError
+from ...pulse import Pulse
+from ...units import Array, Quantity, Scale
+from ..atomic import PathLike, write_text
+from ..ownership import profile_text
+from .columns import Columns
+from .headings import MODEL_UNITS, logarithmic_scale, names, unit_of
+from .maps import Map, line_out
+from .neutral import KINDS, kind_of, to_electrons
+from .sources import Wanted, read_source, refuse_blanks
+from .text import MOST_LINES
+
+_THINNEST_CM3 = 1e10  # far below any accelerator's plasma: a factor such as 1e18 is missing
+_STEPS_PER_SMOOTHING = 16
+_STEP = 1e-4  # the width given to a step, as a share of the closest rows' distance
+_NEGATIVE_NOISE = (0.05, 0.25)  # of the peak: a dip below zero that is always noise, and never
+_ONE_STEP = 1.01  # with some room for rounding
+_ON_AXIS = 0.2  # of the peak: half a jet has at least this density at its centre, even if hollow
+
+
+def read_profile(
+    path: PathLike,
+    *,
+    z_unit: str | None = None,
+    density_unit: str | None = None,
+    z_column: int | str | None = None,
+    density_column: int | str | None = None,
+    smooth: Quantity = None,
+    reverse_z: bool = False,
+    wavelength: Quantity = None,
+    gas: str | None = None,
+    temperature: Quantity = None,
+    pulse: Pulse | None = None,
+    at: Quantity = None,
+    row: int | str | None = None,
+    curve: int | str | None = None,
+    laser_axis: str | None = None,
+    mirror: bool = False,
+) -> Profile:
+    """Read a density against position, from text, xlsx, npy, npz, mat or HDF5.
+
+    The separator, decimal mark, encoding and header are found from the file. A unit is never
+    guessed. Positions stay the file's own, and the laser travels towards higher ones.
+
+    Parameters
+    ----------
+    path
+        The file, of at most 200 MB and two million lines.
+    z_unit, density_unit
+        As ``"mm"`` and ``"1e18 cm^-3"``. Needed if the header does not give them. A single
+        column needs the size of a pixel, as ``z_unit="2.5 um"``.
+    z_column, density_column
+        A heading, an array's name, or a number counted from 1.
+        Needed if the header leaves a choice.
+    smooth
+        The full width at half maximum of a Gaussian to smooth with, as ``"20 um"``.
+    reverse_z
+        The laser enters from the high end. Every position then changes its sign.
+    wavelength
+        Needed only to mix lab units with ``lambda`` or ``n_cr``; by default that of ``pulse``.
+    gas, temperature, pulse
+        The file holds a neutral gas, like ``"He"`` or ``"He+5%N2"``: its particles, its mass, or
+        its pressure at a temperature. The electrons are those that the pulse's foot frees.
+    at, row
+        Of a map: the position across it of the line to take, or that line's number from 1.
+    curve
+        Of a CFD export with several: a name, or a number from 1.
+    laser_axis
+        Of a map: the name of the axis along which the laser runs, or which index of the matrix
+        that is: ``"first"`` (down the rows) or ``"second"`` (along each row).
+    mirror
+        The table holds half a jet. It is completed by its mirror image about its denser end.
+
+    Returns
+    -------
+    Profile
+        Its ``notes`` say what was understood, and its ``warnings`` what is doubtful.
+    """
+    refuse_blanks(**locals())
+    if wavelength is None and pulse is not None:
+        wavelength = f"{pulse.wavelength!r} m"
+    of_a_map = any(option is not None for option in (at, row, laser_axis))
+    wanted = Wanted(z_column, density_column, "--density-column", _sounds_like_a_density)
+    table = read_source(path, wanted, None if curve is None else str(curve), as_map=of_a_map)
+    if isinstance(table, Map):
+        table = line_out(table, at, row, z_unit, laser_axis, z_column)
+        z_column, density_column = 1, 2
+    elif of_a_map:
+        raise InputError(
+            f"{table.name} is no map, so --at, --row and --laser-axis have no use. Leave them "
+            "out, and choose among its columns with --density-column."
+        )
+    if curve is not None and density_column is None and not table.name.startswith("the curve"):
+        density_column = curve
+    if table.values.shape[1] == 1:
+        if z_unit is None:
+            raise InputError(
+                f"{table.name} has one column, and no positions. Give the size of a pixel, like "
+                "--z-unit 2.5um (in Python, z_unit=)."
+            )
+        table = table.numbered("pixel")
+        z_column = 1
+        density_column = 2
+    z_at, n_at = table.pair(
+        ("--z-column", z_column, table.named("position", "length")),
+        ("--density-column", density_column, _density_hints(table)),
+    )
+    kind = kind_of(" ".join([table.headings[n_at], *table.default_units[1:]]), density_unit)
+    ((z_size, z_name), (n_size, n_name)), warnings = table.units(
+        ("--z-unit", z_unit, z_at, "length"), ("--density-unit", density_unit, n_at, kind)
+    )
+    freed = to_electrons(table, n_at, kind, (n_size, n_name), gas, temperature, pulse)
+    n_size *= freed.factor
+    warnings += freed.warnings
+    logarithm = logarithmic_scale(table.headings[n_at])
+    (z, n), rows = table.linear(n_at, logarithm).take(z_at, n_at, steps=True)
+    as_given = z_name
+    if z_name[0] in ".0123456789" and z_name.split()[-1] not in MODEL_UNITS:  # as of a pixel
+        z = z * z_size
+        z_size = 1.0
+        z_name = "µm"
+    notes = [
+        f"{table.name}: {len(z)} rows, from {number(z[0])} to {number(z[-1], z_name)}",
+        f"position from {table.label(z_at)}, in {as_given}",
+        f"density from {table.label(n_at)}, in {n_name}"
+        + (f", converted from {logarithm}" if logarithm else ""),
+        *freed.notes,
+    ]
+    if len(twice := np.flatnonzero(np.diff(z) == 0)):
+        places = ", ".join(number(place) for place in z[twice[:8]])
+        notes.append(f"a position given twice is a sharp step: at {places} {z_name}")
+        z[twice + 1] += _STEP * np.diff(np.unique(z)).min()
+    noise = noise_level(z, n)
+    if n.min() < -np.clip(6 * noise, *np.multiply(_NEGATIVE_NOISE, n.max())):
+        raise InputError(
+            f"{table.place(rows[n.argmin()])}: the density is {n.min():.3g}, too negative to be "
+            f"noise beside a peak of {n.max():.3g}. Check the sign and the background subtraction."
+        )
+    if n.min() < 0:
+        warnings.append(
+            f"The density is slightly negative in {(n < 0).sum()} of {len(n)} rows, at most by "
+            f"{-100 * n.min() / n.max():.2g} % of its peak. That was taken as noise: zero is used."
+        )
+    if smooth is None and noise > NOISY * n.max() > 0:
+        warnings.append(
+            f"The rows scatter by {100 * noise / n.max():.2g} % of the peak density, and such "
+            "noise can break the wave by itself. Compare the result with --smooth."
+        )
+    if mirror:
+        z, n = _mirrored(z, n, table.name)
+        notes.append(f"mirrored about z = {number((z[0] + z[-1]) / 2, z_name)}")
+    elif names(table.headings[z_at], "radius") and z[0] >= 0 and n[0] > _ON_AXIS * n.max():
+        warnings.append("This looks like half a jet, from its axis outwards. If so, add --mirror.")
+    if reverse_z:
+        z = 0.0 - z[::-1]
+        n = n[::-1]
+        notes.append("the laser enters from the high end, so every position has changed its sign")
+    notes.append(f"the laser enters at z = {number(z[0], z_name)}; the origin is not shifted")
+    if ends_abruptly(z, n):
+        warnings.append(
+            f"The last row jumps from {n[-2]:.3g} to {n[-1]:.3g}, and that density is taken to go "
+            "on for ever. If it is an artefact of the edge of the image, remove the row."
+        )
+
+    z_scales, n_scales = (name.split()[-1] in MODEL_UNITS for name in (z_name, n_name))
+    scale = _scale(wavelength, z_scales, n_scales, smooth)
+    z = z * z_size / (1 if z_scales else scale.um)
+    nu = n * n_size / (1 if n_scales else scale.cm3)
+    if 0 < nu.max() * scale.cm3 < _THINNEST_CM3:
+        raise InputError(
+            f"The density in {table.name} peaks at {n.max():.3g} {n_name}, next to a vacuum. "
+            "Is a factor missing? Give it with the unit, as in --density-unit 1e18cm^-3."
+        )
+    if smooth is not None:
+        z, nu = _smoothed(z, nu, units.length(smooth, "--smooth", scale))
+        notes.append(f"smoothed with a Gaussian of FWHM {smooth}")
+    kept = None if z_scales and n_scales and wavelength is None else scale.wavelength
+    profile = Profile(z, np.maximum(nu, 0), kept)
+    return replace(profile, notes=tuple(notes), warnings=(*table.warnings, *warnings))
+
+
+def write_profile(profile: Profile, path: PathLike) -> None:
+    """Write a CSV with the header ``z_um,n_cm3`` and every digit, which `read_profile` reads.
+
+    Parameters
+    ----------
+    profile
+        The gas. One in model units needs ``.for_pulse(pulse)`` first.
+    path
+        The file, which is replaced if it exists.
+    """
+    write_text(path, profile_text(profile))
+
+
+def _sounds_like_a_density(heading: str) -> bool:
+    return names(heading, "density") or any(unit_of(heading, kind) for kind in KINDS[:2])
+
+
+def _mirrored(z: Array, n: Array, name: str) -> tuple[Array, Array]:
+    """Complete half a jet about its denser end, or about zero if that is within a step of it."""
+    if len(z) < 2 or max(n[0], n[-1]) < _ON_AXIS * n.max():
+        raise InputError(
+            f"Neither end of {name} lies inside the gas, as that of half a jet does. "
+            "Leave out --mirror."
+        )
+    if n[-1] > n[0]:
+        z, n = _mirrored(-z[::-1], n[::-1], name)
+        return 0.0 - z[::-1], n[::-1]
+    centre = 0.0 if 0 < z[0] < _ONE_STEP * (z[1] - z[0]) else z[0]  # a mesh's first cell centre
+    beyond = z > centre
+    return np.r_[2 * centre - z[beyond][::-1], z], np.r_[n[beyond][::-1], n]
+
+
+def _density_hints(table: Columns) -> list[int]:
+    """List the columns with a unit of the best kind that any has, or else with the right name."""
+    for kind in KINDS:
+        if any(unit_of(table.headings[column], kind) for column in table.candidates()):
+            return table.named("density", kind)
+    return table.named("density")
+
+
+def _scale(wavelength: Quantity, z_scales: bool, n_scales: bool, smooth: Quantity) -> Scale:
+    """Choose the model units to read into; 1 µm stands in where the wavelength plays no part."""
+    kinds = {z_scales, n_scales}
+    if smooth is not None:
+        kinds.add(units.is_model_unit(units.split(smooth, "--smooth", "length")[1]))
+    if wavelength is not None and True in kinds:
+        return Scale.read(wavelength)
+    if len(kinds) > 1:
+        raise InputError("Lab units are mixed with lambda or n_cr. Give the wavelength too.")
+    return MICRON
+
+
+def _smoothed(z: Array, nu: Array, fwhm: float) -> tuple[Array, Array]:
+    """Convolve with a Gaussian on an even grid, in a time linear in the number of rows."""
+    from scipy.ndimage import gaussian_filter1d
+
+    steps = _STEPS_PER_SMOOTHING * (z[-1] - z[0]) / fwhm
+    if not _STEPS_PER_SMOOTHING <= steps <= MOST_LINES:
+        raise InputError(
+            f"--smooth is {_STEPS_PER_SMOOTHING / max(steps, 1e-99):.2g} times the length of the "
+            f"profile, and must lie between {_STEPS_PER_SMOOTHING / MOST_LINES:g} and 1 times. "
+            "Check its unit."
+        )
+    if noise_level(z, nu) < NOISY * nu.max():  # the last row is exact, and so is what follows it
+        z = np.r_[z, z[-1] + 3 * fwhm]
+        nu = np.r_[nu, nu[-1]]
+        steps += 3 * _STEPS_PER_SMOOTHING
+    grid, step = np.linspace(z[0], z[-1], math.ceil(steps) + 1, retstep=True)
+    # Means over the grid's cells, so that every row counts however fine the table is.
+    edges = np.clip(np.r_[grid - step / 2, z[-1]], z[0], z[-1])
+    lift = max(-nu.min(), 0)
+    means = np.diff(Profile(z, nu + lift).column(edges)) / np.diff(edges) - lift
+    sigma = math.sqrt((fwhm / step) ** 2 / (8 * math.log(2)) - 1 / 12)  # less the cell's own width
+    # Mirror the ends. A profile that rises from zero is mirrored upside down, and still does.
+    before = np.r_[-means[:0:-1], 0] if nu[0] == 0 else means[::-1]
+    smooth = gaussian_filter1d(np.r_[before, means[1:]], sigma, mode="mirror", truncate=6)
+    return grid, smooth[len(grid) - 1 :]

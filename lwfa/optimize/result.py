@@ -1,0 +1,82 @@
+"""What every kind of design returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._util.table import Row, Tabular
+from ..density import Profile
+from ..evaluation import Evaluation
+from ..kinetic.trapping import BUCKETS
+from ..pulse import Pulse
+from ..regime import Verdict
+
+SPREAD_REFINE = 2.0  # the grid on which a design for a narrow spectrum is judged
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Tabular):
+    """A profile for a pulse. Every figure comes from ``evaluation``, the direct problem on it.
+
+    Attributes
+    ----------
+    evaluation
+        What `lwfa.evaluate` gives for ``pulse`` and ``profile``.
+    warnings
+        Where the design falls short and what to change, then the evaluation's warnings.
+    goal
+        What it was optimised for; None for a user's own profile.
+    saved
+        Of a design read from a file: its `summary` as it was stored.
+    """
+
+    evaluation: Evaluation
+    warnings: tuple[str, ...] = ()
+    goal: str | None = "acceleration"
+    saved: dict[str, Any] | None = field(default=None, repr=False)
+
+    @property
+    def pulse(self) -> Pulse:
+        """The pulse that it was made for."""
+        return self.evaluation.pulse
+
+    @property
+    def profile(self) -> Profile:
+        """The density profile."""
+        return self.evaluation.profile
+
+    @property
+    def verdict(self) -> Verdict:
+        """The beam's regime and lengths, and which model to believe up to where."""
+        return self.evaluation.verdict
+
+    @property
+    def simulate_options(self) -> dict[str, Any]:
+        """The keywords with which `lwfa.simulate` repeats its bunch; none if it has no bunch."""
+        judged = self.summary()["model"] if self.goal == "spread" else {}
+        if "ct" not in judged:  # version 1.0 dropped a design's bunch when it was saved again
+            return {}
+        return {
+            "until": f"{judged['ct']!r} lambda",
+            "model": "envelope",
+            "refine": SPREAD_REFINE,
+            "buckets": len(judged.get("buckets", ())) or BUCKETS,
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``.
+
+        Of a design read from a file, it keeps the stored figures that are not solved anew.
+        """
+        solved = self.evaluation.summary()
+        stored = self.saved or {}
+        parts = {part: stored.get(part, {}) | solved[part] for part in ("model", "lab")}
+        return parts | {"warnings": list(self.warnings)}
+
+    def _title(self) -> str:
+        if self.goal is None:
+            return self.evaluation._title()
+        return f"Design for the pulse: {self.pulse.describe()}"
+
+    def _rows(self) -> Iterable[Row]:
+        return self.evaluation._rows()

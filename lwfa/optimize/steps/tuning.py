@@ -1,0 +1,176 @@
+"""Step 5: of the ramps that reach δs = −1 in the direct problem, the one that tolerates most."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from ..._util.table import Row, Tabular, number
+from ...density import Profile
+from ...density.ramps import Ramp
+from ...plane.uniform import Wake
+from ...units import Quantity
+from .candidates import (
+    EQUALLY_FAST,
+    NEAR_PEAK_FIELD,
+    RampsOfPeak,
+    TunedRamp,
+    fastest,
+    find_candidates,
+    share_of_peak_field,
+    steepest,
+    tune_peak,
+)
+from .downramp import DownrampGuess, checked_bucket, guess_downramp
+from .drifts import Drift, Nominal
+from .limits import Limits
+from .trial import TRIAL_UPRAMP, linear_ramp
+from .upramp import Upramp, shortest_upramp
+
+_EQUALLY_TOLERANT = 0.005  # of F_max
+_SENSITIVE = 0.96  # of F_max: a ramp that drifts can bring lower is worth replacing ...
+_STEADY = 0.98  # ... by one in the first bucket that they leave above this
+_FINAL_PRECISION = 1e-3  # of δs
+
+# What a candidate is put through: about what a good laser and jet drift by.
+_DRIFTS = (
+    *(Drift(plateau=share) for share in (-0.02, 0.02)),
+    *(Drift(a0=factor - 1) for factor in (0.98, 1 / 0.98)),
+    *(Drift(length=share) for share in (-0.05, 0.05)),
+    *(Drift(peak=share) for share in (-0.02, 0.02)),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning(Tabular):
+    """The ramps of step 5.
+
+    Attributes
+    ----------
+    plateau
+        The wake on the plateau.
+    candidates, best
+        The ramp tuned for each peak and bucket, and the one chosen.
+    upramp, profile
+        Step 4 for that one, and the whole profile.
+    in_tail
+        The best one if it breaks in the pulse's tail, and was chosen all the same as it tolerates
+        clearly more; or else None.
+    """
+
+    plateau: Wake
+    candidates: tuple[TunedRamp, ...]
+    best: TunedRamp
+    upramp: Upramp
+    profile: Profile
+    in_tail: TunedRamp | None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What limits this result."""
+        return self.plateau.warnings
+
+    def _title(self) -> str:
+        return "Ramps tuned on the direct problem"
+
+    def _header(self) -> Row:
+        return "k₁", "n_B/n̄", "length (λ)", "δs", "F/F_max", "after a drift", ""
+
+    def _rows(self) -> Iterable[Row]:
+        for c in self.candidates:
+            ramp = str(c.bucket), f"{c.nu_B / self.plateau.nu:.2f}", number(c.length, digits=2)
+            worst = "—" if c.worst_share is None else f"{c.worst_share:.2f}"
+            chosen = "chosen" if (c.nu_B, c.bucket) == (self.best.nu_B, self.best.bucket) else ""
+            yield *ramp, f"{c.delta_s:.1f}", f"{c.share:.2f}", worst, chosen
+
+
+def _worst_share(plateau: Wake, candidate: TunedRamp) -> float:
+    """Return the least F/F_max under any of the drifts; 0 if one changes the bucket."""
+    z_B = TRIAL_UPRAMP * plateau.xi_H
+    ramp = Ramp(z_B, z_B + candidate.length, candidate.nu_B, plateau.nu, ends_in_vacuum=False)
+    nominal = Nominal(plateau, linear_ramp(plateau, candidate.nu_B, candidate.length, z_B), ramp)
+    worst = candidate.share
+    for drift in _DRIFTS:
+        trial = nominal.trial(drift, candidate.bucket)
+        if trial.bucket != candidate.bucket:
+            return 0.0
+        worst = min(worst, share_of_peak_field(trial, nominal.drifted_plateau(drift)))
+    return worst
+
+
+def _with_drifts(plateau: Wake, candidates: list[TunedRamp]) -> list[TunedRamp]:
+    """Put the fastest candidates through the drifts."""
+    fast_enough = max(fastest(candidates) - EQUALLY_FAST, 0)
+    return [
+        replace(each, worst_share=_worst_share(plateau, each)) if each.share > fast_enough else each
+        for each in candidates
+    ]
+
+
+def _most_tolerant(candidates: list[TunedRamp]) -> TunedRamp:
+    """Choose among candidates. A tie goes to the shorter ramp, which accelerates sooner."""
+    best = max(candidates, key=lambda each: (each.worst_share or 0, each.share, -each.delta_s))
+    if not best.worst_share:
+        return best
+    tolerant_enough = best.worst_share - _EQUALLY_TOLERANT
+    tied = [each for each in candidates if (each.worst_share or 0) > tolerant_enough]
+    return min(tied, key=lambda each: each.length)
+
+
+def _first_bucket_is_steadier(best: TunedRamp, guess: DownrampGuess, limits: Limits) -> bool:
+    """Tell whether a fast ramp is sensitive to drifts, while its peak in bucket 1 is not."""
+    if best.bucket == 1 or best.share < NEAR_PEAK_FIELD or (best.worst_share or 0) >= _SENSITIVE:
+        return False
+    plateau = guess.plateau
+    rivals = tune_peak(guess, limits, best.nu_B / plateau.nu, range(1, 2))
+    fast = (rival for rival in rivals if rival.share >= NEAR_PEAK_FIELD)
+    return any(_worst_share(plateau, rival) > _STEADY for rival in fast)
+
+
+def tune_downramp(
+    plateau: Wake,
+    *,
+    bucket: int | None = None,
+    max_peak: Quantity = None,
+    max_slope: Quantity = None,
+) -> Tuning:
+    """Step 5: tune linear ramps to δs = −1, and of the fastest take the one that tolerates most.
+
+    Where no ramp reaches δs = −1, the result holds the best found.
+
+    Parameters
+    ----------
+    plateau
+        The result of step 2.
+    bucket
+        k₁. By default the first three compete, except the first if it lies in the pulse's tail.
+        That one is taken if the others fail, or if they are sensitive to drifts and it is not, as
+        from an a0 of about 3. Later ones are tried last.
+    max_peak
+        The highest density allowed, with a unit or as a bare multiple of the plateau. Within it,
+        peaks up to 1.6 times the plateau are tried, and up to 4 times where that is not enough.
+    max_slope
+        The steepest gradient allowed on either ramp, like ``"5e17 cm^-3/um"``.
+
+    Returns
+    -------
+    Tuning
+        The result of the paper's section 4.5.
+    """
+    bucket = None if bucket is None else checked_bucket(bucket)
+    limits = Limits.read(plateau, max_peak, max_slope)
+    guess = guess_downramp(plateau)
+    candidates = find_candidates(guess, limits, bucket) or [steepest(guess, limits)]
+    candidates = _with_drifts(plateau, candidates)
+    best = _most_tolerant(candidates)
+
+    if bucket is None and _first_bucket_is_steadier(best, guess, limits):
+        first = tune_downramp(plateau, bucket=1, max_peak=max_peak, max_slope=max_slope)
+        later = (candidate for candidate in candidates if candidate.bucket > 1)
+        return replace(first, candidates=(*first.candidates, *later), in_tail=first.best)
+
+    # Sheets near the peak also feel the upramp, so polish the length once that is known.
+    upramp = shortest_upramp(plateau, best.nu_B, best.length, max_slope=max_slope)
+    ramps = RampsOfPeak(plateau, best.nu_B, upramp.z_B, limits.slope, best.bucket)
+    if best.share > 0 and (polished := ramps.tune(best.bucket, best.length, _FINAL_PRECISION)):
+        best = replace(polished, worst_share=best.worst_share)
+    profile = linear_ramp(plateau, best.nu_B, best.length, upramp.z_B)
+    return Tuning(plateau, tuple(candidates), best, upramp, profile, None)

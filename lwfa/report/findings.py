@@ -1,0 +1,296 @@
+"""The report's findings in words, true for any pulse and profile."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._util.table import Table, number, typeset
+from .._version import __version__
+from ..density import VACUUM
+from ..density.focus import focus_of
+from ..errors import InputError
+from ..evaluation import Evaluation
+from ..kinetic import Bunch, Simulation, simulate
+from ..kinetic.trapping import BUCKETS, leading_bucket
+from ..optimize import BeamDesign, Design
+from ..plane import depletion
+from ..units import ELECTRON_MEV, Quantity, duration
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """Plain text that shows as a paragraph, and never as markup."""
+
+    text: str
+    lead: str = ""  # in bold, before the text
+    look: str = "finding"  # its class in the page's style sheet
+
+    def __repr__(self) -> str:
+        return f"{self.lead} {self.text}".strip()
+
+    def _repr_html_(self) -> str:
+        lead = f"<b>{typeset(self.lead)}</b> " if self.lead else ""
+        return f'<p class="{self.look}">{lead}{typeset(self.text)}</p>'
+
+
+def show(figure: Figure, description: str) -> None:
+    """Display a figure, with the text that stands for it in a screen reader."""
+    from IPython.display import display
+
+    plt.close(figure)
+    display(figure, metadata={"image/png": {"alt": description}})
+
+
+def whether_it_holds(design: Design) -> Sentence:
+    """Give the verdict on the models, in the words that the terminal has."""
+    return Sentence(design.verdict.advice, f"{design.verdict._title()}.")
+
+
+def its_numbers(design: Design) -> Sentence:
+    """Put the figures behind the verdict on one line."""
+    return Sentence(" · ".join(": ".join(row) for row in design.verdict._rows()), look="small")
+
+
+def provenance(command: str | None) -> Sentence:
+    """Say when, by which version and by what command the report was made."""
+    made = f"Made on {date.today().isoformat()} by lwfa {__version__}"
+    return Sentence(f"{made}, with: {command}" if command else f"{made}.", look="small")
+
+
+def headline(design: Design) -> Sentence:
+    """Say in a few sentences what gas to make and what it will do."""
+    return Sentence(_headline(design))
+
+
+def below_the_verdict(design: Design) -> Design:
+    """Return a design to show after its verdict, without the warning that repeats that."""
+    return design.verdict._said_once(design)
+
+
+def _headline(design: Design) -> str:
+    if isinstance(design, BeamDesign):
+        return _beam_headline(design)
+    result = design.evaluation
+    lab = design.summary()["lab"]
+    if result.downramp is None:
+        return "This profile has no downramp, so it injects no electrons."
+    ramp = number(lab["z_s_um"] - lab["z_B_um"], "µm", 3)
+    foot = result.downramp.ramp.nu * design.pulse.scale.cm3
+    gas = f"from {lab['peak_cm3']:.3g} to {foot:.3g} cm⁻³ over {ramp}"
+    start = number(lab["z_B_um"], "µm", 3 if abs(lab["z_B_um"]) < 1000 else 5)
+    if _has_spread(design):
+        return _spread_headline(design.summary())
+    if design.goal is not None and design.warnings and not result.trapped:
+        return f"{design.warnings[0]} It falls {gas}."
+    if design.goal is None:
+        text = f"The main downramp starts at z = {start} and falls {gas}."
+    else:
+        text = f"Raise the density over {start}, let it fall {gas}, and then keep it level."
+    if not result.trapped:
+        return f"{text} {result.downramp.verdict[0].upper()}{result.downramp.verdict[1:]}."
+    field = number(lab["field_GV_per_m"], "GV/m")
+    share = result.F / result.F_max
+    holds = design.verdict.model == "plane"
+    who = "The first electrons then" if holds else "Under a plane wave the first electrons would"
+    text += f" {who} ride a field of {field}, {100 * share:.0f} % of the wake's peak"
+    if holds and lab["energy_at_limit_MeV"] is not None:
+        energy = number(lab["energy_at_limit_MeV"], "MeV", 3)
+        limit = number(lab["z_limit_um"], "µm", 3)
+        text += f", and have {energy} at z = {limit}, where the pulse starts to change"
+    return f"{text}."
+
+
+def _beam_headline(design: BeamDesign) -> str:
+    aim, settings = design.aim, design.settings
+    focus = f"focus the laser at z = {number(settings['focus_um'], 'µm', 3)}"
+    if "pressure_factor" in settings:
+        text = (
+            f"Run your nozzle at {settings['pressure_factor']:.2f} times its density, and {focus}."
+        )
+    else:
+        length = number(settings["whole_length_um"] / 1e3, "mm", 2)
+        text = f"Build the jet below, {length} long, and {focus}."
+    if aim.miss(design.reading) > aim.band and design.warnings:
+        return f"{design.warnings[0]} {text}"
+    return text
+
+
+def _in_the_band(design: BeamDesign) -> str:
+    aim = design.aim
+    return (
+        f"{design._with_error('band_charge_pc', 'pC')} leave the gas within "
+        f"{100 * aim.band:g} % of {aim.target_mev:g} MeV and {1e3 * aim.cone:g} mrad of the axis."
+    )
+
+
+def _has_spread(design: Design) -> bool:
+    """Tell whether a design has its bunch's figures; version 1.0 dropped them on saving again."""
+    needed = {"ct", "spread", "spread_pic", "met"}
+    return design.goal == "spread" and needed <= design.summary()["model"].keys()
+
+
+def _spread_headline(summary: dict[str, Any]) -> str:
+    model = summary["model"]
+    lab = summary["lab"]
+    if model["spread"] is None:
+        return "No profile that was tried traps electrons."
+    pic = "no bunch" if model["spread_pic"] is None else f"{100 * model['spread_pic']:.1f} %"
+    return (
+        f"The profile below is shaped for a narrow spectrum. At ct = {number(lab['ct_um'], 'µm')} "
+        f"its bunch has {number(lab['charge_pC_um2'], 'pC/µm²', 2)} at "
+        f"{number(lab['energy_mean_MeV'], 'MeV', 3)}, with an rms spread of "
+        f"{100 * model['spread']:.1f} %; the particle-in-cell model finds {pic}. The demands on "
+        f"charge and energy are {'met' if model['met'] else 'not met'}."
+    )
+
+
+def follow_bunch(
+    design: Design, until: Quantity, time_limit: Quantity = None
+) -> Simulation | Sentence:
+    """Run the envelope model, or rz for a laser with a waist, or say why that is too slow.
+
+    A design for a narrow spectrum or for a beam is followed as it was judged.
+    """
+    is_plane = design.verdict.model == "plane" and not isinstance(design, BeamDesign)
+    ct = _plane_distance(design) if is_plane else _beam_distance(design)
+    refine = 1.0
+    buckets = BUCKETS
+    models = ["envelope"] if is_plane else ["rz"]
+    if _has_spread(design):
+        judged = design.summary()["model"]
+        ct = judged["ct"]
+        if is_plane:
+            refine = 2.0
+            buckets = len(judged.get("buckets", ())) or BUCKETS
+    elif is_plane and design.pulse.waist is not None:
+        models.insert(0, "rz")  # for its pC and mrad, if that is quick
+    if isinstance(design, BeamDesign):
+        ct = duration(design.until, "until", design.pulse.scale)
+        refine, buckets = design.refine, design.buckets
+    if until is not None:
+        ct = duration(until, "until", design.pulse.scale)
+    for model in models:
+        try:
+            return simulate(
+                design.pulse,
+                design.profile,
+                until=f"{ct} lambda",
+                model=model,
+                refine=refine,
+                buckets=buckets,
+                time_limit=time_limit or ("2 min" if is_plane else "10 min"),
+            )
+        except InputError as error:
+            refusal = error
+    return Sentence(f"The bunch was not followed. {refusal}")
+
+
+def _ramp_end(result: Evaluation) -> float:
+    return result.downramp.ramp.z_s if result.downramp else float(result.profile.z[-1])
+
+
+def _plane_distance(design: Design) -> float:
+    """Return the ct of the frozen pulse's limit, or if later of 12 periods past the ramp."""
+    result = design.evaluation
+    start = design.profile.start
+    ct = max(result.validity.z_limit or start, _ramp_end(result) + 12 * result.plateau.xi_H) - start
+    ct += result.xi_f or 0.0  # the bunch trails the front of the pulse
+    # Stop before the pulse is too depleted for the envelope model.
+    distances = np.linspace(0, ct, 500)
+    fresh = depletion(design.pulse, design.profile, start + distances) < 0.08
+    return float(distances[fresh].max(initial=distances[1]))
+
+
+def _beam_distance(design: Design) -> float:
+    """Return the ct by which the gas ends, the bunch has most of its energy, or the pulse fades."""
+    result = design.evaluation
+    profile = design.profile
+    verdict = design.verdict
+    behind = design.pulse.xi_peak + (BUCKETS + 1) * result.plateau.xi_H  # the last bucket
+    ends = [_ramp_end(result) + verdict.dephasing_length / 2]  # the second half adds only a third
+    if verdict.self_focusing_length is None:
+        ends.append(focus_of(design.pulse, profile) + design.pulse.caustic.rayleigh_length)
+    ends.append(profile._last_above(VACUUM * result.nu) + behind)
+    z = max(min(ends), _ramp_end(result) + behind)
+    return min(z, verdict.z_rz or z) - profile.start
+
+
+def the_bunch(design: Design, run: Simulation | Sentence) -> Sentence:
+    """Say in a line what comes out: energy and spread and, of a real beam, pC and mrad."""
+    if isinstance(run, Sentence):
+        return run
+    lead = f"The bunch, at ct = {number(run.ct * run.pulse.scale.um, 'µm')}:"
+    if run.uz_max is None:
+        return Sentence(f"none. No electron is trapped in the first {run.buckets} buckets.", lead)
+    text = f"{_figures(run.bunch)}."
+    if isinstance(design, BeamDesign) and run.model == "rz":
+        return Sentence(f"{_in_the_band(design)} At all energies and angles it has {text}", lead)
+    k = _leading_bucket(run) if run.maps is not None else None
+    if k is not None and len(run.bucket(k).electrons) < len(run.bunch.electrons):
+        text += f" Its leading part, in bucket {k}, has {_figures(run.bucket(k))}."
+    return Sentence(text, lead)
+
+
+def _figures(bunch: Bunch) -> str:
+    spread = number(100 * (bunch.spread or 0), "%", 2)
+    energy = f"{number(bunch.energy_mev, 'MeV', 2)} ± {spread} rms"
+    if bunch.charge_pc is None:
+        return f"{number(bunch.charge_pc_per_um2, 'pC/µm²', 2)} at {energy}"
+    divergence = number(bunch.divergence_mrad, "mrad", 2)
+    return f"{number(bunch.charge_pc, 'pC', 2)} at {energy}, with a divergence of {divergence}"
+
+
+def _leading_bucket(run: Simulation) -> int | None:
+    charges = [run.bucket(k).charge_pc or 0.0 for k in range(1, run.buckets + 1)]
+    return leading_bucket(np.array(charges))
+
+
+def agreement(result: Evaluation, run: Simulation) -> Sentence | Table:
+    """Compare the plane model's first sheet with the fastest electron under an evolving pulse."""
+    return Sentence(_agreement(result, run)) if run.maps is None else _side_by_side(result, run)
+
+
+def _side_by_side(result: Evaluation, run: Simulation) -> Table:
+    expected = found = None
+    if result.trapped:
+        path = result._path(run.ct)
+        expected = (np.hypot(1, np.interp(run.ct, path.ct, path.u_z)) - 1) * ELECTRON_MEV
+    if run.uz_max is not None:
+        found = run.bunch.electrons.energy_mev.max()
+    bucket = result.k1 if result.trapped else None
+    rows = [
+        ("peak a", number(result.pulse.a0, "", 2), number(run.a_peak, "", 2)),
+        ("first bucket with charge", number(bucket), number(_leading_bucket(run))),
+        ("highest energy", number(expected, "MeV", 2), number(found, "MeV", 2)),
+        ("charge", number(None), number(run.bunch.charge_pc, "pC", 2)),
+    ]
+    title = f"At ct = {number(run.ct * run.pulse.scale.um, 'µm')}"
+    return Table(rows, ("", "the plane model expected", "rz finds"), title)
+
+
+def _agreement(result: Evaluation, run: Simulation) -> str:
+    if result.downramp and result.downramp.ramp.z_B > result.profile.start + run.ct:
+        return "This run ends before the pulse reaches the main downramp."
+    if not result.trapped:
+        if run.uz_max is None:
+            return f"With an evolving pulse, too, nothing is trapped in {run.buckets} buckets."
+        return "Electrons are trapped all the same, by another breaking or as the pulse evolves."
+    if run.uz_max is None:
+        return f"No electron has passed u_z = 5 in the first {run.buckets} buckets by this time."
+    path = result._path(run.ct)
+    plane = float(np.interp(run.ct, path.ct, path.u_z))
+    lead = run.uz_max / plane - 1 if plane > 0 else np.inf
+    text = f"The fastest electron has u_z = {number(run.uz_max, '', 2)}, "
+    if abs(lead) < 1:
+        text += f"{100 * abs(lead):.0f} % {'more' if lead > 0 else 'less'} than with a frozen pulse"
+    else:
+        text += f"against {number(plane, '', 2)} with a frozen pulse"
+    if path.z[-1] > (result.validity.z_limit or np.inf) + result.plateau.xi_H:
+        text += " (an extrapolation past that model's limit)"
+    if abs(run.uz_max - plane) < 0.1 * plane:
+        return f"{text}: the two models agree."
+    return f"{text}. The pulse's evolution matters here: trust this run over the plane model."
