@@ -11,7 +11,7 @@ report: .venv/.core
 test: lint unit notebooks
 
 # The physics of the plane models and the five steps. The first run also compiles the kernels.
-QUICK := tests/plane tests/test_inputs.py tests/test_options.py tests/optimize/test_design.py \
+QUICK := tests/plane tests/density tests/test_inputs.py tests/test_options.py tests/optimize/test_design.py \
 	tests/kinetic/test_multistream.py tests/kinetic/test_pic.py tests/project/test_shape.py
 
 quick: .venv/.test

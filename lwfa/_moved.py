@@ -8,7 +8,8 @@ _HOMES = {
     "lwfa.plane.evaluate": "lwfa.evaluation:evaluate",
     "lwfa.plane.Evaluation": "lwfa.evaluation:Evaluation",
     "lwfa.plane.Verdict": "lwfa.regime:Verdict",
-    "lwfa.report.findings": "lwfa.report.findings",
+    "lwfa.plots.upload": "lwfa.report.upload:upload",
+    "lwfa.plots.verdicts": "lwfa.report.findings",
 }
 
 

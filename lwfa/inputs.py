@@ -13,7 +13,7 @@ from .evaluation import evaluate
 from .files import load_design, read_profile, read_pulse
 from .files.atomic import PathLike
 from .files.designs import would_replace_finished
-from .optimize import BeamDesign, Design, design, design_for_beam, design_for_spread
+from .optimize import Design, design, design_for_beam, design_for_spread
 from .optimize.jet.journal import JOURNAL_FILE, discard_runs
 from .options import flag_of
 from .pulse import Pulse
@@ -199,6 +199,6 @@ def design_into(
     made = make_design(pulse, options, journal=journal)
     goes_aside = not overwrite and would_replace_finished(made, folder / name)
     path = write(made, folder / INTERRUPTED_FOLDER if goes_aside else folder)
-    if isinstance(made, BeamDesign) and made.is_complete:
-        discard_runs(journal, None if overwrite else made._search)
+    if search := made._finished_search:
+        discard_runs(journal, None if overwrite else search)
     return made, path

@@ -6,7 +6,7 @@ import pytest
 
 import lwfa
 from lwfa import InputError, inputs, options, units
-from lwfa.cli import lwfa as command
+from lwfa.cli.app import lwfa as command
 from lwfa.kinetic.models import MODELS
 
 

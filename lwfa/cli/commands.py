@@ -29,7 +29,6 @@ from ..inputs import (
     stored_design,
 )
 from ..kinetic import simulate
-from ..optimize import BeamDesign, Design
 from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Option
 from ..pulse import Pulse
 from ..report import page as report
@@ -83,15 +82,6 @@ def _optional_inputs(options: Options) -> tuple[Pulse, Profile | None]:
     return make_pulse(**_pulse_options(options)), None
 
 
-def _advice(design: Design) -> list[object]:
-    """Return a jet's tables, or point to such a design where the plane model fails."""
-    if isinstance(design, BeamDesign):
-        return [table for table in (design.fragility(), design.limits()) if table.rows]
-    if design.goal is not None and design.verdict.model != "plane":
-        return ["This design is for a plane wave. For your beam, add --target, like 150MeV."]
-    return []
-
-
 def _check_out(folder: Any, names: Any, options: Options, *inputs: str | None) -> None:
     sources = (*inputs, options["pulse_file"])
     check_writable(folder, names, inputs=sources, overwrite=options["force"])
@@ -128,8 +118,8 @@ def run_design(out: str | None, as_json: bool, **options: Any) -> bool:
         result, path = design_into(out, "design.json", pulse, steering, write, options["force"])
         ending = f"Wrote {path} and profile.csv beside it."
         _warn_if_aside(path, out)
-    _show(result, as_json, *_advice(result), ending)
-    return isinstance(result, BeamDesign) and result.was_interrupted
+    _show(result, as_json, *result._advice(), ending)
+    return result._was_interrupted
 
 
 def _warn_if_aside(path: Path, out: str) -> None:
@@ -157,14 +147,11 @@ def run_simulate(profile: str, out: str | None, as_json: bool, **options: Any) -
         require("openpmd_api", "openpmd")  # before the run, which may be long
         _check_out(out, [RUN_FILE], options, profile)
     result = simulate(pulse, gas, **how)
-    more: list[object] = []
-    in_band = None
-    if isinstance(origin, BeamDesign) and result.model == "rz":
-        table, in_band = origin._against(result)
-        more.append(table)
+    tables, in_band = origin._against(result) if origin else ([], {})
+    wrote = []
     if out is not None:
-        more.append(f"Wrote {files.write_openpmd(result, out, overwrite=options['force'])}")
-    _show(result, as_json, *more, more_lab=in_band)
+        wrote = [f"Wrote {files.write_openpmd(result, out, overwrite=options['force'])}"]
+    _show(result, as_json, *tables, *wrote, more_lab=in_band)
 
 
 def run_report(
@@ -205,9 +192,10 @@ def run_report(
             command=command,
         )
     subject = files.load_design(page.with_suffix(".json"))
-    about = subject if isinstance(subject, BeamDesign) else f"Pulse: {pulse.describe()}"
     bunch = textwrap.fill(report.bunch_in_words(page), 100)
-    _say(subject.verdict, about, bunch, *_advice(subject), f"Wrote {page.absolute()}")
+    _say(
+        subject.verdict, subject._in_brief(), bunch, *subject._advice(), f"Wrote {page.absolute()}"
+    )
     _warn_if_aside(page, out)
     return not is_as_stored and is_from_interrupted_search(page.with_suffix(".json"))
 

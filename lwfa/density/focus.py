@@ -40,7 +40,7 @@ def find_focus(pulse: Pulse, profile: Profile) -> Focus:
     """
     default = top_of_gas(pulse, profile)
     if pulse.waist is not None and pulse.caustic.to_focus:
-        reason = "the default: the laser's file gives it, from the start of the profile"
+        reason = "as the laser's file gives it, from the start of the profile"
         default = Focus(profile.start + pulse.caustic.to_focus, reason)
     if pulse.focus is None:
         return default
@@ -53,13 +53,13 @@ def top_of_gas(pulse: Pulse, profile: Profile) -> Focus:
     ramps = find_ramps(pulse, profile)
     main = ramp_for_a_beam(ramps)
     if main and not main.incidental and main.depth >= _SHALLOWEST:
-        top = Focus(main.z_B, "the default: the top of the main downramp")
+        top = Focus(main.z_B, "the top of the main downramp, which is the default")
         least_drop = _RIVAL * main.drop
         ramps = [ramp for ramp in ramps if not ramp.adjoins(main)]  # such as the flank of a jet
     else:
         line = outline(profile)
         dense = line.z[np.argmax(line.nu >= _DENSE * line.nu.max())]
-        top = Focus(float(dense), "the default without a downramp: where the gas is first dense")
+        top = Focus(float(dense), "where the gas is first dense, the default without a downramp")
         least_drop = 2 * _SHALLOWEST * line.nu.max()
     rivals = [ramp for ramp in ramps if ramp.drop >= least_drop]
     return top._replace(warnings=_rival_warnings(pulse, top, rivals))

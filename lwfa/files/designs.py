@@ -43,8 +43,7 @@ def is_from_interrupted_search(path: Path) -> bool:
 
 def would_replace_finished(design: Design, path: Path) -> bool:
     """Tell whether a design is from an interrupted search, and a file holds one that is not."""
-    was_interrupted = isinstance(design, BeamDesign) and design.was_interrupted
-    return was_interrupted and path.is_file() and not is_from_interrupted_search(path)
+    return design._was_interrupted and path.is_file() and not is_from_interrupted_search(path)
 
 
 def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) -> Path:

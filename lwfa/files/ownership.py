@@ -29,6 +29,12 @@ _FIRST_RELEASE = """
 deef208cb39c fe1b63d8a47a 071ed09e4438 9973b63cf59a fc02a25a08b7 29dd3699aa09 f266a1b5b8e4
 332913579216 25461e741c20 580fc6a446ea 5d728ec61302 aca9a3087e00
 """
+# That of the notebooks of the second release, whose copies carry no checksum either.
+_SECOND_RELEASE = """
+8d28b0530a95 c3d776090182 0b35bc43b797 a686fdb753f8 22767392deab 9a4bf5c222cc 7742bf252dd0
+9fd78c5b552e 2a6a3a841763 18151d057146 333a73bbe89f 06156c10a8d2 2ee3bcd1dcd8 1254389725ef
+4cfa4d469830
+"""
 _SCRIPT_INPUTS = re.compile(
     r"(?ms)^(?:[A-Z, ]+ = np\.array\(\[$.*?^\], dtype=float\)\.T|[A-Z, ]+ = np\.loadtxt[^\n]*"
     r"|(?:UNTIL|WINDOW|RADIAL_CELLS|\w*RADIUS|WAVELENGTH|A0|ELLIPTICITY|WAIST|FOCUS|RAMP_START"
@@ -54,7 +60,7 @@ def is_ours(path: Path) -> bool:
         if not path.is_file() or path.stat().st_size > _LARGEST:
             return False
         content = path.read_bytes()
-        if not content or _digest(content) in _FIRST_RELEASE:
+        if not content or _digest(content) in _FIRST_RELEASE + _SECOND_RELEASE:
             return True
         if path.name in _VOUCHERS:
             record = json.loads(path.with_name(_VOUCHERS[path.name]).read_bytes())

@@ -4,24 +4,21 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._util.table import Row, Tabular, number
-from ..density import VACUUM, Profile
-from ..density.focus import find_focus
+from ..density import Profile
 from ..errors import InputError
 from ..evaluation import evaluate
 from ..pulse import Pulse
 from ..regime import Verdict
 from ..units import Array
 from .bunch import Bunch, Electrons
-from .trapping import BUCKETS, UZ_TRAPPED, buckets_of_beam, crests
-
-_PLATEAU = 0.8  # of its density: where a plateau counts as over
-_FALLING = 0.98  # the density in the window's front half over that in its rear, on an exit ramp
+from .maps import Maps
+from .trapping import BUCKETS, UZ_TRAPPED, crests
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,80 +38,12 @@ class History:
     pulse_energy: Array
 
 
-@dataclass(frozen=True, eq=False)
-class BeamHistory(History):
-    """The history of a real beam. Its ``uz_max`` is that of the trapped electrons.
-
-    Attributes
-    ----------
-    a_peak, spot
-        The largest |a|, and the waist in λ of the Gaussian beam with the same energy and the same
-        peak fluence.
-    charge_pc, energy_mev, energy_rms_mev, divergence_mrad
-        Of the bunch, as in `Bunch`; all but the first are NaN while there is none.
-    """
-
-    a_peak: Array
-    spot: Array
-    charge_pc: Array
-    energy_mev: Array
-    energy_rms_mev: Array
-    divergence_mrad: Array
-
-    @staticmethod
-    def _moment(state: "Simulation", a_peak: float, spot: float) -> dict[str, float | None]:
-        """Return one point of a history, all but the pulse's energy."""
-        names = "charge_pc", "energy_mev", "energy_rms_mev", "divergence_mrad"
-        figures = {name: getattr(state.bunch, name) for name in names}
-        return figures | {
-            "ct": state.ct,
-            "uz_max": state.uz_max or 0,
-            "a_peak": a_peak,
-            "spot": spot,
-        }
-
-    @classmethod
-    def _of(cls, moments: list[dict[str, float | None]], pulse_energy: Array) -> Self:
-        """Join some moments."""
-        columns = {name: np.array([m[name] for m in moments], dtype=float) for name in moments[0]}
-        return cls(pulse_energy=pulse_energy, **columns)
-
-
-@dataclass(frozen=True, eq=False)
-class Maps:
-    """A real beam's wake in the plane of ξ and r: each map has a row for each ξ of its run.
-
-    Attributes
-    ----------
-    r
-        The radii of the columns, in λ: the centres of even cells.
-    E_z, E_r, B_theta
-        The wake's fields, in mc²/eλ. A fast electron feels −E_z along z and B_θ − E_r outwards.
-    n_e, a
-        The density of the electrons in n_cr, and the pulse's envelope |â|.
-    """
-
-    r: Array
-    E_z: Array = field(repr=False)
-    E_r: Array = field(repr=False)
-    B_theta: Array = field(repr=False)
-    n_e: Array = field(repr=False)
-    a: Array = field(repr=False)
-
-    @property
-    def spot(self) -> float:
-        """The waist, in λ, of the Gaussian beam with the same energy and the same peak fluence."""
-        return equivalent_waist(np.sum(self.a**2, axis=0), self.r * (self.r[1] - self.r[0]))
-
-
-def equivalent_waist(fluence: Array, area: Array) -> float:
-    """Return w = √(4 ∫F r dr / F_max), given the area per radian that each value stands for."""
-    return float(np.sqrt(4 * (fluence @ area) / (fluence.max() or 1)))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation(Tabular):
     """The plasma, the pulse and the bunch at the end of a run. All is in model units.
+
+    This class is a run in one dimension. A run of a focused laser beam is of a subclass, whose
+    bunch has a charge in pC, and which fills in ``maps``, ``channel`` and ``last_crests``.
 
     Attributes
     ----------
@@ -172,6 +101,17 @@ class Simulation(Tabular):
     last_crests: tuple[float, ...] = ()
     buckets: int = BUCKETS
 
+    _member: ClassVar[str] = "electron"  # what the bunch is made of, for a message
+
+    def __new__(cls, **fields: Any) -> Any:
+        """Make a `BeamSimulation` if there are maps, and otherwise a run in one dimension."""
+        from .beam_result import BeamSimulation
+
+        kind = Simulation if fields.get("maps") is None else BeamSimulation
+        if not fields or kind is cls:  # a copy or a pickle has no fields yet, and keeps its class
+            return object.__new__(cls)
+        return kind(**fields)
+
     @cached_property
     def verdict(self) -> Verdict | None:
         """Which model holds for this pulse and profile, and how far; None without a profile."""
@@ -194,44 +134,13 @@ class Simulation(Tabular):
 
     @cached_property
     def _crests(self) -> Array:
-        found = crests(self.xi, self.E_z, self.pulse.xi_peak, real_beam=self.maps is not None)
-        # In vacuum, a bunch's own field may look like one.
-        return found if self.maps is None else found[self._is_in_gas(found)]
-
-    def _is_in_gas(self, xi: Array) -> NDArray[np.bool_]:
-        """Tell at which ξ there is more gas than a background."""
-        if self.profile is None:
-            return np.ones(len(xi), dtype=bool)
-        return self.profile(np.interp(xi, self.xi, self.z)) > VACUUM * self.nu
+        return crests(self.xi, self.E_z, self.pulse.xi_peak)
 
     @cached_property
     def _bucket_numbers(self) -> NDArray[np.intp]:
-        """Return the bucket of each trapped electron, and 0 for the others."""
-        fast = self.electrons.u_z > UZ_TRAPPED
-        numbers = fast * (np.searchsorted(self.bucket_ends, self.electrons.xi) + 1)
-        if self.maps is not None and fast.any():
-            wake = self.xi, self.maps.r, self.maps.E_z, self._crests, self.nu
-            electrons = self.electrons[fast]
-            front = self.z[0] + self.xi[0]
-            numbers[fast] = buckets_of_beam(electrons, self._is_in_gas(electrons.xi), front, *wake)
-        counted = (numbers > 0) & (numbers <= self.buckets)
-        if self.last_crests:
-            numbers = np.searchsorted(self.last_crests[: self.buckets - 1], self.electrons.xi) + 1
-        return np.where(counted, numbers, 0)
-
-    @property
-    def _is_leaving(self) -> bool:
-        """Tell whether the pulse is past the plateau, in gas that is ending or has ended."""
-        if (gas := self.profile) is None:
-            return False
-        front = gas.start + self.ct
-        peak = front - self.pulse.xi_peak
-        plateau = _PLATEAU * self.nu
-        if not gas(peak) < plateau <= gas.nu[gas.z < peak].max(initial=0):
-            return False
-        half = self.xi[-1] / 2
-        behind, ahead = np.diff(gas.column(front - half * np.array([2, 1, 0]))) / half
-        return bool(ahead < max(VACUUM * self.nu, _FALLING * behind))
+        """Return the bucket of each electron of the bunch, and 0 for the others."""
+        numbers = np.searchsorted(self.bucket_ends, self.electrons.xi) + 1
+        return np.where((self.electrons.u_z > UZ_TRAPPED) & (numbers <= self.buckets), numbers, 0)
 
     @cached_property
     def bunch(self) -> Bunch:
@@ -256,9 +165,8 @@ class Simulation(Tabular):
 
     @property
     def _charges(self) -> Array:
-        """The charge of each bucket: in pC of a real beam, and otherwise per unit area."""
-        buckets = map(self.bucket, range(1, self.buckets + 1))
-        return np.array([each.charge if self.maps is None else each.charge_pc for each in buckets])
+        """The charge of each bucket, per unit area."""
+        return np.array([self.bucket(k).charge for k in range(1, self.buckets + 1)])
 
     @property
     def uz_max(self) -> float | None:
@@ -268,7 +176,7 @@ class Simulation(Tabular):
     @property
     def a_peak(self) -> float:
         """The largest |a| at the end."""
-        return float((self.a if self.maps is None else self.maps.a).max())
+        return float(self.a.max())
 
     @property
     def depletion(self) -> float | None:
@@ -278,9 +186,7 @@ class Simulation(Tabular):
     @property
     def spot(self) -> float:
         """The beam's waist at the end, in λ, as in `BeamHistory`; infinite for a plane wave."""
-        if isinstance(self.history, BeamHistory):
-            return float(self.history.spot[-1])
-        return math.inf if self.maps is None else self.maps.spot
+        return math.inf
 
     def summary(self) -> dict[str, Any]:
         """Return the bunch, whole and by bucket, in model and in lab units."""
@@ -295,45 +201,36 @@ class Simulation(Tabular):
             "plateau_cm3": self.nu * scale.cm3,
             "energy_max_MeV": float(energies.max()) if len(energies) else None,
         }
-        if self.maps is not None:
-            per_mev, edges = self.bunch.spectrum_pc()
-            charges = per_mev * np.diff(edges)
-            lab["a_peak"] = self.a_peak
-            lab["spot_um"] = self.spot * scale.um
-            lab["channel_um"] = self.channel and self.channel * scale.um
-            lab["spectrum"] = {"edges_MeV": edges.tolist(), "charge_pC": charges.tolist()}
         return {
             "model": model
             | self.bunch._model()
             | {"depletion": self.depletion, "convergence": self.convergence}
             | {"buckets": [{"bucket": k} | bunch._model() for k, bunch in buckets.items()]},
             "lab": lab
+            | self._own_lab()
             | self.bunch._lab()
             | {"buckets": [{"bucket": k} | bunch._lab() for k, bunch in buckets.items()]},
             "warnings": list(self.warnings),
         }
 
+    def _own_lab(self) -> dict[str, Any]:
+        """Return the keys of the summary that only this kind of run has."""
+        return {}
+
     def _title(self) -> str:
         um = number(self.ct * self.pulse.scale.um, "µm")
         return f"The {self.model} model at ct = {um} ({number(self.ct, 'λ')})"
 
-    def _rows(self) -> Iterable[Row]:
+    def _laser_rows(self) -> Iterable[Row]:
         yield "pulse", self.pulse.describe()
-        if self.model == "rz" and self.profile is not None:
-            yield find_focus(self.pulse, self.profile).row(self.pulse)
         if self.depletion is not None:
             yield "pulse energy lost", f"{100 * self.depletion + 1e-9:.1f} %"
-        if self.channel is not None:
-            yield "channel guides a waist of", number(self.channel * self.pulse.scale.um, "µm")
-        if self.maps is not None:
-            spot = number(self.spot * self.pulse.scale.um, "µm", 2)
-            yield "peak a, spot at the end", f"{number(self.a_peak, '', 2)}, {spot}"
+
+    def _rows(self) -> Iterable[Row]:
+        yield from self._laser_rows()
         if self.uz_max is None:
-            kind = "electron" if self.maps is None else "trapped electron"
-            yield (
-                "bunch",
-                f"none: no {kind} has u_z > {UZ_TRAPPED:g} in buckets 1 to {self.buckets}",
-            )
+            fast = f"u_z > {UZ_TRAPPED:g} in buckets 1 to {self.buckets}"
+            yield "bunch", f"none: no {self._member} has {fast}"
             return
         top = self.bunch.electrons.energy_mev.max()
         yield "highest energy, u_z", f"{number(top, 'MeV', 2)}, {number(self.uz_max, '', 2)}"

@@ -13,7 +13,7 @@ UZ_TRAPPED = 5.0  # ...whose momentum is above this
 
 _TRACE = 0.01  # of the charge in all buckets
 _CREST = 0.1  # of the range of ψ: a lower barrier is a ripple
-_LOWEST_CREST = 0.05  # in mc²; lower ones, in a real beam's wake, are a bunch's own field
+LOWEST_CREST = 0.05  # in mc²; lower ones, in a real beam's wake, are a bunch's own field
 _DEEPEST_RIM = -0.8  # where 1 + ψ nears 0, a snapshot cannot tell the gas from a bunch
 _TAIL = 0.125  # of a plasma wavelength: how far behind a crest the bunch before it may reach
 _LONGEST_SWING = 2.0  # in plasma wavelengths; an electron carried further has left the gas
@@ -21,12 +21,15 @@ _WAKE_EDGE = 0.1  # of the range of ψ. An electron further out has escaped side
 _WIDEST_ANGLE = 0.15  # in rad. Electrons that a crest throws out leave at several times this
 
 
-def crests(xi: Array, E_z: Array, xi_peak: float, *, real_beam: bool) -> Array:
-    """Return the ξ of each crest behind the pulse's peak, where the potential ψ is least."""
+def crests(xi: Array, E_z: Array, xi_peak: float, lowest: float = 0.0) -> Array:
+    """Return the ξ of each crest behind the pulse's peak, where the potential ψ is least.
+
+    A crest that stands out by less than ``lowest``, in mc², does not count.
+    """
     from scipy.signal import find_peaks
 
     barrier = -np.cumsum(E_z * np.gradient(xi))
-    prominence = max(_CREST * np.ptp(barrier) + 1e-12, _LOWEST_CREST if real_beam else 0)
+    prominence = max(_CREST * np.ptp(barrier) + 1e-12, lowest)
     # Mirroring the deepest value past the end lets a crest count that is barely in view.
     found = find_peaks(np.r_[barrier, barrier.min()], prominence=prominence)[0]
     return xi[found][xi[found] > xi_peak]

@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._util.table import Row, Tabular
-from ..density import Profile
+import numpy as np
+
+from .._util.table import Row, Table, Tabular
+from ..density import VACUUM, Profile
 from ..evaluation import Evaluation
+from ..kinetic import Simulation
 from ..kinetic.trapping import BUCKETS
 from ..pulse import Pulse
 from ..regime import Verdict
@@ -72,6 +75,45 @@ class Design(Tabular):
         stored = self.saved or {}
         parts = {part: stored.get(part, {}) | solved[part] for part in ("model", "lab")}
         return parts | {"warnings": list(self.warnings)}
+
+    @property
+    def _was_interrupted(self) -> bool:
+        """Whether Ctrl-C ended the search that made it."""
+        return False
+
+    @property
+    def _finished_search(self) -> str | None:
+        """The name of its search in a journal, if it has one that came to its end."""
+        return None
+
+    def _in_brief(self) -> object:
+        """Return what a terminal says of it, where a report has the rest."""
+        return f"Pulse: {self.pulse.describe()}"
+
+    def _advice(self) -> list[object]:
+        """Return the tables or sentences that follow its own table."""
+        if self.goal is None or self.verdict.model == "plane":
+            return []
+        return ["This design is for a plane wave. For your beam, add --target, like 150MeV."]
+
+    def _against(self, run: Simulation) -> tuple[list[Table], dict[str, float]]:
+        """Compare another run with its own bunch, in tables and in keys for a summary."""
+        return [], {}
+
+    def _corners_um(self) -> list[float]:
+        """Return the z at which the gas starts, the downramp starts and ends, and the gas ends."""
+        gas = self.profile
+        main = self.evaluation.downramp
+        corners = [gas.start, *((main.ramp.z_B, main.ramp.z_s) if main else ())]
+        if gas.nu[-1] <= VACUUM * self.evaluation.nu or not main:
+            corners.append(gas.z[-1])
+        return list(np.unique(corners) * self.pulse.scale.um)
+
+    def _peak_and_plateau_cm3(self) -> tuple[float, float]:
+        """Return the densities at the two ends of the downramp, which there must be."""
+        assert self.evaluation.downramp is not None
+        ramp = self.evaluation.downramp.ramp
+        return ramp.nu_B * self.pulse.scale.cm3, ramp.nu * self.pulse.scale.cm3
 
     def _title(self) -> str:
         if self.goal is None:

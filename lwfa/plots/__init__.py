@@ -9,7 +9,7 @@ from .comparison import compare_depletion, compare_fields, compare_momenta, comp
 from .evaluated import energy, overview, profile
 from .jets import fragility, jet
 from .knobs import Folded, sliders
-from .measured import lineouts, traces, upload
+from .measured import lineouts, traces
 from .movies import movie
 from .quality import downramps, tolerance_map, trade_off
 from .schematic import schematic

@@ -7,7 +7,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..kinetic import BeamHistory, Maps, Simulation
+from ..kinetic import BeamHistory, BeamSimulation, Maps, Simulation
 from ..units import ELECTRON_MEV, Array
 from .bunch import Runs, legend_on_top, named_runs
 from .style import BUNCH, LASER, WAKE_COLOURS, panels, styled
@@ -18,7 +18,7 @@ _ONLY_RZ = 'This figure needs a real beam. Simulate with model="rz".'
 
 
 def _maps_of(run: Simulation) -> Maps:
-    if run.maps is None:
+    if not isinstance(run, BeamSimulation):
         raise InputError(_ONLY_RZ)
     return run.maps
 

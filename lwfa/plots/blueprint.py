@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from .._util.table import number
 from ..density import VACUUM
 from ..density.focus import focus_of
-from ..optimize import BeamDesign, Design
+from ..optimize import Design
 from .style import BLACK, DENSITY, GREY, LASER, label, measure, styled
 
 _SIZE = 5.2, 2.7  # inches: small, so that its words can be read on a phone
@@ -33,7 +33,7 @@ def blueprint(design: Design) -> Figure:
     """
     gas = design.profile
     scale = design.pulse.scale
-    corners = _corners_um(design)
+    corners = design._corners_um()
     is_open = gas.nu[-1] > VACUUM * design.evaluation.nu
     span = max(corners[-1] - corners[0], design.evaluation.plateau.xi_H * scale.um)
     end = max(gas.z_um[-1], corners[-1] + 0.8 * span * is_open)
@@ -50,7 +50,7 @@ def blueprint(design: Design) -> Figure:
 
     words = {"color": DENSITY, "ha": "left"}
     if len(corners) > 2 and design.evaluation.downramp:
-        peak, plateau = (n / 10.0**power for n in _densities_cm3(design))
+        peak, plateau = (n / 10.0**power for n in design._peak_and_plateau_cm3())
         label(axes, f"peak {peak:#.3g}", (corners[2], peak), (5, 0), **words)
         label(axes, f"plateau {plateau:#.3g}", (corners[2], plateau), (9, -9), **words)
     if design.pulse.waist is not None:
@@ -58,30 +58,6 @@ def blueprint(design: Design) -> Figure:
         axes.axvline(focus, ymax=0.1, color=LASER, lw=2.5)
         axes.set_title(f"focus in vacuum at z = {number(focus, 'µm', 3)}", color=LASER, loc="right")
     return figure
-
-
-def _corners_um(design: Design) -> list[float]:
-    """Return the z at which the gas starts, the downramp starts and ends, and the gas ends."""
-    gas = design.profile
-    main = design.evaluation.downramp
-    um = design.pulse.scale.um
-    if isinstance(design, BeamDesign) and "rise_um" in (jet := design.settings):
-        fall = jet["fall_um"] + jet.get("second_fall_um", 0)
-        lengths = 0, jet["rise_um"], fall, jet["plateau_length_um"], jet["exit_um"]
-        return list(np.cumsum(lengths))
-    corners = [gas.start, *((main.ramp.z_B, main.ramp.z_s) if main else ())]
-    if gas.nu[-1] <= VACUUM * design.evaluation.nu or not main:
-        corners.append(gas.z[-1])
-    return list(np.unique(corners) * um)
-
-
-def _densities_cm3(design: Design) -> tuple[float, float]:
-    if isinstance(design, BeamDesign) and "peak_cm3" in design.settings:
-        return design.settings["peak_cm3"], design.settings["plateau_cm3"]
-    assert design.evaluation.downramp is not None
-    ramp = design.evaluation.downramp.ramp
-    cm3 = design.pulse.scale.cm3
-    return ramp.nu_B * cm3, ramp.nu * cm3
 
 
 def _draw_lengths(axes: Any, corners: list[float], height: float) -> None:

@@ -187,7 +187,7 @@ def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
     """
     figure, axes = panels()
     named = list(named_runs(runs))
-    in_pc = all(run.maps is not None for _, run, _ in named)
+    in_pc = all(run.bunch.charge_pc is not None for _, run, _ in named)
     top = max(run.bunch.electrons.gamma.max(initial=1.0) for _, run, _ in named) - 1
     edges = np.linspace(0, 1.1 * max(top, 5) * ELECTRON_MEV, bins + 1)
     for name, run, colour in named:

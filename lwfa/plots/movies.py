@@ -11,7 +11,7 @@ from PIL import Image
 from tqdm import tqdm
 
 from ..errors import InputError
-from ..kinetic import Simulation
+from ..kinetic import BeamSimulation, Simulation
 from .beam import draw_electrons
 from .spacetime import draw_gas_over_plateau
 from .style import BUNCH, FIELD, GREY, LASER, panels, styled
@@ -45,7 +45,7 @@ def movie(runs: Sequence[Simulation]) -> Any:
 
     if len(runs) < 2 or any(run.profile is None for run in runs):
         raise InputError("A movie needs at least two runs, each with its profile.")
-    figure, draw = _sheet_scene(runs) if runs[0].maps is None else _beam_scene(runs)
+    figure, draw = (_beam_scene if isinstance(runs[0], BeamSimulation) else _sheet_scene)(runs)
     figure.set_dpi(_DPI)
     _photograph(figure, draw, runs[-1])
     figure.set_layout_engine("none")  # or the axes would tremble

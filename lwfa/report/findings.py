@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import singledispatch
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -71,9 +72,8 @@ def below_the_verdict(design: Design) -> Design:
     return design.verdict._said_once(design)
 
 
+@singledispatch
 def _headline(design: Design) -> str:
-    if isinstance(design, BeamDesign):
-        return _beam_headline(design)
     result = design.evaluation
     lab = design.summary()["lab"]
     if result.downramp is None:
@@ -104,7 +104,8 @@ def _headline(design: Design) -> str:
     return f"{text}."
 
 
-def _beam_headline(design: BeamDesign) -> str:
+@_headline.register
+def _jet_headline(design: BeamDesign) -> str:
     aim, settings = design.aim, design.settings
     focus = f"focus the laser at z = {number(settings['focus_um'], 'µm', 3)}"
     if "pressure_factor" in settings:
@@ -119,11 +120,23 @@ def _beam_headline(design: BeamDesign) -> str:
     return text
 
 
-def _in_the_band(design: BeamDesign) -> str:
+@singledispatch
+def _bunch_of(design: Design, run: Simulation) -> str:
+    """Give the figures of a run's bunch and, if it has a charge in pC, of its leading bucket."""
+    text = f"{_figures(run.bunch)}."
+    k = None if run.bunch.charge_pc is None else leading_bucket(run._charges)
+    if k is not None and len(run.bucket(k).electrons) < len(run.bunch.electrons):
+        text += f" Its leading part, in bucket {k}, has {_figures(run.bucket(k))}."
+    return text
+
+
+@_bunch_of.register
+def _bunch_of_jet(design: BeamDesign, run: Simulation) -> str:
     aim = design.aim
     return (
         f"{design._with_error('band_charge_pc', 'pC')} leave the gas within "
-        f"{100 * aim.band:g} % of {aim.target_mev:g} MeV and {1e3 * aim.cone:g} mrad of the axis."
+        f"{100 * aim.band:g} % of {aim.target_mev:g} MeV and {1e3 * aim.cone:g} mrad of the axis. "
+        f"At all energies and angles it has {_figures(run.bunch)}."
     )
 
 
@@ -155,35 +168,23 @@ def follow_bunch(
 
     A design for a narrow spectrum or for a beam is followed as it was judged.
     """
-    is_plane = design.verdict.model == "plane" and not isinstance(design, BeamDesign)
-    ct = _plane_distance(design) if is_plane else _beam_distance(design)
-    refine = 1.0
-    buckets = BUCKETS
+    options = design.simulate_options
+    is_plane = design.verdict.model == "plane" and options.get("model") != "rz"
     models = ["envelope"] if is_plane else ["rz"]
-    if _has_spread(design):
-        judged = design.summary()["model"]
-        ct = judged["ct"]
-        if is_plane:
-            refine = 2.0
-            buckets = len(judged.get("buckets", ())) or BUCKETS
-    elif is_plane and design.pulse.waist is not None:
-        models.insert(0, "rz")  # for its pC and mrad, if that is quick
-    if isinstance(design, BeamDesign):
-        ct = duration(design.until, "until", design.pulse.scale)
-        refine, buckets = design.refine, design.buckets
+    if not options:
+        ct = _plane_distance(design) if is_plane else _beam_distance(design)
+        options = {"until": f"{ct} lambda"}
+        if is_plane and design.pulse.waist is not None:
+            models.insert(0, "rz")  # for its pC and mrad, if that is quick
+    elif options["model"] not in models:  # the validity check rules out the design's own model
+        options = {"until": options["until"]}
     if until is not None:
-        ct = duration(until, "until", design.pulse.scale)
+        options["until"] = f"{duration(until, 'until', design.pulse.scale)} lambda"
+    options["time_limit"] = time_limit or ("2 min" if is_plane else "10 min")
     for model in models:
         try:
-            return simulate(
-                design.pulse,
-                design.profile,
-                until=f"{ct} lambda",
-                model=model,
-                refine=refine,
-                buckets=buckets,
-                time_limit=time_limit or ("2 min" if is_plane else "10 min"),
-            )
+            options["model"] = model
+            return simulate(design.pulse, design.profile, **options)
         except InputError as error:
             refusal = error
     return Sentence(f"The bunch was not followed. {refusal}")
@@ -226,13 +227,7 @@ def the_bunch(design: Design, run: Simulation | Sentence) -> Sentence:
     lead = f"The bunch, at ct = {number(run.ct * run.pulse.scale.um, 'µm')}:"
     if run.uz_max is None:
         return Sentence(f"none. No electron is trapped in the first {run.buckets} buckets.", lead)
-    text = f"{_figures(run.bunch)}."
-    if isinstance(design, BeamDesign) and run.model == "rz":
-        return Sentence(f"{_in_the_band(design)} At all energies and angles it has {text}", lead)
-    k = _leading_bucket(run) if run.maps is not None else None
-    if k is not None and len(run.bucket(k).electrons) < len(run.bunch.electrons):
-        text += f" Its leading part, in bucket {k}, has {_figures(run.bucket(k))}."
-    return Sentence(text, lead)
+    return Sentence(_bunch_of(design, run), lead)
 
 
 def _figures(bunch: Bunch) -> str:
@@ -244,14 +239,10 @@ def _figures(bunch: Bunch) -> str:
     return f"{number(bunch.charge_pc, 'pC', 2)} at {energy}, with a divergence of {divergence}"
 
 
-def _leading_bucket(run: Simulation) -> int | None:
-    charges = [run.bucket(k).charge_pc or 0.0 for k in range(1, run.buckets + 1)]
-    return leading_bucket(np.array(charges))
-
-
 def agreement(result: Evaluation, run: Simulation) -> Sentence | Table:
     """Compare the plane model's first sheet with the fastest electron under an evolving pulse."""
-    return Sentence(_agreement(result, run)) if run.maps is None else _side_by_side(result, run)
+    has_charge = run.bunch.charge_pc is not None
+    return _side_by_side(result, run) if has_charge else Sentence(_agreement(result, run))
 
 
 def _side_by_side(result: Evaluation, run: Simulation) -> Table:
@@ -264,7 +255,7 @@ def _side_by_side(result: Evaluation, run: Simulation) -> Table:
     bucket = result.k1 if result.trapped else None
     rows = [
         ("peak a", number(result.pulse.a0, "", 2), number(run.a_peak, "", 2)),
-        ("first bucket with charge", number(bucket), number(_leading_bucket(run))),
+        ("first bucket with charge", number(bucket), number(leading_bucket(run._charges))),
         ("highest energy", number(expected, "MeV", 2), number(found, "MeV", 2)),
         ("charge", number(None), number(run.bunch.charge_pc, "pC", 2)),
     ]

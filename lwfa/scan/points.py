@@ -61,6 +61,7 @@ _BEAM = {
     **_named("lab", "a_peak spot_um"),
     **_named("verdict", "regime P_over_Pc"),
 }
+_COLUMNS_OF_MODEL = {"rz": _BEAM}
 _GOALS = {
     "spread": {
         **_named("lab", "ct_um charge_pC_um2 energy_mean_MeV"),
@@ -143,7 +144,7 @@ def compute(point: Point) -> Outcome:
                 designed or stored_in(point.profile.get("file")), pulse, point.simulate
             )
             run = simulate(pulse, profile, **how, progress=False, threads=1)
-            take(run, _BUNCH if run.maps is None else _BUNCH | _BEAM)
+            take(run, _BUNCH | _COLUMNS_OF_MODEL.get(run.model, {}))
         report = _report(point, designed or judged(pulse, profile)) if point.report else {}
     except Exception as error:
         return Outcome(cells | failure(point, _reason(error)).row)

@@ -182,7 +182,7 @@ def test_a_gentle_shock_is_the_main_ramp_before_a_steep_fall_to_a_thin_stage(sta
     assert lab(profile)["plateau_cm3"] == approx(PLATEAU)
     assert lab(profile, paper.pulse())["plateau_cm3"] == approx(PLATEAU)
     verdict = lwfa.evaluate(LASER, profile).verdict
-    assert "z = 200 µm (the default: the top of the main downramp)" in str(verdict)
+    assert "z = 200 µm (the top of the main downramp, which is the default)" in str(verdict)
 
 
 def test_a_ramp_that_competes_for_the_default_focus_is_named_until_a_focus_is_given(command):
@@ -196,7 +196,7 @@ def test_a_ramp_that_competes_for_the_default_focus_is_named_until_a_focus_is_gi
 
 
 def test_a_run_says_where_its_focus_is_and_why():
-    assert "z = 60 µm (the default: the top" in str(run(LASER, gas(*SHOCK), 20))
+    assert "z = 60 µm (the top of the main downramp" in str(run(LASER, gas(*SHOCK), 20))
     assert "z = 80 µm (as given)" in str(run(replace(LASER, focus=100.0), gas(*SHOCK), 20))
     flat = run(LASER, gas((0, 0), (50, 1)), 20).summary()["lab"]["verdict"]
     assert flat["focus_um"] == approx(50) and "first dense" in flat["focus_reason"]

@@ -8,8 +8,8 @@ import nbformat
 import pytest
 
 import lwfa
-from lwfa.cli import lwfa as command
 from lwfa.cli import main
+from lwfa.cli.app import lwfa as command
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

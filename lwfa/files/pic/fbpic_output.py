@@ -13,8 +13,11 @@ from ... import units
 from ...density import Profile
 from ...errors import InputError
 from ...evaluation import plateau_density
+from ...kinetic import BeamSimulation
+from ...kinetic.beam_result import BeamHistory
 from ...kinetic.bunch import NEAR_AXIS, Electrons, per_area
-from ...kinetic.result import BeamHistory, History, Maps, Simulation
+from ...kinetic.maps import Maps
+from ...kinetic.result import History, Simulation
 from ...pulse import Pulse
 from ...units import Array, Quantity
 from .components import ct_of, load_modes, load_si, per_particle, ring_axes
@@ -73,8 +76,8 @@ def read_fbpic(
     if pulse.waist is not None:
         what = "The charge per unit area is that" if reach is None else "The bunch is the electrons"
         found.append(f"{what} within {last.near_axis * pulse.scale.um:.3g} µm of the axis.")
-    if run.maps is not None and run._is_leaving:
-        states = (output.state() for output in reversed(outputs))
+    if isinstance(run, BeamSimulation) and run._is_leaving:
+        states: Iterator[Any] = (output.state() for output in reversed(outputs))
         if on_plateau := next((state for state in states if not state._is_leaving), None):
             run = replace(run, last_crests=tuple(on_plateau._crests.tolist()))
     return replace(run, history=history, warnings=tuple(found))

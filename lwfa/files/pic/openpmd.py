@@ -5,6 +5,7 @@ import math
 import re
 from contextlib import closing
 from dataclasses import replace
+from functools import singledispatch
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +16,22 @@ from ... import units
 from ..._version import __version__
 from ...density import Profile
 from ...errors import InputError, require
+from ...kinetic import BeamSimulation
+from ...kinetic.beam_result import BeamHistory
 from ...kinetic.bunch import Electrons
-from ...kinetic.result import BeamHistory, History, Maps, Simulation
+from ...kinetic.maps import Maps
+from ...kinetic.result import History, Simulation
 from ...kinetic.trapping import BUCKETS
 from ...pulse import Pulse
 from ...records import profile_of, profile_record, pulse_of, pulse_record
-from ...units import Quantity
+from ...units import Array, Quantity
 from ..atomic import PathLike, staged
 from ..ownership import BLANK_SEAL
 from .components import load, load_si
 from .fbpic_output import read_fbpic
+
+Axes = dict[str, tuple[float, float, float]]  # the spacing, the offset, and the place in a cell
+Fields = dict[str, dict[Any, Array]]  # the components of each mesh
 
 RUN_FILE = "lwfa_0.h5"
 _FORMAT = 3  # 1 has no real beams, and before 3 the weighting is in model units
@@ -74,8 +81,7 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
             step = series.iterations[0]
             step.time = float(simulation.ct)
             step.time_unit_SI = simulation.pulse.wavelength / c
-            _write_meshes(io, step, simulation)
-            _write_particles(io, step.particles, simulation)
+            _write_state(simulation, io, step)
         with (scratch / RUN_FILE).open("ab") as file:
             file.write(BLANK_SEAL.encode())  # HDF5 knows its own end, and looks no further
     return Path(folder) / RUN_FILE
@@ -106,10 +112,9 @@ def _dimension(io: Any, **powers: int) -> dict[Any, int]:
     return {getattr(io.Unit_Dimension, name): power for name, power in powers.items()}
 
 
-def _write_meshes(io: Any, step: Any, run: Simulation) -> None:
+def _write_meshes(io: Any, step: Any, run: Simulation, across: Axes, fields: Fields) -> None:
+    """Write fields along z or, with an axis ``across``, as the one azimuthal mode m = 0."""
     scale = run.pulse.scale
-    scalar = io.Record_Component.SCALAR
-    maps = run.maps
     volts_per_metre = scale.gv_per_m * 1e9
     units_of = {
         "E": (volts_per_metre, _dimension(io, L=1, M=1, T=-3, I=-1)),
@@ -117,18 +122,7 @@ def _write_meshes(io: Any, step: Any, run: Simulation) -> None:
         "n_e": (scale.cm3 * 1e6, _dimension(io, L=-3)),
         "a": (1.0, {}),
     }
-    # Each axis has a spacing, an offset, and the place of the values in a cell.
-    axes = {"z": (float(np.diff(run.xi).mean()), float(run.z[-1]), 0.0)}
-    fields = {"E": {"z": run.E_z}, "n_e": {scalar: run.n_e}, "a": {scalar: run.a}}
-    if maps is not None:
-        axes = {"r": (2 * float(maps.r[0]), 0.0, 0.5)} | axes
-        zero = np.zeros_like(maps.a)
-        fields = {
-            "E": {"r": maps.E_r, "t": zero, "z": maps.E_z},
-            "B": {"r": zero, "t": maps.B_theta, "z": zero},
-            "n_e": {scalar: maps.n_e},
-            "a": {scalar: maps.a},
-        }
+    axes = across | {"z": (float(np.diff(run.xi).mean()), float(run.z[-1]), 0.0)}
     spacing, offset, position = map(list, zip(*axes.values(), strict=True))
     for name, components in fields.items():
         mesh = step.meshes[name]
@@ -137,19 +131,37 @@ def _write_meshes(io: Any, step: Any, run: Simulation) -> None:
         mesh.grid_unit_SI = scale.wavelength
         mesh.grid_spacing = spacing
         mesh.grid_global_offset = offset
-        if maps is not None:
+        if across:
             mesh.geometry = io.Geometry.thetaMode
             mesh.geometry_parameters = "m=1;imag=+"
         for axis, values in components.items():
-            along_z = values[::-1] if maps is None else values[::-1].T[None]
+            along_z = values[::-1].T[None] if across else values[::-1]
             mesh[axis].position = position
             _store(io, mesh[axis], along_z, unit, along_z.shape)
 
 
-def _write_particles(io: Any, particles: Any, run: Simulation) -> None:
-    if run.maps is None:
-        _write_species(io, particles["electrons"], run, run.electrons, None)
-        return
+@singledispatch
+def _write_state(run: Simulation, io: Any, step: Any) -> None:
+    """Write the fields and the electrons of a run in one dimension."""
+    scalar = io.Record_Component.SCALAR
+    fields = {"E": {"z": run.E_z}, "n_e": {scalar: run.n_e}, "a": {scalar: run.a}}
+    _write_meshes(io, step, run, {}, fields)
+    _write_species(io, step.particles["electrons"], run, run.electrons, None)
+
+
+@_write_state.register
+def _write_beam_state(run: BeamSimulation, io: Any, step: Any) -> None:
+    """Write the maps of a run in r and z, and its bunch apart from the plasma."""
+    scalar = io.Record_Component.SCALAR
+    maps = run.maps
+    zero = np.zeros_like(maps.a)
+    fields = {
+        "E": {"r": maps.E_r, "t": zero, "z": maps.E_z},
+        "B": {"r": zero, "t": maps.B_theta, "z": zero},
+        "n_e": {scalar: maps.n_e},
+        "a": {scalar: maps.a},
+    }
+    _write_meshes(io, step, run, {"r": (2 * float(maps.r[0]), 0.0, 0.5)}, fields)
     trapped = run._bucket_numbers > 0
     most = max(_POINTS.values())
     for name, members in (("electrons", trapped), ("plasma", ~trapped)):
@@ -161,7 +173,7 @@ def _write_particles(io: Any, particles: Any, run: Simulation) -> None:
         shares = replace(
             electrons, weight=electrons.weight / points, count=electrons.count / points
         )
-        _write_species(io, particles[name], run, shares, ids)
+        _write_species(io, step.particles[name], run, shares, ids)
 
 
 def _electrons_per_unit(pulse: Pulse) -> tuple[float, float]:

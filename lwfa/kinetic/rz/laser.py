@@ -14,7 +14,7 @@ import numpy as np
 from ..._util.jit import allocating_kernel, inline, kernel
 from ...pulse.beam import WAVENUMBER, Complex
 from ...units import Array, K
-from ..result import equivalent_waist
+from ..maps import equivalent_waist
 from ..setup import sampled_envelope
 from .grid import MARGIN, Grid
 from .plasma import Weighed

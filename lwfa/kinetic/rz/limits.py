@@ -10,7 +10,8 @@ from ...evaluation import main_ramp
 from ...plane.uniform import DENSEST, FAR_GREATER
 from ...regime import FEWEST_CYCLES, NARROWEST, SPENT
 from ...units import Array
-from ..result import BeamHistory, Simulation
+from ..beam_result import BeamHistory
+from ..result import Simulation
 from ..trapping import leading_bucket
 from .grid import Grid
 

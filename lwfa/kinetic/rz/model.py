@@ -17,8 +17,10 @@ from ...errors import InputError
 from ...pulse import Pulse
 from ...regime import SPENT, power_ratio
 from ...units import Array
+from ..beam_result import BeamHistory, BeamSimulation
 from ..bunch import NEAR_AXIS, Electrons, per_area
-from ..result import BeamHistory, Maps, Simulation
+from ..maps import Maps
+from ..result import Simulation
 from ..setup import Setup
 from ..trapping import UZ_TRAPPED
 from .grid import LOADED_AHEAD, MARGIN, Grid
@@ -221,11 +223,11 @@ class Axisymmetric:
         weight = per_area(count, r, NEAR_AXIS * (self.setup.pulse.waist or 0))
         return Electrons(xi, u_z, gamma, weight, Z, count, r, u_r, np.zeros_like(r))
 
-    def _state(self, rings: tuple[Array, ...], maps: Maps) -> Simulation:
+    def _state(self, rings: tuple[Array, ...], maps: Maps) -> BeamSimulation:
         setup, grid = self.setup, self.grid
         rows = self.plasma.xi[self._in_window]
         electrons = self._electrons(rings)
-        return Simulation(
+        return BeamSimulation(
             model=self.name,
             pulse=self._pulse,
             profile=setup.profile,

@@ -72,11 +72,38 @@ class BeamDesign(Design):
         """The keywords with which `lwfa.simulate` repeats its bunch."""
         return {"until": self.until, "model": "rz", "refine": self.refine, "buckets": self.buckets}
 
-    def _against(self, run: Simulation) -> tuple[Table, dict[str, float]]:
-        """Read another run's bunch as this design's was read: as a table, and for a summary."""
+    @property
+    def _was_interrupted(self) -> bool:
+        return self.was_interrupted
+
+    @property
+    def _finished_search(self) -> str | None:
+        return self._search if self.is_complete else None
+
+    def _in_brief(self) -> object:
+        return self
+
+    def _advice(self) -> list[object]:
+        return [table for table in (self.fragility(), self.limits()) if table.rows]
+
+    def _against(self, run: Simulation) -> tuple[list[Table], dict[str, float]]:
+        if run.bunch.charge_pc is None:
+            return [], {}
         reading = self.aim.in_cone(run.bunch.electrons, run.pulse.scale.pc).reading()
         rows = [_row(Change("this run", "", reading)), _row(Change("the design", "", self.reading))]
-        return Table(rows, ("", *_COLUMNS), f"The band: {self._band}"), _record(reading)
+        return [Table(rows, ("", *_COLUMNS), f"The band: {self._band}")], _record(reading)
+
+    def _corners_um(self) -> list[float]:
+        if "rise_um" not in (jet := self.settings):  # the user's own nozzle
+            return super()._corners_um()
+        downramp = jet["fall_um"] + jet.get("second_fall_um", 0)
+        lengths = 0, jet["rise_um"], downramp, jet["plateau_length_um"], jet["exit_um"]
+        return list(np.cumsum(lengths))
+
+    def _peak_and_plateau_cm3(self) -> tuple[float, float]:
+        if "peak_cm3" not in self.settings:
+            return super()._peak_and_plateau_cm3()
+        return self.settings["peak_cm3"], self.settings["plateau_cm3"]
 
     @property
     def _band(self) -> str:

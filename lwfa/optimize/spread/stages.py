@@ -23,6 +23,7 @@ from ...kinetic.one_d.pic import ParticleInCell
 from ...kinetic.setup import Setup
 from ...plane import Wake, depletion_length
 from ...units import Array, Quantity
+from ..result import SPREAD_REFINE
 from ..search import Cloud, best_distinct, sample
 from ..steps.plateau import choose_plateau
 from .family import DIMENSIONS, Family
@@ -267,7 +268,7 @@ class SpreadSearch:
     def _run_both(self, points: Sequence[Array] | Array, buckets: int) -> list[Finalist]:
         pic = self._pool.map(lambda point: self._simulate(point, 1, "pic", buckets), points)
         envelope = self._pool.map(
-            lambda point: self._simulate(point, 2, "envelope", buckets), points
+            lambda point: self._simulate(point, SPREAD_REFINE, "envelope", buckets), points
         )
         runs = zip(points, self._counted(envelope), self._counted(pic), strict=True)
         return [Finalist(*each) for each in runs]

@@ -1,8 +1,8 @@
 """The design for a real laser: its time on this machine's cores, and its gain over Sobol samples.
 
-    bench_beam.py               1.5 J for 150 MeV: a quarter of an hour on two cores
-    bench_beam.py 0.3J 3J       other lasers, each against as many samples as it used runs
-    bench_beam.py --stored ...  takes the stored designs, and runs only the samples
+    bench_jet.py                1.5 J for 150 MeV: a quarter of an hour on two cores
+    bench_jet.py  0.3J 3J       other lasers, each against as many samples as it used runs
+    bench_jet.py  --stored ...  takes the stored designs, and runs only the samples
 
 The samples are of the same family of jets, and each gets its best exit on the grid of most of the
 search's runs. The best two by the search's merit, and by charge alone, are then treated as its

@@ -16,7 +16,7 @@ from lwfa.density.noise import noise_level
 from lwfa.density.ramps import find_ramps
 from lwfa.evaluation import plateau_density
 from lwfa.files import read_profile, read_pulse, write_samples
-from lwfa.plots.measured import _Form
+from lwfa.report.upload import _Form
 
 PULSE = paper.pulse()
 DESIGNED = paper.profile(3).for_pulse(PULSE)

@@ -8,7 +8,7 @@ import lwfa
 from lwfa import paper
 from lwfa.files import write_samples
 from lwfa.plots.live import LiveOutput
-from lwfa.plots.measured import _Form
+from lwfa.report.upload import _Form
 
 SHOCK = b"z_um,n_cm3\n0,0\n48,9.2e18\n53,6.5e18\n"
 LASER = lwfa.Pulse.gaussian(energy="0.3 J", waist="9 um", intensity_fwhm="20 fs", focus="40 um")

@@ -1,0 +1,185 @@
+"""A form in a notebook that reports on an uploaded profile and pulse."""
+
+from dataclasses import replace
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .._util.table import Table
+from ..density import Profile
+from ..errors import InputError
+from ..evaluation import Evaluation, evaluate
+from ..kinetic import Simulation
+from ..optimize import Design
+from ..options import Option
+from ..plots import evaluated, spectrum
+from ..plots.live import LiveOutput, as_png, image, notice
+from ..pulse import Pulse
+from . import boxes, findings
+
+# The kernel hears no other box during a run, so the form starts only a short one by itself.
+_SHORT_RUN = "15 s"
+_LONG_RUN = "1 hour"  # on request. It is the limit of `simulate`
+# Jupyter's server drops a larger message without telling the kernel, so the form cannot react.
+_SIZE_LIMIT = "<i>Jupyter ignores an upload of over 10 MB. Open such a file with read_profile.</i>"
+
+
+def upload(pulse: Pulse) -> "_Form":
+    """Show a form in a notebook that reads an uploaded profile, evaluates it and runs its bunch.
+
+    Parameters
+    ----------
+    pulse
+        The laser, as far as the boxes and a pulse file do not replace it. A table of a pulse takes
+        its waist and energy or, from a plane wave, its a0.
+
+    Returns
+    -------
+    form
+        Its ``pulse`` and ``profile`` are those of the answer that it shows, and None while it
+        shows none. The files themselves are not kept.
+    """
+    from IPython.display import display
+
+    form = _Form(pulse)
+    hint = {"text/plain": "Run this cell to get a form for uploading a profile and a pulse."}
+    display(form.widget._repr_mimebundle_() | hint, raw=True)
+    return form
+
+
+class _Form:
+    """The widgets of `upload`, and what they say."""
+
+    def __init__(self, default: Pulse) -> None:
+        import ipywidgets
+
+        self.pulse: Pulse | None = None
+        self.profile: Profile | None = None
+        self.controls: dict[str, Any] = {}
+        self._default = default
+        self._design: Design | None = None
+        self._folds: dict[Any, tuple[Option, ...]] = {}
+        self.output, self.bunch = LiveOutput(), LiveOutput()
+        self.follow = ipywidgets.Button(description="Follow the bunch", button_style="primary")
+        self.follow.on_click(self._follow_on_request)
+        columns = [
+            [self._uploader("profile"), *self._boxes(boxes.BUNCH), self._fold(boxes.PROFILE_FILE)],
+            [self._uploader("pulse"), *self._boxes(boxes.LASER), self._fold(boxes.PULSE_FILE)],
+        ]
+        inputs = [ipywidgets.VBox(column, layout={"width": "25em"}) for column in columns]
+        side_by_side = ipywidgets.HBox(inputs, layout={"flex_flow": "row wrap", "grid_gap": "1em"})
+        parts = [
+            side_by_side,
+            ipywidgets.HTML(_SIZE_LIMIT),
+            self.output.widget,
+            self.follow,
+            self.bunch.widget,
+        ]
+        self.widget = ipywidgets.VBox(parts)
+        for control in self.controls.values():
+            control.observe(self._refresh, "value")
+        self._refresh()
+
+    def __repr__(self) -> str:
+        return "An upload form. Its pulse and profile are those of the answer that it shows."
+
+    def _uploader(self, name: str) -> Any:
+        import ipywidgets
+
+        button = ipywidgets.FileUpload(description=f"{name} file", layout={"width": "12em"})
+        remove = ipywidgets.Button(description="remove", tooltip=f"Forget the {name} file")
+        remove.on_click(lambda _: setattr(button, "value", ()))
+        self.controls[name] = button
+        return ipywidgets.HBox([button, remove])
+
+    def _boxes(self, group: tuple[Option, ...]) -> list[Any]:
+        import ipywidgets
+
+        for option in group:
+            look = {"description": option.name, "tooltip": option.help, "layout": {"width": "95%"}}
+            look["style"] = {"description_width": "8em"}
+            is_placeholder = option.example.isalpha() and option.example.isupper()  # like NUMBER
+            example = option.example.lower() if is_placeholder else f"like {option.example}"
+            self.controls[option.name] = (
+                ipywidgets.Checkbox(**look)
+                if option.kind == "flag"
+                else ipywidgets.Text(placeholder=example, continuous_update=False, **look)
+            )
+        return [self.controls[option.name] for option in group]
+
+    def _fold(self, group: tuple[Option, ...]) -> Any:
+        import ipywidgets
+
+        fold = ipywidgets.Accordion(
+            [ipywidgets.VBox(self._boxes(group))], titles=["how to read this file"]
+        )
+        self._folds[fold] = group
+        return fold
+
+    def _values(self) -> dict[str, Any]:
+        """Return what the controls hold, without those that are empty."""
+        values = {name: control.value for name, control in self.controls.items()}
+        values |= {name: value.strip() for name, value in values.items() if isinstance(value, str)}
+        return {name: value for name, value in values.items() if value}
+
+    def answer(self) -> tuple[str, Figure | None]:
+        """Read the files, and return HTML and a figure; for bad input, the message alone."""
+        self.pulse = self.profile = self._design = None
+        values = self._values()
+        if "profile" not in values:
+            return "<i>Upload a profile file, and the answer will appear here.</i>", None
+        try:
+            pulse, profile = boxes.read_boxes(values, self._default)
+            result = evaluate(pulse, profile)
+        except InputError as error:
+            return notice("This needs a change", boxes.naming_boxes(str(error))), None
+        self.pulse, self.profile = pulse, profile
+        self._design = Design(result, result.warnings, goal=None)
+        return boxes.naming_boxes(_answer_in_html(result)), evaluated.profile(result)
+
+    def _refresh(self, _: Any = None) -> None:
+        self.bunch.content.value = ""
+        self.follow.layout.display = "none"
+        with self.output.updating():
+            text, figure = self.answer()
+            for fold, group in self._folds.items():
+                if figure is None and any(f"“{option.name}”" in text for option in group):
+                    fold.selected_index = 0
+            if figure is not None:
+                text += image(as_png(figure), "The uploaded density against position.")
+            self.output.content.value = text
+        if self._design is not None:
+            self._follow(_SHORT_RUN)
+
+    def _follow_on_request(self, _: Any) -> None:
+        self._follow(_LONG_RUN)
+
+    def _follow(self, time_limit: str) -> None:
+        """Show the bunch, from the model that the validity check names, or offer a longer run."""
+        if self._design is None:
+            return
+        self.follow.layout.display = "none"
+        with self.bunch.updating():
+            run = findings.follow_bunch(self._design, self._values().get("until"), time_limit)
+            text = findings.the_bunch(self._design, run)._repr_html_()
+            if isinstance(run, Simulation):
+                text = boxes.naming_boxes(text + run._repr_html_())
+                if run.uz_max is not None:
+                    text += image(as_png(spectrum(run)), "The energy spectrum of the bunch.")
+            elif time_limit == _SHORT_RUN and "time_limit" in run.text:
+                self.follow.layout.display = None
+                text = f"<i>The run would take over {_SHORT_RUN}, so it waits for this button.</i>"
+            self.bunch.content.value = text
+
+
+def _answer_in_html(result: Evaluation) -> str:
+    """Return the HTML of what was read, the validity check, and the plane model's answer."""
+    pulse, verdict = result.pulse, result.verdict
+    notes = (*result.profile.notes, *pulse.notes, f"the laser: {pulse.describe()}")
+    warnings = verdict._said_once(result).warnings
+    understood = Table([(note,) for note in notes], title="Understood", warnings=warnings)
+    plane = replace(result, warnings=())._repr_html_() + result.downramp_table()._repr_html_()
+    if verdict.model != "plane":
+        title = "What the plane model expects, although it does not hold here"
+        plane = f"<details><summary>{title}</summary>{plane}</details>"
+    return understood._repr_html_() + verdict._repr_html_() + plane
