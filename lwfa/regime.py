@@ -13,7 +13,7 @@ from typing import Any
 from ._util.table import Row, Tabular, number, typeset
 from .density import VACUUM, Profile
 from .density.focus import Focus, find_focus, top_of_gas
-from .density.ramps import outline
+from .density.outline import outline
 from .plane.uniform import DENSEST, FAR_GREATER, Wake, wake
 from .plane.validity import Validity, depletion_length, where_column_reaches
 from .pulse import Pulse

@@ -1,4 +1,4 @@
-"""The plasma's density before the pulse arrives: a table, and the shapes that fill one."""
+"""The plasma's density before the pulse arrives: profiles, gases, and finding their downramps."""
 
 from .profile import VACUUM, Profile, running_integral
 

@@ -6,13 +6,18 @@ import numpy as np
 
 from .._util.table import Row, number
 from ..pulse import Pulse
-from . import Profile
-from .ramps import Ramp, at_wave_scale, find_ramps, outline, ramp_for_a_beam
+from .outline import at_wave_scale, outline
+from .profile import Profile
+from .ramps import Ramp, find_ramps, ramp_for_a_beam
 
-_DENSE = 0.95  # of the highest density: where a gas without a downramp has its top
-_SHALLOWEST = 0.05  # of the density. A ramp that falls by less is a ripple, and draws no focus
-_RIVAL = 1 / 3  # of the main downramp's drop: another ramp as deep as this may be the one meant
-_IN_FOCUS = 1 / 3  # Rayleigh lengths, within which the intensity is above 90 % of its peak
+# Without a downramp, the focus lies where the gas first reaches this share of its highest density.
+_DENSE = 0.95
+# A downramp on which the density falls by less than this share is a ripple, and gets no focus.
+_SHALLOWEST = 0.05
+# Another downramp competes for the focus if it has this share of the main one's drop.
+_RIVAL = 1 / 3
+# Within this many Rayleigh lengths of the focus, the intensity is above 90 % of its peak.
+_IN_FOCUS = 1 / 3
 
 
 class Focus(NamedTuple):
@@ -55,7 +60,8 @@ def top_of_gas(pulse: Pulse, profile: Profile) -> Focus:
     if main and not main.incidental and main.depth >= _SHALLOWEST:
         top = Focus(main.z_B, "the top of the main downramp, which is the default")
         least_drop = _RIVAL * main.drop
-        ramps = [ramp for ramp in ramps if not ramp.adjoins(main)]  # such as the flank of a jet
+        # The flank of a jet beside its shock is no rival to that shock.
+        ramps = [ramp for ramp in ramps if not ramp.adjoins(main)]
     else:
         line = outline(profile)
         dense = line.z[np.argmax(line.nu >= _DENSE * line.nu.max())]

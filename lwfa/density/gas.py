@@ -36,8 +36,11 @@ NAMES = {
     **{"neon": "Ne", "argon": "Ar", "krypton": "Kr", "xenon": "Xe", "methane": "CH4"},
 }
 _FORMULAS = {formula.lower(): formula for formula in (*NAMES.values(), "CO2", "H")} | NAMES
-_FOOT = 0.05  # of the peak intensity. Electrons freed by then have felt next to none of the wake
-_TUNNELLING = 1.3  # ionisation sets in at a field so many times below that of barrier suppression
+# The foot of a pulse ends at this share of its peak intensity. Electrons that are freed by then
+# have felt almost none of the wake, and so behave as a plasma that was ionised beforehand.
+_FOOT = 0.05
+# Tunnel ionisation sets in at a field that is this many times below that of barrier suppression.
+_TUNNELLING = 1.3
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,8 @@ class Gas:
             raise InputError(f"--gas {text!r} is not understood. {known}")
         shares = [(_FORMULAS[p[2]], p[1] and float(p[1]) / 100) for p in parts if p]
         rest = 1 - sum(share or 0 for _, share in shares)
-        takers = sum(share is None for _, share in shares)
-        if takers > 1 or (rest <= 0 if takers else abs(rest) > 1e-6):
+        without_share = sum(share is None for _, share in shares)
+        if without_share > 1 or (rest <= 0 if without_share else abs(rest) > 1e-6):
             raise InputError(f"The shares in --gas {text!r} do not make 100 %. {known}")
         atoms: dict[str, float] = {}
         for formula, share in shares:
@@ -104,5 +107,6 @@ def barrier_suppression(element: str, pulse: Pulse) -> Array:
     hartree = constants.value("Hartree energy in eV")
     energies = np.array(_ELEMENTS[element][1]) / hartree
     fields = energies**2 / (4 * np.arange(1, len(energies) + 1))
-    one = 2 * math.pi * pulse.scale.gv_per_m * 1e9  # the field of a = 1
-    return np.maximum.accumulate(fields * constants.value("atomic unit of electric field") / one)
+    field_of_unit_a = 2 * math.pi * pulse.scale.gv_per_m * 1e9
+    atomic_field = constants.value("atomic unit of electric field")
+    return np.maximum.accumulate(fields * atomic_field / field_of_unit_a)

@@ -6,8 +6,10 @@ from .. import units
 from ..errors import InputError
 from ..units import Quantity, Scale
 
-MICRON = Scale(1e-6)  # holds a profile given in lab units until it meets a pulse
-_DENSITIES = {"plateau", "peak", "density", "density_unit"}  # any other argument is a length
+# A profile that is given in lab units is held in these units until it is used with a pulse.
+MICRON = Scale(1e-6)
+# These arguments are densities, and any other is a length.
+_DENSITIES = {"plateau", "peak", "density", "density_unit"}
 
 
 def scale_for(wavelength: Quantity, **quantities: Quantity) -> tuple[Scale, float | None]:
@@ -30,22 +32,22 @@ class Dimensions(NamedTuple):
     nu: float
     nu_B: float
     z_B: float
-    fall: float
+    downramp: float
     wavelength: float | None
 
 
 def read_dimensions(
-    plateau: Quantity, peak: Quantity, upramp: Quantity, fall: Quantity, wavelength: Quantity
+    plateau: Quantity, peak: Quantity, upramp: Quantity, downramp: Quantity, wavelength: Quantity
 ) -> Dimensions:
     """Read the arguments of a ramp or a shock."""
-    scale, kept = scale_for(wavelength, plateau=plateau, upramp=upramp, downramp=fall)
+    scale, kept = scale_for(wavelength, plateau=plateau, upramp=upramp, downramp=downramp)
     nu = units.density(plateau, "plateau", scale)
     if not units.is_bare(peak):
-        scale_for(wavelength, plateau=plateau, peak=peak)  # refuses a mixture
+        scale_for(wavelength, plateau=plateau, peak=peak)  # This refuses a mixture of units.
     return Dimensions(
         nu=nu,
         nu_B=units.peak_density(peak, "peak", nu, scale),
         z_B=units.length(upramp, "upramp", scale),
-        fall=units.length(fall, "downramp", scale),
+        downramp=units.length(downramp, "downramp", scale),
         wavelength=kept,
     )

@@ -7,17 +7,28 @@ import numpy as np
 
 from ..units import Array
 
-NOISY = 1e-3  # of the peak: more scatter can break the wave by itself
-EVEN = 0.2  # the share by which the steps of an evenly sampled table may differ
-FEWEST_ROWS = 20  # in which noise can be told from a curve
-_BRIGHT = 0.3  # of the peak
-_MEDIAN_PER_RMS = 0.6745  # of |x|, for a normal distribution
-_FINE_STAIRS = 0.02  # of the peak: equal steps that are smaller come from rounding
-_LAST_ROWS = 12  # that show the course of a table at its end
-_JUMP = 0.1  # of the peak
-_LEAST_NOISE = 3e-4  # of the peak: a fit need follow no detail that is finer
+# Scatter above this share of the peak density can break the wave by itself.
+NOISY = 1e-3
+# The steps of an evenly sampled table may differ by this share.
+EVEN = 0.2
+# In a table with fewer rows than this, noise cannot be told from a curve.
+FEWEST_ROWS = 20
+# This many rows at the end of a table show its sampling and its course there.
+LAST_ROWS = 12
+# The noise is also measured apart in the rows above this share of the peak.
+_STRONG_SIGNAL = 0.3
+# For a normal distribution about zero, this is the median of |x| over the rms of x.
+_MEDIAN_PER_RMS = 0.6745
+# Equal steps that are smaller than this share of the peak come from rounding to a few digits.
+_FINE_STAIRS = 0.02
+# A last row is a jump only if it differs from the one before by this share of the peak.
+_JUMP = 0.1
+# A fit need not follow any detail that is lower than this share of the peak.
+_LEAST_NOISE = 3e-4
+# These two limits on the rows and the corners of a fit keep it quick for any table.
 _MOST_ROWS = 20_000
 _MOST_CORNERS = 400
+# A median is taken over this many evenly spaced samples of the table.
 _MEDIAN_SAMPLES = 2001
 
 
@@ -29,22 +40,22 @@ def rms_by_median(values: Array) -> float:
 def noise_level(x: Array, y: Array) -> float:
     """Estimate the rms of the noise or the rounding from row to row; zero for a smooth curve.
 
-    Each row is compared with the cubic through its four neighbours. Noise makes these misses
+    Each row is compared with the cubic through its four neighbours. Noise makes these residuals
     alternate in sign, which curvature does not; their median ignores a few corners.
     """
     if len(x) < FEWEST_ROWS:
         return 0.0
     xs, ys = (np.lib.stride_tricks.sliding_window_view(a, 5).T for a in (x, y))
-    miss = ys[2]
+    residual = ys[2]
     variance = np.ones(len(x) - 4)
     for i in (0, 1, 3, 4):
         weight = math.prod((xs[2] - xs[j]) / (xs[i] - xs[j]) for j in (0, 1, 3, 4) if j != i)
-        miss = miss - weight * ys[i]
+        residual = residual - weight * ys[i]
         variance = variance + weight**2
-    miss = miss / np.sqrt(variance)
+    residual = residual / np.sqrt(variance)
     levels = [0.0]
     # Noise may grow with the signal, or be clipped where there is none.
-    for part in (miss, miss[ys.mean(axis=0) > _BRIGHT * y.max()]):
+    for part in (residual, residual[ys.mean(axis=0) > _STRONG_SIGNAL * y.max()]):
         if len(part) >= 16 and np.mean(part[1:] * part[:-1] < 0) > 0.5:
             levels.append(rms_by_median(part))
     steps = abs(np.diff(y))
@@ -52,13 +63,13 @@ def noise_level(x: Array, y: Array) -> float:
         np.count_nonzero(np.diff(steps == 0)) > 20
         and steps[steps > 0].min() < _FINE_STAIRS * y.max()
     ):
-        levels.append(steps[steps > 0].min() / 2)  # a staircase, from too few digits
+        levels.append(steps[steps > 0].min() / 2)  # Too few digits have made a staircase.
     return max(levels)
 
 
 def is_evenly_sampled(x: Array) -> bool:
     """Tell whether a table has many equal steps, as a measurement has and a design has not."""
-    return len(x) >= _LAST_ROWS and bool(np.ptp(np.diff(x)) <= EVEN * (x[-1] - x[-2]))
+    return len(x) >= LAST_ROWS and bool(np.ptp(np.diff(x)) <= EVEN * (x[-1] - x[-2]))
 
 
 def median_density(x: Array, y: Array, least: float = 0.0) -> float:
@@ -72,9 +83,9 @@ def median_density(x: Array, y: Array, least: float = 0.0) -> float:
 
 def ends_abruptly(x: Array, y: Array) -> bool:
     """Tell whether the last row of an evenly sampled table leaves the course of those before."""
-    if not is_evenly_sampled(x[-_LAST_ROWS:]) or y[-2] > y[:-2].max():
+    if not is_evenly_sampled(x[-LAST_ROWS:]) or y[-2] > y[:-2].max():
         return False
-    *before, last = abs(np.diff(y[-_LAST_ROWS:]))
+    *before, last = abs(np.diff(y[-LAST_ROWS:]))
     return bool(last > max(_JUMP * y.max(), 4 * max(before)))
 
 
@@ -89,7 +100,7 @@ def averaged(x: Array, y: Array, cell: float) -> tuple[Array, Array]:
 
 
 def broken_line(x: Array, y: Array) -> tuple[Array, Array]:
-    """Fit a broken line by least squares, with only the corners that stand out from the noise.
+    """Fit a piecewise linear function, with only the corners that stand out from the noise.
 
     Unlike a smoothing of one length, it keeps a sharp shock and a long plateau alike.
     """
@@ -109,10 +120,10 @@ def broken_line(x: Array, y: Array) -> tuple[Array, Array]:
         if right - left < 2:
             return []
         u = (x[left + 1 : right] - x[left]) / (x[right] - x[left])
-        miss = y[left + 1 : right] - line[left] - u * (line[right] - line[left])
-        overlap, norm = -miss, -1.0  # the tent's apex is counted from both sides
+        residual = y[left + 1 : right] - line[left] - u * (line[right] - line[left])
+        overlap, norm = -residual, -1.0  # The corner's row is counted from both sides.
         for side, order in ((u, 1), (1 - u, -1)):
-            overlap = overlap + np.cumsum((miss * side)[::order])[::order] / side
+            overlap = overlap + np.cumsum((residual * side)[::order])[::order] / side
             norm = norm + np.cumsum((side**2)[::order])[::order] / side**2
         gain = overlap**2 / norm
         return [left + 1 + int(gain.argmax())] if gain.max() > worthwhile else []
@@ -125,7 +136,7 @@ def broken_line(x: Array, y: Array) -> tuple[Array, Array]:
         trial = sorted(corners + added)
         line = fitted(trial)
         corners = [0]
-        for following in trial[2:]:  # move each corner to its best row, or drop it
+        for following in trial[2:]:  # Move each corner to its best row, or drop it.
             corners += corner(line, corners[-1], following)
         corners.append(len(x) - 1)
         if corners == before or len(corners) > _MOST_CORNERS:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from .._util.table import number
 from ..units import Array, Scale
-from . import Profile
 from .noise import (
     FEWEST_ROWS,
     ends_abruptly,
@@ -19,14 +18,21 @@ from .noise import (
     noise_level,
     rms_by_median,
 )
+from .profile import Profile
 
 Rows = NDArray[np.intp]
 
-_LEAST_HEIGHT = 0.05  # of the typical density. A lower spike moves neither focus nor plateau
-_LEAST_SIGMAS = 6  # normal noise reaches this in one row of 500 million
-_CONTRAST = 3  # an outlier is so many times higher than any step in the gas beside it
-_MOST_ROWS = 2  # of an evenly sampled table. Three rows may already trace a real bump
-_FOOT = 0.05  # of its height: an outlier ends where it is this near to the gas around it
+# An outlier must stand out by this share of the typical density. A lower spike moves neither the
+# focus nor the plateau.
+_LEAST_HEIGHT = 0.05
+# It must also stand out by this many times the rms noise, which one row in 500 million does.
+_LEAST_SIGMAS = 6
+# It must be this many times higher than any step in the gas beside it, or it may be a real peak.
+_CONTRAST = 3
+# In an evenly sampled table it spans at most this many rows, since three may trace a real bump.
+_MOST_ROWS = 2
+# It ends where it has come within this share of its height of the gas around it.
+_FOOT = 0.05
 
 
 class Outlier(NamedTuple):
@@ -43,7 +49,7 @@ class Outlier(NamedTuple):
         return self.nu > self.around
 
 
-@lru_cache(maxsize=8)  # the ramps, the plateau and the focus of one profile all ask for it
+@lru_cache(maxsize=8)  # The ramps, the plateau and the focus of one profile all need it.
 def without_outliers(profile: Profile) -> tuple[Profile, tuple[Outlier, ...]]:
     """Bridge the outliers of a profile by straight lines, and list them in order of z.
 
@@ -90,14 +96,14 @@ def _bridge(
     above = np.minimum(nu[first], nu[last]) - np.maximum(left, right)
     below = np.minimum(left, right) - np.maximum(nu[first], nu[last])
     height = np.maximum(above, below)
-    if len(height) >= FEWEST_ROWS:  # smoothed noise shows only in such heights
+    if len(height) >= FEWEST_ROWS:  # Noise that has been smoothed shows only at this width.
         least = max(least, _LEAST_SIGMAS * rms_by_median(nu[first] - (left + right) / 2))
     steps = abs(np.diff([further_left, left, right, further_right], axis=0)).max(axis=0)
     stand_out = np.flatnonzero((height > np.maximum(least, _CONTRAST * steps)) & (start >= z[0]))
 
     levelled = np.zeros(len(z), dtype=bool)
     for k in stand_out[np.argsort(-height[stand_out])]:
-        if levelled[first[k]]:  # a lower row of an outlier that has been found
+        if levelled[first[k]]:  # This row belongs to an outlier that was already found.
             continue
         inside = (start[k] < z) & (z < stop[k])
         around = np.interp(z, [start[k], stop[k]], [left[k], right[k]])

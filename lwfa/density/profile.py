@@ -17,8 +17,10 @@ from ..units import Array, Quantity, Scale
 from . import shapes
 from .lab import MICRON, read_dimensions, scale_for
 
-_FIRST_ROWS = 2001  # of a function's table, before it is refined
-_TINY = 1e-30  # of a unit of density, which is then never overdense
+# A function is first sampled at this many rows, which are then refined where it bends.
+_FIRST_ROWS = 2001
+# The size of a unit of density is read from this small multiple of it, which is never overdense.
+_TINY = 1e-30
 # The share of the plateau below which gas counts as vacuum. A measured jet ends in a background of
 # up to a tenth, which neither traps nor accelerates much; the rest allows for its noise.
 VACUUM = 0.12

@@ -1,42 +1,42 @@
-"""Finding the downramps and the plateau of any profile, designed or measured."""
+"""Finding the downramps of any profile, designed or measured, and what each of them is."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
-from .._util.table import number
 from ..pulse import Pulse
 from ..units import Array
-from . import VACUUM, Profile, running_integral
-from .noise import (
-    EVEN,
-    averaged,
-    broken_line,
-    ends_abruptly,
-    is_evenly_sampled,
-    median_density,
-    noise_level,
-)
+from .noise import EVEN, LAST_ROWS, is_evenly_sampled
 from .outliers import without_outliers
+from .outline import bulk_of, relative_noise, trend, without_last_jump
+from .profile import VACUUM, Profile
 
-_SMALLEST_DROP = 0.01  # of the density at the top
-_CLEAN = 1e-6  # noise below this share of the highest density is rounding
-CROWD = 8  # so many ramps are more likely ripples than features of a jet
-_NEARLY_OUT = 1 / 3  # of the bulk density: a ramp that ends lower may be a piece of the exit ramp
-_MINOR = 0.4  # of the highest density: a ramp that starts lower is on the jet's flank
-_CELLS_IN_PULSE = 20  # to its FWHM. No sheet resolves finer ones
-_SHOULDER = 50  # a slope so many times flatter than a ramp's steepest ends it...
-_LONG_SHOULDER = 8  # ...as does one so many times flatter, if it is long and deep
-_MOST_OF_FALL = 0.45  # in one step of a table: the ramp is not resolved
-_LAST_ROWS = 12  # that show whether a table was sampled evenly at its end
-_SHORTEST_PLATEAU = 2  # plasma wavelengths. Ramps that are closer are parts of one slope
-_INJECTOR = 0.1  # the depth from which a ramp onto a plateau is taken to be made for injection
-_SECOND_STAGE = 0.5  # of that plateau: a later ramp that falls lower leads to another stage
-_AS_DEEP = 1 / 3  # of the deepest ramp, and...
-_AS_STRONG = 1 / 4  # ...of the strongest: a beam meets such a ramp first, so it is the main one
-_FEWEST_PERIODS = 3  # of the plasma wave that a pulse must cross before its wake holds a bunch
+# The density must fall by this share of itself for a stretch to count as a downramp.
+_SMALLEST_DROP = 0.01
+# This many downramps in one profile are more likely ripples from noise than features of a jet.
+CROWD = 8
+# A downramp that ends below this share of the bulk density may be a piece of the exit ramp.
+_NEARLY_OUT = 1 / 3
+# A downramp that starts below this share of the highest density lies on the flank of the jet.
+_MINOR = 0.4
+# A downramp ends where its slope has become this many times flatter than at its steepest.
+_SHOULDER = 50
+# It already ends where it is this many times flatter, if the slope beyond is long and deep.
+_LONG_SHOULDER = 8
+# If one step of a table holds more than this share of a downramp's drop, the ramp is not resolved.
+_MOST_OF_DROP = 0.45
+# Two downramps with fewer plasma wavelengths than this between them are parts of one slope.
+_SHORTEST_PLATEAU = 2
+# A downramp onto a plateau is taken to be made for injection if it falls by at least this share.
+_INJECTOR = 0.1
+# A later downramp leads to a second stage if it falls below this share of that plateau.
+_SECOND_STAGE = 0.5
+# A laser beam's main downramp must have this share of the deepest one's depth.
+_AS_DEEP = 1 / 3
+# It must also have this share of the steepest one's `Ramp.strength`. The first that does is chosen,
+# because its bunch has the most gas in which to gain energy.
+_AS_STRONG = 1 / 4
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,14 @@ class Ramp:
 
     @property
     def incidental(self) -> bool:
-        """Whether it is any of those, and so the main downramp only if there is no other."""
+        """Whether any flag is set. Such a ramp is the main one only if there is no other."""
         is_artefact = self.last_row_only or self.spike
         leaves_the_plateau = self.ends_in_vacuum or self.second_stage or self.unfinished
         return is_artefact or leaves_the_plateau or self.minor
 
     @property
     def drop(self) -> float:
-        """ν_B − ν."""
+        """The difference ν_B − ν between the densities at its two ends."""
         return self.nu_B - self.nu
 
     @property
@@ -88,7 +88,7 @@ class Ramp:
 
     @property
     def steepness(self) -> float:
-        """The mean of −d ln ν/dz, roughly."""
+        """The depth per λ of length, which is roughly the mean of −d ln ν/dz."""
         return self.depth / (self.z_s - self.z_B)
 
     @property
@@ -102,66 +102,23 @@ class Ramp:
         return gap * math.sqrt(min(self.nu_B, other.nu_B)) < _SHORTEST_PLATEAU
 
 
-def relative_noise(profile: Profile) -> float:
-    """Return the rms noise of the rows over the highest density; zero for a clean profile."""
-    noise = noise_level(profile.z, profile.nu) / profile.nu.max()
-    return float(noise) if noise > _CLEAN else 0.0
-
-
-@lru_cache(maxsize=8)  # the ramps, the plateau and the focus of one profile all ask for it
-def trend(profile: Profile) -> Profile:
-    """Return a noisy profile's fit by straight pieces, and a clean one as it is."""
-    if not relative_noise(profile):
-        return profile
-    z, nu = broken_line(profile.z, profile.nu)
-    return replace(profile, z=z, nu=np.maximum(nu, 0))
-
-
-def outline(profile: Profile) -> Profile:
-    """Return the gas as it was meant: its `trend`, without outliers."""
-    return trend(without_outliers(profile)[0])
-
-
-def reached_gas(profile: Profile, until: float) -> Profile:
-    """Return the gas that sets the scales of a run to z = ``until``: only what the pulse meets.
-
-    A run that is too short to trap anything takes its scales from all of the gas. Those of the
-    first wisp would give it a wake far longer than any that follows.
-    """
-    if until >= profile.z[-1]:
-        return profile
-    z = np.r_[profile.z[profile.z < until], until]
-    periods = running_integral(np.sqrt(profile(z)), z)[-1]
-    return profile._up_to(until) if periods >= _FEWEST_PERIODS else profile
-
-
-def at_wave_scale(pulse: Pulse, profile: Profile) -> Profile:
-    """Average noisy rows that lie far closer than a sheet swings; the solver would visit each."""
-    cell = pulse.peak_width / _CELLS_IN_PULSE
-    crowded = len(profile.z) > 2 * len(np.unique(np.floor(profile.z / cell))) > 40
-    if not (crowded and relative_noise(profile)):
-        return profile
-    z, nu = averaged(profile.z, profile.nu, cell)
-    note = f"noisy rows were averaged over {number(cell * pulse.scale.um, 'µm', 2)}"
-    return replace(profile, z=z, nu=nu, notes=(*profile.notes, note))
-
-
 def find_ramps(pulse: Pulse, profile: Profile, until: float = math.inf) -> list[Ramp]:
     """List the downramps of a profile's `outline`, and its artefacts, in order of z.
 
     ``until`` is the z at which a run ends, if the profile is the `reached_gas` of that run.
     """
     gas, outliers = without_outliers(profile)
-    smooth_end = _without_last_jump(gas)
+    smooth_end = without_last_jump(gas)
     last_row = smooth_end is not gas
     line = trend(smooth_end)
-    noise = relative_noise(gas) * gas.nu.max()  # which lifts a baseline, where it is clipped
-    vacuum = VACUUM * _bulk(line) + noise
+    # Noise that is clipped at zero raises the mean of the background, so the threshold rises too.
+    noise = relative_noise(gas) * gas.nu.max()
+    vacuum = VACUUM * bulk_of(line) + noise
 
     ramps = [_between(line, *rows, vacuum) for rows in _falling_stretches(pulse, line, vacuum)]
     if ramps and not last_row and _ends_on(line, last := ramps[-1]):
         # A measurement that is cropped low on the flank of its jet shows no plateau there.
-        is_cropped = is_evenly_sampled(gas.z[-_LAST_ROWS:]) and last.nu < _NEARLY_OUT * last.nu_B
+        is_cropped = is_evenly_sampled(gas.z[-LAST_ROWS:]) and last.nu < _NEARLY_OUT * last.nu_B
         is_exit = last.ends_in_vacuum or is_cropped
         ramps[-1] = replace(last, ends_in_vacuum=is_exit, unfinished=last.z_s == until)
     if len(ramps) >= CROWD:
@@ -194,13 +151,6 @@ def ramp_for_a_beam(ramps: list[Ramp]) -> Ramp | None:
     return next(ramp for ramp in deep if ramp.strength >= _AS_STRONG * strongest)
 
 
-def _without_last_jump(gas: Profile) -> Profile:
-    z = gas.z
-    nu = gas.nu
-    jumps_down = ends_abruptly(z, nu) and nu[-2] > nu[-1]
-    return Profile(z[:-1], nu[:-1]) if jumps_down else gas
-
-
 def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[tuple[int, int]]:
     """Return the rows at the top and the foot of each ramp that starts in the gas, in order."""
     z = line.z
@@ -228,6 +178,7 @@ def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[tuple
 
 
 def _between(line: Profile, top: int, foot: int, vacuum: float) -> Ramp:
+    """Describe the ramp between two rows. Densities below ``vacuum`` are the background."""
     z_B, z_s = line.z[[top, foot]].tolist()
     nu_B, nu = line.nu[[top, foot]].tolist()
     beyond = line.nu[foot : np.searchsorted(line.z, 3 * z_s - 2 * z_B)].min(initial=nu)
@@ -250,6 +201,7 @@ def _is_ripple(line: Profile, ramp: Ramp, deepest: float) -> bool:
 
 
 def _leads_to_a_second_stage(ramp: Ramp, ramps: list[Ramp]) -> bool:
+    """Tell whether a ramp leaves the plateau of an earlier one for much thinner gas."""
     injectors = (r for r in ramps if r.z_B < ramp.z_B and r.depth >= _INJECTOR and not r.incidental)
     is_thinner = (ramp.nu < _SECOND_STAGE * r.nu and not ramp.adjoins(r) for r in injectors)
     return not ramp.ends_in_vacuum and any(is_thinner)
@@ -286,22 +238,11 @@ def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
 
 
 def unresolved_by(profile: Profile, ramp: Ramp) -> float | None:
-    """Return the step of an evenly sampled table if one step holds most of a ramp's fall."""
+    """Return the step of an evenly sampled table if one step holds most of a ramp's drop."""
     first, last = np.searchsorted(profile.z, [ramp.z_B, ramp.z_s])
     around = slice(max(first - 3, 0), last + 4)
     steps = np.diff(profile.z[around])
     if last + 2 >= len(profile.z) or len(steps) < 5 or np.ptp(steps) > EVEN * steps.max():
-        return None  # the corners of a designed profile, which are exact
+        return None  # These are the corners of a designed profile, which are exact.
     largest = -np.diff(profile.nu[first : last + 1]).min(initial=0)
-    return float(steps.mean()) if largest > _MOST_OF_FALL * (ramp.nu_B - ramp.nu) else None
-
-
-def bulk_density(profile: Profile) -> float:
-    """Return the plateau of a profile that has no downramp onto one: its last or its median ν."""
-    return _bulk(trend(_without_last_jump(without_outliers(profile)[0])))
-
-
-def _bulk(line: Profile) -> float:
-    if line.nu[-1] >= line.nu.max() / 2:
-        return float(line.nu[-1])
-    return median_density(line.z, line.nu, VACUUM * line.nu.max())
+    return float(steps.mean()) if largest > _MOST_OF_DROP * ramp.drop else None

@@ -6,23 +6,28 @@ import numpy as np
 
 from ..units import Array
 
-_QUARTIC = 1.44  # the paper's (z/200λ)² + (z/100λ)⁴ is ∝ x² + 1.44 x⁴, with x = z/60λ
+# The paper's upramp, (z/200λ)² + (z/100λ)⁴, is proportional to x² + 1.44 x⁴ with x = z/60λ.
+_QUARTIC = 1.44
 _ALONG_UPRAMP = np.arange(96) / 96
 _UPRAMP = (_ALONG_UPRAMP**2 + _QUARTIC * _ALONG_UPRAMP**4) / (1 + _QUARTIC)
-_SHOCK_SPAN = (-4, 6)  # in widths about its centre; tanh is then level to 10⁻³ and 10⁻⁵
+# A shock is tabulated over this span of widths about its centre. At the two ends, tanh is level
+# to 10⁻³ and to 10⁻⁵.
+_SHOCK_SPAN = (-4, 6)
 _SHOCK_ROWS = 501
-_TOLERANCE = 1e-5  # of the peak, to which straight lines follow a function
-_MOST_HALVINGS = 12  # a jump never converges; it ends up a 4000th of a cell wide
+# The straight lines between rows must follow a function to this share of its peak.
+_TOLERANCE = 1e-5
+# A jump is never followed so closely. After this many halvings it is a 4000th of a cell wide.
+_MOST_HALVINGS = 12
 _MOST_ROWS = 200_000
 
 
 def convex_upramp(z_B: float, nu_B: float) -> tuple[Array, Array]:
-    """Return the rise of the paper's last two profiles, from z = 0 to just short of its peak."""
+    """Return the upramp of the paper's last two profiles, from z = 0 to just short of its peak."""
     return z_B * _ALONG_UPRAMP, nu_B * _UPRAMP
 
 
 def shock_front(z_B: float, nu_B: float, width: float, nu: float) -> tuple[Array, Array]:
-    """Return a fall like −tanh((z − z_c)/width), from ν_B at z_B to ν."""
+    """Return a downramp like −tanh((z − z_c)/width), from ν_B at z_B to ν."""
     x = np.linspace(*_SHOCK_SPAN, _SHOCK_ROWS)
     fallen = (np.tanh(x) - np.tanh(x[0])) / (np.tanh(x[-1]) - np.tanh(x[0]))
     return z_B + (x - x[0]) * width, nu_B + (nu - nu_B) * fallen

@@ -5,7 +5,8 @@ import numpy as np
 from .._util.table import number
 from ..density import Profile
 from ..density.noise import NOISY
-from ..density.ramps import CROWD, Ramp, relative_noise, unresolved_by
+from ..density.outline import relative_noise
+from ..density.ramps import CROWD, Ramp, unresolved_by
 from ..plane.direct import USEFUL_BUCKETS, solve_ramp
 from ..plane.sheets import gas_table
 from .result import Evaluation

@@ -6,15 +6,8 @@ from dataclasses import replace
 from ..density import Profile
 from ..density.focus import find_focus
 from ..density.outliers import outlier_warnings
-from ..density.ramps import (
-    Ramp,
-    at_wave_scale,
-    bulk_density,
-    find_ramps,
-    ramp_for_a_beam,
-    reached_gas,
-    trend,
-)
+from ..density.outline import at_wave_scale, bulk_density, reached_gas, trend
+from ..density.ramps import Ramp, find_ramps, ramp_for_a_beam
 from ..errors import InputError
 from ..plane.direct import Downramp, breakings_on_the_way, solve_ramp
 from ..plane.sheets import gas_table

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._util.table import number
 from ..density import VACUUM, Profile
-from ..density.ramps import outline, reached_gas
+from ..density.outline import outline, reached_gas
 from ..plane.uniform import Wake, wake
 from ..pulse import Pulse
 from ..pulse.beam import Complex

@@ -35,7 +35,7 @@ def test_every_released_name_has_its_parameters_and_members():
 
 
 def test_the_import_of_the_released_report_notebook_still_works():
-    from lwfa.plots import verdicts
+    from lwfa.report import findings as verdicts
 
     assert "Raise the density" in repr(verdicts.headline(lwfa.design(lwfa.paper.pulse())))
     with pytest.raises(ImportError):

@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ...density.focus import focus_of
-from ...density.ramps import Ramp, at_wave_scale, find_ramps, reached_gas
+from ...density.outline import at_wave_scale, reached_gas
+from ...density.ramps import Ramp, find_ramps
 from ...errors import InputError
 from ...units import Array, K
 from ..setup import Setup, has_sharp_edge

@@ -10,7 +10,7 @@ import numpy as np
 from ... import units
 from ...density import VACUUM, Profile
 from ...density.focus import top_of_gas
-from ...density.ramps import outline
+from ...density.outline import outline
 from ...errors import InputError
 from ...evaluation import plateau_density
 from ...plane import wake
