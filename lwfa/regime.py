@@ -1,7 +1,8 @@
-"""The scaling laws of a wake in three dimensions, and the validity check: which model holds.
+"""The scaling laws of a wake in three dimensions, and the validity check that selects a model.
 
-The laws are those of Lu et al. (2007) for a bubble, and of Esarey et al. (2009) for a weaker wake.
-They are good to a factor of two. Lengths are in λ.
+The laws are those of Lu et al. (2007) for the bubble regime, and of Esarey et al. (2009) for a
+weaker wake. They are estimates, good to a factor of two. Lengths are in laser wavelengths λ, and
+ν = n/n_cr is the electron density over the critical density.
 """
 
 import math
@@ -19,10 +20,15 @@ from .plane.validity import Validity, depletion_length, where_column_reaches
 from .pulse import Pulse
 from .units import ELECTRON_MEV, K
 
-BLOWOUT_A = 2.0  # from this amplitude on, a narrow beam clears the axis of electrons
-FEWEST_CYCLES = 5.0  # in the FWHM; an envelope cannot describe a shorter pulse
-NARROWEST = 5.0  # the waist in λ, below which rays are too steep for the paraxial equation
-SPENT = 0.5  # the share of its energy lost, by which the pulse is too red for an envelope
+# From this amplitude a on, a narrow laser beam expels the electrons from the axis (blowout).
+BLOWOUT_A = 2.0
+# The envelope approximation needs a pulse with at least this many optical cycles in its FWHM.
+FEWEST_CYCLES = 5.0
+# Below this waist, in λ, the rays are too steep for the paraxial wave equation.
+NARROWEST = 5.0
+# A pulse counts as depleted once it has lost this fraction of its energy. By then it is too
+# red-shifted for the envelope approximation.
+SPENT = 0.5
 
 # The P/P_c from which a beam counts as self-guided. A weak beam needs the whole critical power, but
 # an intense one also pushes electrons off the axis, which focuses it too.
@@ -40,28 +46,40 @@ def is_self_guided(pulse: Pulse, nu: float) -> bool:
 
 
 def self_focused_a(pulse: Pulse, nu: float, a: float) -> float:
-    """Return the amplitude a or, if it is more, the 2 (P/P_c)^⅓ of a self-guided laser beam."""
+    """Return the amplitude after self-focusing: max(a, 2 (P/P_c)^⅓) if self-guided, or else a."""
     return max(a, 2 * power_ratio(pulse, nu) ** (1 / 3)) if is_self_guided(pulse, nu) else a
 
 
 def bubble_radius(a: float, nu: float) -> float:
-    """Return R = 2√a/k_p."""
+    """Return the radius of the bubble, R = 2√a/k_p."""
     return 2 * math.sqrt(a) / math.sqrt(K * nu)
 
 
 def bubble_dephasing_length(a: float, nu: float) -> float:
-    """Return 2R/3ν, over which a bunch moves from the rear of a bubble to its centre."""
+    """Return the dephasing length 2R/(3ν), in which a bunch slips to the centre of the bubble."""
     return 2 / 3 * bubble_radius(a, nu) / nu
 
 
 def etching_length(pulse: Pulse, nu: float) -> float:
-    """Return cτ/ν, over which a pulse that drives a bubble is depleted from its front."""
+    """Return the depletion length cτ/ν of a pulse that drives a bubble, which etches its front."""
     return pulse.peak_width / nu
 
 
 @dataclass(frozen=True)
 class Reach:
-    """The energy that a plateau ν can give, in MeV, over what length in λ, and what limits it."""
+    """An estimate of the electron energy that a plateau can give.
+
+    Attributes
+    ----------
+    nu
+        The density of the plateau, ν = n/n_cr.
+    energy_mev
+        The energy gain, in MeV.
+    length
+        The acceleration length, in λ.
+    cause
+        What limits that length: dephasing, depletion, diffraction or the length of the gas.
+    """
 
     nu: float
     energy_mev: float
@@ -70,9 +88,11 @@ class Reach:
 
 
 def reach(pulse: Pulse, nu: float, longest: float = math.inf) -> Reach:
-    """Multiply the mean accelerating field by the shortest of the lengths that limit it.
+    """Estimate the energy gain as the mean accelerating field times the acceleration length.
 
-    That field is half of the plane wake's peak or, in a bubble, √a k_p/2.
+    The mean field is half of the peak field of the plane wake. If self-focusing raises the
+    amplitude to a, we take the mean field of a bubble, √a k_p/2, where that is larger. The length
+    is the shortest of the dephasing, depletion and diffraction lengths and `longest`.
     """
     k_p = math.sqrt(K * nu)
     a = self_focused_a(pulse, nu, pulse.a0)
@@ -92,31 +112,36 @@ def reach(pulse: Pulse, nu: float, longest: float = math.inf) -> Reach:
 
 @dataclass(frozen=True, eq=False)
 class Verdict(Tabular):
-    """Which model holds for a pulse on a profile's plateau, and how far. Lengths are in λ.
+    """The validity check: which model holds for a pulse in a density profile, and up to where.
 
-    The lengths are the usual estimates (Esarey et al., 2009; Lu et al., 2007), good to a factor
-    of two. Those that need a waist are None without one.
+    Lengths are in λ, and refer to the density of the plateau. They are the usual estimates (Esarey
+    et al., 2009; Lu et al., 2007), good to a factor of two. Those that depend on the waist are
+    None if the pulse has no waist.
 
     Attributes
     ----------
     pulse
         The laser.
     smallest_waist
-        The least waist for which the plane model holds, as in `Validity`.
+        The smallest waist for which the plane model holds, as in `Validity`.
     regime
-        ``"plane"``, if there is no waist, or if it is at least ``smallest_waist`` and still
-        unchanged at the downramp. Otherwise
-        ``"bubble"``, if a reaches 2 in vacuum or by self-focusing, or else ``"quasi-linear"``.
+        ``"plane"`` if the pulse has no waist, or if its waist is at least ``smallest_waist`` and
+        has not changed by the downramp. Otherwise it is ``"bubble"`` if the amplitude a reaches 2,
+        in vacuum or by self-focusing, and ``"quasi-linear"`` if it does not.
     power_ratio, kp_waist
-        P/P_c = k_p² w₀² ⟨a²⟩/16, the power over that which focuses itself, and k_p w₀.
+        The power over the critical power for self-focusing, P/P_c = k_p² w₀² ⟨a²⟩/16, and the
+        waist in plasma skin depths, k_p w₀.
     self_focusing_length, diffraction_length
-        Z_R/√(P/P_c − 1), or None below the critical power, and the Rayleigh length Z_R.
+        The self-focusing length Z_R/√(P/P_c − 1), which is None below the critical power, and the
+        Rayleigh length Z_R.
     dephasing_length, depletion_length
-        The plateau over which a bunch outruns the accelerating field, and the pulse is used up.
+        The lengths of plateau in which an electron bunch outruns the accelerating field, and in
+        which the pulse gives up its energy.
     model
-        What to believe: ``"plane"``, ``"rz"``, or ``"full pic"`` if no model here holds.
+        The model to use: ``"plane"``, ``"rz"``, or ``"full pic"`` if none in this package holds.
     z_plane, z_one_dimension, z_rz
-        The positions to which the frozen plane pulse, any model in one dimension, and ``rz``
+        The positions up to which the plane model, any one-dimensional model, and ``rz`` hold.
+        Each is None if the model holds through all of the gas.
         hold. None where the gas ends first, or nothing limits it.
     """
 
@@ -143,27 +168,37 @@ class Verdict(Tabular):
 
     @property
     def advice(self) -> str:
-        """Which model to believe up to where, in words."""
+        """The conclusion of the check in words: which model to use, and up to where."""
         smallest = self._um(self.smallest_waist)
         if self.model == "plane":
             text = f"The plane model holds {self._reach(self.z_plane)}"
             if self.pulse.waist is None:
-                return f"{text}, for a waist of at least {smallest}. Give yours to check it."
+                return (
+                    f"{text}, for a waist of at least {smallest}. Give your laser's waist to "
+                    "check that."
+                )
             return (
-                f"{text}, the envelope and pic models at most "
-                f"{self._reach(self.z_one_dimension)}, and rz {self._reach(self.z_rz)}."
+                f"{text}. The envelope and pic models hold at most "
+                f"{self._reach(self.z_one_dimension)}, and the rz model {self._reach(self.z_rz)}."
             )
         text = (
-            f"The waist, {self._um(self.pulse.caustic.waist, 3)}, is below the {smallest} that one "
-            "dimension needs: the beam diffracts, and pushes electrons aside"
+            f"The waist, {self._um(self.pulse.caustic.waist, 3)}, is below the {smallest} that a "
+            "one-dimensional model needs: the laser beam diffracts, and pushes electrons sideways"
         )
         if self.pulse.caustic.waist >= self.smallest_waist:
-            text = "The beam has diffracted or focused itself by the downramp, unlike a plane wave"
+            text = (
+                "The laser beam has diffracted or self-focused by the time it reaches the "
+                "downramp, so it is not a plane wave there"
+            )
         if self.model == "rz":
-            return f"{text}. Believe simulate with the model rz, {self._reach(self.z_rz)}."
+            return (
+                f'{text}. Use simulate(model="rz"), or --model rz, which holds '
+                f"{self._reach(self.z_rz)}."
+            )
         return (
-            f"{text}. And rz needs {FEWEST_CYCLES:g} cycles, a waist of {NARROWEST:g} λ and gas "
-            f"below {DENSEST:g} n_cr: take it as a guide here, and believe a full PIC run."
+            f"{text}. The rz model does not hold either: it needs a pulse of at least "
+            f"{FEWEST_CYCLES:g} cycles, a waist of at least {NARROWEST:g} λ and a density below "
+            f"{DENSEST:g} n_cr. Take its results as a guide only, and use a full PIC code."
         )
 
     def against_one_dimension(self, z: float = -math.inf) -> tuple[str, ...]:
@@ -172,7 +207,7 @@ class Verdict(Tabular):
         Parameters
         ----------
         z
-            How far the result reaches, in λ.
+            The furthest position that the result describes, in λ.
 
         Returns
         -------
@@ -184,17 +219,17 @@ class Verdict(Tabular):
             return (self.advice,)
         if too_far:
             return (
-                "Unless it is guided, the beam diffracts or focuses itself from z = "
-                f"{self._um(self.z_one_dimension, 3)}, and only the model rz sees that.",
+                "Unless it is guided, the laser beam diffracts or self-focuses from z = "
+                f"{self._um(self.z_one_dimension, 3)} on. Only the rz model includes that.",
             )
         return ()
 
     def _said_once(self, result: Any) -> Any:
-        """Return a result to show below this verdict, without the warning that repeats it."""
+        """Return a result to print below this check, without the warning that repeats `advice`."""
         return replace(result, warnings=tuple(w for w in result.warnings if w != self.advice))
 
     def summary(self) -> dict[str, Any]:
-        """Return the verdict in lab units, with the unit in each key."""
+        """Return the validity check in laboratory units, with the unit in each key."""
         names = "smallest_waist", "z_plane", "z_one_dimension", "z_rz"
         effects = "self_focusing", "diffraction", "dephasing", "depletion"
         lengths = {
@@ -214,7 +249,7 @@ class Verdict(Tabular):
         }
 
     def _title(self) -> str:
-        return f"Verdict: {self.regime} regime"
+        return f"Validity check: {self.regime} regime"
 
     def _rows(self) -> Iterable[Row]:
         if self.power_ratio is not None:
@@ -223,9 +258,12 @@ class Verdict(Tabular):
                 f"{number(self.power_ratio, '', 2)}, {number(self.kp_waist, '', 2)}",
             )
             focusing = self._um(self.self_focusing_length) if self.power_ratio > 1 else "none"
-            yield "self-focusing, diffraction", f"{focusing}, {self._um(self.diffraction_length)}"
+            yield (
+                "self-focusing, Rayleigh length",
+                f"{focusing}, {self._um(self.diffraction_length)}",
+            )
         lengths = self._um(self.dephasing_length), self._um(self.depletion_length)
-        yield "dephasing, depletion", ", ".join(lengths)
+        yield "dephasing, depletion length", ", ".join(lengths)
         if self._focus and self.pulse.focus is None:
             yield self._focus.row(self.pulse)
 
@@ -239,7 +277,10 @@ class Verdict(Tabular):
 
 
 def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
-    """Weigh a beam against the plateau on which it drives its wake."""
+    """Make the validity check, by comparing the laser beam with the scales of the plateau.
+
+    `limits` holds the limits of the plane model itself. This adds diffraction and self-focusing.
+    """
     pulse = plateau.pulse
     nu = float(plateau.nu)
     gas = outline(profile)
@@ -247,7 +288,7 @@ def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
     gas_ends = gas._last_above(VACUUM * nu)
     regime = "plane"
     model = "plane"
-    dephasing = plateau.xi_H / nu  # half a bucket, slipping by ν/2 in each λ
+    dephasing = plateau.xi_H / nu  # The bunch slips by ν/2 per λ, and has half a bucket to cross.
     depletion = depletion_length(pulse, nu, 1.0)
     power = kp_waist = self_focusing = diffraction = placed = None
     z_one_dimension = math.inf
@@ -284,7 +325,7 @@ def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
             dephasing = bubble_dephasing_length(a, nu)
             depletion = etched
         elif regime == "quasi-linear":
-            dephasing /= 2  # only half of the accelerating phase also focuses
+            dephasing /= 2  # Only half of the accelerating phase also focuses the bunch.
 
     def first_in_gas(*places: float | None) -> float | None:
         return min((z for z in places if z is not None and z < gas_ends), default=None)

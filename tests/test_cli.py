@@ -131,7 +131,13 @@ def test_the_report_is_one_page_without_code_or_network(run, tmp_path, monkeypat
     assert not re.search(r"<script|<link|https?:|import lwfa", page)
     assert page.count("data:image/png") >= 5 and "loses 10 % of F" in page
     field = lwfa.load_design(tmp_path / "r/report.json").summary()["lab"]["field_GV_per_m"]
-    opening = ["Verdict:", "data:image/png", "The bunch, at", "Made on 20", "lwfa report --a0"]
+    opening = [
+        "Validity check:",
+        "data:image/png",
+        "The bunch, at",
+        "Made on 20",
+        "lwfa report --a0",
+    ]
     places = [page.index(text) for text in (*opening, f"{field:.4g} GV/m")]
     assert places == sorted(places)
     notebook = nbformat.read(tmp_path / "r/report.ipynb", 4)
