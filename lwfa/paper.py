@@ -13,17 +13,21 @@ from .errors import InputError
 from .pulse import Pulse
 from .units import Array
 
-NU = 1 / 268.8  # the plateau of all three profiles
+# All three of the paper's profiles have a plateau at this ν = n/n_cr.
+NU = 1 / 268.8
 
+# For each profile, these are the start z_B and end z_s of the downramp, in λ, and the peak ν_B.
 _DOWNRAMPS = {
     1: (120.0, 126.5, NU * 17 / 14),
     2: (60.0, 68.0, 1 / 174.5),
     3: (60.0, 66.2, 1 / 189.4),
 }
 
+# These values, in model units, are for the paper's pulse on that plateau. The period xi_H is as
+# printed, although the paper's own eq. 38 gives 18.042.
 PUBLISHED = {"h": 1.28, "xi_H": 19.83, "F_max": 0.286, "z_M": 400.0, "z_dp": 1070.0}
 
-# Section 5, by profile, in model units.
+# These are the results of the paper's section 5 for each profile, in model units.
 PUBLISHED_PROFILES = {
     number: dict(zip(("Z_b", "xi_b", "k1", "xi_0", "delta_s", "xi_f", "F"), values, strict=True))
     for number, values in {
@@ -33,7 +37,8 @@ PUBLISHED_PROFILES = {
     }.items()
 }
 
-# Table 1, for the third profile. Its heading gives ct in µm, but its u_z rows fit only λ.
+# This is the paper's Table 1, for the third profile. Its heading gives ct in µm, but its rows of
+# u_z fit only if ct is in λ.
 PUBLISHED_TABLE_CT = (141, 188, 236, 283, 331, 378, 425, 473)
 PUBLISHED_TABLE_UZ = {
     "plane model": (3.6, 16.5, 29.8, 43.0, 56.4, 69.4, 82.5, 95.9),
@@ -82,11 +87,11 @@ def profile(number: int) -> Profile:
         raise InputError(f"The paper has profiles 1, 2 and 3, not {number!r}.")
     z_B, z_s, nu_B = _DOWNRAMPS[number]
 
-    def rise(z: Array) -> Array:
+    def upramp(z: Array) -> Array:
         if number == 1:
             g = (0.005 * z) ** 2 + (0.015 * z) ** 4
             return g / (1 + g)
         return (0.005 * z) ** 2 + (0.01 * z) ** 4
 
-    z, shape = tabulate(rise, np.linspace(0, z_B, 121))
+    z, shape = tabulate(upramp, np.linspace(0, z_B, 121))
     return Profile(np.r_[z, z_s], np.r_[nu_B * shape / shape[-1], NU])

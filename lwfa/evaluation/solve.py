@@ -63,7 +63,7 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
     result = Evaluation(pulse, profile, plateau, downramps, main, upramp, edge, limits)
     found = (
         *result.verdict.against_one_dimension(),
-        *plateau._doubts,
+        *plateau._pulse_and_density_warnings,
         *profile.warnings,
         *layout_warnings(pulse, profile),
         *measurement_doubts(result, ramps, line),

@@ -1,16 +1,18 @@
 """The compiled core of the plane model: sheets, their first crossing, and a test electron.
 
-The sheet that starts at Z is displaced by Δ and has s = γ − u_z. With ′ = d/dξ it obeys
+The sheet that starts at Z is displaced by Δ and has s = γ − u_z. With ′ = d/dξ it obeys the
+paper's eq. 21,
 
     Δ′ = (1 + v)/2s² − 1/2,    s′ = K[N(Z + Δ) − N(Z)],
 
-where v = a⊥² is the pulse and N(z) = ∫ν dz the column of ions. Their derivatives by Z give
-J = ∂z/∂Z, which vanishes where sheets cross, and σ = ∂s/∂Z:
+where v = a⊥² is the pulse and N(z) = ∫ν dz is the column density of the ions. Differentiating with
+respect to Z gives equations for the Jacobian J = ∂z/∂Z, which vanishes where sheets cross, and for
+σ = ∂s/∂Z:
 
     J′ = −(1 + v)σ/s³,         σ′ = K[ν(Z + Δ)J − ν(Z)].
 
 ``drive`` and ``gas`` are the tables that `sheets.drive_table` and `sheets.gas_table` make of a
-pulse and a profile. Kernels write their arrays into those that they are given.
+pulse and a profile. The kernels allocate no arrays: they write their results into their arguments.
 """
 
 import math
@@ -38,7 +40,7 @@ from ._numerics import (
 
 
 class State(NamedTuple):
-    """A sheet at one ξ, or the rates at which it changes."""
+    """The state of a sheet at one ξ, or the derivatives of that state with respect to ξ."""
 
     Delta: float
     s: float
@@ -47,18 +49,30 @@ class State(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """v(ξ) as a cubic in each of many equal cells, and the pulse's own scales."""
+    """The pulse as the kernels need it, with lengths in λ.
+
+    Attributes
+    ----------
+    cubics
+        The coefficients of v(ξ), as one cubic polynomial in each of many equal cells.
+    length, xi_peak
+        The full length l of the pulse, and the ξ of its peak.
+    longest_step
+        The longest step in ξ that cannot skip a feature of the pulse.
+    per_s, per_Delta
+        The reciprocals of the typical sizes of s − 1 and of Δ, which weight their errors.
+    """
 
     cubics: Array
     length: float
     xi_peak: float
-    longest_step: float  # that cannot stride over a feature of the pulse
-    per_s: float  # one over the typical sizes of s − 1 and of Δ, which weigh their errors
+    longest_step: float
+    per_s: float
     per_Delta: float
 
 
 class Home(NamedTuple):
-    """Where a sheet starts, and the column and the density of the ions there."""
+    """The initial position Z of a sheet, and the ions' column density N and density ν there."""
 
     Z: float
     N: float
@@ -66,10 +80,15 @@ class Home(NamedTuple):
 
 
 AT_REST = State(Delta=0.0, s=1.0, J=1.0, sigma=0.0)
-POSITION, DENSITY, SLOPE, COLUMN = range(4)  # the columns of ``gas``: z, ν, dν/dz and N
-FAR = 1e14  # no sheet is looked up beyond this z. The ends of ``gas`` lie further out
-_SHORTEST_STEP = 1e-10  # of the pulse's length. It is accepted as it is, or a jump would stall
-_JACOBIAN_LATITUDE = 10  # J and σ may have so many tolerances, as each corner of the gas kinks σ′
+# The columns of the table ``gas`` hold z, ν, dν/dz and N.
+POSITION, DENSITY, SLOPE, COLUMN = range(4)
+# Positions are clipped to ± this z, in λ. The first and last rows of ``gas`` lie further out.
+FAR = 1e14
+# A step shorter than this fraction of the pulse's length is accepted whatever its error. Otherwise
+# the integration would stall at a discontinuity.
+_SHORTEST_STEP = 1e-10
+# The tolerance on J and σ is looser by this factor, since each corner of the profile kinks σ′.
+_JACOBIAN_LATITUDE = 10
 
 # ---------------------------------------------------------------- the equations
 
@@ -86,7 +105,7 @@ def _v(drive: Drive, xi: float) -> float:
 
 @inline
 def _ions(gas: Array, z: float, row: int) -> tuple[float, float, int]:
-    """Return N(z), ν(z) and the row that holds z, striding there from a nearby row."""
+    """Return N(z), ν(z) and the row of ``gas`` that holds z, searching from a nearby row."""
     stride = 1
     while z >= gas[row + 1, POSITION]:
         further = min(row + 2 * stride, len(gas) - 1)
@@ -117,12 +136,13 @@ def _sheet_rates(sheet: State, v: float, gas: Array, home: Home, row: int) -> tu
 
 # ---------------------------------------------------------------- many uniform plasmas at once
 
-_LANES = 32  # neighbouring densities that share their steps, so that the processor does them as one
+# This many neighbouring densities share their steps, so that the loop over them vectorises.
+_LANES = 32
 
 
 @inline
 def _uniform_step(Delta: float, s: float, M: float, v: Array, h: float) -> tuple[float, ...]:
-    """Step Δ′ = (1 + v)/2s² − 1/2 and s′ = MΔ, given v at each stage. Return them and errors."""
+    """Take a Dormand–Prince step of eq. 35, given v at each stage. Return Δ, s and their errors."""
     rates = on_stack(STAGES, 2)
     new_Delta = new_s = Delta_error = s_error = 0.0
     for stage in range(STAGES):
@@ -140,7 +160,7 @@ def _uniform_step(Delta: float, s: float, M: float, v: Array, h: float) -> tuple
 
 @kernel
 def cross_pulse(drive: Drive, M: Array, tolerance: float, Delta: Array, s: Array) -> None:
-    """Carry uniform plasmas, each with its M = Kν, from their Δ and s at ξ = 0 to those at l."""
+    """Integrate eq. 35 from ξ = 0 to l for each M = Kν, updating Δ and s in place."""
     v = on_stack(1, STAGES)[0]
     trial = on_stack(2, _LANES)
     for first in range(0, len(M), _LANES):
@@ -209,12 +229,12 @@ def _step(
     in_pulse: bool,
     rates: Array,
 ) -> tuple[State, int]:
-    """Take a step of Dormand and Prince's rule, and fill in the rates after its first stage."""
+    """Take one Dormand–Prince step. ``rates`` holds the first stage, and receives the others."""
     trial = sheet
     latest = _read(rates, 0)
     for stage in range(1, STAGES):
         trial = sheet
-        for earlier in range(STAGES - 2):  # a fixed count, which the compiler unrolls
+        for earlier in range(STAGES - 2):  # A fixed count lets the compiler unroll the loop.
             if earlier == stage - 1:
                 break
             trial = _stepped(trial, h * COUPLING[stage, earlier], _read(rates, earlier))
@@ -249,23 +269,24 @@ def advance(
     watch_from: float,
     tolerance: float,
 ) -> tuple[float, State, int, float]:
-    """Carry sheet Z from ξ to ``end``, either way; stop early if J falls to 0 past ``watch_from``.
+    """Integrate the sheet Z from ξ to ``end``, forwards or backwards, with adaptive steps.
 
-    Returns the ξ reached, the state there, the minima of Δ passed behind the pulse's peak, and
-    the lowest J seen while watching (at most 0 if the sheet broke).
+    Beyond ξ = ``watch_from`` the Jacobian is monitored, and the integration stops where it falls
+    to zero. Return the ξ reached, the state there, the number of minima of Δ passed behind the
+    peak of the pulse, and the lowest J while it was monitored (at most 0 if the wave broke).
     """
     N, nu, row = _ions(gas, Z, row_of(gas, Z))
     home = Home(Z, N, nu)
     direction = 1.0 if end >= xi else -1.0
     size = drive.longest_step / 4
     rates = on_stack(STAGES, 4)
-    needs_first_rates = True  # or else they are the last step's final ones
+    needs_first_rates = True  # Later steps reuse the last stage of the step before.
     per_tolerance = 1 / tolerance
     swings_back = 0
     lowest_J = 1.0
     Delta_rate = 0.0
     while xi != end:
-        # A step ends on the pulse's tail, where v may jump.
+        # One step must end exactly at the tail of the pulse, because v may jump there.
         stop = drive.length if (xi - drive.length) * (end - drive.length) < 0 else end
         in_pulse = xi < drive.length or (xi == drive.length and direction < 0)
         size = min(size, abs(stop - xi), drive.longest_step if in_pulse else size)
@@ -287,11 +308,11 @@ def advance(
                 J = hermite(sheet.J, h * first_rates.J, trial.J, h * last_rates.J)
                 dip = lowest_point(J) if last_rates.J > 0 else 1.0
                 lowest_J = min(lowest_J, value_at(J, dip))
-                if lowest_J <= 0:  # take the step again, up to the crossing
+                if lowest_J <= 0:  # Repeat the step, but only as far as the zero of J.
                     end = xi + h * falling_root(J, 0.0, dip)
                     watch_from = math.inf
                     continue
-            # Δ falls through 0 once a period, even while the carrier shakes it.
+            # Δ falls through zero once in each period, even while the carrier makes it quiver.
             if sheet.Delta > 0 >= trial.Delta and xi + h > drive.xi_peak:
                 swings_back += 1
             xi = stop if size >= abs(stop - xi) else xi + h
@@ -307,7 +328,7 @@ def advance(
 
 @kernel
 def trace(drive: Drive, gas: Array, Z: Array, xi: Array, tolerance: float, states: Array) -> None:
-    """Fill ``states`` with a row for each sheet Z at each of some rising ξ."""
+    """Fill ``states`` with one row for each sheet Z and each ξ. The ξ must be ascending."""
     for i in range(len(Z)):
         reached = 0.0
         sheet = AT_REST
@@ -319,18 +340,22 @@ def trace(drive: Drive, gas: Array, Z: Array, xi: Array, tolerance: float, state
             _write(states, i * len(xi) + j, sheet)
 
 
-_TIME_HALVINGS = 36  # place a sheet to 10⁻¹¹ of the time
+# This many bisections give the time of a sheet to a relative precision of about 10⁻¹¹.
+_TIME_HALVINGS = 36
 
 
 @kernel
 def at_time(
     drive: Drive, gas: Array, Z: Array, t: float, tolerance: float, xi: Array, states: Array
 ) -> None:
-    """Fill in the ξ and the state of each sheet when ξ + z = t, by bisection: ξ + z only grows."""
+    """Fill in the ξ and the state of each sheet at the laboratory time t = ξ + z.
+
+    Along a worldline ξ + z only grows, so bisection finds it.
+    """
     for i in range(len(Z)):
         reached = 0.0
         sheet = AT_REST
-        step = max(t - Z[i], 0.0)  # Δ′ > −1/2, so ξ < 2(t − Z)
+        step = max(t - Z[i], 0.0)  # Since Δ′ > −1/2, the root lies below ξ = 2(t − Z).
         for _ in range(_TIME_HALVINGS):
             later, trial, _, _ = advance(
                 drive, gas, Z[i], sheet, reached, reached + step, math.inf, tolerance
@@ -339,19 +364,26 @@ def at_time(
                 reached = later
                 sheet = trial
             step /= 2
-        xi[i] = min(reached, t - Z[i]) if reached == 0 else reached  # negative ahead of the pulse
+        # A sheet that the pulse has not reached yet has a negative ξ.
+        xi[i] = min(reached, t - Z[i]) if reached == 0 else reached
         _write(states, i, sheet)
 
 
 # ---------------------------------------------------------------- breaking
 
-# A sheet's *rank* is its ξ_br, if it breaks between two ξ, and else UNBROKEN plus its lowest J.
-UNBROKEN = 1e8  # above any ξ
-NEAR_MISS = 0.3  # a sheet whose J dips below this may have a neighbour that breaks
+# The search for the first breaking minimises the *rank* of a sheet. That is its ξ_br if it breaks
+# in the range of ξ searched, and otherwise UNBROKEN plus its lowest J. UNBROKEN exceeds any ξ, so
+# sheets that break come first, followed by those that come closest to breaking.
+UNBROKEN = 1e8
+# A sheet whose J dips below this value is a near miss: it may have a neighbour that breaks.
+NEAR_MISS = 0.3
 _GOLDEN_CUT = (3 - math.sqrt(5)) / 2
-_GOLDEN_STEPS = 14  # narrow two cells of a grid to a 400th of one
-_PATIENCE = 4  # steps, after which a near miss must close in as fast as its bracket does...
-_CLOSING_IN = 0.6  # ...which is by this factor in each
+# This many golden-section steps narrow a bracket of two grid cells to a 400th of one cell.
+_GOLDEN_STEPS = 14
+# After this many steps, a near miss is abandoned unless its J shrinks as fast as its bracket.
+_PATIENCE = 4
+# The bracket shrinks by about this factor in each step.
+_CLOSING_IN = 0.6
 
 
 @kernel
@@ -365,7 +397,10 @@ def rank_sheets(
     tolerance: float,
     ranks: Array,
 ) -> None:
-    """Fill in the ranks of some sheets. None is followed further than a margin past the best."""
+    """Fill in the rank of each sheet Z, for breaking in the range ``after`` < ξ < ``before``.
+
+    To save time, no sheet is followed more than ``margin`` past the earliest breaking so far.
+    """
     for i in range(len(Z)):
         xi, _, _, lowest_J = advance(drive, gas, Z[i], AT_REST, 0.0, before, after, tolerance)
         ranks[i] = xi if lowest_J <= 0 else UNBROKEN + lowest_J
@@ -382,9 +417,9 @@ def lowest_rank(
     before: float,
     tolerance: float,
 ) -> tuple[float, float]:
-    """Return the Z and the rank of the minimum within three sheets, whose middle ranks ``best``.
+    """Return the Z and the rank of the best sheet in a bracket, whose middle has rank ``best``.
 
-    The search is by golden section, which a jump does not mislead.
+    We use a golden-section search, because the jumps of ξ_br(Z) do not mislead it.
     """
     low, middle, high = bracket
     allowed_miss = NEAR_MISS
@@ -419,25 +454,32 @@ class Electron(NamedTuple):
 
 
 class Ends(NamedTuple):
-    """A test electron is followed to a ξ, to a t = ξ + z, or until its z and Z_e pass a place."""
+    """When to stop following a test electron: at a ξ, a t = ξ + z, or once z and Z_e pass a z."""
 
     xi: float
     t: float
     z: float
 
 
-_KEPT_SHEETS = 4  # of the wave, around the electron. Each is carried on from where it was left
-_KEPT_Z, _KEPT_XI = 4, 5  # the columns of their table, after those of a `State`
-_FOLD_PIECES = 32  # in which a cell is searched for the foremost of several sheets at one z
-_FIRST_STEP = 1 / 16  # of dt, as Z_e leaves a breaking point like a square root
-_FAST = 10  # the γ from which steps grow with γ
+# This many sheets of the wave around the electron are cached, so that each can be integrated
+# onwards from its last ξ.
+_KEPT_SHEETS = 4
+# In the cache, the four columns of a `State` are followed by these two, for Z and ξ.
+_KEPT_Z, _KEPT_XI = 4, 5
+# Where the wave has folded over, several sheets share one z. To find the foremost of them, the
+# interval between two sheets is searched in this many pieces.
+_FOLD_PIECES = 32
+# The first step is this fraction of dt, since Z_e leaves a breaking point like a square root.
+_FIRST_STEP = 1 / 16
+# Above this γ, the time step grows in proportion to γ.
+_FAST = 10
 
 
 @inline
 def _kept_sheet(
     drive: Drive, gas: Array, Z: float, xi: float, kept: Array, slot: int, tolerance: float
 ) -> State:
-    """Return sheet Z at ξ, going on from a row of ``kept`` if that holds the same sheet."""
+    """Return the sheet Z at ξ, resuming from the cache ``kept`` if the slot holds that sheet."""
     sheet = AT_REST
     reached = 0.0
     if kept[slot, _KEPT_Z] == Z:
@@ -472,20 +514,24 @@ def follow_electron(
     tolerance: float,
     path: Array,
 ) -> int:
-    """Follow a test electron through the unbroken wave, in lab time, where trapping is regular.
+    """Follow a test electron through the unbroken wave (the paper's eq. 46).
 
-    With t = ξ + z and γ = (1 + v + s²)/2s,
+    In ξ, the position of a trapped electron diverges at ξ_f. So we integrate in the laboratory
+    time t = ξ + z, in which the motion is regular. With γ = (1 + v + s²)/2s,
 
         dξ/dt = s/γ,    d ln s/dt = K[N(z) − N(Z_e)]/γ.
 
-    The wave is made of sheets a distance dZ apart. A ``leading`` electron starts at the tip of a
-    fold, and sheets behind it never count as ahead. Each step fills a row of ``path``, after the
-    first, with an `Electron`. Returns the number of rows, which is all of them if they ran out.
+    The wave is interpolated between sheets a distance dZ apart. A ``leading`` electron is the first
+    sheet of a breaking, so sheets that start behind it never count as being ahead of it. Each step
+    writes an `Electron` into a row of ``path``, starting with the second row. Return the number of
+    rows used, which equals ``len(path)`` if there were too few.
     """
     kept = on_stack(_KEPT_SHEETS, 6)
     for slot in range(_KEPT_SHEETS):
         kept[slot, _KEPT_Z] = math.nan
-    cell = int(np.int64(0))  # from sheet Z_e(start) + cell × dZ on. A literal would compile twice
+    # The electron's cell begins at the sheet start.Z_e + cell × dZ. A literal 0 here would make
+    # numba compile twice.
+    cell = int(np.int64(0))
     row = row_of(gas, start.z)
 
     xi = start.xi
@@ -500,7 +546,7 @@ def follow_electron(
             s = math.exp(log_s + lead * log_s_rate)
             z = t + lead - xi_now
 
-            # Walk, one way only, to the two sheets between which the electron is.
+            # Find the two sheets on either side of the electron, moving in one direction only.
             walked = 0
             while True:
                 Z_back = start.Z_e + cell * dZ

@@ -1,4 +1,4 @@
-"""The numerical tools of the compiled kernels: a Runge–Kutta pair, cubics, and a table's rows."""
+"""Numerical tools for the compiled kernels: Runge–Kutta coefficients, cubics and table look-up."""
 
 import math
 from typing import NamedTuple
@@ -8,8 +8,9 @@ import numpy as np
 from .._util.jit import inline
 from ..units import Array
 
-# Dormand and Prince's pair of orders 5 and 4. Stage i lies at NODES[i] of the step, and its state
-# is y + h Σ COUPLING[i, j] rate_j. The last stage is the new state, and the next step's first.
+# This is the Butcher tableau of the Dormand–Prince 5(4) method. Stage i lies at the fraction
+# NODES[i] of the step, and its state is y + h Σ COUPLING[i, j] rate_j. The last stage is the new
+# state, and serves as the first stage of the next step.
 STAGES = 7
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 COUPLING = np.array(
@@ -27,24 +28,28 @@ ERROR_WEIGHTS = np.array(
     [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
 )
 
-# The classical Runge–Kutta rule: where each stage lies in the step, and the weight of its rate.
+# These are the nodes and weights of the classical fourth-order Runge–Kutta method.
 RK4_NODES = (0.0, 0.5, 0.5, 1.0)
 RK4_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
-# The usual controls of an adaptive step (Hairer, Nørsett and Wanner, 1993).
+# These are the usual controls of an adaptive step (Hairer, Nørsett and Wanner, 1993): a safety
+# factor, and the largest factors by which the step may grow and shrink.
 _SAFETY = 0.85
 _MOST_GROWTH = 4.0
 _MOST_SHRINKING = 0.2
-_HOPELESS = 1e4  # tolerances: a larger error says nothing of the right step
-_TINY = 1e-10  # keeps an exact step from dividing by zero
+# An error above this multiple of the tolerance says nothing about the right step size.
+_HUGE_ERROR = 1e4
+# This is added to the error, so that an exact step does not cause a division by zero.
+_TINY = 1e-10
 
-_HALVINGS = 32  # of a step, which place a root in it far more finely than the step's own error
+# This many bisections locate a root within a step far more finely than the step's own error.
+_HALVINGS = 32
 
 
 @inline
 def step_factor(error: float) -> float:
-    """Return the factor for the next step, given this one's error in tolerances."""
-    if not error < _HOPELESS:  # also NaN
+    """Return the factor on the next step size, given this step's error over the tolerance."""
+    if not error < _HUGE_ERROR:  # This also catches NaN.
         return _MOST_SHRINKING
     return min(_MOST_GROWTH, _SAFETY / math.sqrt(math.sqrt(error + _TINY)))
 
@@ -93,7 +98,7 @@ def lowest_point(cubic: Cubic) -> float:
 
 @inline
 def row_of(table: Array, x: float) -> int:
-    """Return the last row of a table whose first column, which rises, is at most x."""
+    """Return the index of the last row whose first entry is at most x, in a sorted table."""
     low = 0
     high = len(table)
     while high - low > 1:

@@ -1,4 +1,9 @@
-"""Wave breaking: where sheets first cross, which is where J = ∂z/∂Z falls to zero."""
+"""Wave breaking (the paper's section 2.5).
+
+The wave breaks where sheets cross, that is, where the Jacobian J = ∂z/∂Z falls to zero. ξ_br(Z) is
+the first zero of J for the sheet Z. The first breaking is its minimum, ξ_b = ξ_br(Z_b). We
+integrate J along with each sheet, and so do not need the approximation of eq. 44.
+"""
 
 import math
 from collections.abc import Iterable
@@ -15,14 +20,23 @@ from . import _kernels
 from .sheets import TOLERANCE, coordinates, drive_table, gas_table
 from .uniform import Wake, wake
 
-BUCKETS_SEARCHED = 12  # any slope breaks in the end, but no real wake stays regular for ever
-_SAME_CREST = 0.25  # periods: breakings closer than this are on one branch of ξ_br(Z)
-_MINIMA_TRIED = 3  # of ξ_br on a grid of sheets
-_PULSE_IS_OVER = 0.01  # the share of its energy still to come, below which it pushes no more
-_SHEETS_IN_SWING = 2.5
-_MOST_IN_PERIOD = 200  # sheets, however weak the wake
+# Breaking is looked for in this many buckets. Any density gradient breaks the wave in the end, but
+# no real wake stays regular for ever.
+BUCKETS_SEARCHED = 12
+# Breakings less than this fraction of a period apart lie on the same branch of ξ_br(Z).
+_SAME_CREST = 0.25
+# This many of the lowest minima of ξ_br on a grid of sheets are refined.
+_MINIMA_TRIED = 3
+# The pulse counts as over once less than this fraction of its energy is still to come.
+_PULSE_IS_OVER = 0.01
+# The grid has this many sheets in each oscillation amplitude Δ_M.
+_SHEETS_IN_AMPLITUDE = 2.5
+# However weak the wake, the grid has at most this many sheets in a period.
+_MOST_IN_PERIOD = 200
+# However short the range of Z, the grid divides it into at least this many intervals.
 _FEWEST_SHEETS = 12
-_MOST_EVEN_SHEETS = 400  # a longer grid is dense only near the rows of the profile
+# A grid that would have more sheets than this is kept dense only near the profile's samples.
+_MOST_EVEN_SHEETS = 400
 
 
 @dataclass(frozen=True)
@@ -32,13 +46,14 @@ class Breaking(Tabular):
     Attributes
     ----------
     Z, xi
-        The sheet, and the ξ at which its J vanishes.
+        The initial position of the sheet, and the ξ at which its Jacobian vanishes.
     z, s
         That sheet's position and γ − u_z there.
     k
-        The bucket: the minima of Δ that the sheet has passed behind the pulse's peak.
+        The bucket, which is the number of minima of Δ that the sheet has passed behind the peak
+        of the pulse.
     pulse_to_come
-        The share of the pulse's energy that has yet to pass the sheet.
+        The fraction of the pulse's energy that has yet to pass the sheet.
     """
 
     Z: float
@@ -64,7 +79,7 @@ class Breaking(Tabular):
 
 
 def pulse_to_come(pulse: Pulse, xi: float) -> float:
-    """Return the share of the pulse's energy that lies behind ξ."""
+    """Return the fraction of the pulse's energy that lies behind ξ."""
     if xi >= pulse.length:
         return 0.0
     grid = np.linspace(xi, pulse.length, 257)
@@ -73,7 +88,7 @@ def pulse_to_come(pulse: Pulse, xi: float) -> float:
 
 
 def horizon(typical: Wake, buckets: int = BUCKETS_SEARCHED) -> float:
-    """Return the ξ at which a bucket ends."""
+    """Return the ξ at which to stop searching: half a period behind a bucket's minimum of Δ."""
     return float(typical.xi_first + (buckets - 0.5) * typical.xi_H)
 
 
@@ -86,13 +101,13 @@ def _earliest_branch(
     margin: float,
     tolerance: float,
 ) -> tuple[float, float]:
-    """Return the Z and ξ of the best of the lowest minima of ξ_br on a grid; infinite if none."""
+    """Refine the lowest minima of ξ_br on a grid, and return the best Z and ξ; infinite if none."""
     ranks = np.empty(len(Z))
     _kernels.rank_sheets(drive, gas, Z, after, before, margin, tolerance, ranks)
     rank = ranks.tolist()
     before = min(before, min(rank) + margin)
-    hopeful = (i for i, each in enumerate(rank) if each < _kernels.UNBROKEN + _kernels.NEAR_MISS)
-    minima = (i for i in hopeful if rank[i] == min(rank[max(i - 1, 0) : i + 2]))
+    candidates = (i for i, each in enumerate(rank) if each < _kernels.UNBROKEN + _kernels.NEAR_MISS)
+    minima = (i for i in candidates if rank[i] == min(rank[max(i - 1, 0) : i + 2]))
 
     Z_b = xi_b = math.inf
     for i in sorted(minima, key=rank.__getitem__)[:_MINIMA_TRIED]:
@@ -114,10 +129,12 @@ def search(
     after: float = 0.0,
     tolerance: float = TOLERANCE,
 ) -> Breaking | None:
-    """Find the earliest breaking between two ξ, within the span of a grid of sheets.
+    """Find the earliest breaking with ``after`` < ξ < ``before``, within a grid of sheets Z.
 
-    ξ_br(Z) jumps by a period, and its lowest branch may be narrower than the grid. So the search
-    also walks down each near miss of J, and starts over until no earlier branch turns up.
+    ξ_br(Z) jumps by a period from one branch to the next, and its lowest branch may be narrower
+    than the grid's spacing. So the search also refines each sheet whose J comes close to zero, and
+    starts again until it finds no earlier branch. ``typical`` is a uniform wake that sets the
+    scales of length.
     """
     drive = drive_table(typical.pulse)
     margin = _SAME_CREST * typical.xi_H
@@ -138,12 +155,13 @@ def search(
 
 
 def sheet_grid(start: float, stop: float, typical: Wake, profile: Profile) -> Array:
-    """Space sheets closely enough that no branch of ξ_br(Z) hides between two of them.
+    """Return a grid of Z so fine that no branch of ξ_br(Z) can hide between two sheets.
 
-    A sheet averages the density over its swing, so ξ_br changes no faster than that, nor, far
-    from a row of the table, much faster than the rows do.
+    A sheet averages the density over its oscillation, so ξ_br varies on no shorter scale than the
+    amplitude Δ_M. Far from any sample of the profile, it varies on about the scale of their
+    spacing, so a long grid can be coarser there.
     """
-    spacing = max(typical.Delta_M / _SHEETS_IN_SWING, typical.xi_H / _MOST_IN_PERIOD)
+    spacing = max(typical.Delta_M / _SHEETS_IN_AMPLITUDE, typical.xi_H / _MOST_IN_PERIOD)
     count = math.ceil((stop - start) / spacing)
     if count <= _MOST_EVEN_SHEETS:
         return np.linspace(start, stop, max(count, _FEWEST_SHEETS) + 1)

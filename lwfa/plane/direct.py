@@ -1,7 +1,8 @@
-"""The direct problem: where the wave breaks on a downramp, and whether that electron is trapped.
+"""The direct problem for one downramp: where the wave breaks, and whether that traps electrons.
 
 The wave breaks where J = ∂z/∂Z first vanishes (the paper's section 2.5). That sheet is trapped if
-its phase δs is below −s_m, and gains most if δs = −1 (eqs. 48 and 52).
+its phase δs is below −s_m, and gains most if δs = −1 (eqs. 48 and 52). The inverse problem, of
+finding the ramp for a given phase, is solved in `lwfa.optimize`.
 """
 
 from collections.abc import Iterable
@@ -20,30 +21,39 @@ from .injection import Injection, inject
 from .sheets import gas_table
 from .uniform import Wake, wake
 
-USEFUL_BUCKETS = 3  # further back, a real wake is less regular than the model's
-_LATER_BREAKINGS = 3  # that are tried if the first traps nothing
-_STEEPER = 3  # a neighbour so many times steeper owns the sheets that feel it
-_BEYOND_SWING = 1.05  # in Δ_M: a sheet so far inside an abrupt edge never swings out of the gas
-_ABRUPT = 0.01  # of the highest density: a first row above it is an edge
-_STEEPENING_STEP = 1.5  # between the ramps that are tried
-_STEEPENING_PRECISION = 1.03  # it is told to two digits
+# Injection is useful in this many buckets. Further back, a real wake is less regular than ours.
+USEFUL_BUCKETS = 3
+# If the first breaking traps nothing, this many later breakings are tried.
+_LATER_BREAKINGS = 3
+# Sheets within reach of a ramp that is this many times steeper are counted with that ramp.
+_STEEPER = 3
+# A sheet that starts this many amplitudes Δ_M inside an abrupt start of the gas never leaves it.
+_BEYOND_AMPLITUDE = 1.05
+# The gas starts abruptly if its first sample exceeds this fraction of the highest density.
+_ABRUPT = 0.01
+# In the search for a ramp steep enough to inject, successive slopes differ by this factor.
+_STEEPENING_STEP = 1.5
+# The result is then bisected to within this factor, since it is reported to two digits.
+_STEEPENING_PRECISION = 1.03
 
-# A sheet's swing, in Δ_M, at evenly spaced phases; and the sheets near the top of a ramp.
-_SWING = np.sin(np.pi / 2 * (np.arange(-12, 12) + 0.5) / 12)
+# These are the displacements of a sheet, in units of Δ_M, at evenly spaced phases of its motion.
+_DISPLACEMENTS = np.sin(np.pi / 2 * (np.arange(-12, 12) + 0.5) / 12)
+# These are the offsets from the top of a ramp, in units of Δ_M, of the sheets that are tested.
 _NEAR_TOP = np.linspace(-1, 1, 33)
-_ALONG_UPRAMP = np.linspace(0, 1, 25)[1:] ** 1.5  # crowded where it leaves the vacuum
+# These are fractions of an upramp's length, crowded towards the end where it leaves the vacuum.
+_ALONG_UPRAMP = np.linspace(0, 1, 25)[1:] ** 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Downramp:
-    """What one downramp does. An attribute that does not exist is None.
+    """The breaking and the injection on one downramp. An attribute that does not exist is None.
 
     Attributes
     ----------
     ramp, plateau
         Its extent (``z_B``, ``z_s``, ``nu_B``, ``nu``), and the wake at the density of its foot.
     breaking, injection
-        Its first breaking, and the fate of that sheet.
+        Its first breaking, and what becomes of the sheet that breaks there.
     later
         If that sheet is not trapped, the first of the next three breakings that traps one.
     steepening
@@ -65,7 +75,7 @@ class Downramp:
 
     @property
     def verdict(self) -> str:
-        """What the ramp does, in words."""
+        """A phrase that says whether the ramp injects electrons and, if not, what would help."""
         if self.ramp.last_row_only or self.ramp.spike:
             kind = "a narrow spike" if self.ramp.spike else "a jump in the last row"
             return f"it is {kind}, and may be an artefact; if real, {self._outcome()}"
@@ -73,7 +83,7 @@ class Downramp:
 
     def _outcome(self) -> str:
         if self.plateau is None:
-            return "it falls into vacuum or a thin background, where no wake accelerates much"
+            return "it ends in vacuum or a thin background, where no wake accelerates much"
         if self.injection and self.injection.F is not None:
             share = self.injection.F / self.plateau.F_max
             bucket = self.injection.bucket
@@ -94,16 +104,17 @@ class Downramp:
 
 
 def first_downramp_sheet(typical: Wake, profile: Profile, z_B: float, z_s: float) -> float:
-    """Return the first Z, near the top of a ramp, whose swing sees more fall than rise.
+    """Return the first Z, near the top of a downramp, whose sheet feels a decreasing density.
 
-    A sheet's period follows a mean of the density that is weighted like a half circle.
+    The period of a sheet depends on the mean density over its oscillation, taken with a
+    semicircular weight. We look for the first sheet at which that mean decreases with Z.
     """
     Z = z_B + typical.Delta_M * _NEAR_TOP
-    gradient_of_mean = profile(Z[:, None] + typical.Delta_M * _SWING) @ _SWING
+    gradient_of_mean = profile(Z[:, None] + typical.Delta_M * _DISPLACEMENTS) @ _DISPLACEMENTS
     falling = gradient_of_mean < 0
     first = Z[falling.argmax()] if falling.any() else z_B
-    if z_s - z_B < 2 * typical.Delta_M:  # a step kicks every sheet that crosses it
-        clear_of_edge = profile.start + _BEYOND_SWING * typical.Delta_M
+    if z_s - z_B < 2 * typical.Delta_M:  # A ramp this short kicks every sheet that crosses it.
+        clear_of_edge = profile.start + _BEYOND_AMPLITUDE * typical.Delta_M
         first = min(first, max(z_B - typical.Delta_M / 2, clear_of_edge))
     return float(first)
 
@@ -115,19 +126,23 @@ def downramp_sheets(typical: Wake, profile: Profile, z_B: float, z_s: float) -> 
 
 
 def upramp_sheets(typical: Wake, profile: Profile, start: float, stop: float) -> Array:
-    """Return a grid over a rising stretch, which may be steep where it leaves the vacuum."""
+    """Return a grid of sheets over an upramp, which may be steep where it leaves the vacuum."""
     near_start = start + (stop - start) * _ALONG_UPRAMP
     return np.union1d(near_start, sheet_grid(start, stop, typical, profile)[1:-1])
 
 
 def solve_ramp(
-    pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp, line: Profile, others: Iterable[Ramp]
+    pulse: Pulse, profile: Profile, gas: Array, ramp: Ramp, smooth: Profile, others: Iterable[Ramp]
 ) -> Downramp:
-    """Solve one ramp. Its steepening is that of ``line``, the profile without its noise."""
+    """Find the first breaking on one downramp, and follow the sheet that it injects.
+
+    ``smooth`` is the profile without its noise, from which `Downramp.steepening` is found.
+    ``others`` are the other downramps of the profile.
+    """
     typical = wake(pulse, ramp.nu_B / 3 if ramp.ends_in_vacuum else ramp.nu)
     Z = downramp_sheets(typical, profile, ramp.z_B, ramp.z_s)
     reach = 2 * typical.Delta_M
-    for other in others:  # leave a much steeper neighbour the sheets that feel it
+    for other in others:  # Leave out the sheets that feel a much steeper neighbour.
         if other.steepness > _STEEPER * ramp.steepness:
             own = Z[(other.z_B - reach > Z) | (other.z_s + reach < Z)]
             Z = own if len(own) > 1 else Z
@@ -140,12 +155,12 @@ def solve_ramp(
     if injection and injection.trapped:
         return Downramp(ramp, typical, breaking, injection)
     later = _later_injection(typical, gas_alone, Z, breaking, ramp.z_s) if breaking else None
-    steepening = _steepening(typical, _alone(typical, line, ramp), ramp)
+    steepening = _steepening(typical, _alone(typical, smooth, ramp), ramp)
     return Downramp(ramp, typical, breaking, injection, later, steepening)
 
 
 def _alone(plateau: Wake, profile: Profile, ramp: Ramp) -> Profile:
-    """Cut out a ramp and what leads to it, and hold the density at its foot for ever."""
+    """Return a downramp and the gas just before it, followed by an endless plateau at its foot."""
     first = np.searchsorted(profile.z, ramp.z_B - plateau.pulse.length - 2 * plateau.xi_H) - 1
     rows = slice(max(first, 0), np.searchsorted(profile.z, ramp.z_s))
     return Profile(np.r_[profile.z[rows], ramp.z_s], np.r_[profile.nu[rows], ramp.nu])
@@ -154,7 +169,7 @@ def _alone(plateau: Wake, profile: Profile, ramp: Ramp) -> Profile:
 def _later_injection(
     plateau: Wake, gas: Array, Z: Array, first: Breaking, z_s: float
 ) -> Injection | None:
-    """Try the next few breakings. They ignore what the first one did to the wave."""
+    """Return the first of the next few breakings that traps, ignoring the first one's effect."""
     breaking: Breaking | None = first
     for _ in range(_LATER_BREAKINGS):
         assert breaking is not None
@@ -179,7 +194,7 @@ def _steepening(plateau: Wake, alone: Profile, ramp: Ramp) -> float | None:
         breaking = search(plateau, gas, Z, horizon(plateau, USEFUL_BUCKETS))
         return bool(breaking), bool(breaking and inject(plateau, gas, breaking, z[-1]).trapped)
 
-    factor = 4 * length / plateau.Delta_M  # any shorter ramp acts as a step
+    factor = 4 * length / plateau.Delta_M  # Any shorter ramp acts as a step.
     works = None
     while factor > 1:
         breaks, traps = outcome(factor)
@@ -202,7 +217,7 @@ def breakings_on_the_way(
     downramps: tuple[Downramp, ...],
     main: Downramp | None,
 ) -> tuple[Breaking | None, Breaking | None]:
-    """Return the first breaking at an abrupt edge, and on the rise to the main downramp."""
+    """Return the first breaking at an abrupt start of the gas, and the first on the upramp."""
     before = horizon(plateau)
     start = profile.start
     edge = None
@@ -212,7 +227,7 @@ def breakings_on_the_way(
         else profile.z[-1]
     )
     if profile.nu[0] > _ABRUPT * profile.nu.max():
-        start += _BEYOND_SWING * wake(plateau.pulse, profile.nu[0]).Delta_M
+        start += _BEYOND_AMPLITUDE * wake(plateau.pulse, profile.nu[0]).Delta_M
         edge = search(plateau, gas, upramp_sheets(plateau, profile, profile.start, start), before)
     for other in downramps:
         if main and other.ramp.z_s < main.ramp.z_B:

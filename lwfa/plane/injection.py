@@ -1,8 +1,10 @@
-"""Electrons that ride the wave: a test electron, and the first sheet that a breaking injects.
+"""Electrons injected into the wave: test electrons, and the first sheet of a breaking.
 
-The first sheet to overtake its neighbours meets only the unbroken wave ahead, so it moves as a
-test electron: s′ = K[N(z) − N(Z_e(ξ, z))]. On a plateau that is the wave's own s′, and so
-δs = s − s_wave stays constant. It is trapped if δs < −s_m, and gains most if δs = −1.
+The first sheet to overtake its neighbours meets only the unbroken wave ahead of it, so it moves as
+a test electron (the paper's sections 3.1 and 4.3). It obeys s′ = K[N(z) − N(Z_e)], where Z_e(ξ, z)
+is the sheet of the wave at its position (eq. 46). On a plateau that equals the wave's own s′, so
+the phase δs = s − s_wave stays constant (eq. 47). The electron is trapped if δs < −s_m (eq. 48),
+and gains energy fastest if δs = −1 (eq. 52).
 """
 
 import math
@@ -20,14 +22,20 @@ from .breaking import Breaking, horizon
 from .sheets import TOLERANCE, drive_table, gas_table, lorentz_factor, states
 from .uniform import Wake, wake
 
-# The resolution of the wave around a test electron, and of its path. They give δs to about 10⁻³.
-_SHEETS_IN_SWING = 8
-_MOST_SHEETS = 400  # in a period
+# The next four constants set the resolution, and give δs to about 10⁻³.
+# The wave around a test electron has this many sheets in each oscillation amplitude Δ_M.
+_SHEETS_IN_AMPLITUDE = 8
+# However weak the wake, it has at most this many sheets in a period.
+_MOST_SHEETS = 400
+# A slow electron takes at least this many time steps in a period.
 _STEPS_IN_PERIOD = 150
-_LARGEST_KICK = 0.1  # the momentum gained in a step, in mc
+# It gains at most this momentum, in mc, in one step.
+_LARGEST_KICK = 0.1
 
-_FIRST_ROOM = 4000  # steps, which hold most paths
-_LONGEST_SLIP = 1.5  # periods. A sheet that slips further has missed the next bucket too
+# This many steps are allocated at first, which is enough for most trajectories.
+_FIRST_ROOM = 4000
+# A sheet that slips back by more than this many periods has missed the next bucket too.
+_LONGEST_SLIP = 1.5
 
 
 @dataclass(frozen=True)
@@ -37,12 +45,12 @@ class Injection(Tabular):
     Attributes
     ----------
     breaking
-        Where it starts.
+        The breaking at which the sheet starts.
     xi_0, delta_s
         The ξ at which it reaches the plateau, at z_s + Δ_M, and its δs there. None if it slips
         back by more than one bucket first.
     xi_f, F
-        The ξ that it tends to, and its gain of γ per λ. None if it is not trapped.
+        The ξ that it tends to, and its gain of γ per λ (eq. 50). None if it is not trapped.
     bucket
         The bucket that holds it: that of the breaking, unless it slips into the next.
     """
@@ -56,7 +64,7 @@ class Injection(Tabular):
 
     @property
     def trapped(self) -> bool:
-        """Whether the wave keeps the sheet."""
+        """Whether the sheet is trapped in the wave."""
         return self.F is not None
 
     def _title(self) -> str:
@@ -79,9 +87,9 @@ def _path(
     dZ: float | None = None,
     leading: bool = True,
 ) -> Array:
-    """Return rows of ξ, z, s and Z_e, with steps that follow the wave's own scales."""
+    """Return a test electron's rows of ξ, z, s and Z_e, with steps scaled to a typical wake."""
     coarseness = 2.0 if tolerance > TOLERANCE else 1.0
-    dZ = dZ or coarseness * max(typical.Delta_M / _SHEETS_IN_SWING, typical.xi_H / _MOST_SHEETS)
+    dZ = dZ or coarseness * max(typical.Delta_M / _SHEETS_IN_AMPLITUDE, typical.xi_H / _MOST_SHEETS)
     dt = coarseness * min(typical.xi_H / _STEPS_IN_PERIOD, _LARGEST_KICK / typical.F_max)
     drive = drive_table(typical.pulse)
     start = Electron(*map(float, start))
@@ -100,7 +108,7 @@ def reach_plateau(
     plateau: Wake, gas: Array, breaking: Breaking, z_s: float, tolerance: float = TOLERANCE
 ) -> tuple[float, float] | None:
     """Follow the first sheet down a ramp that ends at z_s, and return its ξ₀ and δs."""
-    z_q = z_s + plateau.Delta_M  # from here on, no sheet feels the ramp
+    z_q = z_s + plateau.Delta_M  # Beyond the paper's z_q, no sheet feels the ramp.
     start = Electron(breaking.xi, breaking.z, breaking.s, breaking.Z)
     ends = Ends(xi=breaking.xi + _LONGEST_SLIP * plateau.xi_H, t=math.inf, z=z_q)
     xi, z, s, Z_e = _path(plateau, gas, start, ends, tolerance).T
@@ -112,7 +120,7 @@ def reach_plateau(
 
 
 def inject(plateau: Wake, gas: Array, breaking: Breaking, z_s: float) -> Injection:
-    """Follow the first sheet of a breaking to its end, for a density constant after z_s."""
+    """Follow the first sheet of a breaking to its final ξ_f, on a plateau that starts at z_s."""
     arrival = reach_plateau(plateau, gas, breaking, z_s)
     if arrival is None:
         return Injection(breaking)
@@ -134,7 +142,7 @@ class Trajectory:
     s, u_z
         γ − u_z and the momentum, in mc.
     warnings
-        What limits this result.
+        The reasons why this result may not hold.
     """
 
     ct: Array = field(repr=False)
@@ -168,12 +176,12 @@ class Trajectory:
 def _trajectory(
     typical: Wake, profile: Profile, rows: Array, ct: float, leading: bool
 ) -> Trajectory:
-    """Carry on from the last of some rows of ξ, z, s and Z_e, to a time or out of the wake."""
+    """Extend rows of ξ, z, s and Z_e up to the time ct, or until the electron leaves the wake."""
     gas = gas_table(profile)
     t_end = ct + profile.start
     xi_end = max(horizon(typical), rows[-1, 0]) + typical.xi_H
     flat_from = profile.z[-1] + 2 * typical.Delta_M
-    # On the last plateau all sheets are alike, and a few of them do.
+    # On the last plateau all sheets move alike, so they can be spaced widely there.
     for z_end, dZ in ((flat_from, None), (math.inf, max(typical.xi_H, ct / 200))):
         if rows[-1, 0] < xi_end and rows[-1, 0] + rows[-1, 1] < t_end:
             ends = Ends(xi_end, t_end, z_end)
@@ -197,16 +205,18 @@ def follow_test_electron(
 ) -> Trajectory:
     """Follow an electron that is placed in the unbroken wave, and does not act on it.
 
-    With Z_e the sheet of the wave that is at its place, it obeys the paper's eq. 46:
+    With Z_e the sheet of the wave at the electron's position, it obeys
 
         z′ = (1 + v)/2s² − 1/2,    s′ = K[N(z) − N(Z_e)].
+
+    Behind the pulse, where v = 0, this is the paper's eq. 46.
 
     Parameters
     ----------
     pulse, profile
         The laser and the gas.
     xi, z, s
-        Its start: ξ and z in λ, and γ − u_z.
+        The electron's initial ξ and z, in λ, and its initial γ − u_z.
     ct
         The time at which to stop, in λ. It stops sooner if it drops behind the 12th bucket.
 

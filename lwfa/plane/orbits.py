@@ -1,4 +1,8 @@
-"""The closed orbit of a sheet behind the pulse: h(Z), ξ_H(Z) and the drift of its Jacobian."""
+"""The periodic orbit of a sheet behind the pulse (the paper's section 2.2).
+
+Its energy h(Z) and period ξ_H(Z) differ from sheet to sheet. Neighbouring sheets therefore drift
+out of phase, at the rate Φ = dξ_H/dZ, until the wave breaks (eq. 43).
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,9 +18,12 @@ from ..units import Array, K, finite
 from .sheets import gas_table, states
 from .uniform import waist_warnings
 
-_NEIGHBOUR = 1e-3  # of the pulse's FWHM: the distance to the sheets that give dξ_H/dZ
+# dξ_H/dZ is a central difference over sheets this far to each side, in units of the pulse's FWHM.
+_NEIGHBOUR = 1e-3
+# The Gauss–Legendre quadrature for the period has this many points.
 _QUADRATURE_POINTS = 96
-_ESCAPED = 1e9  # in λ
+# A sheet with no turning point within this distance, in λ, has escaped from the plasma.
+_ESCAPED = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +35,15 @@ class Orbit(Tabular):
     Z
         Where the sheet starts.
     h, xi_H
-        Its energy γ + U(Δ), and its period.
+        Its energy γ + U(Δ) (eq. 24), and its period in ξ (eq. 28).
     Delta_m, Delta_M
-        The least and greatest displacement.
+        Its smallest and largest displacement.
     Phi
-        Φ = dξ_H/dZ, which sets how fast J drifts: J(ξ + kξ_H) = J(ξ) − kΦΔ′(ξ).
+        Φ = dξ_H/dZ, which sets how fast J drifts: J(ξ + kξ_H) = J(ξ) − kΦΔ′(ξ) (eq. 43).
     density_variation
-        The largest |1 − ν/ν(Z)| on the orbit. The density varies slowly where this is ≪ 1.
+        The largest |1 − ν/ν(Z)| on the orbit. The density varies slowly if this is ≪ 1 (eq. 45).
     warnings
-        What limits this result.
+        The reasons why this result may not hold.
     """
 
     Z: float
@@ -54,9 +61,12 @@ class Orbit(Tabular):
     def _rows(self) -> Iterable[Row]:
         yield "energy h", number(self.h, "mc²")
         yield "period ξ_H", number(self.xi_H, "λ")
-        yield "swing", f"{number(self.Delta_m, digits=3)} to {number(self.Delta_M, 'λ', 3)}"
+        yield (
+            "displacement Δ",
+            f"{number(self.Delta_m, digits=3)} to {number(self.Delta_M, 'λ', 3)}",
+        )
         yield "Φ = dξ_H/dZ", number(self.Phi, digits=2)
-        yield "density variation on it", f"{self.density_variation:.0%}"
+        yield "density variation on the orbit", f"{self.density_variation:.0%}"
 
 
 def orbit(pulse: Pulse, profile: Profile, Z: float) -> Orbit:
@@ -116,7 +126,10 @@ def orbit(pulse: Pulse, profile: Profile, Z: float) -> Orbit:
 
 
 def _potential(profile: Profile, Z: float, Delta: ArrayLike) -> Array:
-    """Return U(Δ) = K∫[N(z) − N(Z)]dz from Z to Z + Δ; Simpson's rule is exact between rows."""
+    """Return the potential energy U(Δ) = K∫[N(z) − N(Z)]dz, from Z to Z + Δ (eq. 24).
+
+    N is quadratic between the samples of the profile, so Simpson's rule is exact.
+    """
     ends = np.nan_to_num(Z + np.asarray(Delta, dtype=float))
     first, last = np.searchsorted(profile.z, [min(ends.min(), Z), max(ends.max(), Z)])
     z = np.union1d(profile.z[first:last], np.append(ends, Z))

@@ -13,19 +13,21 @@ from .breaking import horizon
 from .sheets import coordinates, gas_table, states
 from .uniform import wake
 
-_SAMPLES = 200  # in each bucket. The crest is then polished by Newton's method
+# Δ is sampled at this many points in each bucket to find a crest, which Newton's method refines.
+_SAMPLES = 200
 
 
 def phase_velocity(pulse: Pulse, profile: Profile, z: ArrayLike, *, bucket: int = 2) -> Array:
-    """Return the speed, over that of light, at which a crest of the wake passes each z.
+    """Return the phase velocity β = v/c with which a crest of the wake passes each z.
 
-    A crest is where a sheet runs forwards through its home, Δ(ξ, Z) = 0. Along that curve
+    A crest is where a sheet moves forwards through its initial position, Δ(ξ, Z) = 0. Along it
     dξ/dz = (1 − J)/Δ′, and since ct = ξ + z,
 
         β = Δ′/(Δ′ + 1 − J).
 
-    The sheet itself moves at Δ′/(Δ′ + 1). So it catches the crest just when J = 0, where the wave
-    breaks. On a plateau β = 1, because the plane model's pulse moves at the speed of light.
+    The sheet itself has the velocity Δ′/(Δ′ + 1). So it catches up with the crest exactly when
+    J = 0, which is where the wave breaks. On a plateau β = 1, because the plane model's pulse
+    moves at the speed of light.
 
     Parameters
     ----------
@@ -34,7 +36,7 @@ def phase_velocity(pulse: Pulse, profile: Profile, z: ArrayLike, *, bucket: int 
     z
         Positions, in λ.
     bucket
-        The bucket that the crest ends, counted from the peak of the pulse.
+        The bucket at whose rear the crest lies, counted from the peak of the pulse.
 
     Returns
     -------
@@ -63,7 +65,7 @@ def _crest_speed(pulse: Pulse, profile: Profile, Z: float, bucket: int) -> float
     xi = np.linspace(pulse.xi_peak, horizon(wake(pulse, nu), bucket + 1), _SAMPLES * (bucket + 1))
     Delta = states(pulse, gas, sheet, xi)[0, 0]
 
-    # Buckets are counted by the minima of Δ, as for a breaking.
+    # Buckets are counted by the minima of Δ, as in `Breaking.k`.
     is_rising = np.diff(Delta) > 0
     minima_passed = np.cumsum(np.r_[False, is_rising[1:] & ~is_rising[:-1]])
     is_crest = (Delta[:-1] < 0) & (Delta[1:] >= 0) & (minima_passed >= bucket)

@@ -1,12 +1,15 @@
-"""Sheets of electrons in a non-uniform plasma, while they do not cross.
+"""Sheets of electrons in a non-uniform plasma, before they cross (the paper's section 2.2).
 
-The sheet that starts at Z obeys, with ′ = d/dξ and σ = ∂s/∂Z,
+The sheet that starts at Z obeys eq. 21, with the column density N(z) = ∫ν dz:
 
-    Δ′ = (1+v)/2s² − 1/2,    s′ = K[N(Z+Δ) − N(Z)],
+    Δ′ = (1+v)/2s² − 1/2,    s′ = K[N(Z+Δ) − N(Z)].
+
+Differentiating with respect to Z gives equations for the Jacobian J = ∂z/∂Z and for σ = ∂s/∂Z:
+
     J′ = −(1+v)σ/s³,         σ′ = K[ν(Z+Δ)J − ν(Z)].
 
-This assumes a frozen plane pulse and a cold plasma with fixed ions. Inside the causal wedge of
-a breaking (J = 0) the true motion differs; `lwfa.simulate` follows it there.
+This assumes a frozen plane pulse and a cold plasma with fixed ions. The wave breaks where J = 0.
+In the causal future of that point the true motion differs, and `lwfa.simulate` is needed.
 """
 
 import math
@@ -24,13 +27,17 @@ from ..pulse import Pulse
 from ..units import Array, K, finite
 from . import _kernels
 
-TOLERANCE = 1e-8  # of one step, relative to the size of the oscillation
+# This is the error allowed in one integration step, relative to the size of the oscillation.
+TOLERANCE = 1e-8
 
-# Cubics follow v to the tolerance with so many cells to its shortest feature.
+# Piecewise cubics follow v(ξ) to that tolerance with this many cells in the pulse's FWHM or, if the
+# carrier is resolved, in half an optical cycle.
 _CELLS_IN_FWHM = 96
 _CELLS_IN_HALF_CYCLE = 24
+# The table of v(ξ) has at most this many cells.
 _MOST_CELLS = 2**22
-_FURTHEST = 1e8  # in λ: beyond it, rounding would blur a sheet's swing
+# Coordinates beyond this, in λ, are refused, since rounding would blur a sheet's oscillation.
+_FURTHEST = 1e8
 
 
 @lru_cache(maxsize=16)
@@ -39,7 +46,7 @@ def drive_table(pulse: Pulse) -> _kernels.Drive:
     feature = pulse.peak_width
     cells_in_feature = _CELLS_IN_FWHM
     if pulse.carrier_resolved:
-        feature = min(feature, 1 / 2)  # v = a⊥² has half the period of the light
+        feature = min(feature, 1 / 2)  # v = a⊥² has half the period of the light.
         cells_in_feature = _CELLS_IN_HALF_CYCLE
     cells = math.ceil(min(pulse.length / feature * cells_in_feature, _MOST_CELLS))
     nodes = np.linspace(0, 1, 4)
@@ -57,7 +64,7 @@ def drive_table(pulse: Pulse) -> _kernels.Drive:
 
 
 def gas_table(profile: Profile) -> Array:
-    """Tabulate z, ν, dν/dz and N for the kernels, between two rows that nothing can pass."""
+    """Tabulate z, ν, dν/dz and N for the kernels, with a sentinel row far out at each end."""
     gas = np.zeros((len(profile.z) + 2, 4))
     gas[0, _kernels.POSITION] = -10 * _kernels.FAR
     gas[-1, _kernels.POSITION] = 10 * _kernels.FAR
@@ -90,7 +97,7 @@ def states(pulse: Pulse, gas: Array, Z: Array, xi: Array) -> Array:
 
 
 def lorentz_factor(s: ArrayLike, v: ArrayLike = 0.0) -> Array:
-    """Return γ = (1 + v + s²)/2s. The momentum is u_z = γ − s."""
+    """Return γ = (1 + v + s²)/2s (eq. 5). The longitudinal momentum is u_z = γ − s."""
     s = np.asarray(s, dtype=float)
     return (1 + np.asarray(v, dtype=float) + s**2) / (2 * s)
 
@@ -122,7 +129,7 @@ class Sheets(Tabular):
 
     @property
     def z(self) -> Array:
-        """The position; with `ct` it draws the worldlines."""
+        """The position z = Z + Δ. Plot it against `ct` to draw the worldlines."""
         return self.Z[:, None] + self.Delta
 
     @property
@@ -142,7 +149,7 @@ class Sheets(Tabular):
 
     @property
     def n_e(self) -> Array:
-        """The electron density γν(Z)/sJ at each sheet, in n_cr; NaN where sheets have crossed."""
+        """The electron density γν(Z)/(sJ) in n_cr (eq. 33); NaN where sheets have crossed."""
         return (
             self.gamma
             * self.profile(self.Z)[:, None]
@@ -151,20 +158,20 @@ class Sheets(Tabular):
 
     @property
     def E_z(self) -> Array:
-        """The field at each sheet, as eE_z λ/mc². Electrons gain where it is negative."""
+        """The field eE_z λ/mc² = K[N(z) − N(Z)] (eq. 19). Electrons gain where it is negative."""
         return K * (self.profile.column(self.z) - self.profile.column(self.Z)[:, None])
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What limits this result."""
+        """The reasons why this result may not hold, in words."""
         crossed = (self.J <= 0).any(axis=0)
         narrow = _waist_warnings(self.pulse, self.profile)
         if not crossed.any():
             return narrow
         return (
             *narrow,
-            f"Sheets have crossed by ξ = {self.xi[crossed].min():.1f} λ. In the causal wedge "
-            "behind a crossing, these curves are not the true motion.",
+            f"Sheets have crossed by ξ = {self.xi[crossed].min():.1f} λ. In the causal future of "
+            "a crossing, these curves are not the true motion.",
         )
 
     def _rows(self) -> Iterable[Row]:
@@ -176,7 +183,7 @@ class Sheets(Tabular):
 
 
 def _waist_warnings(pulse: Pulse, profile: Profile) -> tuple[str, ...]:
-    from .uniform import waist_warnings  # the uniform wake is itself made of sheets
+    from .uniform import waist_warnings  # That module imports this one.
 
     return waist_warnings(pulse, profile)
 
@@ -220,7 +227,7 @@ class Snapshot:
         The density in n_cr, the field eE_z λ/mc², and the momentum in mc. These and z are NaN where
         sheets have crossed.
     warnings
-        What limits this result.
+        The reasons why this result may not hold.
     """
 
     ct: float
@@ -234,7 +241,7 @@ class Snapshot:
 def snapshot(pulse: Pulse, profile: Profile, ct: float, *, points: int = 1500) -> Snapshot:
     """Return n_e(z), E_z(z) and u_z(z) at one time.
 
-    At each sheet n_e = γν(Z)/sJ and E_z = K[N(z) − N(Z)] (the paper's eqs. 33 and 19).
+    At each sheet n_e = γν(Z)/(sJ) and E_z = K[N(z) − N(Z)] (the paper's eqs. 33 and 19).
 
     Parameters
     ----------

@@ -1,4 +1,6 @@
-"""A uniform plasma, where every sheet is the same forced relativistic oscillator.
+"""The wake in a uniform plasma (the paper's section 2.3).
+
+Every sheet is then the same forced relativistic oscillator (eq. 35):
 
     Δ′ = (1+v)/2s² − 1/2,    s′ = MΔ,    M = Kν.
 
@@ -24,11 +26,16 @@ from ..units import ELECTRON_MEV, Array, K, finite
 from . import _kernels
 from .sheets import TOLERANCE, coordinates, drive_table, gas_table, lorentz_factor, states
 
-DENSEST = 0.03  # of n_cr. A frozen pulse, and an envelope too, drops terms of this order
-FAR_GREATER = 3.0  # what we take the "≫" of the paper's eq. 53 to mean
-_QUIVERS = 10  # sideways, that the undisturbed core of the beam must hold
+# This is the highest ν = n/n_cr that counts as dilute. Both a frozen pulse and an evolving envelope
+# neglect terms of order ν.
+DENSEST = 0.03
+# We read the "≫" of the paper's eq. 53, the condition on the waist, as this factor.
+FAR_GREATER = 3.0
+# The plane core of the laser beam must be this many transverse quiver amplitudes in radius.
+_QUIVERS = 10
 
-# The grids on which ξ_f is bracketed, and then interpolated to about 10⁻⁸ of a period.
+# ξ_f is bracketed on a first grid, and then on finer grids inside the bracket. With these numbers
+# of points and of grids, interpolation gives it to about 10⁻⁸ of a period.
 _FIRST_GRID = 129
 _LATER_GRIDS = 17
 _ZOOMS = 3
@@ -43,11 +50,12 @@ class Oscillation:
     pulse
         The laser that drives it.
     nu
-        The density n/n_cr.
+        The density, ν = n/n_cr.
     gain
         h − 1, the energy that the pulse leaves with each electron, in mc².
     xi_H
-        The period, 8√((h+1)/2M) [E(m) − K(m)/(h+1)] with m = (h−1)/(h+1).
+        The period in ξ, 8√((h+1)/2M) [E(m) − K(m)/(h+1)] (eq. 38). Here K and E are the complete
+        elliptic integrals, and their parameter m = (h−1)/(h+1) is the paper's α².
     xi_first
         The ξ of the first minimum of Δ behind the pulse's peak.
     """
@@ -65,12 +73,12 @@ class Oscillation:
 
     @property
     def j(self) -> Any:
-        """8π²ν(h − 1), the square of the peak field."""
+        """The square of the peak field, j = 8π²ν(h − 1) (eq. 51)."""
         return 2 * K * self.nu * self.gain
 
     @property
     def F_max(self) -> Any:
-        """The peak field √j: the most γ that an electron can gain per λ."""
+        """The peak field √j, which is the most γ that an electron can gain per λ."""
         return self.j**0.5
 
     @property
@@ -90,13 +98,14 @@ class Oscillation:
 
     @property
     def r(self) -> Any:
-        """The ratio h/√(h² − 1) − 1, which is the reciprocal of the largest Δ′."""
+        """The ratio r = h/√(h² − 1) − 1 of eq. 44, which is the reciprocal of the largest Δ′."""
         return self.s_m / (self.s_M - self.h)
 
     def turning_points(self, k: int = 1) -> Array:
-        """Return the ξ of P₀ … P₃ in bucket k: the least Δ, least s, greatest Δ and greatest s.
+        """Return the ξ of the turning points P₀ to P₃ (eq. 27) in bucket k.
 
-        They are those of the free oscillation, so approximate where the pulse has not yet passed.
+        In order, they are the minimum of Δ, the minimum of s, the maximum of Δ and the maximum of
+        s. They belong to the free oscillation, so they are approximate inside the pulse.
 
         Parameters
         ----------
@@ -115,7 +124,11 @@ class Oscillation:
 
 
 def oscillation(pulse: Pulse, nu: Array) -> tuple[Array, Array, Array]:
-    """Return h − 1, ξ_H and the first minimum of Δ for many densities, best given in order."""
+    """Return h − 1, ξ_H and the ξ of the first minimum of Δ, for many densities at once.
+
+    Eq. 35 is integrated through the pulse, and the free oscillation behind it is then known in
+    closed form. Give the densities in order, since neighbours share their integration steps.
+    """
     M = K * nu
     Delta = np.zeros_like(M)
     s = np.ones_like(M)
@@ -124,7 +137,8 @@ def oscillation(pulse: Pulse, nu: Array) -> tuple[Array, Array, Array]:
     gain = np.maximum(kinetic + M * Delta**2 / 2, sys.float_info.min)
     Delta_M = np.sqrt(2 * gain / M)
 
-    # With Δ = Δ_M sin θ, the time ct since P₁ is an elliptic integral of θ (the paper's eq. 38).
+    # With Δ = Δ_M sin θ, the time ct since P₁ is an incomplete elliptic integral of θ. Over a whole
+    # turn it becomes the period of eq. 38.
     m = gain / (gain + 2)
     unit = np.sqrt(2 / (M * (gain + 2)))
     quarter = unit * ((gain + 2) * special.ellipe(m) - special.ellipk(m))
@@ -138,13 +152,15 @@ def oscillation(pulse: Pulse, nu: Array) -> tuple[Array, Array, Array]:
 
 
 def checked_densities(nu: ArrayLike) -> Array:
-    """Read densities ν = n/n_cr, which must be positive and underdense."""
+    """Return densities ν = n/n_cr as a flat array, having checked that 0 < ν < 1."""
     try:
         values = np.array(nu, dtype=float).ravel()
     except (TypeError, ValueError):
-        raise InputError(f"nu is a plain number, n/n_cr, not {nu!r}.") from None
+        raise InputError(f"nu must be a plain number, the ratio n/n_cr, not {nu!r}.") from None
     if not (len(values) and values.min() > 0 and values.max() < 1):
-        raise InputError("nu = n/n_cr must lie above 0 and below 1, where plasma is overdense.")
+        raise InputError(
+            "nu = n/n_cr must lie above 0 and below 1. From 1 on, the plasma is overdense."
+        )
     return values
 
 
@@ -215,7 +231,7 @@ class Wake(Oscillation, Tabular):
         return self.nu * lorentz_factor(s, self.pulse.v(xi)) / s
 
     def E_z(self, xi: ArrayLike) -> Array:
-        """Return the field MΔ, as eE_z λ/mc². Electrons gain where it is negative.
+        """Return the longitudinal field eE_z λ/mc² = MΔ. Electrons gain where it is negative.
 
         Parameters
         ----------
@@ -225,19 +241,21 @@ class Wake(Oscillation, Tabular):
         Returns
         -------
         numpy.ndarray
-            The gain of γ per λ is its negative.
+            The field, which is minus the gain of γ per λ.
         """
         return K * self.nu * self.Delta(xi)
 
     def F(self, delta_s: ArrayLike) -> Array:
-        """Return the gain of γ per λ of an electron injected with δs; NaN if it is not trapped.
+        """Return the gain of γ per λ of an electron with the phase δs; NaN if it is not trapped.
 
-        The electron ends where s = −δs, so F² = 2M[h − γ(−δs)], which peaks at δs = −1.
+        A trapped electron tends to the ξ_f at which the wave has s = −δs, and there feels the field
+        F = M|Δ(ξ_f)|. Conservation of the wave's energy gives F² = 2M[h − γ(−δs)], with
+        γ(s) = (1 + s²)/2s. This is largest for δs = −1, which is the phase condition (eq. 52).
 
         Parameters
         ----------
         delta_s
-            δs, the electron's s less that of the wave at its place (the paper's eq. 52).
+            δs, the electron's s minus the wave's s at the same place (eq. 47).
 
         Returns
         -------
@@ -249,26 +267,27 @@ class Wake(Oscillation, Tabular):
         return np.sqrt(2 * K * self.nu * np.maximum(self.h - lorentz_factor(s), 0))
 
     def xi_f(self, xi_0: float, delta_s: float) -> float | None:
-        """Return the ξ that an electron injected at ξ₀ with δs ends at; None if it is not trapped.
+        """Return the final position ξ_f of an electron in the wave; None if it is not trapped.
 
-        On a plateau its s is s(ξ) + δs, and it reaches the speed of light where that vanishes.
+        On a plateau the electron has s(ξ) + δs (eq. 47). It approaches the speed of light as that
+        tends to zero, so ξ_f is the first root of s(ξ) + δs behind ξ₀.
 
         Parameters
         ----------
         xi_0
-            The ξ at which it is on the plateau, in λ.
+            ξ₀, a value of ξ at which the electron is already on the plateau, in λ.
         delta_s
-            δs. It is trapped if δs < −s_m (the paper's eq. 48).
+            Its phase δs. It is trapped if δs < −s_m (eq. 48).
 
         Returns
         -------
         float or None
             In λ.
         """
-        if not delta_s < -self.s_m:  # the trapping condition
+        if not delta_s < -self.s_m:  # This is the trapping condition, eq. 48.
             return None
         end = max(xi_0, self.pulse.length) + self.xi_H
-        # A barely trapped electron ends where s is least, so the first grid has those places.
+        # A barely trapped electron ends at a minimum of s, so the first grid includes the minima.
         periods = np.arange((end - self.xi_first) // self.xi_H + 1)
         least_s = self.turning_points()[1] + periods * self.xi_H
         xi = np.union1d(np.linspace(xi_0, end, _FIRST_GRID), least_s[least_s > xi_0])
@@ -282,11 +301,14 @@ class Wake(Oscillation, Tabular):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What limits this result."""
-        return (*self._waist_warnings, *self._doubts)
+        """The reasons why this result may not hold, in words."""
+        return (*self._waist_warnings, *self._pulse_and_density_warnings)
 
     def _smallest_waist(self, xi: float) -> float:
-        """Return the least waist for which the wake is plane up to a ξ, as `Validity` has it."""
+        """Return the smallest waist for which the wake is plane up to a given ξ (eq. 53).
+
+        `Validity.smallest_waist` gives the formula.
+        """
         quiver = self.pulse.a0 * self.s_M / (2 * math.pi)
         plasma_wavelength = 1 / math.sqrt(self.nu)
         return FAR_GREATER * max(xi - self.pulse.xi_peak, _QUIVERS * quiver, plasma_wavelength)
@@ -306,16 +328,17 @@ class Wake(Oscillation, Tabular):
         )
 
     @property
-    def _doubts(self) -> tuple[str, ...]:
+    def _pulse_and_density_warnings(self) -> tuple[str, ...]:
         if self.nu < DENSEST:
             return self.pulse.warnings
         return (
             *self.pulse.warnings,
             f"At {self.nu:.2g} of the critical density the plasma is not dilute: the pulse is "
-            "noticeably slower than light and changes at once, and the model ignores both.",
+            "noticeably slower than light and changes shape at once, and the model ignores both.",
         )
 
     def _state(self, xi: ArrayLike) -> Array:
+        """Return Δ and s. Behind the pulse they are periodic, so one period is enough to solve."""
         flat = coordinates(xi, "xi")
         l = self.pulse.length
         folded = np.where(flat > l, l + (flat - l) % self.xi_H, flat)
@@ -369,7 +392,11 @@ def wake(pulse: Pulse, nu: float) -> Wake:
 
 
 def resonant_density(pulse: Pulse) -> float:
-    """Estimate the best ν from a square pulse of the peak's width: k_p w = 2g E(1 − g⁻²)."""
+    """Estimate the resonant density, as that of a square pulse as long as the FWHM w of the peak.
+
+    Such a pulse is resonant when k_p w = 2g E(1 − g⁻²), where g² = 1 + v and E is the complete
+    elliptic integral of the second kind.
+    """
     g2 = 1 + pulse.v_peak
     return float((2 * math.sqrt(g2) * special.ellipe(1 - 1 / g2) / pulse.peak_width) ** 2 / K)
 

@@ -1,4 +1,8 @@
-"""How far the frozen plane pulse can be trusted: depletion, back-reaction and a finite waist."""
+"""The range of validity of the plane model (the paper's sections 2.4 and 3.2).
+
+The model takes the pulse as frozen and plane. Three things limit that: the pulse loses energy to
+the wake (depletion), the plasma reshapes it (back-reaction), and a real laser has a finite waist.
+"""
 
 import math
 from collections.abc import Iterable
@@ -17,20 +21,31 @@ from .breaking import Breaking, pulse_to_come
 from .sheets import coordinates
 from .uniform import FAR_GREATER, Wake, oscillation, resonant_density, wake
 
-DEPLETED = 0.05  # the share of the pulse's energy lost at z_dp, the paper's δ
-RESHAPED = 0.07  # ∫|V_a − v_a| / ∫v_a at z_M; about what the paper accepts by eye
-_PASSED = 0.95  # of an essentially short pulse, by the time that s falls below 1
-_RIPPLE = 0.15  # of the swing of s. A pre-pulse dips s below 1 by less
-_OVERLONG = 3.7  # the density over the resonant one, past which the first resonance has ended
-_CELLS_IN_CYCLE = 24  # for the back-reaction, which resolves the carrier
-_CHEAP_WIDTH = 20  # in λ. A longer pulse is scaled down to this for its z_M...
-_CHEAP_DENSITY = 0.01  # ...while that leaves the plasma as dilute as this
+# The depletion length z_dp is where the pulse has lost this fraction of its energy (δ in eq. 42).
+DEPLETED = 0.05
+# The length z_M is where the relative change of the pulse, ∫|V_a − v_a| dξ / ∫v_a dξ, reaches this
+# value. It is about the change that the paper accepts, judging by eye, at its own z_M.
+RESHAPED = 0.07
+# A pulse counts as essentially short if this fraction of its energy has passed before s < 1.
+_PASSED = 0.95
+# In that test, s must fall below 1 by this fraction of 1 − s_m, since a pre-pulse dips it by less.
+_RIPPLE = 0.15
+# At this multiple of the resonant density, the first resonance of the wake has ended.
+_OVERLONG = 3.7
+# The back-reaction resolves the carrier, with this many cells in each optical cycle.
+_CELLS_IN_CYCLE = 24
+# To find z_M quickly, a longer pulse is rescaled to this FWHM, in λ.
+_CHEAP_WIDTH = 20
+# That rescaling raises the density, and stops where ν reaches this value.
+_CHEAP_DENSITY = 0.01
+# The iteration for z_M stops once a step changes it by less than this fraction.
 _Z_M_PRECISION = 0.02
-_LARGEST_CORRECTION = 5  # the factor by which a guess at z_M changes in one step
+# One step of that iteration changes z_M by at most this factor.
+_LARGEST_CORRECTION = 5
 
 
 def _energy_lost(pulse: Pulse, profile: Profile) -> tuple[Array, Array, float]:
-    """Return z, the share lost by then, and the share lost per λ after the last row."""
+    """Return a grid of z, the fraction of the energy lost by each z, and its last rate per λ."""
     nu = profile.nu.max() * np.linspace(0, 1, 129)[1:] ** 2
     gain = oscillation(pulse, nu)[0]
     z = np.union1d(profile.z, np.linspace(profile.z[0], profile.z[-1], 1025))
@@ -39,7 +54,10 @@ def _energy_lost(pulse: Pulse, profile: Profile) -> tuple[Array, Array, float]:
 
 
 def depletion(pulse: Pulse, profile: Profile, z: ArrayLike) -> Array:
-    """Return the share of its energy that the pulse has left in the wake by z: ∫ν(h−1)dz/∫v dξ.
+    """Return the fraction of its energy that the pulse has lost to the wake by the position z.
+
+    Each electron keeps the energy h − 1, so the fraction is ∫ν(h − 1) dz / ∫v dξ. This extends the
+    paper's eqs. 40 and 41 from a plateau to any profile.
 
     Parameters
     ----------
@@ -51,7 +69,7 @@ def depletion(pulse: Pulse, profile: Profile, z: ArrayLike) -> Array:
     Returns
     -------
     numpy.ndarray
-        From 0 to 1 while the pulse stays frozen (the paper's eqs. 40 and 41).
+        The fraction. It assumes a frozen pulse, so it holds only while it is small.
     """
     rows, lost, rate = _energy_lost(pulse, profile.for_pulse(pulse))
     at = coordinates(z, "z").reshape(np.shape(z))
@@ -59,7 +77,7 @@ def depletion(pulse: Pulse, profile: Profile, z: ArrayLike) -> Array:
 
 
 def depletion_length(pulse: Pulse, nu: float, share: float = DEPLETED) -> float:
-    """Return z_dp = δ ∫v dξ/ν(h − 1), the length of uniform plasma that takes a share δ (eq. 42).
+    """Return the depletion length of a uniform plasma, z_dp = δ ∫v dξ/[ν(h − 1)] (eq. 42).
 
     Parameters
     ----------
@@ -68,7 +86,7 @@ def depletion_length(pulse: Pulse, nu: float, share: float = DEPLETED) -> float:
     nu
         The density, ν = n/n_cr.
     share
-        The share δ of the pulse's energy.
+        The fraction δ of its energy that the pulse has lost after that length.
 
     Returns
     -------
@@ -79,7 +97,13 @@ def depletion_length(pulse: Pulse, nu: float, share: float = DEPLETED) -> float:
 
 
 class _BackReaction:
-    """The closed form A(ξ, ξ₊) = ∫α′(y) J₀(2√(ξ₊[η(ξ) − η(y)])) dy, with η = ∫M/4s."""
+    """The solution of the wave equation for the pulse on a plateau (eqs. 20 and 39).
+
+    The paper cites a closed form without printing it. With α the vector potential of the incoming
+    pulse, J₀ a Bessel function and η(ξ) = ∫M/4s dξ, it is
+
+        A(ξ, ξ₊) = ∫α′(y) J₀(2√(ξ₊[η(ξ) − η(y)])) dy,    from y = 0 to ξ.
+    """
 
     def __init__(self, plasma: Wake) -> None:
         pulse = plasma.pulse
@@ -92,7 +116,7 @@ class _BackReaction:
         self.slope = np.diff(self.alpha) / np.diff(self.eta)
 
     def envelope(self, nodes: NDArray[np.int64], xi_plus: float) -> NDArray[np.complex128]:
-        # J₀ swings within a cell, so integrate it exactly: ∫J₀(2√x)dx = √x J₁(2√x).
+        # J₀ oscillates within a cell, so we integrate it exactly: ∫J₀(2√x)dx = √x J₁(2√x).
         field = np.empty(len(nodes), dtype=complex)
         for n, i in enumerate(nodes):
             root = np.sqrt(xi_plus * (self.eta[i] - self.eta[: i + 1]))
@@ -101,7 +125,8 @@ class _BackReaction:
             field[n] = (
                 abrupt_front + (self.slope[:i] * (integral[:-1] - integral[1:])).sum() / xi_plus
             )
-        # Straight lines put only this share of α into the carrier; the rest hardly disperses.
+        # Linear interpolation keeps only this fraction of α at the carrier frequency. The rest is
+        # at higher frequencies, which hardly disperse, so we subtract it unchanged.
         carried = np.sinc(self.y[1]) ** 2
         field = (field - (1 - carried) * self.alpha[nodes]) / carried
         return field * np.exp(2j * math.pi * self.y[nodes])
@@ -140,7 +165,8 @@ def back_reaction(pulse: Pulse, nu: float, xi: ArrayLike, xi_plus: float) -> NDA
 def frozen_length(pulse: Pulse, nu: float) -> float:
     """Return z_M, the length of uniform plasma (in λ) that reshapes the pulse by 7 %.
 
-    The measure is ∫|V_a − v_a| dξ / ∫v_a dξ, with V_a from `back_reaction`.
+    The measure of the change is ∫|V_a − v_a| dξ / ∫v_a dξ. Here v_a is the cycle average of a⊥²
+    for the frozen pulse, and V_a is that for the pulse that `back_reaction` gives.
 
     Parameters
     ----------
@@ -154,7 +180,7 @@ def frozen_length(pulse: Pulse, nu: float) -> float:
     float
         In λ (the paper's section 2.4).
     """
-    # Slipping goes as l′/ν, so a shorter pulse in a denser plasma gives the answer cheaply.
+    # z_M scales as l′/ν, so a shorter pulse in a denser plasma gives the answer on a smaller grid.
     shrink = max(min(pulse.peak_width / _CHEAP_WIDTH, (_CHEAP_DENSITY / nu) ** 0.5), 1.0)
     short = pulse if shrink == 1 else pulse.scaled(duration=1 / shrink)
     solution = _BackReaction(wake(short, nu * shrink**2))
@@ -162,7 +188,7 @@ def frozen_length(pulse: Pulse, nu: float) -> float:
     nodes = ((np.arange(count) + 0.5) / count * (len(solution.y) - 1)).astype(int)
     before = short.amplitude(solution.y[nodes]) ** 2
     z = 2 * RESHAPED * short.peak_width / (nu * shrink**2)
-    for _ in range(12):  # the change is nearly proportional to z
+    for _ in range(12):  # The change is nearly proportional to z, so this converges quickly.
         after = abs(solution.envelope(nodes, 2 * z)) ** 2
         reshaped = abs(after - before).sum() / before.sum()
         factor = np.clip(RESHAPED / reshaped, 1 / _LARGEST_CORRECTION, _LARGEST_CORRECTION)
@@ -184,16 +210,20 @@ class Validity(Tabular):
         The positions by which the pulse is reshaped by 7 %, and has lost 5 % of its energy;
         None if the plasma ends first.
     smallest_waist
-        3R, where R must exceed both ξ_b − ξ_peak, so that the edge of the beam cannot reach the
-        injected electrons, and ten times their sideways quiver a0 s_M/2π.
+        The smallest waist for which the injected electrons see a plane wave, 3R (eq. 53). R is the
+        largest of three lengths: ξ_b − ξ_peak, so that no signal from the edge of the laser beam
+        reaches them; ten times their transverse quiver amplitude, a0 s_M/2π; and the plasma
+        wavelength. If the wave does not break, the first minimum of Δ takes the place of ξ_b.
     rayleigh_length
-        πw₀²/λ for the pulse's waist, or else for the smallest.
+        πw₀²/λ for the pulse's waist or, if it has none, for the smallest waist.
     z_limit
-        The first of z_M, z_dp and, if the pulse has a waist, a third of the Rayleigh length.
+        The position up to which the pulse counts as frozen. It is the first of z_M, z_dp and, if
+        the pulse has a waist, the point a third of a Rayleigh length past the focus.
     pulse_passed
-        The share of the pulse that has passed the densest plasma when s first falls below 1.
+        The fraction of the pulse's energy that has passed a sheet in the densest plasma when its s
+        first falls below 1.
     warnings
-        Where the pulse is too long, or has changed by the time that the wave breaks.
+        They say if the pulse is too long, or has changed by the time that the wave breaks.
     """
 
     pulse: Pulse
@@ -207,7 +237,7 @@ class Validity(Tabular):
 
     @property
     def essentially_short(self) -> bool:
-        """Whether s ≥ 1 until 95 % of the pulse has passed. The paper asks it of all of it."""
+        """Whether s ≥ 1 until 95 % of the pulse has passed. The paper's eq. 34 asks for 100 %."""
         return self.pulse_passed >= _PASSED
 
     def _title(self) -> str:
@@ -222,24 +252,29 @@ class Validity(Tabular):
         ):
             in_lab = None if value is None else value * self.pulse.scale.um
             yield label, number(in_lab, "µm", 3), number(value, "λ", 3)
-        verdict = "yes" if self.essentially_short else "no"
-        yield "essentially short pulse", verdict, f"{self.pulse_passed:.0%} passes while s ≥ 1"
+        answer = "yes" if self.essentially_short else "no"
+        yield "essentially short pulse", answer, f"{self.pulse_passed:.0%} passes while s ≥ 1"
 
 
 def _where_reached(z: Array, total: Array, rate_after: float, amount: float) -> float | None:
+    """Return the z at which a running total reaches an amount, extrapolating past the grid."""
     if total[-1] >= amount:
         return float(np.interp(amount, total, z))
     return float(z[-1] + (amount - total[-1]) / rate_after) if rate_after > 0 else None
 
 
 def where_column_reaches(profile: Profile, column: float) -> float | None:
-    """Return the z by which ∫ν dz has a value; None if the gas ends first."""
+    """Return the z at which the column density ∫ν dz reaches a value; None if it never does."""
     z = np.union1d(profile.z, np.linspace(profile.z[0], profile.z[-1], 1025))
     return _where_reached(z, profile.column(z), profile.nu[-1], column)
 
 
 def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Validity:
-    """Collect the limits. We take the pulse to change with the column of plasma it crosses."""
+    """Find the limits of the plane model for a pulse in a profile.
+
+    The paper gives z_M for a uniform plasma. For any other profile, we assume that the change of
+    the pulse depends only on the column density ∫ν dz that it has crossed.
+    """
     pulse = plateau.pulse
     um = pulse.scale.um
     z, lost, loss_rate = _energy_lost(pulse, profile)
@@ -255,7 +290,7 @@ def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Vali
 
     xi = np.linspace(0, pulse.length, 257)
     s = wake(pulse, without_outliers(profile)[0].nu.max()).s(xi)
-    fallen = xi[s < 1 - _RIPPLE * (1 - 1 / s.max())]  # not the ripple behind a pre-pulse
+    fallen = xi[s < 1 - _RIPPLE * (1 - 1 / s.max())]
     passed = 1 - pulse_to_come(pulse, fallen[0]) if len(fallen) else 1.0
 
     warnings = []
