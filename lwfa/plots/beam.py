@@ -1,4 +1,4 @@
-"""A real beam: its wake in the plane of ξ and r, and its history."""
+"""Figures of a focused laser beam: maps of its wake in ξ and r, and its evolution in time."""
 
 from typing import Any
 
@@ -12,9 +12,11 @@ from ..units import ELECTRON_MEV, Array
 from .bunch import Runs, legend_on_top, named_runs
 from .style import BUNCH, LASER, WAKE_COLOURS, panels, styled
 
-_XI = "ξ (µm), behind the front of the pulse"
-_DENSEST = 5  # plateaus: the top of the colour scale, which a crest far exceeds
-_ONLY_RZ = 'This figure needs a real beam. Simulate with model="rz".'
+_XI_LABEL = "ξ (µm), behind the front of the pulse"
+# The colour scale ends at this multiple of the plateau's density. A crest is far denser, and would
+# leave no contrast for the rest of the wake.
+_MAX_DENSITY_SHOWN = 5
+_ONLY_RZ = 'This figure needs a run of a focused laser beam. Use simulate(model="rz").'
 
 
 def _maps_of(run: Simulation) -> Maps:
@@ -24,11 +26,11 @@ def _maps_of(run: Simulation) -> Maps:
 
 
 def _mirrored(values: Array) -> Array:
-    """Return a map[ξ, r] as an image of both sides of the axis."""
+    """Mirror an array indexed by [ξ, r] about the axis, to give an image of both sides."""
     return np.r_[values.T[::-1], values.T]
 
 
-def _draw(axes: Any, run: Simulation, values: Array, **colours: Any) -> Any:
+def _draw_map(axes: Any, run: Simulation, values: Array, **colours: Any) -> Any:
     r = _maps_of(run).r
     um = run.pulse.scale.um
     edge = (r[-1] + r[0]) * um
@@ -40,11 +42,11 @@ def _draw(axes: Any, run: Simulation, values: Array, **colours: Any) -> Any:
 
 
 def draw_electrons(axes: Any, run: Simulation) -> Any:
-    """Draw the electrons, the outline of the pulse at half its intensity, and the bunch."""
+    """Draw the electron density, the bunch, and the pulse's contour at half its peak intensity."""
     maps = _maps_of(run)
     um = run.pulse.scale.um
-    norm = PowerNorm(0.7, 0, _DENSEST)
-    image = _draw(axes, run, maps.n_e / run.nu, cmap="Blues", norm=norm)
+    norm = PowerNorm(0.7, 0, _MAX_DENSITY_SHOWN)
+    image = _draw_map(axes, run, maps.n_e / run.nu, cmap="Blues", norm=norm)
     x = np.r_[-maps.r[::-1], maps.r] * um
     axes.contour(run.xi * um, x, _mirrored(maps.a), [run.a_peak / 2**0.5], colors=LASER)
     bunch = run.bunch.electrons
@@ -56,7 +58,7 @@ def draw_electrons(axes: Any, run: Simulation) -> Any:
 
 @styled
 def beam_maps(run: Simulation) -> Figure:
-    """Draw the density with the bunch, the accelerating field and the pulse, across the axis.
+    """Draw maps in ξ and x of the density with the bunch, the accelerating field and the pulse.
 
     Parameters
     ----------
@@ -71,14 +73,15 @@ def beam_maps(run: Simulation) -> Figure:
     figure, (top, middle, bottom) = panels(3, height=6.8, sharex=True, sharey=True)
     density = draw_electrons(top, run)
     figure.colorbar(density, label="density $n_e/\\bar n$", extend="max", pad=0.02)
-    top.set_title("The electrons, with the bunch (orange) and the pulse (pink)")
+    top.set_title("The electron density, with the bunch (orange) and the pulse (pink)")
     field = -maps.E_z * run.pulse.scale.gv_per_m
-    strongest = np.quantile(abs(field[:, 0]), 0.98) or 1  # not the spike at a crest
-    image = _draw(middle, run, field, cmap=WAKE_COLOURS, vmin=-strongest, vmax=strongest)
+    # The quantile keeps the narrow spike at a crest from setting the colour scale.
+    strongest = np.quantile(abs(field[:, 0]), 0.98) or 1
+    image = _draw_map(middle, run, field, cmap=WAKE_COLOURS, vmin=-strongest, vmax=strongest)
     figure.colorbar(image, label="$-E_z$ (GV/m)", extend="both", pad=0.02)
-    middle.set_title("The wake: it accelerates where it is orange")
-    figure.colorbar(_draw(bottom, run, maps.a, cmap="RdPu", vmin=0), label="$|a|$", pad=0.02)
-    bottom.set(title="The pulse", xlabel=_XI)
+    middle.set_title("The longitudinal field, which accelerates electrons where it is orange")
+    figure.colorbar(_draw_map(bottom, run, maps.a, cmap="RdPu", vmin=0), label="$|a|$", pad=0.02)
+    bottom.set(title="The amplitude of the pulse", xlabel=_XI_LABEL)
     for axes in (top, middle, bottom):
         axes.set_ylabel("x (µm)")
     return figure
@@ -91,7 +94,7 @@ def density_maps(runs: Runs) -> Figure:
     Parameters
     ----------
     runs
-        Runs of the model ``rz``, by the names to show.
+        Runs of the model ``rz``, keyed by their labels in the figure.
 
     Returns
     -------
@@ -102,7 +105,7 @@ def density_maps(runs: Runs) -> Figure:
     for (name, run, _), (axes,) in zip(named, rows, strict=True):
         image = draw_electrons(axes, run)
         axes.set(title=name, ylabel="x (µm)")
-    axes.set_xlabel(_XI)
+    axes.set_xlabel(_XI_LABEL)
     figure.colorbar(
         image, ax=rows, label="density $n_e/\\bar n$", extend="max", pad=0.02, aspect=35
     )
@@ -111,14 +114,14 @@ def density_maps(runs: Runs) -> Figure:
 
 @styled
 def beam_histories(runs: Runs) -> Figure:
-    """Draw the peak a and the spot, and the bunch's charge and energy, against ct.
+    """Draw the laser's peak a and spot radius, and the bunch's charge and energy, against ct.
 
-    The dashed lines are the first run's beam in vacuum.
+    The dashed lines show what the first run's laser beam would do in vacuum.
 
     Parameters
     ----------
     runs
-        Runs of the model ``rz``, by the names to show.
+        Runs of the model ``rz``, keyed by their labels in the figure.
 
     Returns
     -------
@@ -143,7 +146,7 @@ def beam_histories(runs: Runs) -> Figure:
     spot.set(ylabel="spot radius (µm)", ylim=(0, None))
     charge.set(xlabel="ct (µm)", ylabel="trapped charge (pC)", ylim=(0, None))
     energy.set(xlabel="ct (µm)", ylabel="energy (MeV)", ylim=(0, None))
-    energy.legend(energy.lines[:2], ["top", "mean"], loc="upper left")
+    energy.legend(energy.lines[:2], ["highest", "mean"], loc="upper left")
     legend_on_top(figure, a)
     return figure
 

@@ -1,4 +1,4 @@
-"""The gas to build, as a drawing with its dimensions."""
+"""A design's density profile, drawn with the dimensions needed to build it."""
 
 import math
 from itertools import pairwise
@@ -14,8 +14,11 @@ from ..density.focus import focus_of
 from ..optimize import Design
 from .style import BLACK, DENSITY, GREY, LASER, label, measure, styled
 
-_SIZE = 5.2, 2.7  # inches: small, so that its words can be read on a phone
-_ROOMY = 0.2  # of the width: a stretch with room for its length above an arrow
+# The figure's size, in inches, is small so that its labels can still be read on a phone.
+_SIZE = 5.2, 2.7
+# A section of the profile that takes more than this fraction of the width has its length written
+# at full size. One with less than a quarter of this has no room for an arrow.
+_WIDE_SECTION = 0.2
 
 
 @styled
@@ -44,7 +47,7 @@ def blueprint(design: Design) -> Figure:
     figure, axes = plt.subplots(figsize=_SIZE, dpi=150)
     axes.fill_between(z, density, color=DENSITY, alpha=0.15, lw=0)
     axes.plot(z, density, color=DENSITY)
-    axes.set(xlabel="z (µm)", ylabel=f"electrons ($10^{{{power}}}$ cm$^{{-3}}$)")
+    axes.set(xlabel="z (µm)", ylabel=f"density ($10^{{{power}}}$ cm$^{{-3}}$)")
     axes.set(xlim=(z[0], end), ylim=(0, 1.55 * density.max()))
     _draw_lengths(axes, corners, 1.2 * density.max())
 
@@ -61,17 +64,17 @@ def blueprint(design: Design) -> Figure:
 
 
 def _draw_lengths(axes: Any, corners: list[float], height: float) -> None:
-    """Write each stretch's length over it. That of the downramp, the second, goes higher."""
+    """Write each section's length over it. The downramp's, which is the second, stands higher."""
     low, high = axes.get_xlim()
     axes.vlines(corners, 0, height, color=GREY, lw=0.6, ls=":")
     for index, (start, end) in enumerate(pairwise(corners)):
-        share = (end - start) / (high - low)
+        fraction = (end - start) / (high - low)
         middle = (start + end) / 2, height
         text = number(end - start, "µm", 3)
-        if share > _ROOMY / 4:
+        if fraction > _WIDE_SECTION / 4:
             measure(axes, (start, height), (end, height))
         if index == 1:
             line = {"arrowstyle": "-", "color": BLACK, "lw": 0.7, "shrinkA": 0, "shrinkB": 0}
-            label(axes, f"falls over {text}", middle, (0, 24), arrowprops=line)
+            label(axes, f"downramp {text}", middle, (0, 24), arrowprops=line)
         else:
-            label(axes, text, middle, (0, 8), fontsize=10 if share > _ROOMY else 8)
+            label(axes, text, middle, (0, 8), fontsize=10 if fraction > _WIDE_SECTION else 8)

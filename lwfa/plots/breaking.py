@@ -30,12 +30,12 @@ from .uniform import shade_pulse
 
 @styled
 def orbits(evaluation: Evaluation, orbits: Sequence[Orbit]) -> Figure:
-    """Draw h(Z) and ξ_H(Z) under the profile, over their values in a locally uniform plasma.
+    """Draw each sheet's energy h and period ξ_H against Z, with those of a uniform plasma.
 
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
     orbits
         The results of `lwfa.plane.orbit`, in order of Z.
 
@@ -60,12 +60,14 @@ def orbits(evaluation: Evaluation, orbits: Sequence[Orbit]) -> Figure:
 
 @styled
 def jacobian(evaluation: Evaluation) -> Figure:
-    """Draw J and σ of the sheet Z_b, and the J that pseudo-periodicity predicts from one period.
+    """Draw J = ∂z/∂Z and σ = ∂s/∂Z against ξ, for the sheet Z_b that breaks first.
+
+    The dots are predicted from one period by pseudo-periodicity, J(ξ + k ξ_H) = J(ξ) − k Φ Δ′(ξ).
 
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
 
     Returns
     -------
@@ -83,12 +85,12 @@ def jacobian(evaluation: Evaluation) -> Figure:
         shade_pulse(axes, pulse)
         axes.axhline(0, color=BLACK, lw=0.6)
         axes.axvspan(evaluation.xi_b, xi[-1], color=GREY, alpha=0.12, lw=0, label="broken")
-        axes.plot(xi, values, color=BLUE, label="from its own equation")
+        axes.plot(xi, values, color=BLUE, label="integrated directly")
     one = follow_sheets(pulse, gas, Z_b, pulse.length + cycle.xi_H * np.arange(24) / 24)
     k = np.arange(1, turns + 1)[:, None]
     speed = (1 / one.s**2 - 1) / 2
     predicted = (one.xi + k * cycle.xi_H).ravel(), (one.J - k * cycle.Phi * speed).ravel()
-    top.plot(*predicted, "o", color=ORANGE, ms=3.5, label="from the first period behind the pulse")
+    top.plot(*predicted, "o", color=ORANGE, ms=3.5, label="predicted from one period")
     top.plot(evaluation.xi_b, 0, "o", color=BUNCH, ms=7)
     label(top, "$ξ_b$", (evaluation.xi_b, 0), (-11, -10), color=BUNCH)
     top.set_ylabel("J = ∂z/∂Z")
@@ -98,16 +100,16 @@ def jacobian(evaluation: Evaluation) -> Figure:
 
 
 def breaking_times(evaluation: Evaluation, Z: ArrayLike, *, coarse: ArrayLike = ()) -> Figure:
-    """Draw ξ_br for the sheets Z under the profile, and what a coarse grid of sheets would see.
+    """Draw the ξ at which each sheet first breaks, and what a coarse grid of sheets would find.
 
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
     Z
         Where the sheets start, in λ.
     coarse
-        The sheets of a coarser grid, in λ.
+        Where the sheets of a coarser grid start, in λ.
 
     Returns
     -------
@@ -123,24 +125,24 @@ def breaking_times(evaluation: Evaluation, Z: ArrayLike, *, coarse: ArrayLike = 
     axes.plot(Z, xi, ".", color=BLUE, ms=3, label="each sheet")
     earliest = evaluation.xi_b or np.nanmin(xi, initial=10 * period)
     latest = earliest + 3 * period
-    _name_steps(axes, evaluation, Z, np.where(xi < latest - period / 3, xi, np.nan))
+    _label_buckets(axes, evaluation, Z, np.where(xi < latest - period / 3, xi, np.nan))
     if np.size(coarse):
         seen = breaking_time(pulse, gas, coarse)
         axes.plot(coarse, seen, "s", color=BLACK, mfc="none", ms=8, label="a coarse grid")
         if np.isfinite(seen).any():
             best = np.ravel(coarse)[np.nanargmin(seen)], np.nanmin(seen)
-            point_at(axes, "the best that it finds", best, (55, 22))
+            point_at(axes, "earliest on this grid", best, (55, 22))
     if evaluation.Z_b is not None:
         axes.plot(evaluation.Z_b, earliest, "o", color=BUNCH)
         point_at(axes, "the first to break, $Z_b$", (evaluation.Z_b, earliest), (-75, 0), BUNCH)
     lowest = np.nanmin(xi, initial=earliest) - 0.6 * period
-    axes.set(xlabel="starting place Z (λ)", ylabel="breaks at ξ (λ)", ylim=(lowest, latest))
+    axes.set(xlabel="starting position Z (λ)", ylabel="breaks at ξ (λ)", ylim=(lowest, latest))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=3)
     return figure
 
 
-def _name_steps(axes: Any, evaluation: Evaluation, Z: Array, xi: Array) -> None:
-    """Write its bucket under each step of the staircase that is wide enough for a word."""
+def _label_buckets(axes: Any, evaluation: Evaluation, Z: Array, xi: Array) -> None:
+    """Write the bucket's number under each step of the curve that is wide enough for a label."""
     jumps = ~(abs(np.diff(xi)) < evaluation.plateau.xi_H / 4)
     for step in np.split(np.arange(len(Z)), np.flatnonzero(jumps) + 1):
         middle = step[len(step) // 2]
@@ -165,14 +167,14 @@ def _draw_gain(axes: Any, wake: Wake) -> None:
 
 @styled
 def trapping(wake: Wake, paths: Mapping[float, Trajectory]) -> Figure:
-    """Draw s(ξ), γ(z) and F of up to three test electrons, given by their δs.
+    """Draw s(ξ), γ(z) and the final field F of up to three test electrons with phases δs.
 
     Parameters
     ----------
     wake
-        A uniform plasma's, from `lwfa.plane.wake`.
+        The wake in a uniform plasma, from `lwfa.plane.wake`.
     paths
-        The results of `lwfa.plane.follow_test_electron`, by their δs.
+        The results of `lwfa.plane.follow_test_electron`, keyed by their phases δs.
 
     Returns
     -------
@@ -186,8 +188,8 @@ def trapping(wake: Wake, paths: Mapping[float, Trajectory]) -> Figure:
     for (delta_s, path), colour in zip(paths.items(), (BLUE, GREEN, BUNCH), strict=False):
         left.plot(path.xi, path.s, color=colour, label=f"δs = {delta_s:.2f}".replace("-", "−"))
         middle.plot(path.z - path.z[0], path.gamma, color=colour)
-        share = np.nan_to_num(wake.F(delta_s) / wake.F_max)
-        right.plot(delta_s, share, "o", color=colour, clip_on=False, zorder=3)
+        fraction = np.nan_to_num(wake.F(delta_s) / wake.F_max)
+        right.plot(delta_s, fraction, "o", color=colour, clip_on=False, zorder=3)
     left.set(xlabel="ξ (λ)", ylabel="s", xlim=(xi[0], xi[-1]), ylim=(0, None))
     middle.set(xlabel="distance travelled (λ)", ylabel="γ", ylim=(0, None))
     figure.legend(*left.get_legend_handles_labels(), loc="outside upper left", ncols=4)
@@ -201,7 +203,7 @@ def injection(evaluation: Evaluation) -> Figure:
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
 
     Returns
     -------
@@ -219,11 +221,11 @@ def injection(evaluation: Evaluation) -> Figure:
         left.plot(Z_b, gas(Z_b) / evaluation.nu, "o", color=BUNCH, ms=7)
         label(left, "$Z_b$", (Z_b, gas(Z_b) / evaluation.nu), (10, 9), color=BUNCH)
     if (delta_s := evaluation.delta_s) is not None:
-        share = (evaluation.F or 0) / evaluation.F_max
-        right.plot(delta_s, share, "o", color=BUNCH, ms=7, clip_on=False, zorder=3)
+        fraction = (evaluation.F or 0) / evaluation.F_max
+        right.plot(delta_s, fraction, "o", color=BUNCH, ms=7, clip_on=False, zorder=3)
         right.set_title(f"δs = {delta_s:.2f}".replace("-", "−"), color=BUNCH)
         right.set_xlim(min(right.get_xlim()[0], delta_s - 0.1), max(delta_s + 0.05, 0))
-    verdict = main.verdict if main else "there is no downramp"
-    text = textwrap.fill(f"{verdict[0].upper()}{verdict[1:]}.", 105)
+    outcome = main.verdict if main else "there is no downramp"
+    text = textwrap.fill(f"{outcome[0].upper()}{outcome[1:]}.", 105)
     figure.suptitle(text, x=0.01, ha="left", fontsize=10)
     return figure

@@ -29,8 +29,9 @@ from .style import (
 Runs = Simulation | Mapping[str, Simulation]
 
 _BUCKET_COLOURS = (PURPLE, BUNCH, ORANGE, GREEN, BLUE)
-_NAMED_BUCKETS = 5  # with more, there is room only for their numbers
-_FIELD = "accelerating field F"
+# Up to this many buckets are labelled in words. With more there is room only for their numbers.
+_NAMED_BUCKETS = 5
+_FIELD_LABEL = "accelerating field F"
 
 
 def named_runs(runs: Runs) -> Iterator[tuple[str, Simulation, str]]:
@@ -46,12 +47,12 @@ def bucket_colour(k: int) -> str:
 
 
 def say_empty(axes: Any) -> None:
-    """Write in some axes that there is no bunch."""
+    """Write in the middle of the axes that there is no bunch."""
     axes.text(0.5, 0.5, "no electron is trapped", ha="center", color=GREY, transform=axes.transAxes)
 
 
 def legend_on_top(figure: Figure, axes: Any) -> None:
-    """Put the legend of some axes above the whole figure."""
+    """Put the legend of the given axes above the whole figure."""
     if axes.get_legend_handles_labels()[0]:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=4)
 
@@ -73,7 +74,7 @@ def bunch_snapshot(run: Simulation) -> Figure:
     outline = run.a / run.a.max() * abs(run.E_z).max()
     top.fill_between(run.xi, outline, color=LASER, alpha=0.25, lw=0, label="pulse (not to scale)")
     top.plot(run.xi, -run.E_z, color=FIELD, label="field")
-    top.set(ylabel=_FIELD, xlim=(0, run.xi[-1]))
+    top.set(ylabel=_FIELD_LABEL, xlim=(0, run.xi[-1]))
     middle.plot(run.xi, run.n_e / run.nu, color=DENSITY, lw=1.1)
     middle.set(ylabel="density $n_e/\\bar n$", ylim=(0, min(middle.get_ylim()[1], 15)))
     bottom.plot(run.electrons.xi, run.electrons.u_z, ".", ms=1.5, color=GREY, rasterized=True)
@@ -122,7 +123,7 @@ def bunch_origin(run: Simulation) -> Figure:
     if run.uz_max is None:
         say_empty(right)
     left.set(xlabel="z (λ)", ylabel="density $n/\\bar n$", ylim=(0, None))
-    right.set(xlabel="starting place Z (λ)", ylabel="momentum $u_z$", ylim=(0, None))
+    right.set(xlabel="starting position Z (λ)", ylabel="momentum $u_z$", ylim=(0, None))
     legend_on_top(figure, right)
     return figure
 
@@ -131,12 +132,12 @@ def bunch_origin(run: Simulation) -> Figure:
 def beam_loading(runs: Runs) -> Figure:
     """Draw the field around each run's main bunch, and beside it the bunch's phase space.
 
-    The dashed line is the field that a frozen pulse drives on the first run's empty plateau.
+    The dashed line is the field without a bunch, for a frozen pulse on the first run's plateau.
 
     Parameters
     ----------
     runs
-        Simulations, by the names to show.
+        The simulations, keyed by their labels in the figure.
 
     Returns
     -------
@@ -146,7 +147,7 @@ def beam_loading(runs: Runs) -> Figure:
     named = list(named_runs(runs))
     spans = []
     first = named[0][1]
-    empty = wake(first.pulse, first.nu)
+    unloaded = wake(first.pulse, first.nu)
     for name, run, colour in named:
         main = max(
             (run.bucket(k) for k in range(1, run.buckets + 1)), key=lambda bunch: bunch.charge
@@ -156,12 +157,12 @@ def beam_loading(runs: Runs) -> Figure:
         left.plot(xi, -np.interp(xi, run.xi, run.E_z), ".", ms=5, color=colour)
         right.plot(xi, main.electrons.u_z, ".", ms=4, color=colour)
         spans += [xi.min(), xi.max()] if len(xi) else []
-    left.plot(first.xi, -empty.E_z(first.xi), "--", color=BLACK, lw=1, label="without a bunch")
+    left.plot(first.xi, -unloaded.E_z(first.xi), "--", color=BLACK, lw=1, label="without a bunch")
     if not spans:
         say_empty(right)
-    spans = spans or [empty.turning_points(2)[0]]
-    limits = min(spans) - empty.xi_H / 4, max(spans) + empty.xi_H / 6
-    left.set(xlabel="ξ (λ); the head is on the left", ylabel=_FIELD, xlim=limits)
+    spans = spans or [unloaded.turning_points(2)[0]]
+    limits = min(spans) - unloaded.xi_H / 4, max(spans) + unloaded.xi_H / 6
+    left.set(xlabel="ξ (λ); the head is on the left", ylabel=_FIELD_LABEL, xlim=limits)
     right.set(xlabel="ξ (λ)", ylabel="momentum $u_z$", ylim=(0, 1.05 * right.get_ylim()[1]))
     legend_on_top(figure, left)
     return figure
@@ -171,15 +172,15 @@ def beam_loading(runs: Runs) -> Figure:
 def spectrum(runs: Runs, *, bins: int = 40) -> Figure:
     """Draw the energy spectrum of the bunch of one run, or of several named ones.
 
-    It is in pC if all are real beams, and else per unit area, near the axis. One real beam is
-    coloured by bucket.
+    The charge is in pC if every run has a focused laser beam. Otherwise it is per unit area, near
+    the axis. The spectrum of a single run with a focused beam is coloured by bucket.
 
     Parameters
     ----------
     runs
-        A simulation, or several by the names to show.
+        One simulation, or several keyed by their labels in the figure.
     bins
-        Their number.
+        The number of energy bins.
 
     Returns
     -------
@@ -238,7 +239,7 @@ def histories(runs: Runs) -> Figure:
     Parameters
     ----------
     runs
-        Simulations, by the names to show.
+        The simulations, keyed by their labels in the figure.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""Runs laid over one another: ours, FBPIC's, the plane model and published points."""
+"""Figures that compare our simulations with FBPIC, the plane model and published points."""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -14,14 +14,14 @@ from ..plane import Wake
 from .style import BLACK, BLUE, GREEN, GREY, LASER, MODEL, PUBLISHED, PURPLE, panels, styled
 
 Runs = Mapping[str, Simulation]
-Curve = tuple[Any, Any]  # times ct, and the values then
+Curve = tuple[Any, Any]  # A curve is an array of times ct and an array of values.
 
 _PLANE = {"color": MODEL["plane"], "lw": 1.0, "ls": "--", "label": "plane model", "zorder": 4}
-_FIELD = "accelerating field F"
+_FIELD_LABEL = "accelerating field F"
 
 
 def _styles(runs: Runs) -> dict[str, dict[str, Any]]:
-    """Give each model its colour. Among our runs, FBPIC's are broad and pale so that all show."""
+    """Choose each run's line style. FBPIC's is broad and pale, so that ours show on top of it."""
     others = cycle([MODEL["fbpic"], GREEN, PURPLE, BLUE])
     styles = {}
     fbpic = sum(run.model == "fbpic" for run in runs.values())
@@ -50,7 +50,7 @@ def compare_fields(runs: Runs, plane: Wake | None = None) -> Figure:
     Parameters
     ----------
     runs
-        Simulations, by the names to show.
+        The simulations, keyed by their labels in the figure.
     plane
         The plane model's wake in a uniform plasma.
 
@@ -69,7 +69,7 @@ def compare_fields(runs: Runs, plane: Wake | None = None) -> Figure:
         bottom.plot(xi, plane.n_e(xi) / plane.nu, **_PLANE)
     outline = first.a / first.a.max() * abs(first.E_z).max()
     top.fill_between(first.xi, outline, color=LASER, alpha=0.2, lw=0, label="pulse", zorder=0)
-    top.set(ylabel=_FIELD, xlim=(0, xi[-1]))
+    top.set(ylabel=_FIELD_LABEL, xlim=(0, xi[-1]))
     bottom.set(xlabel="ξ (λ)", ylabel="density $n_e/\\bar n$")
     bottom.set_ylim(0, min(bottom.get_ylim()[1], 15))
     _legend(figure, top, 6)
@@ -83,7 +83,7 @@ def compare_snapshots(*instants: Runs) -> Figure:
     Parameters
     ----------
     instants
-        For each time, simulations by the names to show.
+        For each time, the simulations keyed by their labels in the figure.
 
     Returns
     -------
@@ -107,12 +107,12 @@ def compare_snapshots(*instants: Runs) -> Figure:
 
 
 def _draw_phase_space(axes: Any, run: Simulation, name: str, top: float) -> None:
-    """Draw a run's electrons, with the bunch in its model's colour, and name the largest u_z."""
-    everyone = run.electrons
+    """Draw a run's electrons, with the bunch in its model's colour, and write the largest u_z."""
+    electrons = run.electrons
     bunch = run.bunch.electrons
-    axes.plot(everyone.xi, everyone.u_z, ".", ms=1, color=GREY, rasterized=True)
+    axes.plot(electrons.xi, electrons.u_z, ".", ms=1, color=GREY, rasterized=True)
     axes.plot(bunch.xi, bunch.u_z, ".", ms=2.5, color=MODEL[run.model])
-    words = f"{name}\ntop: {number(everyone.u_z.max(initial=0), '', 3 if top > 99 else 2)}"
+    words = f"{name}\nmax: {number(electrons.u_z.max(initial=0), '', 3 if top > 99 else 2)}"
     axes.text(0.03, 0.97, words, va="top", fontsize=9, transform=axes.transAxes)
     axes.set_ylim(top=1.1 * top)
 
@@ -135,16 +135,16 @@ def _points(published: Mapping[str, Curve] | None) -> list[tuple[Curve, dict[str
 def compare_momenta(
     runs: Runs, plane: Curve | None = None, published: Mapping[str, Curve] | None = None
 ) -> Figure:
-    """Draw the largest u_z against ct, and beside it each curve's lead over the first run.
+    """Draw the largest u_z against ct, and beside it each curve's difference from the first run.
 
     Parameters
     ----------
     runs
-        Simulations, by the names to show.
+        The simulations, keyed by their labels in the figure.
     plane
-        The plane model's curve, as ct in λ and its values.
+        The plane model's curve, as a pair of arrays: ct in λ, and the values at those times.
     published
-        Such curves from elsewhere, by name.
+        Published curves in the same form, keyed by their labels.
 
     Returns
     -------
@@ -176,11 +176,11 @@ def compare_depletion(
     Parameters
     ----------
     runs
-        Simulations, by the names to show.
+        The simulations, keyed by their labels in the figure.
     plane
-        The plane model's curve, as ct in λ and its values.
+        The plane model's curve, as a pair of arrays: ct in λ, and the values at those times.
     published
-        Such curves from elsewhere, by name.
+        Published curves in the same form, keyed by their labels.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""What a pulse does in any profile, in lab units."""
+"""Figures of the plane model's result for any pulse and profile, in laboratory units."""
 
 import math
 from typing import Any
@@ -45,12 +45,12 @@ def _draw_gas(axes: Any, evaluation: Evaluation, low: float, high: float) -> Non
 
 @styled
 def profile(evaluation: Evaluation) -> Figure:
-    """Draw the density against z, with the breaking point; beside it the ramp, if that is tiny.
+    """Draw the density against z with the breaking point, and enlarge a very short downramp.
 
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
 
     Returns
     -------
@@ -62,7 +62,8 @@ def profile(evaluation: Evaluation) -> Figure:
     span = max(gas.z[-1] - gas.start, 2 * evaluation.plateau.xi_H)
     low = gas.start - 0.02 * span
     high = gas.z[-1] + span * (0.6 if len(gas.z) == 1 else 0.02)
-    if main and not main.ramp.ends_in_vacuum:  # show some plateau, even if no row holds it
+    # Show some of the plateau, even if the profile's table ends at the foot of the downramp.
+    if main and not main.ramp.ends_in_vacuum:
         high = max(
             high,
             main.ramp.z_s + min(0.6 * (main.ramp.z_s - gas.start), 10 * evaluation.plateau.xi_H),
@@ -90,7 +91,7 @@ def energy(evaluation: Evaluation) -> Figure:
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
 
     Returns
     -------
@@ -135,12 +136,12 @@ def energy(evaluation: Evaluation) -> Figure:
 
 @styled
 def overview(evaluation: Evaluation) -> Figure:
-    """Draw a profile above the wake that it makes, as the pulse sees it, with the first sheet.
+    """Draw the profile, and below it the wake's field in z and ξ with the first sheet's path.
 
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
 
     Returns
     -------

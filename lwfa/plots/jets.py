@@ -1,4 +1,4 @@
-"""A jet for a real laser: what to build, what a spectrometer shows, and how fragile that is."""
+"""Figures of a jet for a focused laser beam: its profile, its spectrum and its sensitivity."""
 
 from typing import Any
 
@@ -11,7 +11,10 @@ from .style import BLACK, BUNCH, DENSITY, GREY, LASER, label, panels, styled
 
 @styled
 def jet(design: BeamDesign) -> Figure:
-    """Draw the gas with the laser's focus, and the spectrum within the cone.
+    """Draw the jet's density with the laser's focus, and the spectrum of the bunch that leaves it.
+
+    The spectrum counts the electrons within the design's cone about the axis. The target band of
+    energies is shaded.
 
     Parameters
     ----------
@@ -40,9 +43,9 @@ def _draw_spectrum(axes: Any, design: BeamDesign) -> None:
     spectrum = design.spectrum()
     axes.set(xlabel="kinetic energy (MeV)", ylabel=f"within {1e3 * aim.cone:g} mrad (pC/MeV)")
     if spectrum is None or not spectrum[0].any():
-        why = "Nothing leaves within the cone."
+        why = "No electron leaves within the cone."
         if spectrum is None:
-            why = "The search ended before the fine run\nthat gives the spectrum."
+            why = "The search ended before the final run,\nwhich gives the spectrum."
         axes.set(xticks=[], yticks=[])
         axes.text(0.5, 0.5, why, ha="center", color=GREY, transform=axes.transAxes)
         return
@@ -51,12 +54,14 @@ def _draw_spectrum(axes: Any, design: BeamDesign) -> None:
     axes.axvspan(*band, color=GREY, alpha=0.2, lw=0)
     axes.stairs(per_mev, edges, color=BUNCH, fill=True)
     axes.set(xlim=(0, edges[-1]), ylim=(0, None))
-    axes.set_title(f"{design.band_charge_pc:.0f} pC in the band (grey)")
+    axes.set_title(f"{design.band_charge_pc:.0f} pC in the target band (grey)")
 
 
 @styled
 def fragility(design: BeamDesign) -> Figure:
-    """Draw the spectral peak's energy and charge, with one drift at a time.
+    """Draw a jet's sensitivity: the spectral peak's energy and charge as each parameter changes.
+
+    Each row is a run in which one parameter of the laser or the gas differs from the design.
 
     Parameters
     ----------
@@ -69,30 +74,30 @@ def fragility(design: BeamDesign) -> Figure:
     """
     if not design.drifts:
         figure, axes = panels(height=0.8)
-        axes.text(0, 0.5, _why_no_drifts(design), va="center", wrap=True)
+        axes.text(0, 0.5, _why_no_sensitivity(design), va="center", wrap=True)
         axes.set_axis_off()
         return figure
     figure, (left, right) = panels(1, 2, height=3.3, sharey=True)
     aim, drifts = design.aim, design.drifts
     rows = np.arange(len(drifts))
-    readings = [change.reading for change in drifts]
+    bunches = [change.reading for change in drifts]
     band = aim.target_mev * (1 - aim.band), aim.target_mev * (1 + aim.band)
     left.axvspan(*band, color=GREY, alpha=0.2, lw=0)
-    left.plot([each.peak_mev or np.nan for each in readings], rows, "o", color=BLACK)
-    right.barh(rows, [each.peak_charge_pc for each in readings], color=BUNCH, alpha=0.3)
-    right.barh(rows, [each.band_charge_pc for each in readings], color=BUNCH)
+    left.plot([each.peak_mev or np.nan for each in bunches], rows, "o", color=BLACK)
+    right.barh(rows, [each.peak_charge_pc for each in bunches], color=BUNCH, alpha=0.3)
+    right.barh(rows, [each.band_charge_pc for each in bunches], color=BUNCH)
     left.set_yticks(rows, [f"{change.name} {change.amount}".strip() for change in drifts])
     left.invert_yaxis()
-    left.set(xlabel="energy of the spectral peak (MeV)", title="grey: the band")
+    left.set(xlabel="energy of the spectral peak (MeV)", title="grey: the target band")
     right.set(xlabel="charge (pC)", title="pale: in the peak; dark: in the band")
     return figure
 
 
-def _why_no_drifts(design: BeamDesign) -> str:
-    """Say why a jet has no runs with drifts, which are the last step of its search."""
+def _why_no_sensitivity(design: BeamDesign) -> str:
+    """Say why a jet has no sensitivity runs, which are the last step of its search."""
     if not design.is_complete:
         cause = "was interrupted" if design.was_interrupted else "was cut short"
-        return f"The search {cause} before it ran the drifts. Let it finish to see them."
+        return f"The search {cause} before its sensitivity runs. Let it finish to see them."
     if not design.reading.peak_mev:
-        return "No drifts were run, because no spectral peak leaves this jet within the cone."
-    return "No drifts were run, because the target is out of reach. Ask for another energy."
+        return "There are no sensitivity runs, because this jet has no spectral peak in the cone."
+    return "There are no sensitivity runs, because the target is out of reach. Try another energy."

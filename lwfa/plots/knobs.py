@@ -1,4 +1,4 @@
-"""What a reader can work in a notebook: sliders that redraw a figure, and a folded table."""
+"""The notebooks' interactive parts: sliders that redraw a figure, and a collapsible table."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -20,7 +20,7 @@ def sliders(draw: Callable[..., Figure], ranges: Mapping[str, tuple[float, float
     Parameters
     ----------
     draw
-        Takes the sliders' values, in order.
+        A function that takes the sliders' values, in order, and returns a figure.
     ranges
         For each slider's label, its lowest, starting and highest value, all above zero.
     """
@@ -44,26 +44,26 @@ def sliders(draw: Callable[..., Figure], ranges: Mapping[str, tuple[float, float
         )
 
     def picture() -> str:
-        return as_png(draw(*(knob.value for knob in knobs)))
+        return as_png(draw(*(each.value for each in controls)))
 
     def redraw(_: Any) -> None:
         with output.updating():
             output.content.value = image(picture(), description)
 
-    knobs = [slider(name, *values) for name, values in ranges.items()]
+    controls = [slider(name, *values) for name, values in ranges.items()]
     description = f"A figure that follows the sliders for: {', '.join(ranges)}."
     first = picture()
     output = LiveOutput(image(first, description))
-    display(Sliders(knobs))
+    display(Sliders(controls))
     still = {"image/png": first, "text/plain": description}
     display(output.widget._repr_mimebundle_() | still, raw=True)
-    for knob in knobs:
-        knob.observe(redraw, "value")
+    for control in controls:
+        control.observe(redraw, "value")
 
 
 @dataclass(frozen=True)
 class Folded(Table):
-    """A table that Jupyter shows folded under its title, for the numbers in an answer."""
+    """A table that Jupyter shows collapsed, so that it does not give away an exercise's answer."""
 
     title: str = "The numbers in these answers, as computed"
 

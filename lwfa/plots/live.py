@@ -1,7 +1,7 @@
-"""An output that follows its widgets, and never shows the answer to an earlier question.
+"""An output that follows its widgets, and never passes off an outdated result as current.
 
 The output is itself a widget, because Jupyter reconnects only widgets to the kernel when the page
-is reloaded. One that is updated through a display id would keep its last content.
+is reloaded. An output that is updated through a display id would keep its last content.
 """
 
 import base64
@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from .._util.table import Table
 from ..errors import InputError
 
-# The delay before the fading keeps a quick answer from flickering.
+# An outdated result fades only after a delay, so that a quick update does not flicker.
 _STYLE = """<style>
 .lwfa-live .widget-html-content {line-height: 1.4}
 .lwfa-outdated {opacity: 0.25; transition: opacity 0.2s 0.5s}
@@ -33,13 +33,13 @@ def as_png(figure: Figure) -> str:
 
 
 def image(png: str, description: str) -> str:
-    """Return the HTML of a PNG in base 64, with a description for those who cannot see it."""
+    """Return the HTML of a PNG in base 64, with a description for screen readers."""
     source = f"data:image/png;base64,{png}"
     return f'<img src="{source}" alt="{html.escape(description)}" style="max-width:100%">'
 
 
 def notice(title: str, message: str) -> str:
-    """Return the HTML of a message that stands in place of an answer."""
+    """Return the HTML of a message that stands in place of a result."""
     return Table([], title=title, warnings=[message])._repr_html_()
 
 
@@ -80,11 +80,13 @@ class LiveOutput:
             with redirect_stderr(status):
                 yield
         except InputError as error:
-            self.content.value = notice("This needs a change", str(error))
+            self.content.value = notice("The input needs a change", str(error))
         except KeyboardInterrupt:
             self.content.value = notice("Interrupted", "Change any value to compute again.")
         except Exception as error:
-            self.content.value = notice("This failed", f"{type(error).__name__}: {error}")
+            self.content.value = notice(
+                "The computation failed", f"{type(error).__name__}: {error}"
+            )
             raise
         finally:
             self.content.remove_class("lwfa-outdated")

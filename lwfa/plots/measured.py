@@ -1,4 +1,4 @@
-"""Measured density profiles and laser pulses, beside what was made of them."""
+"""Figures of measured density profiles and laser pulses, before and after processing."""
 
 import math
 from collections.abc import Mapping
@@ -14,16 +14,16 @@ from .style import GREY, VERMILION, panels, styled
 
 @styled
 def lineouts(pulse: Pulse, raw: Profile, smoothed: Mapping[str, Profile]) -> Figure:
-    """Draw a table's rows as dots under smoothed versions, and enlarge the steepest downramp.
+    """Draw a measured profile with smoothed versions of it, and enlarge the steepest downramp.
 
     Parameters
     ----------
     pulse
         The laser.
     raw
-        The table as it was read.
+        The profile as it was read, which is drawn as dots.
     smoothed
-        Smoothed versions, by name.
+        The smoothed profiles, keyed by their labels in the figure.
 
     Returns
     -------
@@ -57,12 +57,13 @@ def lineouts(pulse: Pulse, raw: Profile, smoothed: Mapping[str, Profile]) -> Fig
 def traces(pulses: Mapping[str, Pulse]) -> Figure:
     """Draw the intensity of pulses against time from their peaks, on linear and log scales.
 
-    Below that go the tables from which a floor was removed, each with its floor.
+    Each measurement from which a baseline was subtracted gets a further panel, which shows the raw
+    signal and that baseline.
 
     Parameters
     ----------
     pulses
-        Pulses, by the names to show.
+        The pulses, keyed by their labels in the figure.
 
     Returns
     -------
@@ -80,14 +81,14 @@ def traces(pulses: Mapping[str, Pulse]) -> Figure:
     linear = parts["linear"]
     logarithmic = parts["log"]
     for name, table in tables.items():
-        x, signal, floor = table.rows
+        x, signal, baseline = table.rows
         axes = parts[name + " "]
-        span = max(np.ptp(floor), 0.02)
+        span = max(np.ptp(baseline), 0.02)
         axes.plot(x, signal, ".", ms=2, color=GREY)
-        axes.plot(x, floor, color=VERMILION, label="the floor that was removed")
+        axes.plot(x, baseline, color=VERMILION, label="the subtracted baseline")
         axes.legend(loc="upper right")
-        axes.set(xlabel=table.axis, ylabel="signal / its peak", title=f"{name}, as measured")
-        axes.set_ylim(floor.min() - span, floor.max() + 2 * span)
+        axes.set(xlabel=table.axis, ylabel="signal / peak", title=f"{name}, as measured")
+        axes.set_ylim(baseline.min() - span, baseline.max() + 2 * span)
     for index, (name, pulse) in enumerate(pulses.items()):
         xi = np.linspace(0, pulse.length, 1500)
         fs = (xi - pulse.xi_peak) * pulse.scale.fs
@@ -95,7 +96,7 @@ def traces(pulses: Mapping[str, Pulse]) -> Figure:
         for axes in (linear, logarithmic):
             axes.plot(fs, power, ("-", "--", ":")[index % 3], label=name)
             axes.set_xlabel("time from the peak (fs); the front is left")
-    linear.set_ylabel("intensity / its peak")
+    linear.set_ylabel("intensity / peak")
     logarithmic.set(yscale="log", ylim=(1e-3, 1.5))
     figure.legend(*linear.get_legend_handles_labels(), loc="outside upper left", ncols=3)
     return figure

@@ -1,4 +1,4 @@
-"""Short animations of a run, as animated PNG: any browser plays one, with no player."""
+"""Short animations of a run. They are animated PNG files, which any browser can play."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -16,25 +16,26 @@ from .beam import draw_electrons
 from .spacetime import draw_gas_over_plateau
 from .style import BUNCH, FIELD, GREY, LASER, panels, styled
 
-_SECONDS = 6.0  # of one showing
-_PAUSE = 1.5  # seconds on the last frame
-_COLOURS = 48  # in the palette. Few keep the file small
-_DPI = 80
-_BAR: dict[str, Any] = {"leave": False, "delay": 1}  # a wait of under a second needs none
-_SHEETS = 110  # lines drawn across the frame
+_SECONDS = 6.0  # One pass through the frames takes about this many seconds.
+_PAUSE = 1.5  # The last frame stays for this many seconds before the movie repeats.
+_COLOURS = 48  # The palette has only this many colours, which keeps the file small.
+_DPI = 80  # The frames have this many pixels per inch.
+# The progress bar appears only after a second, since a shorter wait needs none.
+_BAR: dict[str, Any] = {"leave": False, "delay": 1}
+_SHEETS = 110  # This many sheets of electrons are drawn across the frame.
 
 
 @styled
 def movie(runs: Sequence[Simulation]) -> Any:
-    """Animate runs of one pulse and profile to ever later times, for a notebook to show.
+    """Animate runs of one pulse and profile that end at successive times, for a notebook.
 
-    A plane wave shows its sheets and its field in the laboratory, and a real beam its density
-    behind the pulse. A viewer that cannot animate shows the last frame.
+    For a plane wave the movie shows the sheets and the field against z. For a focused laser beam it
+    shows the electron density behind the pulse. A viewer that cannot animate shows the last frame.
 
     Parameters
     ----------
     runs
-        The frames, in order of time.
+        One simulation for each frame, in order of time.
 
     Returns
     -------
@@ -47,14 +48,14 @@ def movie(runs: Sequence[Simulation]) -> Any:
         raise InputError("A movie needs at least two runs, each with its profile.")
     figure, draw = (_beam_scene if isinstance(runs[0], BeamSimulation) else _sheet_scene)(runs)
     figure.set_dpi(_DPI)
-    _photograph(figure, draw, runs[-1])
-    figure.set_layout_engine("none")  # or the axes would tremble
-    frames = [_photograph(figure, draw, run) for run in tqdm(runs, "drawing", **_BAR)]
+    _render_frame(figure, draw, runs[-1])
+    figure.set_layout_engine("none")  # Fix the layout, or the axes would move between frames.
+    frames = [_render_frame(figure, draw, run) for run in tqdm(runs, "drawing", **_BAR)]
     plt.close(figure)
     return display.Image(_animated_png(frames), format="png")
 
 
-def _photograph(figure: Figure, draw: Callable[[Simulation], None], run: Simulation) -> Any:
+def _render_frame(figure: Figure, draw: Callable[[Simulation], None], run: Simulation) -> Any:
     for axes in figure.axes:
         axes.clear()
     draw(run)
@@ -85,12 +86,12 @@ def _sheet_scene(runs: Sequence[Simulation]) -> tuple[Figure, Callable[[Simulati
     trapped = last.bunch.electrons.Z
     has_bunch = trapped is not None and len(trapped) > 0
     figure, rows = panels(2 + has_bunch, height=3.8 + has_bunch, sharex=True)
-    homes = np.linspace(low, high, _SHEETS)
+    origins = np.linspace(low, high, _SHEETS)
     strongest = 1.1 * max(abs(run.E_z).max() for run in runs)
 
     def draw(run: Simulation) -> None:
         draw_gas_over_plateau(rows[0], gas, run.nu, low, high)
-        rows[0].vlines(_places(run, homes), 0, gas(homes) / run.nu, color="0.3", lw=0.6)
+        rows[0].vlines(_positions(run, origins), 0, gas(origins) / run.nu, color="0.3", lw=0.6)
         rows[0].set_title(f"ct = {run.ct:.0f} λ. Each line is a sheet of electrons")
         outline = 0.9 * strongest * (run.a / run.a.max()) ** 2
         rows[1].fill_between(run.z, outline, color=LASER, alpha=0.4, lw=0, label="pulse")
@@ -104,14 +105,14 @@ def _sheet_scene(runs: Sequence[Simulation]) -> tuple[Figure, Callable[[Simulati
     return figure, draw
 
 
-def _places(run: Simulation, homes: Any) -> Any:
-    """Return the z of the sheets that started at some Z; NaN for those behind the window."""
+def _positions(run: Simulation, origins: Any) -> Any:
+    """Return the z of the sheets that started at the origins, or NaN if they left the window."""
     sheets = run.electrons
     if sheets.Z is None or not len(sheets):
-        return homes
+        return origins
     order = np.argsort(sheets.Z)
     shifts = run.z[0] + run.xi[0] - sheets.xi - sheets.Z
-    return homes + np.interp(homes, sheets.Z[order], shifts[order], left=np.nan, right=0)
+    return origins + np.interp(origins, sheets.Z[order], shifts[order], left=np.nan, right=0)
 
 
 def _draw_injection(top: Any, bottom: Any, run: Simulation, last: Simulation) -> None:

@@ -1,4 +1,4 @@
-"""Designing for the beam: profiles side by side, what a narrow spectrum costs, and tolerances."""
+"""Figures of a bunch's quality: profiles compared, the cost of a narrow spectrum, tolerances."""
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -10,7 +10,9 @@ from ..optimize.tolerances import PARAMETERS, ToleranceMap
 from .bunch import Runs, legend_on_top, named_runs, say_empty
 from .style import BLUE, BUNCH, GREEN, GREY, ORANGE, SKY, YELLOW, panels, styled
 
-_KEPT = 0.95  # of the design's F, as in the table of tolerances
+# A sheet counts as trapped as designed if it keeps this fraction of the design's field F. The table
+# of tolerances has the same threshold by default.
+_FIELD_KEPT = 0.95
 
 
 @styled
@@ -20,7 +22,7 @@ def downramps(runs: Runs) -> Figure:
     Parameters
     ----------
     runs
-        Simulations, by the names to show.
+        The simulations, keyed by their labels in the figure.
 
     Returns
     -------
@@ -64,9 +66,9 @@ def trade_off(design: SpreadDesign) -> Figure:
     left.axhline(design.min_uz, color=GREY, lw=0.8, ls="--")
     bunch = design.simulation.bunch
     charges = max(design.min_charge, 0.4 * bunch.charge) * np.linspace(0.2, 4, 150)
-    for share, colour, width in ((0.7, GREEN, 4.5), (1.0, BLUE, 2.4), (1.3, ORANGE, 1.2)):
-        least = np.array([design.least_spread(q, share * design.min_uz) for q in charges], float)
-        label = f"mean $u_z$ ≥ {share * design.min_uz:.0f}"
+    for factor, colour, width in ((0.7, GREEN, 4.5), (1.0, BLUE, 2.4), (1.3, ORANGE, 1.2)):
+        least = np.array([design.least_spread(q, factor * design.min_uz) for q in charges], float)
+        label = f"mean $u_z$ ≥ {factor * design.min_uz:.0f}"
         if np.isfinite(least).any():
             right.plot(charges, 100 * least, color=colour, lw=width, label=label)
     if bunch.spread is None:
@@ -76,40 +78,42 @@ def trade_off(design: SpreadDesign) -> Figure:
         left.plot(bunch.charge, bunch.uz_mean, **star)
         right.plot(bunch.charge, 100 * bunch.spread, label="the design", **star)
     left.set(xlabel="charge ($\\bar n$λ)", ylabel="mean $u_z$", xlim=(0, charges[-1]))
-    right.set(xlabel="least charge ($\\bar n$λ)", ylabel="least spread found (%)", ylim=(0, None))
+    right.set(
+        xlabel="minimum charge ($\\bar n$λ)", ylabel="lowest spread found (%)", ylim=(0, None)
+    )
     legend_on_top(figure, right)
     return figure
 
 
 @styled
 def tolerance_map(result: ToleranceMap) -> Figure:
-    """Draw what becomes of the first sheet as two parameters of a design drift.
+    """Draw what becomes of the first sheet when two parameters of a design change.
 
     Parameters
     ----------
     result
-        That of `lwfa.optimize.tolerance_map`.
+        The result of `lwfa.optimize.tolerance_map`.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     figure, axes = panels(height=3.9)
-    drift = 100 * result.drift
-    nominal = abs(drift).argmin()
+    change = 100 * result.drift
+    nominal = abs(change).argmin()
     fates = {
-        f"is trapped as designed, with {100 * _KEPT:.0f} % of F or more": GREEN,
+        f"is trapped as designed, with {100 * _FIELD_KEPT:.0f} % of F or more": GREEN,
         "is trapped in that bucket, in a weaker field": YELLOW,
         "is trapped in another bucket": SKY,
         "slips back (later sheets may be trapped)": "0.9",
     }
     elsewhere = result.bucket != result.bucket[nominal, nominal]
-    fate = np.select([result.bucket == 0, elsewhere, result.F < _KEPT], [3, 2, 1], 0)
+    fate = np.select([result.bucket == 0, elsewhere, result.F < _FIELD_KEPT], [3, 2, 1], 0)
     colours = ListedColormap(list(fates.values()))
-    axes.pcolormesh(drift, drift, fate, cmap=colours, vmin=-0.5, vmax=3.5)
+    axes.pcolormesh(change, change, fate, cmap=colours, vmin=-0.5, vmax=3.5)
     (star,) = axes.plot(0, 0, "*", ms=14, color=BUNCH, mec="white", label="the design")
-    axes.set_xlabel(f"drift of {PARAMETERS[result.x_name]} (%)")
-    axes.set_ylabel(f"drift of {PARAMETERS[result.y_name]} (%)")
+    axes.set_xlabel(f"change of {PARAMETERS[result.x_name]} (%)")
+    axes.set_ylabel(f"change of {PARAMETERS[result.y_name]} (%)")
     keys = [Patch(color=colour, label=text) for text, colour in fates.items()]
     beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "alignment": "left"}
     axes.legend(handles=[*keys, star], title="The first sheet to break", **beside)

@@ -27,7 +27,7 @@ from .uniform import shade_pulse
 
 @styled
 def schematic() -> Figure:
-    """Draw a jet with its pulse, wake and bunch, and below it where ξ, the buckets and δs are."""
+    """Draw a jet with its pulse, wake and bunch, and two panels that define ξ, buckets and δs."""
     figure, axes = plt.subplot_mosaic(
         [["jet", "jet"], ["wave", "phase"]], figsize=(WIDTH, 5.4), width_ratios=(1.6, 1)
     )
@@ -111,4 +111,4 @@ def _draw_phase(axes: Any, wake: Wake) -> None:
     words = {"ha": "right", "color": BUNCH, "fontsize": 9}
     label(axes, "a trapped\nelectron", (end, 0.3), (-28, 0), **words)
     axes.set(xlabel="ξ (λ)", ylabel="$s = γ - u_z$; 0 is light speed", ylim=(0, 1.2 * top))
-    axes.set_title("The phase δs decides the fate")
+    axes.set_title("The phase δs decides trapping")

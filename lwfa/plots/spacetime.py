@@ -10,7 +10,7 @@ from ..evaluation import Evaluation
 from ..plane import Sheets, follow_sheets
 from .style import BLACK, BLUE, BUNCH, DENSITY, GREY, LASER, ORANGE, YELLOW, panels, styled
 
-_Box = tuple[float, float, float, float]  # the least and greatest z, then ct
+_Box = tuple[float, float, float, float]  # The limits are z_min, z_max, ct_min and ct_max.
 
 
 def draw_density(axes: Any, evaluation: Evaluation, low: float, high: float) -> None:
@@ -31,13 +31,14 @@ def draw_gas_over_plateau(axes: Any, gas: Profile, nu: float, low: float, high: 
 def worldlines(evaluation: Evaluation) -> Figure:
     """Draw the sheets in the plane of z and ct under their profile, and enlarge the breaking.
 
-    Inside a causal wedge the lines ignore the crossing, so only the black one is exact there.
-    Of a long profile, the figure shows a few plasma periods around the main downramp.
+    A causal wedge is the region that light from a breaking can reach. Inside it the grey lines
+    ignore that sheets have crossed, so only the black one is exact there. For a long profile, the
+    figure shows only a few plasma periods around the main downramp.
 
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
 
     Returns
     -------
@@ -57,13 +58,13 @@ def worldlines(evaluation: Evaluation) -> Figure:
     options = {"width_ratios": (1.35, 1), "height_ratios": (1, 4.2), "sharex": "col"}
     figure, ((top, key), (left, right)) = panels(2, 2, height=6.2, **options)
     draw_density(top, evaluation, low, high)
-    _draw(left, evaluation, whole, count=70)
+    _draw_worldlines(left, evaluation, whole, count=70)
 
     xi, z_b = (breaking.xi, breaking.z) if breaking else (delay - period, centre)
     ct = xi + z_b - gas.start
     reach = max(0.35 * period, 1.5 * plateau.Delta_M)
     close = z_b - reach, z_b + 2 * reach, ct - 2 * reach, ct + 3 * reach
-    _draw(right, evaluation, close, count=55)
+    _draw_worldlines(right, evaluation, close, count=55)
     left.indicate_inset((close[0], close[2], 3 * reach, 5 * reach), edgecolor=BLUE, alpha=1, lw=1.2)
     right.spines[:].set(visible=True, color=BLUE, linewidth=1.2)
     key.legend(*left.get_legend_handles_labels(), loc="center left", borderaxespad=0, fontsize=8.5)
@@ -84,13 +85,13 @@ def _sheets_in(evaluation: Evaluation, box: _Box, count: int) -> Sheets:
     return follow_sheets(evaluation.pulse, gas, Z, np.r_[min(first, 0), xi])
 
 
-def _draw(axes: Any, evaluation: Evaluation, box: _Box, count: int) -> None:
+def _draw_worldlines(axes: Any, evaluation: Evaluation, box: _Box, count: int) -> None:
     pulse = evaluation.pulse
     start = evaluation.profile.start
     main = evaluation.downramp
     ends = np.array(box[:2])
     late = box[3]
-    light = ends - start  # the ct of the pulse's front
+    light = ends - start  # The front of the pulse reaches each z at this ct.
     half = pulse.fwhm / 2
     shade = {"color": LASER, "lw": 0}
     label = "pulse (darker: above half maximum)"
@@ -110,8 +111,8 @@ def _draw(axes: Any, evaluation: Evaluation, box: _Box, count: int) -> None:
     apexes = np.array([(b.z, b.xi + b.z - start) for b in found if b]).reshape(-1, 2)
     if len(apexes):
         z = np.union1d(np.linspace(*box[:2], 400), apexes[:, 0])
-        floor = np.minimum((apexes[:, 1:] + abs(z - apexes[:, :1])).min(axis=0), late)
-        axes.fill_between(z, floor, late, color=ORANGE, alpha=0.18, lw=0, label="causal wedges")
+        wedge = np.minimum((apexes[:, 1:] + abs(z - apexes[:, :1])).min(axis=0), late)
+        axes.fill_between(z, wedge, late, color=ORANGE, alpha=0.18, lw=0, label="causal wedges")
         axes.plot(*apexes.T, "o", ms=9, mfc="none", color=BUNCH, zorder=4, label="first breakings")
     if evaluation.Z_b is not None:
         path = evaluation._path(late)

@@ -13,17 +13,17 @@ from ..plane import Wake, wake
 from .style import BLUE, BUNCH, DENSITY, FIELD, GREY, ORANGE, label, legend_above, panels, styled
 from .uniform import shade_pulse
 
-_NU = "density $ν = n/n_{cr}$"
+_DENSITY_LABEL = "density $ν = n/n_{cr}$"
 
 
 @styled
 def density_scan(scan: DensityScan) -> Figure:
-    """Draw h − 1 and j against the density, with their maxima.
+    """Draw a sheet's energy gain h − 1 and j = F_max² against the density, with their maxima.
 
     Parameters
     ----------
     scan
-        The result of step 1.
+        The result of step 1, `lwfa.optimize.scan_densities`.
 
     Returns
     -------
@@ -37,7 +37,7 @@ def density_scan(scan: DensityScan) -> Figure:
         axes.semilogx(scan.nu, getattr(scan, name), color=colour)
         axes.plot([best, best], [0, top], ":o", color=colour, lw=1, markevery=[1])
         label(axes, f"$ν_{letter}$ = 1/{1 / best:.0f}", (best, top), (0, 11))
-        axes.set(xlabel=_NU, ylim=(0, 1.2 * top))
+        axes.set(xlabel=_DENSITY_LABEL, ylim=(0, 1.2 * top))
         lab = axes.secondary_xaxis("top", functions=(lambda nu: nu * cm3, lambda n: n / cm3))
         lab.set_xlabel("n (cm$^{-3}$)")
     both[0].set_ylabel("energy h − 1 (mc²)")
@@ -48,18 +48,18 @@ def density_scan(scan: DensityScan) -> Figure:
 def _draw_peak_field(axes: Any, scan: DensityScan, chosen: Wake) -> None:
     axes.semilogx(scan.nu, scan.F_max, color=FIELD)
     axes.plot(chosen.nu, chosen.F_max, "o", color=BUNCH, ms=7)
-    axes.set(xlabel=_NU, ylabel=r"$F_\mathrm{max}$", ylim=(0, None))
+    axes.set(xlabel=_DENSITY_LABEL, ylabel=r"$F_\mathrm{max}$", ylim=(0, None))
     axes.set_xlim(left=min(scan.nu_j / 50, chosen.nu / 1.5))
 
 
 @styled
 def plateau(scan: DensityScan, chosen: Wake) -> Figure:
-    """Draw a plateau on the curve of the peak field, and its wake over the best one.
+    """Mark a plateau on the curve of the peak field, and compare its wake with the strongest.
 
     Parameters
     ----------
     scan
-        The result of step 1.
+        The result of step 1, `lwfa.optimize.scan_densities`.
     chosen
         The wake on the plateau.
 
@@ -85,12 +85,15 @@ def plateau(scan: DensityScan, chosen: Wake) -> Figure:
 
 @styled
 def line_lambda(guess: DownrampGuess) -> Figure:
-    """Draw the line Λ between the bounds on δZ, and K₁ along it.
+    """Draw the line Λ of ramps with an estimated δs = −1, and K₁ along it.
+
+    The shading on the left is the range of δZ that the paper's Proposition 1 allows. The wave
+    breaks in the bucket whose number is K₁ rounded up.
 
     Parameters
     ----------
     guess
-        The result of step 3.
+        The result of step 3, `lwfa.optimize.guess_downramp`.
 
     Returns
     -------
@@ -121,7 +124,7 @@ def four_steps(evaluation: Evaluation) -> Figure:
     Parameters
     ----------
     evaluation
-        The result of `lwfa.evaluate`, or a design's.
+        The result of `lwfa.evaluate`, or the ``evaluation`` of a design.
 
     Returns
     -------
@@ -155,7 +158,7 @@ def ramp_scan(evaluations: Sequence[Evaluation]) -> Figure:
     Parameters
     ----------
     evaluations
-        Of profiles that differ only in the length of their downramp.
+        The evaluations of profiles that differ only in the length of their downramp.
 
     Returns
     -------
@@ -167,12 +170,12 @@ def ramp_scan(evaluations: Sequence[Evaluation]) -> Figure:
         for e in evaluations
         if e.downramp and e.k1 is not None
     ]
-    length, bucket, delta_s, share = np.array(rows, dtype=float).reshape(-1, 4).T
+    length, bucket, delta_s, fraction = np.array(rows, dtype=float).reshape(-1, 4).T
     for k in np.unique(bucket):
         these = bucket == k
         look = {"color": f"C{k - 1:.0f}", "marker": "o", "ms": 3.5}
         top.plot(length[these], delta_s[these], label=f"$k_1$ = {k:.0f}", **look)
-        bottom.plot(length[these], share[these], **look)
+        bottom.plot(length[these], fraction[these], **look)
     top.axhline(-1, color=GREY, lw=1.2, ls=":", label="δs = −1")
     top.set_ylabel("phase δs")
     bottom.set(

@@ -35,7 +35,7 @@ MODEL = {
 }
 WAKE_COLOURS = LinearSegmentedColormap.from_list("wake", [BLUE, "white", VERMILION])
 
-WIDTH = 8.0  # inches
+WIDTH = 8.0  # This is the standard width of a figure, in inches.
 
 
 _STYLE: dict[Any, Any] = {
@@ -61,7 +61,7 @@ _Drawn = TypeVar("_Drawn")
 
 
 def use_style() -> None:
-    """Set matplotlib's defaults to the look of the notebooks. Nothing else changes them."""
+    """Set matplotlib's defaults to the look of the notebooks. No other function does so."""
     mpl.rcParams.update(_STYLE)
 
 
@@ -70,13 +70,13 @@ def styled(draw: Callable[_Arguments, _Drawn]) -> Callable[_Arguments, _Drawn]:
 
     @wraps(draw)
     def in_style(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Drawn:
-        # Not rc_context, which would also undo what Jupyter's backend sets up at the first figure.
-        theirs = {key: mpl.rcParams[key] for key in _STYLE}
+        # rc_context would also undo the settings that Jupyter's backend makes at the first figure.
+        users_settings = {key: mpl.rcParams[key] for key in _STYLE}
         use_style()
         try:
             return draw(*args, **kwargs)
         finally:
-            mpl.rcParams.update(theirs)
+            mpl.rcParams.update(users_settings)
 
     return in_style
 
@@ -88,22 +88,22 @@ def panels(rows: int = 1, columns: int = 1, *, height: float | None = None, **op
     Parameters
     ----------
     rows, columns
-        Of axes.
+        The numbers of rows and columns of axes.
     height
-        In inches. By default it grows with the rows.
+        The height in inches. By default it grows with the number of rows.
     options
-        For ``plt.subplots``.
+        Further keyword arguments for ``plt.subplots``.
 
     Returns
     -------
     figure, axes
-        As from ``plt.subplots``.
+        The same pair that ``plt.subplots`` returns.
     """
     return plt.subplots(rows, columns, figsize=(WIDTH, height or 1.2 + 2.1 * rows), **options)
 
 
 def legend_above(axes: Any, columns: int = 4) -> None:
-    """Put the legend over the axes, where no pulse can move a curve under it."""
+    """Put the legend over the axes, where it hides no curve, whatever the pulse."""
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
 
 

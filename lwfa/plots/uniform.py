@@ -73,7 +73,7 @@ def sheet_motion(averaged: Wake, resolved: Wake) -> Figure:
     averaged
         The wake of the cycle-averaged pulse.
     resolved
-        That of the same pulse with its carrier.
+        The wake of the same pulse with every optical cycle resolved.
 
     Returns
     -------
@@ -104,7 +104,7 @@ def phase_portrait(wake: Wake) -> Figure:
     Parameters
     ----------
     wake
-        A uniform plasma's, from `lwfa.plane.wake`.
+        The wake in a uniform plasma, from `lwfa.plane.wake`.
 
     Returns
     -------
@@ -115,7 +115,7 @@ def phase_portrait(wake: Wake) -> Figure:
     axes.plot(wake.Delta(xi), wake.s(xi), color=LASER, lw=1.1, label="in the pulse")
     turns = wake.turning_points(int(wake.pulse.length // wake.xi_H) + 2)
     xi = turns[0] + np.linspace(0, wake.xi_H, 600)
-    axes.plot(wake.Delta(xi), wake.s(xi), color=BLUE, label="behind it")
+    axes.plot(wake.Delta(xi), wake.s(xi), color=BLUE, label="behind the pulse")
     xi = np.linspace(turns[3], turns[0] + wake.xi_H, 200)
     axes.plot(
         wake.Delta(xi), wake.s(xi), color=FIELD, lw=3.5, label="the field grows, and accelerates"
@@ -142,7 +142,7 @@ def wake(wake: Wake) -> Figure:
     Parameters
     ----------
     wake
-        A uniform plasma's, from `lwfa.plane.wake`.
+        The wake in a uniform plasma, from `lwfa.plane.wake`.
 
     Returns
     -------
@@ -169,16 +169,16 @@ def wake(wake: Wake) -> Figure:
 
 @styled
 def back_reaction(wake: Wake, xi_plus: Sequence[float]) -> Figure:
-    """Draw the pulse's field, v and v_a at some values of ξ₊ = ct + z, over the frozen pulse's.
+    """Compare the evolving pulse's a, v and v_a with the frozen pulse's, at some ξ₊ = ct + z.
 
     The first two rows show only a few cycles around the peak.
 
     Parameters
     ----------
     wake
-        A uniform plasma's, from `lwfa.plane.wake`.
+        The wake in a uniform plasma, from `lwfa.plane.wake`.
     xi_plus
-        In λ; a column for each.
+        The values of ξ₊, in λ. Each gets a column of the figure.
 
     Returns
     -------

@@ -15,11 +15,11 @@ from ..options import Option
 from ..pulse import Pulse
 from ..pulse.lab import Strength
 
-_OF_A_PULSE = {option.name: option for option in options.PULSE}
-LASER = tuple(_OF_A_PULSE[name] for name in ("a0", "energy", "waist", "focus"))
-PULSE_FILE = (*options.PULSE_FILE, _OF_A_PULSE["wavelength"], _OF_A_PULSE["shape"])
+_PULSE_OPTIONS = {option.name: option for option in options.PULSE}
+LASER = tuple(_PULSE_OPTIONS[name] for name in ("a0", "energy", "waist", "focus"))
+PULSE_FILE = (*options.PULSE_FILE, _PULSE_OPTIONS["wavelength"], _PULSE_OPTIONS["shape"])
 PROFILE_FILE = options.TABLE
-BUNCH = (Option("until", "duration", "500um", "The ct to which the bunch is followed."),)
+BUNCH = (Option("until", "duration", "500um", "The ct up to which the bunch is simulated."),)
 
 _BY_FLAG = {option.flag: option for option in (*LASER, *PULSE_FILE, *PROFILE_FILE, *BUNCH)}
 _LASY_SUFFIXES = (".h5", ".hdf5")
@@ -28,7 +28,7 @@ _FLAG_AND_NEXT_WORD = re.compile(r"(?<![^\s(>])(--[a-z][a-z0-9-]*)(?: ([^\s<,]*[
 
 
 def read_boxes(values: Mapping[str, Any], default: Pulse) -> tuple[Pulse, Profile]:
-    """Return the pulse and the profile of the boxes that are filled in, and of the two uploads."""
+    """Build the pulse and the profile from the uploaded files and the boxes that are filled in."""
     with tempfile.TemporaryDirectory() as folder:
 
         def saved(name: str) -> Path:
@@ -38,13 +38,13 @@ def read_boxes(values: Mapping[str, Any], default: Pulse) -> tuple[Pulse, Profil
             path.write_bytes(file["content"])
             return path
 
-        typed, reading = _filled(LASER, values), _filled(PULSE_FILE, values)
+        typed, file_options = _filled(LASER, values), _filled(PULSE_FILE, values)
         if "a0" in typed and "energy" in typed:
             raise InputError("Either --a0 or --energy sets the strength. Empty one of them.")
         if "pulse" in values:
-            pulse = _measured(saved("pulse"), typed, reading, default)
-        elif reading:
-            flag = options.flag_of(next(iter(reading)))
+            pulse = _measured(saved("pulse"), typed, file_options, default)
+        elif file_options:
+            flag = options.flag_of(next(iter(file_options)))
             raise InputError(f"Upload a pulse file, or clear {flag}, which describes one.")
         else:
             pulse = _adjusted(default, typed)
@@ -56,7 +56,10 @@ def _filled(group: tuple[Option, ...], values: Mapping[str, Any]) -> dict[str, A
 
 
 def _laser(default: Pulse, typed: dict[str, Any]) -> dict[str, Any]:
-    """Complete the laser's boxes from a pulse. A focused one keeps its energy, any other its a0."""
+    """Fill in the laser's empty boxes from the default pulse.
+
+    Unless a strength is typed, a focused pulse keeps its energy and a plane wave keeps its a0.
+    """
     kept: dict[str, Any] = {}
     if not typed.keys() & {"a0", "energy"}:
         kept = {"a0": default.a0} if default.waist is None else {"energy": f"{default.energy_j} J"}
@@ -74,16 +77,19 @@ def _adjusted(default: Pulse, typed: dict[str, Any]) -> Pulse:
     return focused._as_strong_as(Strength(laser.get("a0"), None, laser.get("energy"), None))
 
 
-def _measured(path: Path, typed: dict[str, Any], reading: dict[str, Any], default: Pulse) -> Pulse:
-    if path.suffix.lower() in _LASY_SUFFIXES:  # which brings its own strength, waist and carrier
-        return read_pulse(path, **typed, **reading)
+def _measured(
+    path: Path, typed: dict[str, Any], file_options: dict[str, Any], default: Pulse
+) -> Pulse:
+    # A file from lasy has its own strength, waist and carrier, so it takes none from the default.
+    if path.suffix.lower() in _LASY_SUFFIXES:
+        return read_pulse(path, **typed, **file_options)
     carrier = {"wavelength": f"{default.wavelength} m", "polarization": default.ellipticity}
-    keywords: dict[str, Any] = carrier | _laser(default, typed) | reading
+    keywords: dict[str, Any] = carrier | _laser(default, typed) | file_options
     return read_pulse(path, **keywords)
 
 
 def naming_boxes(text: str) -> str:
-    """Reword messages for the command line, so that they name the form's boxes.
+    """Reword a message that names command-line options, so that it names the form's boxes.
 
     >>> naming_boxes("Add --z-unit um (in Python, z_unit=), or use --row.")
     'Add um in the box “z_unit”, or use the box “row”.'

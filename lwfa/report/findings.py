@@ -1,4 +1,4 @@
-"""The report's findings in words, true for any pulse and profile."""
+"""The sentences of the report, which must be true for any pulse and profile."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -27,8 +27,8 @@ class Sentence:
     """Plain text that shows as a paragraph, and never as markup."""
 
     text: str
-    lead: str = ""  # in bold, before the text
-    look: str = "finding"  # its class in the page's style sheet
+    lead: str = ""  # These words stand in bold before the text.
+    look: str = "finding"  # This is the paragraph's class in the page's style sheet.
 
     def __repr__(self) -> str:
         return f"{self.lead} {self.text}".strip()
@@ -47,12 +47,12 @@ def show(figure: Figure, description: str) -> None:
 
 
 def whether_it_holds(design: Design) -> Sentence:
-    """Give the verdict on the models, in the words that the terminal has."""
+    """State the result of the validity check, in the same words as the command line."""
     return Sentence(design.verdict.advice, f"{design.verdict._title()}.")
 
 
 def its_numbers(design: Design) -> Sentence:
-    """Put the figures behind the verdict on one line."""
+    """Put the numbers on which the validity check rests on one line."""
     return Sentence(" · ".join(": ".join(row) for row in design.verdict._rows()), look="small")
 
 
@@ -68,7 +68,7 @@ def headline(design: Design) -> Sentence:
 
 
 def below_the_verdict(design: Design) -> Design:
-    """Return a design to show after its verdict, without the warning that repeats that."""
+    """Return the design without the warning that repeats the validity check shown above it."""
     return design.verdict._said_once(design)
 
 
@@ -85,18 +85,18 @@ def _headline(design: Design) -> str:
     if _has_spread(design):
         return _spread_headline(design.summary())
     if design.goal is not None and design.warnings and not result.trapped:
-        return f"{design.warnings[0]} It falls {gas}."
+        return f"{design.warnings[0]} The density falls {gas}."
     if design.goal is None:
-        text = f"The main downramp starts at z = {start} and falls {gas}."
+        text = f"The main downramp starts at z = {start}, where the density falls {gas}."
     else:
         text = f"Raise the density over {start}, let it fall {gas}, and then keep it level."
     if not result.trapped:
         return f"{text} {result.downramp.verdict[0].upper()}{result.downramp.verdict[1:]}."
     field = number(lab["field_GV_per_m"], "GV/m")
-    share = result.F / result.F_max
+    fraction = result.F / result.F_max
     holds = design.verdict.model == "plane"
-    who = "The first electrons then" if holds else "Under a plane wave the first electrons would"
-    text += f" {who} ride a field of {field}, {100 * share:.0f} % of the wake's peak"
+    who = "The first electrons then" if holds else "With a plane wave the first electrons would"
+    text += f" {who} gain energy in a field of {field}, {100 * fraction:.0f} % of the wake's peak"
     if holds and lab["energy_at_limit_MeV"] is not None:
         energy = number(lab["energy_at_limit_MeV"], "MeV", 3)
         limit = number(lab["z_limit_um"], "µm", 3)
@@ -122,11 +122,11 @@ def _jet_headline(design: BeamDesign) -> str:
 
 @singledispatch
 def _bunch_of(design: Design, run: Simulation) -> str:
-    """Give the figures of a run's bunch and, if it has a charge in pC, of its leading bucket."""
-    text = f"{_figures(run.bunch)}."
+    """Describe a run's bunch and, if its charge is in pC, the part in its leading bucket."""
+    text = f"{_bunch_parameters(run.bunch)}."
     k = None if run.bunch.charge_pc is None else leading_bucket(run._charges)
     if k is not None and len(run.bucket(k).electrons) < len(run.bunch.electrons):
-        text += f" Its leading part, in bucket {k}, has {_figures(run.bucket(k))}."
+        text += f" Its leading part, in bucket {k}, has {_bunch_parameters(run.bucket(k))}."
     return text
 
 
@@ -136,12 +136,15 @@ def _bunch_of_jet(design: BeamDesign, run: Simulation) -> str:
     return (
         f"{design._with_error('band_charge_pc', 'pC')} leave the gas within "
         f"{100 * aim.band:g} % of {aim.target_mev:g} MeV and {1e3 * aim.cone:g} mrad of the axis. "
-        f"At all energies and angles it has {_figures(run.bunch)}."
+        f"At all energies and angles the bunch has {_bunch_parameters(run.bunch)}."
     )
 
 
 def _has_spread(design: Design) -> bool:
-    """Tell whether a design has its bunch's figures; version 1.0 dropped them on saving again."""
+    """Tell whether a design for a narrow spectrum has its bunch parameters.
+
+    Version 1.0 left them out when it saved a design that it had loaded from a file.
+    """
     needed = {"ct", "spread", "spread_pic", "met"}
     return design.goal == "spread" and needed <= design.summary()["model"].keys()
 
@@ -156,17 +159,18 @@ def _spread_headline(summary: dict[str, Any]) -> str:
         f"The profile below is shaped for a narrow spectrum. At ct = {number(lab['ct_um'], 'µm')} "
         f"its bunch has {number(lab['charge_pC_um2'], 'pC/µm²', 2)} at "
         f"{number(lab['energy_mean_MeV'], 'MeV', 3)}, with an rms spread of "
-        f"{100 * model['spread']:.1f} %; the particle-in-cell model finds {pic}. The demands on "
-        f"charge and energy are {'met' if model['met'] else 'not met'}."
+        f"{100 * model['spread']:.1f} %. The particle-in-cell model finds {pic}. The constraints "
+        f"on charge and energy are {'met' if model['met'] else 'not met'}."
     )
 
 
 def follow_bunch(
     design: Design, until: Quantity, time_limit: Quantity = None
 ) -> Simulation | Sentence:
-    """Run the envelope model, or rz for a laser with a waist, or say why that is too slow.
+    """Simulate a design's bunch, or return a sentence that says why the run was refused.
 
-    A design for a narrow spectrum or for a beam is followed as it was judged.
+    A plane wave uses the envelope model, and a laser with a waist uses rz. A design that came from
+    a search, for a narrow spectrum or for a jet, is run with the settings of that search's result.
     """
     options = design.simulate_options
     is_plane = design.verdict.model == "plane" and options.get("model") != "rz"
@@ -175,8 +179,10 @@ def follow_bunch(
         ct = _plane_distance(design) if is_plane else _beam_distance(design)
         options = {"until": f"{ct} lambda"}
         if is_plane and design.pulse.waist is not None:
-            models.insert(0, "rz")  # for its pC and mrad, if that is quick
-    elif options["model"] not in models:  # the validity check rules out the design's own model
+            # Only rz gives a total charge and a divergence, so use it if it is quick enough.
+            models.insert(0, "rz")
+    elif options["model"] not in models:
+        # The validity check rules out the model with which the design was made.
         options = {"until": options["until"]}
     if until is not None:
         options["until"] = f"{duration(until, 'until', design.pulse.scale)} lambda"
@@ -195,33 +201,43 @@ def _ramp_end(result: Evaluation) -> float:
 
 
 def _plane_distance(design: Design) -> float:
-    """Return the ct of the frozen pulse's limit, or if later of 12 periods past the ramp."""
+    """Return the ct, in λ, at which the bunch reaches the limit of the plane model.
+
+    The run goes at least 12 periods past the ramp, unless the pulse loses 8 % of its energy first.
+    """
     result = design.evaluation
     start = design.profile.start
     ct = max(result.validity.z_limit or start, _ramp_end(result) + 12 * result.plateau.xi_H) - start
-    ct += result.xi_f or 0.0  # the bunch trails the front of the pulse
+    ct += result.xi_f or 0.0  # The bunch trails the front of the pulse by this much.
     # Stop before the pulse is too depleted for the envelope model.
     distances = np.linspace(0, ct, 500)
-    fresh = depletion(design.pulse, design.profile, start + distances) < 0.08
-    return float(distances[fresh].max(initial=distances[1]))
+    undepleted = depletion(design.pulse, design.profile, start + distances) < 0.08
+    return float(distances[undepleted].max(initial=distances[1]))
 
 
 def _beam_distance(design: Design) -> float:
-    """Return the ct by which the gas ends, the bunch has most of its energy, or the pulse fades."""
+    """Return the ct, in λ, up to which a focused laser beam is worth simulating.
+
+    That is where the gas ends, where the bunch has most of its energy, or where a beam that does
+    not focus itself has diffracted, whichever comes first. The run goes at least until the wake has
+    passed the downramp, but never beyond the distance to which rz is valid.
+    """
     result = design.evaluation
     profile = design.profile
-    verdict = design.verdict
-    behind = design.pulse.xi_peak + (BUCKETS + 1) * result.plateau.xi_H  # the last bucket
-    ends = [_ramp_end(result) + verdict.dephasing_length / 2]  # the second half adds only a third
-    if verdict.self_focusing_length is None:
+    check = design.verdict
+    # The last bucket that is counted ends within this distance of the front of the pulse.
+    behind = design.pulse.xi_peak + (BUCKETS + 1) * result.plateau.xi_H
+    # The second half of the dephasing length would raise the energy by only a third.
+    ends = [_ramp_end(result) + check.dephasing_length / 2]
+    if check.self_focusing_length is None:
         ends.append(focus_of(design.pulse, profile) + design.pulse.caustic.rayleigh_length)
     ends.append(profile._last_above(VACUUM * result.nu) + behind)
     z = max(min(ends), _ramp_end(result) + behind)
-    return min(z, verdict.z_rz or z) - profile.start
+    return min(z, check.z_rz or z) - profile.start
 
 
 def the_bunch(design: Design, run: Simulation | Sentence) -> Sentence:
-    """Say in a line what comes out: energy and spread and, of a real beam, pC and mrad."""
+    """State the bunch's charge, energy and spread and, for a focused laser, its divergence."""
     if isinstance(run, Sentence):
         return run
     lead = f"The bunch, at ct = {number(run.ct * run.pulse.scale.um, 'µm')}:"
@@ -230,7 +246,7 @@ def the_bunch(design: Design, run: Simulation | Sentence) -> Sentence:
     return Sentence(_bunch_of(design, run), lead)
 
 
-def _figures(bunch: Bunch) -> str:
+def _bunch_parameters(bunch: Bunch) -> str:
     spread = number(100 * (bunch.spread or 0), "%", 2)
     energy = f"{number(bunch.energy_mev, 'MeV', 2)} ± {spread} rms"
     if bunch.charge_pc is None:
@@ -268,16 +284,17 @@ def _agreement(result: Evaluation, run: Simulation) -> str:
         return "This run ends before the pulse reaches the main downramp."
     if not result.trapped:
         if run.uz_max is None:
-            return f"With an evolving pulse, too, nothing is trapped in {run.buckets} buckets."
+            return f"An evolving pulse also traps nothing in the first {run.buckets} buckets."
         return "Electrons are trapped all the same, by another breaking or as the pulse evolves."
     if run.uz_max is None:
         return f"No electron has passed u_z = 5 in the first {run.buckets} buckets by this time."
     path = result._path(run.ct)
     plane = float(np.interp(run.ct, path.ct, path.u_z))
-    lead = run.uz_max / plane - 1 if plane > 0 else np.inf
+    excess = run.uz_max / plane - 1 if plane > 0 else np.inf
     text = f"The fastest electron has u_z = {number(run.uz_max, '', 2)}, "
-    if abs(lead) < 1:
-        text += f"{100 * abs(lead):.0f} % {'more' if lead > 0 else 'less'} than with a frozen pulse"
+    if abs(excess) < 1:
+        direction = "more" if excess > 0 else "less"
+        text += f"{100 * abs(excess):.0f} % {direction} than with a frozen pulse"
     else:
         text += f"against {number(plane, '', 2)} with a frozen pulse"
     if path.z[-1] > (result.validity.z_limit or np.inf) + result.plateau.xi_H:

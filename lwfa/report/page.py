@@ -1,4 +1,4 @@
-"""Running the report notebook, and handing out the series."""
+"""Run the report's notebook to make an HTML page, and copy the teaching notebooks for a user."""
 
 import difflib
 import os
@@ -26,7 +26,9 @@ from ..pulse import Pulse
 # The notebook's parameters that choose what the report shows of a design.
 SETTINGS = ("until", "loss", *(f"{name}_jitter" for name in PARAMETERS))
 
-_LONGEST_SOCKET = 90  # bytes in its folder's name; the system allows a little over 100 in all
+# The path of the folder for the kernel's sockets must be shorter than this many bytes, because the
+# system allows a socket's whole path only a little over 100.
+_LONGEST_SOCKET = 90
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -72,10 +74,10 @@ def _shipped(name: str) -> Path:
 
 
 def copy_notebooks(folder: PathLike, *, overwrite: bool = False) -> list[Path]:
-    """Copy the series into a folder, and the manual into its ``docs``, and return the notebooks.
+    """Copy the notebooks into a folder and the manual into its ``docs``; return the notebooks.
 
     JupyterLab opens no link that leads out of its folder, so the links between the two are
-    adjusted. A file that was changed there needs ``overwrite``.
+    adjusted. A file that was edited in that folder is replaced only with ``overwrite``.
     """
     notebooks = {
         source.name: source.read_bytes().replace(b"](../docs/", b"](docs/")
@@ -93,7 +95,7 @@ def copy_notebooks(folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         for name, page in pages.items()
         if not (manual / name).is_file() or (manual / name).read_bytes() != page
     ]
-    check_writable(manual, differing, overwrite=overwrite)  # before any notebook is written
+    check_writable(manual, differing, overwrite=overwrite)  # Fail before writing any notebook.
     for target, contents in ((folder, notebooks), (manual, pages)):
         with staged(target, overwrite=overwrite) as scratch:
             for name, content in contents.items():
@@ -102,7 +104,7 @@ def copy_notebooks(folder: PathLike, *, overwrite: bool = False) -> list[Path]:
 
 
 def without_progress_bars(outputs: list[Any]) -> list[Any]:
-    """Drop the progress bars from a cell's outputs. Unlike a warning, a bar ends no line."""
+    """Drop the progress bars from a cell's outputs. Unlike a warning, a bar has no newline."""
     return [each for each in outputs if each.get("name") != "stderr" or "\n" in each["text"]]
 
 
@@ -144,10 +146,10 @@ def write_report(
     overwrite: bool = False,
     command: str = "lwfa.write_report, in Python",
 ) -> Path:
-    """Design a profile, or judge the one given, and write ``report.html`` into a folder.
+    """Design a profile, or evaluate the one given, and write ``report.html`` into a folder.
 
-    The page needs no network. Beside it go the executed ``report.ipynb``, the ``report.json``
-    that it reads and, for a design, ``report_profile.csv``.
+    The page needs no network. The folder also gets the executed ``report.ipynb``, the
+    ``report.json`` that this notebook reads and, for a design, ``report_profile.csv``.
 
     Parameters
     ----------
@@ -156,24 +158,26 @@ def write_report(
     out
         The folder. It is made if need be.
     profile
-        Your own gas. By default one is designed.
+        Your own density profile. By default one is designed.
     design_options
-        Keyword arguments of `lwfa.design`; with ``goal="spread"``, of `lwfa.design_for_spread`;
-        with a ``target``, of `lwfa.design_for_beam`, whose nozzle the profile then is.
+        Keyword arguments for `lwfa.design`. With ``goal="spread"`` they go to
+        `lwfa.design_for_spread` instead. With a ``target`` they go to `lwfa.design_for_beam`, which
+        then takes the profile as that of your nozzle.
     settings
-        ``until``, how far to follow the bunch; ``loss``, the share of the field in the table of
-        tolerances; and the rms shares ``a0_jitter``, ``duration_jitter``, ``plateau_jitter``,
-        ``peak_jitter`` and ``length_jitter``.
+        What the report shows. ``until`` is the ct up to which the bunch is simulated. ``loss`` is
+        the fraction of the field whose loss defines the tolerances. ``a0_jitter``,
+        ``duration_jitter``, ``plateau_jitter``, ``peak_jitter`` and ``length_jitter`` are relative
+        rms variations from shot to shot.
     overwrite
         Replace files in the folder that were edited, or that lwfa did not write.
     command
-        How the report was asked for, which it prints beside the date.
+        The command that made the report, which the report prints beside the date.
 
     Returns
     -------
     pathlib.Path
-        That of ``report.html``. If Ctrl-C ends a search and the folder holds a finished report, it
-        is in the subfolder ``interrupted``.
+        The path of ``report.html``. If Ctrl-C ends a search and the folder already holds a finished
+        report, the new one goes into the subfolder ``interrupted``.
     """
     settings = checked_settings(pulse, settings or {}) | {"command": command}
     options = dict(design_options or {})
@@ -236,7 +240,8 @@ def _execute(parameters: dict[str, Any], folder: Path) -> Any:
                 # With no folders to look in, "python3" is this interpreter, not a user's kernel.
                 super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
                 if os.name == "posix" and len(os.fsencode(private)) < _LONGEST_SOCKET:
-                    self.transport, self.ip = "ipc", f"{private}/kernel"  # so, no open port
+                    # A socket in the file system lets the kernel run without an open port.
+                    self.transport, self.ip = "ipc", f"{private}/kernel"
 
         notebook = papermill.execute_notebook(
             source,
@@ -252,5 +257,6 @@ def _execute(parameters: dict[str, Any], folder: Path) -> Any:
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = without_progress_bars(cell.outputs)
-    notebook.metadata.papermill.input_path = source.name  # the report may be passed on
+    # The report may be passed on to others, so it should hold no path of this computer.
+    notebook.metadata.papermill.input_path = source.name
     return notebook

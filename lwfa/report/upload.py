@@ -17,26 +17,28 @@ from ..plots.live import LiveOutput, as_png, image, notice
 from ..pulse import Pulse
 from . import boxes, findings
 
-# The kernel hears no other box during a run, so the form starts only a short one by itself.
+# The kernel cannot respond to the form during a run, so only a run this short starts by itself.
 _SHORT_RUN = "15 s"
-_LONG_RUN = "1 hour"  # on request. It is the limit of `simulate`
+# A run that the user starts with the button may take this long, the default limit of `simulate`.
+_LONG_RUN = "1 hour"
 # Jupyter's server drops a larger message without telling the kernel, so the form cannot react.
 _SIZE_LIMIT = "<i>Jupyter ignores an upload of over 10 MB. Open such a file with read_profile.</i>"
 
 
 def upload(pulse: Pulse) -> "_Form":
-    """Show a form in a notebook that reads an uploaded profile, evaluates it and runs its bunch.
+    """Show a form in a notebook that reads an uploaded profile, evaluates it and simulates it.
 
     Parameters
     ----------
     pulse
-        The laser, as far as the boxes and a pulse file do not replace it. A table of a pulse takes
-        its waist and energy or, from a plane wave, its a0.
+        The default laser. The form's boxes and an uploaded pulse file replace parts of it. A pulse
+        that is uploaded as a table takes this laser's waist and energy or, if this laser is a plane
+        wave, its a0.
 
     Returns
     -------
     form
-        Its ``pulse`` and ``profile`` are those of the answer that it shows, and None while it
+        Its ``pulse`` and ``profile`` are those of the result that it shows, or None while it
         shows none. The files themselves are not kept.
     """
     from IPython.display import display
@@ -48,7 +50,7 @@ def upload(pulse: Pulse) -> "_Form":
 
 
 class _Form:
-    """The widgets of `upload`, and what they say."""
+    """The widgets of `upload`, and the result that they show."""
 
     def __init__(self, default: Pulse) -> None:
         import ipywidgets
@@ -81,7 +83,7 @@ class _Form:
         self._refresh()
 
     def __repr__(self) -> str:
-        return "An upload form. Its pulse and profile are those of the answer that it shows."
+        return "An upload form. Its pulse and profile are those of the result that it shows."
 
     def _uploader(self, name: str) -> Any:
         import ipywidgets
@@ -98,7 +100,8 @@ class _Form:
         for option in group:
             look = {"description": option.name, "tooltip": option.help, "layout": {"width": "95%"}}
             look["style"] = {"description_width": "8em"}
-            is_placeholder = option.example.isalpha() and option.example.isupper()  # like NUMBER
+            # An example in capitals, such as NUMBER, names the kind of value and is not one itself.
+            is_placeholder = option.example.isalpha() and option.example.isupper()
             example = option.example.lower() if is_placeholder else f"like {option.example}"
             self.controls[option.name] = (
                 ipywidgets.Checkbox(**look)
@@ -123,16 +126,16 @@ class _Form:
         return {name: value for name, value in values.items() if value}
 
     def answer(self) -> tuple[str, Figure | None]:
-        """Read the files, and return HTML and a figure; for bad input, the message alone."""
+        """Read the files, and return HTML and a figure. Bad input gives a message and None."""
         self.pulse = self.profile = self._design = None
         values = self._values()
         if "profile" not in values:
-            return "<i>Upload a profile file, and the answer will appear here.</i>", None
+            return "<i>Upload a profile file, and the result will appear here.</i>", None
         try:
             pulse, profile = boxes.read_boxes(values, self._default)
             result = evaluate(pulse, profile)
         except InputError as error:
-            return notice("This needs a change", boxes.naming_boxes(str(error))), None
+            return notice("The input needs a change", boxes.naming_boxes(str(error))), None
         self.pulse, self.profile = pulse, profile
         self._design = Design(result, result.warnings, goal=None)
         return boxes.naming_boxes(_answer_in_html(result)), evaluated.profile(result)
@@ -173,13 +176,13 @@ class _Form:
 
 
 def _answer_in_html(result: Evaluation) -> str:
-    """Return the HTML of what was read, the validity check, and the plane model's answer."""
-    pulse, verdict = result.pulse, result.verdict
+    """Return the HTML of what was read, the validity check, and the plane model's result."""
+    pulse, check = result.pulse, result.verdict
     notes = (*result.profile.notes, *pulse.notes, f"the laser: {pulse.describe()}")
-    warnings = verdict._said_once(result).warnings
+    warnings = check._said_once(result).warnings
     understood = Table([(note,) for note in notes], title="Understood", warnings=warnings)
     plane = replace(result, warnings=())._repr_html_() + result.downramp_table()._repr_html_()
-    if verdict.model != "plane":
-        title = "What the plane model expects, although it does not hold here"
+    if check.model != "plane":
+        title = "What the plane model predicts, although it does not hold here"
         plane = f"<details><summary>{title}</summary>{plane}</details>"
-    return understood._repr_html_() + verdict._repr_html_() + plane
+    return understood._repr_html_() + check._repr_html_() + plane

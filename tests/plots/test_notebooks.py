@@ -85,7 +85,7 @@ def test_a_stored_jet_is_found_by_value(change, target, found):
     assert (jet and jet.aim.target_mev) == found
 
 
-def test_an_interrupted_search_says_why_it_has_no_drifts():
+def test_an_interrupted_search_says_why_it_has_no_sensitivity_runs():
     jet = replace(stored_jet("0.3 J"), drifts=(), is_complete=False, was_interrupted=True)
     (axes,) = plots.fragility(jet).axes
     assert "was interrupted" in axes.texts[0].get_text() and not axes.axison

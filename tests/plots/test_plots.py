@@ -96,10 +96,11 @@ def test_drawing_leaves_the_users_settings_alone(evaluation):
 
 def test_the_blueprint_gives_the_dimensions_of_any_profile(evaluation):
     (axes,) = plots.blueprint(judged(evaluation.pulse, evaluation.profile)).axes
-    falls = [text.get_text().split()[2] for text in axes.texts if "falls" in text.get_text()]
+    labels = [text.get_text() for text in axes.texts]
+    lengths = [label.split()[1] for label in labels if label.startswith("downramp")]
     ramps = [evaluation.downramp.ramp] if evaluation.downramp else []
     expected = [0.8 * (ramp.z_s - ramp.z_B) for ramp in ramps]
-    assert list(map(float, falls)) == pytest.approx(expected, rel=0.005)
+    assert list(map(float, lengths)) == pytest.approx(expected, rel=0.005)
 
 
 def test_a_movie_has_a_different_frame_for_each_run():

@@ -26,8 +26,10 @@ CHOSEN = [
     for path in sorted(NOTEBOOKS.glob(os.environ.get("LWFA_NOTEBOOKS", "05*") + ".ipynb"))
     if "plots.sliders(" in path.read_text(encoding="utf-8")
 ]
-PATIENCE = 180  # seconds; a first run compiles the solvers
-ANSWER_MS = 30_000  # for a widget to answer, once the solvers are compiled
+# Wait this many seconds for the server or a notebook, since a first run compiles the solvers.
+PATIENCE = 180
+# A widget must answer within this many milliseconds, once the solvers are compiled.
+ANSWER_MS = 30_000
 BROWSER_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -48,7 +50,7 @@ SERVER_FLAGS = [
 IS_READY = "window.jupyterapp?.shell.currentWidget?.sessionContext?.isReady"
 SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
-    "notebook-extension/tracker": {"windowingMode": "none"},  # keep every cell in the page
+    "notebook-extension/tracker": {"windowingMode": "none"},  # Keep every cell in the page.
 }
 
 
@@ -213,7 +215,8 @@ def test_a_link_opens_the_manual(open_notebook):
 
     page = open_notebook("05_step3_downramp.ipynb")
     link = page.get_by_role("link", name="where we depart from it")
-    expect(link).to_have_attribute("href", re.compile("/files/"))  # once JupyterLab has resolved it
+    # Wait until JupyterLab has resolved the link.
+    expect(link).to_have_attribute("href", re.compile("/files/"))
     link.click()
     title = (ROOT / "docs/departures.md").read_text(encoding="utf-8").splitlines()[0].lstrip("# ")
     expect(page.locator(".jp-MarkdownViewer h1")).to_contain_text(title)
@@ -224,7 +227,7 @@ def test_a_stored_animation_plays(open_notebook):
     movie = page.locator(".jp-CodeCell", has_text="plots.movie(").locator(".jp-RenderedImage img")
     frames = set()
     deadline = time.monotonic() + PATIENCE
-    while len(frames) < 6:  # more than the page's own settling could give
+    while len(frames) < 6:  # A still image could not change this often while the page loads.
         assert time.monotonic() < deadline
         frames.add(movie.screenshot())
         page.wait_for_timeout(200)

@@ -1,4 +1,4 @@
-"""The upload form, worked through its widgets. test_browser.py works it in a real page."""
+"""The upload form, driven through its widgets. test_browser.py tests it in a real browser."""
 
 from datetime import UTC, datetime
 
@@ -46,7 +46,7 @@ def test_a_pulse_file_keeps_the_waist_the_focus_and_the_energy(tmp_path):
     form = filled(LASER, until="30 um")
     choose(form, "pulse", write_samples(tmp_path)["frog"].read_bytes())
     pulse = form.pulse
-    assert pulse.shape == "sampled" and pulse.a0 < 0.9 * LASER.a0  # since it is longer
+    assert pulse.shape == "sampled" and pulse.a0 < 0.9 * LASER.a0  # The sample is longer.
     assert (pulse.energy_j, pulse.waist, pulse.focus) == pytest.approx((0.3, 11.25, 50))
     assert form.output.content.value.count("The waist, 9 µm, is below") == 1
     assert "rz model" in form.bunch.content.value
@@ -82,7 +82,7 @@ def test_a_message_names_boxes_and_not_flags(profile, boxes, advice):
 
 
 def test_a_long_run_waits_for_its_button(monkeypatch):
-    monkeypatch.setattr("lwfa.plots.measured._SHORT_RUN", "1 us")
+    monkeypatch.setattr("lwfa.report.upload._SHORT_RUN", "1 us")
     form = filled(paper.pulse())
     assert "waits for this button" in form.bunch.content.value
     form.follow.click()
