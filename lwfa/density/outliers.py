@@ -1,6 +1,6 @@
 """Narrow spikes and dips in a profile, such as a camera's hot and dead pixels leave."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -27,10 +27,12 @@ Rows = NDArray[np.intp]
 _LEAST_HEIGHT = 0.05
 # It must also stand out by this many times the rms noise, which one row in 500 million does.
 _LEAST_SIGMAS = 6
-# It must be this many times higher than any step in the gas beside it, or it may be a real peak.
+# It is this many times higher than any step or bend in the gas beside it, unlike a real peak.
 _CONTRAST = 3
-# In an evenly sampled table it spans at most this many rows, since three may trace a real bump.
-_MOST_ROWS = 2
+# In an evenly sampled table it spans at most this many rows.
+_MOST_ROWS = 3
+# Its first and last rows must have this share of its height. A real bump has gentler edges.
+_SHARP_EDGE = 2 / 3
 # It ends where it has come within this share of its height of the gas around it.
 _FOOT = 0.05
 
@@ -53,8 +55,8 @@ class Outlier(NamedTuple):
 def without_outliers(profile: Profile) -> tuple[Profile, tuple[Outlier, ...]]:
     """Bridge the outliers of a profile by straight lines, and list them in order of z.
 
-    An outlier stands out from level gas on both sides. It is narrower than a plasma wavelength,
-    or it is one or two rows of an evenly sampled table.
+    An outlier stands out from a smooth slope of the gas. It is narrower than a plasma wavelength,
+    or it is up to three rows of an evenly sampled table.
     """
     z = profile.z
     nu = profile.nu.copy()
@@ -93,12 +95,18 @@ def _bridge(
     further_left, left, right, further_right = (
         np.interp(at, z, nu, left=0) for at in (start - reach, start, stop, stop + reach)
     )
-    above = np.minimum(nu[first], nu[last]) - np.maximum(left, right)
-    below = np.minimum(left, right) - np.maximum(nu[first], nu[last])
-    height = np.maximum(above, below)
+    # The rows lie midway between the edges, so a slope adds to one what it takes from the other.
+    lean = (right - left) * (z[last] - z[first]) / (4 * reach)
+    middle = (left + right) / 2
+    excess = np.array([nu[first] - middle + lean, nu[last] - middle - lean])
+    height = np.where(excess.prod(axis=0) > 0, abs(excess).min(axis=0), 0.0)
+    height[height < _SHARP_EDGE * abs(nu[(first + last) // 2] - middle)] = 0
     if len(height) >= FEWEST_ROWS:  # Noise that has been smoothed shows only at this width.
-        least = max(least, _LEAST_SIGMAS * rms_by_median(nu[first] - (left + right) / 2))
-    steps = abs(np.diff([further_left, left, right, further_right], axis=0)).max(axis=0)
+        least = max(least, _LEAST_SIGMAS * rms_by_median(excess[0]))
+    before = left - further_left
+    after = further_right - right
+    step = abs(right - left - before - after)
+    steps = np.maximum(step, abs(after - before) / 2)
     stand_out = np.flatnonzero((height > np.maximum(least, _CONTRAST * steps)) & (start >= z[0]))
 
     levelled = np.zeros(len(z), dtype=bool)
@@ -114,17 +122,18 @@ def _bridge(
         levelled |= inside
 
 
-def outlier_warnings(profile: Profile, scale: Scale) -> tuple[str, ...]:
-    """Return a warning that names the largest outlier of a profile, if it has any."""
-    _, outliers = without_outliers(profile)
+def outlier_warnings(outliers: Sequence[Outlier], scale: Scale) -> tuple[str, ...]:
+    """Return a warning that names the largest of some outliers, if there are any."""
     if not outliers:
         return ()
     largest = max(outliers, key=lambda outlier: abs(outlier.nu - outlier.around))
     kind, pixel = ("spike", "hot") if largest.is_spike else ("dip", "dead")
     others = f" It is the largest of {len(outliers)} such outliers." if outliers[1:] else ""
+    place = number(largest.z * scale.um)
+    if_real = f" If it is meant to inject, give --focus {place}um." if largest.is_spike else ""
     return (
-        f"The density has a narrow {kind} at z = {number(largest.z * scale.um, 'µm')}, to "
+        f"The density has a narrow {kind} at z = {place} µm, to "
         f"{largest.nu * scale.cm3:.2g} cm^-3 from {largest.around * scale.cm3:.2g} around it, "
         f"which may be a {pixel} pixel.{others} It sets neither the plateau nor the default focus, "
-        "but the wake does cross it. Remove it from the table if it is not real.",
+        f"but the wake does cross it. Remove it from the table if it is not real.{if_real}",
     )

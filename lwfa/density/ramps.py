@@ -28,12 +28,20 @@ _LONG_SHOULDER = 8
 _MOST_OF_DROP = 0.45
 # Two downramps with fewer plasma wavelengths than this between them are parts of one slope.
 _SHORTEST_PLATEAU = 2
+# A downramp that adjoins the exit ramp is a piece of it, unless their slopes differ by this factor.
+_OTHER_SLOPE = 4
+# A shock before a denser stage is no ripple if it falls by this share onto a plateau.
+_SHOCK_DEPTH = 0.2
+# That plateau stays level to within this share of the shock's drop.
+_LEVEL = 0.2
+# A spike that takes this many plasma wavelengths to fall, in several rows, can be a real injector.
+_REAL_SPIKE = 0.25
 # A downramp onto a plateau is taken to be made for injection if it falls by at least this share.
 _INJECTOR = 0.1
 # A later downramp leads to a second stage if it falls below this share of that plateau.
 _SECOND_STAGE = 0.5
 # A laser beam's main downramp must have this share of the deepest one's depth.
-_AS_DEEP = 1 / 3
+_AS_DEEP = 0.6
 # It must also have this share of the steepest one's `Ramp.strength`. The first that does is chosen,
 # because its bunch has the most gas in which to gain energy.
 _AS_STRONG = 1 / 4
@@ -56,6 +64,8 @@ class Ramp:
         It leads from the plateau behind an earlier downramp to gas under half as dense.
     unfinished
         A run ends on it, and so never sees its foot.
+    cropped
+        A sampled table ends on it. That alone does not make it `incidental`.
     """
 
     z_B: float
@@ -68,10 +78,11 @@ class Ramp:
     spike: bool = False
     second_stage: bool = False
     unfinished: bool = False
+    cropped: bool = False
 
     @property
     def incidental(self) -> bool:
-        """Whether any flag is set. Such a ramp is the main one only if there is no other."""
+        """Whether it is of a kind that is the main downramp only if there is no other."""
         is_artefact = self.last_row_only or self.spike
         leaves_the_plateau = self.ends_in_vacuum or self.second_stage or self.unfinished
         return is_artefact or leaves_the_plateau or self.minor
@@ -118,9 +129,14 @@ def find_ramps(pulse: Pulse, profile: Profile, until: float = math.inf) -> list[
     ramps = [_between(line, *rows, vacuum) for rows in _falling_stretches(pulse, line, vacuum)]
     if ramps and not last_row and _ends_on(line, last := ramps[-1]):
         # A measurement that is cropped low on the flank of its jet shows no plateau there.
-        is_cropped = is_evenly_sampled(gas.z[-LAST_ROWS:]) and last.nu < _NEARLY_OUT * last.nu_B
-        is_exit = last.ends_in_vacuum or is_cropped
-        ramps[-1] = replace(last, ends_in_vacuum=is_exit, unfinished=last.z_s == until)
+        unfinished = last.z_s == until
+        is_sampled = is_evenly_sampled(gas.z[-LAST_ROWS:]) or (gas.z > last.z_B).sum() >= LAST_ROWS
+        is_exit = last.ends_in_vacuum or (is_sampled and last.nu < _NEARLY_OUT * last.nu_B)
+        cropped = bool(is_sampled and not unfinished)
+        ramps[-1] = replace(last, ends_in_vacuum=is_exit, unfinished=unfinished, cropped=cropped)
+    for k in reversed(range(len(ramps) - 1)):
+        if _is_piece_of_exit(ramps[k], ramps[k + 1]):
+            ramps[k] = replace(ramps[k], ends_in_vacuum=True)
     if len(ramps) >= CROWD:
         deepest = max((r.drop for r in ramps if not r.incidental), default=0)
         ramps = [replace(r, minor=True) if _is_ripple(line, r, deepest) else r for r in ramps]
@@ -128,10 +144,12 @@ def find_ramps(pulse: Pulse, profile: Profile, until: float = math.inf) -> list[
 
     if last_row:
         ramps.append(replace(_between(gas, -2, -1, vacuum), last_row_only=True))
+    has_injector = not all(ramp.incidental for ramp in ramps)
     for top, foot, peak, around in outliers:
         is_apart = all(foot <= ramp.z_B or ramp.z_s <= top for ramp in ramps)
         if peak > around > vacuum and top < foot and is_apart:
-            ramps.append(Ramp(top, foot, peak, around, ends_in_vacuum=False, spike=True))
+            is_real = not has_injector and _is_resolved(profile, top, foot, around)
+            ramps.append(Ramp(top, foot, peak, around, ends_in_vacuum=False, spike=not is_real))
     return sorted(ramps, key=lambda ramp: ramp.z_B)
 
 
@@ -184,7 +202,31 @@ def _between(line: Profile, top: int, foot: int, vacuum: float) -> Ramp:
     beyond = line.nu[foot : np.searchsorted(line.z, 3 * z_s - 2 * z_B)].min(initial=nu)
     is_nearly_out = nu < _NEARLY_OUT * vacuum / VACUUM
     leaves = nu < vacuum or (is_nearly_out and beyond < vacuum)
-    return Ramp(z_B, z_s, nu_B, nu, bool(leaves), minor=bool(nu_B < _MINOR * line.nu.max()))
+    ramp = Ramp(z_B, z_s, nu_B, nu, bool(leaves))
+    is_low = nu_B < _MINOR * line.nu.max()
+    return replace(ramp, minor=bool(is_low and not _is_shock_before_a_denser_stage(line, ramp)))
+
+
+def _is_shock_before_a_denser_stage(line: Profile, ramp: Ramp) -> bool:
+    if ramp.ends_in_vacuum or ramp.depth < _SHOCK_DEPTH or ramp.z_s > line.z[line.nu.argmax()]:
+        return False
+    length = max(2 * (ramp.z_s - ramp.z_B), _SHORTEST_PLATEAU / math.sqrt(ramp.nu))
+    plateau = line(np.linspace(ramp.z_s, ramp.z_s + length, 20))
+    return bool(np.ptp(plateau) < _LEVEL * ramp.drop)
+
+
+def _is_piece_of_exit(ramp: Ramp, following: Ramp) -> bool:
+    """Tell whether only a ripple, as smoothed noise makes, parts a ramp from the exit ramp."""
+    slopes = [each.drop / (each.z_s - each.z_B) for each in (ramp, following)]
+    is_alike = max(slopes) < _OTHER_SLOPE * min(slopes)
+    return following.ends_in_vacuum and ramp.adjoins(following) and is_alike
+
+
+def _is_resolved(profile: Profile, top: float, foot: float, nu: float) -> bool:
+    """Tell whether the rear of a spike is too wide for a camera's pixel."""
+    rows = np.count_nonzero((top < profile.z) & (profile.z <= foot))
+    is_one_pixel = is_evenly_sampled(profile.z) and rows < 3
+    return (foot - top) * math.sqrt(nu) >= _REAL_SPIKE and not is_one_pixel
 
 
 def _ends_on(line: Profile, ramp: Ramp) -> bool:

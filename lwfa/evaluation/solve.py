@@ -4,8 +4,7 @@ import math
 from dataclasses import replace
 
 from ..density import Profile
-from ..density.focus import find_focus
-from ..density.outliers import outlier_warnings
+from ..density.doubts import layout_warnings
 from ..density.outline import at_wave_scale, bulk_density, reached_gas, trend
 from ..density.ramps import Ramp, find_ramps, ramp_for_a_beam
 from ..errors import InputError
@@ -71,12 +70,6 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
         *limits.warnings,
     )
     return replace(result, warnings=found)
-
-
-def layout_warnings(pulse: Pulse, profile: Profile) -> tuple[str, ...]:
-    """Warn of a hot or dead pixel, and of a ramp that competes for the default focus."""
-    outliers = outlier_warnings(at_wave_scale(pulse, profile), pulse.scale)
-    return outliers if pulse.waist is None else (*outliers, *find_focus(pulse, profile).warnings)
 
 
 def main_ramp(pulse: Pulse, profile: Profile, until: float = math.inf) -> Ramp | None:

@@ -12,8 +12,9 @@ from .. import units
 from .._util.jit import usable_threads
 from .._util.table import number
 from ..density import VACUUM, Profile
+from ..density.doubts import layout_warnings
 from ..errors import InputError
-from ..evaluation import layout_warnings, plateau_density
+from ..evaluation import plateau_density
 from ..pulse import Pulse
 from ..units import Quantity
 from .models import MODELS, Model

@@ -133,7 +133,7 @@ def test_a_measured_jet_has_its_plateau_and_its_focus(background, noise, width, 
     if abs(z[row] - 700) > 4 * width:
         n[row : row + count] *= factor
     profile = Profile.from_table(z_um=z[z < cropped_at], n_cm3=n[z < cropped_at]).for_pulse(LASER)
-    nu = lwfa.plane.direct.plateau_density(LASER, profile)
+    nu = lwfa.evaluation.plateau_density(LASER, profile)
     assert nu * LASER.scale.cm3 == approx(PLATEAU, rel=0.03)
     focus = lwfa.density.focus.find_focus(LASER, profile)
     assert 700 - 4 * width - 10 < focus.z * 0.8 < 700 and not focus.warnings

@@ -18,9 +18,10 @@ from scipy.constants import c
 from ... import units
 from ..._version import __version__
 from ...density import Profile
+from ...density.doubts import layout_warnings
 from ...density.focus import focus_of
 from ...errors import InputError, ValidityWarning
-from ...evaluation import layout_warnings, main_ramp, plateau_density
+from ...evaluation import main_ramp, plateau_density
 from ...kinetic.setup import Setup
 from ...pulse import Pulse
 from ...regime import power_ratio

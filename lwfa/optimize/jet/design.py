@@ -13,8 +13,9 @@ from ..._util.deadline import OutOfTime, ending_by
 from ..._util.jit import available_cores
 from ..._util.table import number
 from ...density import Profile
+from ...density.doubts import layout_warnings
 from ...errors import InputError, ValidityWarning
-from ...evaluation import evaluate, layout_warnings
+from ...evaluation import evaluate
 from ...kinetic import Simulation, simulate
 from ...kinetic.run import MOST_BYTES
 from ...kinetic.trapping import BUCKETS
