@@ -1,8 +1,10 @@
-"""Lab units at the edge, model units inside.
+"""Conversion between laboratory units, which users give, and the model's units.
 
 The model measures lengths in wavelengths λ, densities as ν = n/n_cr and fields as
 F = eE_z λ/mc², the gain of γ per λ. An argument named after a symbol of the model (``nu``,
 ``z``, ``xi``) is a bare number in those units; any other carries its unit, as in ``"28 fs"``.
+
+The functions that read a value also take its ``name``, to use in their error messages.
 """
 
 import math
@@ -20,12 +22,14 @@ from .errors import InputError
 from .options import example_of
 
 Array = NDArray[np.float64]
-Quantity = Any  # text such as "28 fs", or a pint quantity
+Quantity = Any  # A quantity is text such as "28 fs", or a pint quantity.
 
-K = 4 * math.pi**2  # 4πe²/mc² in model units
+K = 4 * math.pi**2  # This is the paper's K = 4πe²/mc² in model units, so that k_p² = Kν.
 ELECTRON_MEV = constants.m_e * constants.c**2 / constants.e / 1e6
 
-_KINDS = {  # the SI unit of each kind of quantity, and an example where no option has its own
+# Each kind of quantity has the unit that it is converted to, and an example for messages about a
+# value whose option has no example of its own.
+_KINDS = {
     "length": ("m", "50um"),
     "duration": ("s", "28fs"),
     "density": ("m**-3", "5e18cm^-3"),
@@ -43,18 +47,22 @@ _TIMES_TEN = re.compile(
     r"^([-+]?)(?:([\d.]+) ?[x×*·] ?)?10 ?(?:\^|\*\*) ?[({]?([-+]?\d+)[)}]?", re.I
 )
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-# Symbols that are understood in any case, and without a gap. mJ and MJ, or mW and MW, are not.
+# These symbols are understood in any letter case, and without a space between them. mJ and MJ, or
+# mW and MW, are not, since their case matters.
 _SYMBOLS = {symbol.lower(): symbol for symbol in ("kJ", "kW", "GW", "TW", "PW", "J", "W")}
 _SYMBOLS |= {symbol: symbol for symbol in ("fs", "ps", "ns", "nm", "um", "μm", "mm", "cm", "m")}
 _SYMBOL = re.compile("|".join(_SYMBOLS))
 _UNIT_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)?\(?[-+]?\d\)?|[⁻]?[¹²³⁴])?"
 _UNIT = re.compile(rf"(?:1?\s*/\s*)?{_UNIT_FACTOR}(?:\s*[*/ ]\s*{_UNIT_FACTOR}){{0,3}}")
-_AS_PRINTED = {"um": "µm", "cm^-3": "cm⁻³"}  # as typed, and as in SIZES
-_CLOCK = {"min": 60.0, "hour": 3600.0}  # of a time limit, in seconds
+# This maps units as users type them to their spelling in SIZES.
+_AS_PRINTED = {"um": "µm", "cm^-3": "cm⁻³"}
+# A time limit may also be given in these units, whose values are in seconds.
+_CLOCK = {"min": 60.0, "hour": 3600.0}
 _TURN = 2 * math.pi
 
-# The units that a file's headings may name, in SI; a frequency in rad/s. They also spare us
-# starting pint, which reads any other, and takes a third of a whole `lwfa design`.
+# These are the units that a file's headings may name, with their values in SI (rad/s for a
+# frequency). Any other unit is read by pint. The table also spares us starting pint, which takes a
+# third of the time of a whole `lwfa design`.
 SIZES = {
     "length": {"nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0},
     "density": {"µm⁻³": 1e18, "mm⁻³": 1e9, "cm⁻³": 1e6, "m⁻³": 1.0},
@@ -76,13 +84,13 @@ _CRITICAL_DENSITIES = {"n_cr", "ncr", "nc", "n_c"}
 
 @dataclass(frozen=True)
 class Scale:
-    """What one model unit is worth in the laboratory: multiply by an attribute to convert.
+    """The laboratory values of the model's units. Multiply by an attribute to convert.
 
     >>> round(Scale(wavelength=0.8e-6).cm3 / 268.8 / 1e18, 2)
     6.48
     """
 
-    wavelength: float  # in metres
+    wavelength: float  # This is λ, in metres.
 
     @classmethod
     def read(cls, wavelength: Quantity) -> Self:
@@ -134,7 +142,7 @@ def _registry() -> Any:
 
 
 def _plain_number(text: str, name: str) -> str:
-    """Rewrite the number that a text starts with, from 27,5 or 5×10¹⁸, as Python writes it."""
+    """Rewrite the number at the start of a text, such as 27,5 or 5×10¹⁸, in Python's notation."""
     text = " ".join(text.replace("−", "-").split())
     if ambiguous := re.match(r"[-+]?[1-9]\d{0,2},\d{3}(?![\de])", text):
         readings = (ambiguous[0].replace(",", mark) for mark in ("", "."))
@@ -158,7 +166,7 @@ def number_and_unit(value: Quantity, name: str) -> tuple[float, str] | None:
 
 
 def finite(value: Any, name: str) -> float:
-    """Read a bare, finite number. Text is accepted, because papermill passes some numbers so."""
+    """Read a bare, finite number. Text is accepted, since papermill passes some numbers as text."""
     try:
         if isinstance(value, bool):
             raise TypeError
@@ -227,13 +235,13 @@ def _size(text: str, kind: str) -> float | None:
     if printed in SIZES.get(kind, ()):
         return SIZES[kind][printed]
     of_another_kind = any(printed in SIZES[other] for other in ("length", "duration", "density"))
-    if of_another_kind or not _UNIT.fullmatch(text):  # pint would evaluate any arithmetic
+    if of_another_kind or not _UNIT.fullmatch(text):  # pint would evaluate any arithmetic in it.
         return None
     text = re.sub(r"(?<=[^\W\d])([-+]?\d)", r"**\1", text)
     try:
         quantity = _registry().Quantity(1.0, "1" + text if text.startswith("/") else text)
         return float(quantity.to(_KINDS[kind][0]).magnitude)
-    except Exception:  # pint raises a dozen unrelated types
+    except Exception:  # pint raises a dozen unrelated types of exception.
         return None
 
 
@@ -259,7 +267,7 @@ def mev(value: Quantity, name: str) -> float:
 
 
 def share(value: Quantity, name: str, least: float, most: float) -> float:
-    """Read a share of something, as ``"5 %"`` or as 0.05."""
+    """Read a fraction, given as ``"5 %"`` or as 0.05."""
     magnitude, unit = number_and_unit(str(value).lstrip("±"), name) or (math.nan, "")
     magnitude *= {"": 1, "%": 0.01, "percent": 0.01}.get(unit, math.nan)
     if not least <= magnitude <= most:
@@ -275,7 +283,7 @@ def is_bare(value: Quantity) -> bool:
 
 
 def measures(unit: str, kind: str) -> bool:
-    """Tell whether a unit is of some kind of quantity."""
+    """Tell whether a unit measures the given kind of quantity."""
     with suppress(InputError):
         return unit_in_si(unit, "", kind) > 0
     return False

@@ -85,7 +85,7 @@ def test_spellings_of_a_density(text):
         ({"intensity_fwhm": "2 fs"}, "shorter than one optical cycle"),
         ({"intensity_fwhm": "28 s"}, "unit of its duration"),
         ({"wavelength": "0.8 fs"}, "not a unit of length"),
-        ({"wavelength": "800 m"}, "no laser"),
+        ({"wavelength": "800 m"}, "No laser"),
         ({"a0": math.nan}, "finite"),
         ({"a0": -2}, "above zero"),
         ({"a0": "two"}, "plain number"),

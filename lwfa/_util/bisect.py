@@ -1,4 +1,4 @@
-"""Bisection on a yes or no, for the searches whose answers jump."""
+"""Bisection on a condition that is true or false, for quantities that jump and so have no root."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from collections.abc import Callable
 def boundary(
     holds: Callable[[float], object], yes: float, no: float, tolerance: float
 ) -> tuple[float, float]:
-    """Narrow two values, at which a condition holds and fails, to within a tolerance.
+    """Bisect between a value where a condition holds and one where it fails; return the last pair.
 
     >>> boundary(lambda x: x * x < 2, 1, 2, tolerance=0.1)
     (1.375, 1.4375)
@@ -24,6 +24,6 @@ def boundary(
 def boundary_in_ratio(
     holds: Callable[[float], object], yes: float, no: float, ratio: float
 ) -> tuple[float, float]:
-    """Narrow two positive values likewise, by geometric means, to within a ratio."""
+    """Bisect like `boundary`, but by geometric means, until the two values are within a ratio."""
     logs = boundary(lambda x: holds(math.exp(x)), math.log(yes), math.log(no), math.log(ratio))
     return math.exp(logs[0]), math.exp(logs[1])

@@ -1,4 +1,4 @@
-"""A time by which the runs in a block of code must stop, whatever was estimated for them."""
+"""A wall-clock deadline that stops the simulations in a block of code, whatever their estimates."""
 
 import math
 import time
@@ -10,12 +10,12 @@ _DEADLINE = ContextVar("deadline", default=math.inf)
 
 
 class OutOfTime(Exception):
-    """The time limit leaves no room for this run."""
+    """The deadline has passed, or there is not enough time left for this run."""
 
 
 @contextmanager
 def ending_by(deadline: float) -> Iterator[None]:
-    """Set the deadline, as a `time.time`, since that means the same on the nodes of a cluster."""
+    """Set the deadline for a block. It is a `time.time`, which all nodes of a cluster share."""
     token = _DEADLINE.set(deadline)
     try:
         yield

@@ -1,11 +1,11 @@
-"""The one place that touches numba.
+"""The decorators that compile kernels with numba, and the intrinsics that kernels share.
 
 Kernels are serial and release the GIL, so callers spread them over a thread pool: numba's own
-``parallel=True`` can hang under Dask's threads or after a fork. Most allocate nothing, so that
-they compile sooner, and threads that share arrays do not queue up to count references.
+``parallel=True`` can hang under Dask's threads or after a fork. Most kernels allocate nothing. They
+then compile sooner, and threads that share arrays do not wait for each other to count references.
 
-The cache notices a change only in a kernel's own file; after editing one that others call, run
-``make clean``.
+numba's cache notices a change only in a kernel's own file. After editing a kernel that others
+call, run ``make clean``.
 """
 
 import math
@@ -24,13 +24,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    # Everything that lets loops vectorise, but NaN and infinity keep their meaning.
+    # These flags let loops vectorise, while NaN and infinity keep their meaning.
     "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
 _COUNTER = ir.IntType(64)
-_MODELS = {  # by the module that holds their kernels
+# This gives each model's name in messages, by the module that holds its kernels.
+_MODELS = {
     "lwfa.plane._kernels": "plane model",
     "lwfa.kinetic.one_d._kernels": "sheet models",
     "lwfa.kinetic.one_d.pic": "pic model",
@@ -41,7 +42,7 @@ _MODELS = {  # by the module that holds their kernels
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor HOME is writable
+    except RuntimeError:  # Neither the installation nor the home directory is writable.
         return cast(Function, numba.njit(**options)(function))
 
 
@@ -62,7 +63,7 @@ def inline(function: Function) -> Function:
 
 
 class _Announcer(event.Listener):
-    """Says once for each model that it is being compiled, but not into a notebook's outputs."""
+    """Announce once that each model is being compiled, except in a notebook's outputs."""
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
@@ -84,9 +85,9 @@ def intrinsic(definition: Callable[..., Any]) -> Any:
 
 @intrinsic
 def on_stack(_: Any, rows: Any, columns: Any) -> Any:
-    """Return an empty table of a constant size, for use within one kernel."""
+    """Return an uninitialised array of constant shape, on the stack of the calling kernel."""
     if not (isinstance(rows, numba.types.Literal) and isinstance(columns, numba.types.Literal)):
-        return None  # numba then asks again, with the values
+        return None  # numba then calls this again, with the literal values.
     kind = numba.float64[:, ::1]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -108,20 +109,21 @@ def on_stack(_: Any, rows: Any, columns: Any) -> Any:
 
 
 def address(context: Any, builder: Any, kind: Any, place: Any) -> Any:
-    """Return a pointer into an array of a numba type. The place is the array and a flat index.
+    """Return a pointer into an array of the numba type ``kind``, given (array, flat index).
 
     The pointer is opaque, as llvmlite has deprecated typed ones, so each load must name its type.
     """
     array, index = place
     data = context.make_array(kind)(context, builder, array).data
     pointer = builder.gep(data, [index], source_etype=context.get_data_type(kind.dtype))
-    pointer.type = ir.PointerType()  # numba's is still typed, and llvmlite skips a cast to opaque
+    # numba's pointer is still typed, and llvmlite would skip a cast to an opaque one.
+    pointer.type = ir.PointerType()
     return pointer
 
 
 @intrinsic
 def count_up(_: Any, counters: Any, index: Any) -> Any:
-    """Add one to an int64 that threads share, and return what it was. Only inside kernels."""
+    """Atomically add one to an int64, and return its old value. Only kernels can call this."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         counter = address(context, builder, counters, values)
@@ -132,7 +134,7 @@ def count_up(_: Any, counters: Any, index: Any) -> Any:
 
 @intrinsic
 def read_count(_: Any, counters: Any, index: Any) -> Any:
-    """Read an int64 that threads share. Only inside kernels."""
+    """Atomically read an int64 that threads share. Only kernels can call this."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         counter = address(context, builder, counters, values)

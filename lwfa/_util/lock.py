@@ -11,7 +11,7 @@ from ..errors import InputError
 
 
 def acquire(lock: IO[bytes]) -> bool:
-    """Take a lock that the system frees when this process ends, however it ends."""
+    """Try to lock an open file. The system frees the lock however this process ends."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -23,14 +23,14 @@ def acquire(lock: IO[bytes]) -> bool:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
-    except OSError:  # some cluster file systems have no locks, and must still be usable
+    except OSError:  # Some cluster file systems have no locks, and must still be usable.
         pass
     return True
 
 
 @contextmanager
 def locked(path: Path, refusal: str) -> Iterator[None]:
-    """Hold a lock file, and remove it afterwards. If another process holds it, refuse."""
+    """Hold a lock file, and remove it afterwards. If it is taken, raise the message `refusal`."""
     with path.open("ab") as lock:
         # A holder that has just finished may have removed the file that this one opened.
         is_ours = acquire(lock) and path.exists()
@@ -39,5 +39,6 @@ def locked(path: Path, refusal: str) -> Iterator[None]:
         try:
             yield
         finally:
-            with suppress(OSError):  # Windows removes no open file, and a stale one does no harm
+            # Windows cannot remove an open file, and a stale lock file does no harm.
+            with suppress(OSError):
                 path.unlink()

@@ -1,4 +1,4 @@
-"""Plain ASCII for a stream that cannot hold λ, µ and ⁻³, with its tables still in line."""
+"""Spelling out symbols such as λ and µ for a stream without Unicode, keeping tables aligned."""
 
 import codecs
 import itertools
@@ -31,7 +31,7 @@ def tables_in_ascii(text: str) -> str:
     for _, group in itertools.groupby(text.split("\n"), lambda line: line.startswith("  ")):
         rows = [{cell.start(): in_ascii(cell[0]) for cell in _CELL.finditer(x)} for x in group]
         starts = sorted({start for row in rows for start in row})
-        # A row's last cell may be as long as it likes.
+        # The last cell of a row does not count towards the width of its column.
         inner = [{at: cell for at, cell in row.items() if at < max(row)} for row in rows]
         widths = {at: max(len(row.get(at, "")) for row in inner) + 2 for at in starts}
         for row in rows:
@@ -45,7 +45,7 @@ def spell_out_if_needed(stream: Any) -> None:
     if not hasattr(stream, "reconfigure"):
         return
     if stream.encoding.lower().startswith("utf"):
-        stream.reconfigure(errors="replace")  # a file's name may not be text
+        stream.reconfigure(errors="replace")  # A file's name may not be valid Unicode.
     else:
         codecs.register_error("lwfa", _spelt)
         stream.reconfigure(encoding="ascii", errors="lwfa")

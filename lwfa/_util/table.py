@@ -35,7 +35,10 @@ def typeset(text: str) -> str:
 
 
 class Tabular:
-    """Base of the results. A subclass gives its title and rows, and may carry ``warnings``."""
+    """The base of results that print as a table.
+
+    A subclass gives its title and rows, and may have ``warnings``, which are printed below them.
+    """
 
     def __init_subclass__(cls) -> None:
         # IPython prefers a dataclass's own repr to a method that it only inherits.
@@ -97,7 +100,7 @@ class Table(Tabular):
     rows, header
         The cells of each row, and those of a heading if there is one.
     title, warnings
-        A line above the table, and some below it.
+        A line above the table, and the warnings to print below it.
     """
 
     rows: Sequence[Row]

@@ -1,4 +1,4 @@
-"""What went wrong in an evaluation, or needs care, in words."""
+"""The warnings of an evaluation: why nothing is injected, and which results need care."""
 
 import numpy as np
 
@@ -11,20 +11,24 @@ from ..plane.direct import USEFUL_BUCKETS, solve_ramp
 from ..plane.sheets import gas_table
 from .result import Evaluation
 
-MOST_RAMPS = 200  # of a profile are solved. More can only be noise, and would take minutes
-_FIELD_ROUNDING = 1.001  # of F_max
-_LEVEL = 0.02  # the share by which a plateau may vary
+# At most this many downramps of a profile are solved. More can only be noise, and would take
+# minutes.
+MOST_RAMPS = 200
+# F counts as larger than F_max only beyond this factor, which allows for numerical error.
+_FIELD_ROUNDING = 1.001
+# A plateau counts as level if its density varies by less than this fraction.
+_LEVEL = 0.02
 
 
 def findings(result: Evaluation) -> list[str]:
-    """Return the warnings about the edge, the two ramps and the plateau."""
+    """Return the warnings about an abrupt start, the upramp, the downramp and the plateau."""
     main = result.downramp
     um = result.pulse.scale.um
     found = []
     if edge := result.edge_breaking:
         found.append(
             f"The plasma starts abruptly, so the wave breaks at its edge, at ξ = {edge.xi:.1f} λ. "
-            "This is apart from the downramps, and a real, gradual edge may not do it."
+            "This is separate from any downramp, and may not happen at a real, gradual edge."
         )
     if main is None:
         besides = ", besides ripples or artefacts" if result.downramps else ""
@@ -40,7 +44,7 @@ def findings(result: Evaluation) -> list[str]:
     if main.breaking is None and limit is not None and limit < main.ramp.z_B:
         found.append(
             f"The frozen pulse holds only to z = {number(limit * um, 'µm', 5)}, before the main "
-            "downramp starts. The pulse that arrives there is no longer the one that you gave."
+            "downramp starts. By then the plasma has changed the pulse that you gave."
         )
     if (breaking := main.breaking) is None or main.plateau is None:
         return found
@@ -68,27 +72,30 @@ def findings(result: Evaluation) -> list[str]:
     stretch = np.linspace(main.ramp.z_s, max(reach, result.validity.z_limit or reach), 1000)
     if result.trapped and abs(result.profile(stretch) / main.ramp.nu - 1).max() > _LEVEL:
         found.append(
-            "The density does not stay level after the downramp. δs and F are those for a plateau "
-            "at the density of its foot; the energies follow the true profile."
+            "The density does not stay level after the downramp. δs and F assume a plateau at the "
+            "density where the ramp ends, while the energies follow the true profile."
         )
     return found
 
 
-def measurement_doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> list[str]:
-    """Say where the answer may come from a measurement's noise or sampling, not from the gas."""
+def measurement_warnings(result: Evaluation, ramps: list[Ramp], smooth: Profile) -> list[str]:
+    """Warn where the result may come from a measurement's noise or sampling, not from the gas.
+
+    ``smooth`` is the profile without its noise.
+    """
     pulse = result.pulse
     profile = result.profile
     main = result.downramp
     found = []
-    cure = "Trust what does not change with --smooth (smooth= in read_profile)."
+    cure = "Trust only what does not change with --smooth (smooth= in read_profile)."
     noise = relative_noise(profile)
     if noise > NOISY and (result.Z_b is not None or result.upramp_breaking):
         text = (
             f"The breaking may be noise: the density scatters by {100 * noise:.2g} % of its peak."
         )
         if main and main.plateau:
-            verdict = solve_ramp(pulse, line, gas_table(line), main.ramp, line, ramps).verdict
-            text += f" In a fit of the main downramp without that noise, {verdict}."
+            fitted = solve_ramp(pulse, smooth, gas_table(smooth), main.ramp, smooth, ramps)
+            text += f" In a fit of the main downramp without that noise, {fitted.verdict}."
         found.append(f"{text} {cure}")
     elif main and main.breaking:
         alike = sum(ramp.drop > main.ramp.drop / 10 for ramp in ramps)
@@ -100,7 +107,7 @@ def measurement_doubts(result: Evaluation, ramps: list[Ramp], line: Profile) -> 
     step = unresolved_by(profile, main.ramp) if main else None
     if step and step > result.plateau.Delta_M:
         found.append(
-            f"The main downramp falls within one or two rows, {step * pulse.scale.um:.3g} µm "
+            f"The main downramp spans only one or two rows, {step * pulse.scale.um:.3g} µm "
             "apart, so its slope, and whether it breaks the wave, may be a sampling artefact. "
             "The real ramp may be steeper: measure it more finely."
         )

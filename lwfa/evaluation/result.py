@@ -1,4 +1,4 @@
-"""What `evaluate` returns."""
+"""The result of `evaluate`: the breaking, the injection and the energy gain in one profile."""
 
 import warnings
 from collections.abc import Iterable
@@ -22,9 +22,12 @@ from ..pulse import Pulse
 from ..regime import Verdict, judge
 from ..units import ELECTRON_MEV, Array, positive
 
-_LISTED = 20  # downramps in a table
-_RIPPLE = 0.05  # the share of the density that a ripple falls by, at most
-_FEW_RIPPLES = 3  # so many are still listed
+# The table of downramps lists at most this many.
+_LISTED = 20
+# A downramp is a ripple if the density drops by less than this fraction, and no wave breaks on it.
+_RIPPLE = 0.05
+# Ripples are listed if there are at most this many, and otherwise only counted.
+_FEW_RIPPLES = 3
 
 
 def _summary_of(downramp: Downramp, pulse: Pulse) -> dict[str, Any]:
@@ -49,12 +52,15 @@ def _times(value: float | None, factor: float) -> float | None:
 
 
 def _shortcut(part: str, name: str, doc: str) -> Any:
+    """Return a property for ``downramp.part.name``, which is None if any of those is missing."""
     return property(lambda self: getattr(getattr(self.downramp, part, None), name, None), doc=doc)
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(Tabular):
-    """What a pulse does in a profile, in model units. What does not exist is None.
+    """The plane model's result for a pulse in a profile, in model units.
+
+    A quantity that does not exist, such as F when nothing is trapped, is None.
 
     Attributes
     ----------
@@ -63,14 +69,16 @@ class Evaluation(Tabular):
     plateau
         The wake on the plateau behind the main downramp.
     downramps, downramp
-        Every downramp, in order of z, and the main one. For a plane wave that is the one whose wave
-        breaks at the least ξ, and for a pulse with a waist the first that is deep and steep. The
-        exit ramp, a fall to a thinner stage, ripples and artefacts count only if there is no other.
-        ``Z_b``, ``xi_b``, ``k1``, ``xi_0``, ``delta_s``, ``xi_f``, ``F`` and ``trapped`` are its.
+        Every downramp, in order of z, and the main one. For a plane wave the main downramp is the
+        one on which the wave breaks at the smallest ξ. For a pulse with a waist it is the first
+        that is deep and steep. The exit ramp, a drop to a thinner second stage, ripples and
+        artefacts are chosen only if there is no other. The properties ``Z_b``, ``xi_b``, ``k1``,
+        ``xi_0``, ``delta_s``, ``xi_f``, ``F`` and ``trapped`` refer to the main downramp.
     upramp_breaking, edge_breaking
-        The first breaking on the rise to the main downramp, and at an abrupt start of the plasma.
+        The first breaking on the upramp before the main downramp, and the first at an abrupt
+        start of the plasma.
     validity, warnings
-        How far to trust it.
+        The limits of the plane model, and the reasons why this result may not hold.
     """
 
     pulse: Pulse
@@ -83,13 +91,13 @@ class Evaluation(Tabular):
     validity: Validity
     warnings: tuple[str, ...] = ()
 
-    Z_b = _shortcut("breaking", "Z", "The sheet that breaks first.")
+    Z_b = _shortcut("breaking", "Z", "The initial position of the sheet that breaks first.")
     xi_b = _shortcut("breaking", "xi", "The ξ of the first breaking.")
     k1 = _shortcut("breaking", "k", "The bucket of the first breaking.")
     xi_0 = _shortcut("injection", "xi_0", "The ξ at which the first sheet reaches the plateau.")
-    delta_s = _shortcut("injection", "delta_s", "Its phase δs; the best is −1.")
-    xi_f = _shortcut("injection", "xi_f", "The ξ that it tends to.")
-    F = _shortcut("injection", "F", "Its gain of γ per λ.")
+    delta_s = _shortcut("injection", "delta_s", "The first sheet's phase δs; the best is −1.")
+    xi_f = _shortcut("injection", "xi_f", "The ξ that the first sheet tends to.")
+    F = _shortcut("injection", "F", "The first sheet's gain of γ per λ.")
 
     @property
     def nu(self) -> float:
@@ -98,7 +106,7 @@ class Evaluation(Tabular):
 
     @property
     def F_max(self) -> float:
-        """The best F on this plateau."""
+        """The peak field of the wake on the plateau, which is the largest possible F."""
         return float(self.plateau.F_max)
 
     @property
@@ -108,7 +116,7 @@ class Evaluation(Tabular):
 
     @cached_property
     def verdict(self) -> Verdict:
-        """The beam's regime and lengths, and which model to believe up to where."""
+        """The validity check: the laser's regime, and which model holds up to where."""
         return judge(self.plateau, self.profile, self.validity)
 
     def trajectory(self, ct: float) -> Trajectory:
@@ -120,7 +128,7 @@ class Evaluation(Tabular):
         Parameters
         ----------
         ct
-            Its end, in λ, counted from when the pulse reaches the gas.
+            The time at which to stop, in λ, counted from when the pulse reaches the gas.
 
         Returns
         -------
@@ -213,7 +221,7 @@ class Evaluation(Tabular):
         listed = sorted(self.downramps, key=lambda d: (d is not self.downramp, -d.ramp.steepness))
         shallow = [d for d in listed[1:] if d.ramp.nu > (1 - _RIPPLE) * d.ramp.nu_B]
         idle = [d for d in shallow if d.breaking is None]
-        ripples = idle if len(idle) > _FEW_RIPPLES else []  # what smoothing leaves of noise
+        ripples = idle if len(idle) > _FEW_RIPPLES else []  # Smoothing turns noise into ripples.
         listed = [d for d in listed if d not in ripples]
         rows = [
             (

@@ -1,4 +1,4 @@
-"""Putting the direct problem to every downramp of a profile, and choosing the main one."""
+"""Solving the direct problem on every downramp of a profile, and choosing the main downramp."""
 
 import math
 from dataclasses import replace
@@ -13,15 +13,16 @@ from ..plane.sheets import gas_table
 from ..plane.uniform import wake
 from ..plane.validity import validity
 from ..pulse import Pulse
-from .findings import MOST_RAMPS, findings, measurement_doubts
+from .findings import MOST_RAMPS, findings, measurement_warnings
 from .result import Evaluation
 
 
 def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
     """Find where the wave breaks on each downramp of a profile, and what that injects.
 
-    This is the plane model: a frozen plane pulse, a cold plasma, and only the first sheet of each
-    breaking. The result's ``validity`` and ``warnings`` say how far that holds.
+    This uses the plane model, which assumes a frozen plane pulse and a cold plasma, and follows
+    only the first sheet of each breaking. The result's ``validity`` and ``warnings`` say how far
+    that holds.
 
     The wave breaks where J = ∂z/∂Z first vanishes (the paper's section 2.5). That sheet is trapped
     if δs < −s_m, and gains most if δs = −1 (eqs. 48 and 52).
@@ -50,10 +51,10 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
         )
     profile = at_wave_scale(pulse, profile.for_pulse(pulse))
     ramps = find_ramps(pulse, profile)
-    line = trend(profile)
+    smooth = trend(profile)
     gas = gas_table(profile)
     deepest = _deepest(ramps)
-    downramps = tuple(solve_ramp(pulse, profile, gas, ramp, line, deepest) for ramp in deepest)
+    downramps = tuple(solve_ramp(pulse, profile, gas, ramp, smooth, deepest) for ramp in deepest)
     main = _main_downramp(pulse, downramps)
     is_onto_plateau = main and (main.trapped or not main.ramp.incidental)
     plateau = wake(pulse, main.ramp.nu if main and is_onto_plateau else bulk_density(profile))
@@ -65,7 +66,7 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
         *plateau._pulse_and_density_warnings,
         *profile.warnings,
         *layout_warnings(pulse, profile),
-        *measurement_doubts(result, ramps, line),
+        *measurement_warnings(result, ramps, smooth),
         *findings(result),
         *limits.warnings,
     )
@@ -75,7 +76,8 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
 def main_ramp(pulse: Pulse, profile: Profile, until: float = math.inf) -> Ramp | None:
     """Return the main downramp of the gas that a run to z = ``until`` meets, as `evaluate` would.
 
-    For a plane wave that takes a solution, but only if the ramp has a rival.
+    For a plane wave the choice depends on where the wave breaks first, so the direct problem is
+    solved if there are several candidates.
     """
     profile = at_wave_scale(pulse, reached_gas(profile, until))
     ramps = _deepest(find_ramps(pulse, profile, until))
@@ -85,13 +87,16 @@ def main_ramp(pulse: Pulse, profile: Profile, until: float = math.inf) -> Ramp |
     if len(rivals) < 2:
         return rivals[0] if rivals else None
     gas = gas_table(profile)
-    line = trend(profile)
-    solved = (solve_ramp(pulse, profile, gas, ramp, line, ramps) for ramp in rivals)
+    smooth = trend(profile)
+    solved = (solve_ramp(pulse, profile, gas, ramp, smooth, ramps) for ramp in rivals)
     return min(solved, key=_precedence).ramp
 
 
 def plateau_density(pulse: Pulse, profile: Profile, until: float = math.inf) -> float:
-    """Return n̄/n_cr for a run to z = ``until``: the foot of the main downramp, or else the bulk."""
+    """Return the plateau density n̄/n_cr for a run to z = ``until``.
+
+    It is the density at the end of the main downramp or, without one, that of the bulk of the gas.
+    """
     ramp = main_ramp(pulse, profile, until)
     if ramp and not ramp.incidental:
         return ramp.nu
@@ -111,7 +116,11 @@ def _deepest(ramps: list[Ramp]) -> list[Ramp]:
 
 
 def _precedence(downramp: Downramp) -> tuple[bool, bool, float, float]:
-    """Rank by the first breaking, or else by steepness. Spikes follow, and then the incidental."""
+    """Return the sort key that puts the main downramp of a plane wave first.
+
+    Proper downramps come first, then spikes, then all other incidental ramps. Within each group
+    the earliest breaking wins or, if the wave does not break, the steepest ramp.
+    """
     xi = downramp.breaking.xi if downramp.breaking else math.inf
     ramp = downramp.ramp
     return ramp.incidental, not ramp.spike, xi, -ramp.steepness

@@ -1,4 +1,8 @@
-"""The whole bunch: sheets past breaking, a particle-in-cell code, and a real beam in r and z."""
+"""Kinetic models, which follow every electron past wave breaking and so give the whole bunch.
+
+`one_d` holds two sheet models and a particle-in-cell code for a plane wave. `rz` holds the
+axisymmetric model of a focused laser beam. `simulate` runs any of them.
+"""
 
 from .beam_result import BeamHistory
 from .beam_result import BeamSimulation as BeamSimulation

@@ -1,4 +1,4 @@
-"""What a run of a focused laser beam leaves behind, whichever code made it."""
+"""The result of a run with a focused laser beam, from the rz model or from another code."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -16,13 +16,16 @@ from .maps import Maps
 from .result import History, Simulation
 from .trapping import LOWEST_CREST, UZ_TRAPPED, buckets_of_beam, crests
 
-_PLATEAU = 0.8  # of its density: where a plateau counts as over
-_FALLING = 0.98  # the density in the window's front half over that in its rear, on an exit ramp
+# The plateau has ended where the density drops below this fraction of it.
+_PLATEAU = 0.8
+# The window is on the exit ramp if the mean density in its front half is below this fraction of
+# that in its rear half.
+_FALLING = 0.98
 
 
 @dataclass(frozen=True, eq=False)
 class BeamHistory(History):
-    """The history of a real beam. Its ``uz_max`` is that of the trapped electrons.
+    """The history of a run with a focused laser beam. ``uz_max`` counts only trapped electrons.
 
     Attributes
     ----------
@@ -30,7 +33,7 @@ class BeamHistory(History):
         The largest |a|, and the waist in λ of the Gaussian beam with the same energy and the same
         peak fluence.
     charge_pc, energy_mev, energy_rms_mev, divergence_mrad
-        Of the bunch, as in `Bunch`; all but the first are NaN while there is none.
+        The bunch parameters, as in `Bunch`. All but the charge are NaN while there is no bunch.
     """
 
     a_peak: Array
@@ -42,7 +45,7 @@ class BeamHistory(History):
 
     @staticmethod
     def _moment(state: Simulation, a_peak: float, spot: float) -> dict[str, float | None]:
-        """Return one point of a history, all but the pulse's energy."""
+        """Return the values of a history at one time, except for the pulse's energy."""
         names = "charge_pc", "energy_mev", "energy_rms_mev", "divergence_mrad"
         figures = {name: getattr(state.bunch, name) for name in names}
         return figures | {
@@ -54,7 +57,7 @@ class BeamHistory(History):
 
     @classmethod
     def _of(cls, moments: list[dict[str, float | None]], pulse_energy: Array) -> Self:
-        """Join some moments."""
+        """Build a history from the values that `_moment` gave at each time."""
         columns = {name: np.array([m[name] for m in moments], dtype=float) for name in moments[0]}
         return cls(pulse_energy=pulse_energy, **columns)
 
@@ -70,10 +73,10 @@ class BeamSimulation(Simulation):
     @cached_property
     def _crests(self) -> Array:
         found = crests(self.xi, self.E_z, self.pulse.xi_peak, LOWEST_CREST)
-        return found[self._is_in_gas(found)]  # in vacuum, a bunch's own field may look like one
+        return found[self._is_in_gas(found)]  # In vacuum, a bunch's own field can mimic a crest.
 
     def _is_in_gas(self, xi: Array) -> NDArray[np.bool_]:
-        """Tell at which ξ there is more gas than a background."""
+        """Tell at which ξ the density is above that of a thin background."""
         if self.profile is None:
             return np.ones(len(xi), dtype=bool)
         return self.profile(np.interp(xi, self.xi, self.z)) > VACUUM * self.nu
@@ -119,7 +122,7 @@ class BeamSimulation(Simulation):
     @property
     def spot(self) -> float:
         """The laser beam's waist at the end, in λ, as in `BeamHistory`."""
-        if isinstance(self.history, BeamHistory):  # which has it from the laser's own, wider grid
+        if isinstance(self.history, BeamHistory):  # It has the spot from the laser's wider grid.
             return float(self.history.spot[-1])
         return self.maps.spot
 

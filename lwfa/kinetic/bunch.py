@@ -1,4 +1,4 @@
-"""Electrons at one instant, and the figures by which a bunch of them is known."""
+"""Electrons at one instant, and the parameters of a bunch: charge, energy, spread and emittance."""
 
 import math
 from collections.abc import Iterable
@@ -12,29 +12,36 @@ from ..errors import InputError
 from ..pulse.beam import Complex
 from ..units import ELECTRON_MEV, Array, Scale
 
-NEAR_AXIS = 0.25  # in waists: within it, a real beam's charge is also counted per unit area
-_CURRENT_WINDOW = 0.5  # in λ: the peak current is a mean over this length, or it would be noise
-_FEWEST = 10  # particles, from which on a real beam's bucket is shown with its rms figures
+# With a focused laser beam, the charge per unit area is measured within this radius, in waists.
+NEAR_AXIS = 0.25
+# The peak current is averaged over this length, in λ, since it would otherwise be noise.
+_CURRENT_WINDOW = 0.5
+# With a focused laser beam, a bucket's rms values are shown only from this many macroparticles on.
+_FEWEST = 10
+# By default, a spectrum in pC has this many bins.
 _SPECTRUM_BINS = 200
-_HEADROOM = 1.02  # of a spectrum's axis, over the highest energy
+# Its energy axis ends at this multiple of the highest energy.
+_HEADROOM = 1.02
 
 
 @dataclass(frozen=True, eq=False)
 class Electrons:
-    """Sheets of electrons, rings or macroparticles, at one instant. Index it like its arrays.
+    """Macroparticles at one instant. Indexing it selects from all of its arrays at once.
+
+    In one dimension each macroparticle is a sheet. In the rz model it is a ring about the axis.
 
     Attributes
     ----------
     xi, u_z, gamma
         Position ξ in λ, momentum p_z/mc, and Lorentz factor.
     weight
-        The electrons per unit area that each stands for, in n_cr λ. Of a real beam it is that
-        near the axis, within a quarter of the waist, and zero for those further out.
+        The number of electrons per unit area that each represents, in n_cr λ. With a focused laser
+        beam, that area is the disc within a quarter of the waist, and the weight is zero outside.
     Z
-        Where each started, in λ; None if the code did not record it.
+        The initial position of each, in λ; None if the code did not record it.
     count, r, u_r, u_theta
-        Of a real beam: the electrons that each stands for, in n_cr λ³, its radius in λ, and its
-        momenta outwards and around the axis. None in one dimension.
+        The number of electrons that each represents, in n_cr λ³, its radius in λ, and its radial
+        and azimuthal momenta in mc. They are None in one dimension.
     """
 
     xi: Array
@@ -55,7 +62,7 @@ class Electrons:
         return Electrons(*columns)
 
     def _around_axis(self, count: Array, position: Complex, momentum: Complex) -> "Electrons":
-        """Return these electrons as those of a real beam, given x + iy and u_x + iu_y."""
+        """Return these electrons with transverse coordinates, given x + iy and u_x + iu_y."""
         turned = momentum * np.exp(-1j * np.angle(position))
         return replace(
             self,
@@ -72,22 +79,24 @@ class Electrons:
 
 
 def per_area(count: Array, r: Array, radius: float) -> Array:
-    """Return the weights of electrons that are counted per unit area within a radius."""
+    """Return the weights count/πR² of macroparticles within a radius R, and 0 for the others."""
     return np.where(r < radius, count / (math.pi * radius**2), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Bunch(Tabular):
-    """Some electrons and their weighted moments, which are None if there are no electrons.
+    """An electron bunch and its charge-weighted moments, which are None if it is empty.
 
-    Those in pC, kA, mrad and µm of emittance need a real beam, and are None in one dimension.
+    The charge in pC, the current, the divergence and the emittance need a run with a focused laser
+    beam, and are None in one dimension.
 
     Attributes
     ----------
     electrons
-        The members.
+        The macroparticles in the bunch.
     nu, scale
-        The plateau ν, which is the n̄ of `charge`, and the lab values of the model's units.
+        The plateau density ν = n̄/n_cr, which sets the unit of `charge`, and the laboratory values
+        of the model's units.
     """
 
     electrons: Electrons = field(repr=False)
@@ -100,18 +109,18 @@ class Bunch(Tabular):
         return float(np.average(values, weights=weight)) if len(weight) else None
 
     def _rms(self, values: Array) -> float | None:
-        offsets = values - values[:1]  # so that equal values have no spread, not one of rounding
+        offsets = values - values[:1]  # Equal values then have a spread of exactly zero.
         mean = self._mean(offsets)
         return None if mean is None else math.sqrt(self._mean((offsets - mean) ** 2) or 0.0)
 
     @property
     def charge(self) -> float:
-        """The electrons per unit area, in n̄λ; of a real beam, near its axis."""
+        """The electrons per unit area, in n̄λ. With a focused laser beam, those near the axis."""
         return float(self.electrons.weight.sum()) / self.nu
 
     @property
     def charge_pc_per_um2(self) -> float:
-        """The charge per unit area, in pC/µm²; of a real beam, near its axis."""
+        """The charge per unit area, in pC/µm². With a focused laser beam, that near the axis."""
         return self.charge * self.nu * self.scale.pc_per_um2
 
     @property
@@ -182,7 +191,7 @@ class Bunch(Tabular):
 
     @property
     def peak_current_ka(self) -> float | None:
-        """The highest current over half a wavelength, in kA."""
+        """The peak current, averaged over half a wavelength, in kA."""
         e = self.electrons[np.argsort(self.electrons.xi)]
         if e.count is None or not len(e):
             return None
@@ -196,33 +205,35 @@ class Bunch(Tabular):
         Parameters
         ----------
         bins
-            Their number, or their edges in MeV of kinetic energy.
+            The number of bins, or their edges in MeV of kinetic energy.
 
         Returns
         -------
-        density, edges
-            numpy.ndarray: In pC/µm²/MeV and in MeV.
+        density, edges : numpy.ndarray
+            The spectral density in pC/µm²/MeV, and the edges of the bins in MeV.
         """
         e = self.electrons
         charge, edges = np.histogram(e.energy_mev, bins, weights=e.weight)
         return charge * self.scale.pc_per_um2 / np.diff(edges), edges
 
     def spectrum_pc(self, bins: int | Array = _SPECTRUM_BINS) -> tuple[Array, Array]:
-        """Return the energy spectrum of a real beam.
+        """Return the energy spectrum in pC/MeV, which needs a run with a focused laser beam.
 
         Parameters
         ----------
         bins
-            Their number, or their edges in MeV of kinetic energy.
+            The number of bins, which then start at zero, or their edges in MeV of kinetic energy.
 
         Returns
         -------
-        density, edges
-            numpy.ndarray: In pC/MeV and in MeV. A number of bins starts from zero.
+        density, edges : numpy.ndarray
+            The spectral density in pC/MeV, and the edges of the bins in MeV.
         """
         e = self.electrons
         if e.count is None:
-            raise InputError('A spectrum in pC needs a real beam. Simulate with model="rz".')
+            raise InputError(
+                'A spectrum in pC needs a focused laser beam. Use simulate(model="rz").'
+            )
         top = _HEADROOM * e.energy_mev.max(initial=1.0)
         charge, edges = np.histogram(e.energy_mev, bins, (0, top), weights=e.count)
         return charge * self.scale.pc / np.diff(edges), edges

@@ -9,12 +9,12 @@ from ..units import Array
 
 @dataclass(frozen=True, eq=False)
 class Maps:
-    """A real beam's wake in the plane of ξ and r: each map has a row for each ξ of its run.
+    """Maps of the wake of a focused laser beam, indexed [ξ, r] on the ξ grid of their run.
 
     Attributes
     ----------
     r
-        The radii of the columns, in λ: the centres of even cells.
+        The radii, in λ, at the centres of equally wide cells.
     E_z, E_r, B_theta
         The wake's fields, in mc²/eλ. A fast electron feels −E_z along z and B_θ − E_r outwards.
     n_e, a
@@ -35,5 +35,8 @@ class Maps:
 
 
 def equivalent_waist(fluence: Array, area: Array) -> float:
-    """Return w = √(4 ∫F r dr / F_max), given the area per radian that each value stands for."""
+    """Return the waist of the Gaussian beam with the same energy and peak fluence F_max.
+
+    That is w = √(4 ∫F r dr / F_max). ``area`` is the r dr of each value of the fluence F.
+    """
     return float(np.sqrt(4 * (fluence @ area) / (fluence.max() or 1)))

@@ -1,4 +1,4 @@
-"""What a kinetic model must offer, and the models that there are."""
+"""The interface that every kinetic model implements, and the table of models by name."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Protocol
@@ -11,16 +11,17 @@ from .setup import Setup
 
 
 class Model(Protocol):
-    """One run of a model. Making it chooses its steps, and allocates nothing large.
+    """One run of a model. Its constructor chooses the steps, but allocates nothing large.
 
     Attributes
     ----------
     step, steps, dt
-        How many steps have been taken, how many reach ``setup.ct``, and their length.
+        The number of steps taken, the number needed to reach ``setup.ct``, and their length.
     cheaper
         The model to suggest when a run of this one is too large, if there is one.
     tolerances
-        How far ``uz_max`` and ``charge`` may move, when refined, in a run that has converged.
+        The relative changes of ``uz_max`` and ``charge`` that a converged run may show at twice
+        the resolution.
     """
 
     setup: Setup
@@ -32,10 +33,10 @@ class Model(Protocol):
     tolerances: Mapping[str, float]
 
     def seconds(self, steps: int) -> float:
-        """Estimate the time that the first so many steps take on one core."""
+        """Estimate the seconds that this many steps from the start take on one core."""
 
     def memory(self) -> float:
-        """Estimate the most bytes that the run holds."""
+        """Estimate the peak memory of the run, in bytes."""
 
     def start(self) -> None:
         """Put the pulse at the start of the profile."""
@@ -44,7 +45,7 @@ class Model(Protocol):
         """Take some steps."""
 
     def record(self) -> bool:
-        """Add the present to the history, and tell whether the model can go on."""
+        """Add the present state to the history, and return whether the run can continue."""
 
     def history(self) -> History:
         """Return all that was recorded."""
@@ -53,7 +54,7 @@ class Model(Protocol):
         """Return the present state, without a history or warnings."""
 
     def limits(self, result: Simulation) -> Iterator[str]:
-        """Say where a finished run has left the range of this model."""
+        """Yield a warning for each way in which a finished run has left this model's range."""
 
 
 MODELS: Mapping[str, Callable[[Setup], Model]] = {

@@ -1,4 +1,4 @@
-"""What a kinetic run leaves behind, whichever code made it."""
+"""The result of a kinetic run, from one of our models or from another code."""
 
 import math
 from collections.abc import Iterable
@@ -23,14 +23,14 @@ from .trapping import BUCKETS, UZ_TRAPPED, crests
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """How a run went, as arrays over time.
+    """The evolution of a run, as arrays over time.
 
     Attributes
     ----------
     ct
         The times, in λ.
     uz_max, pulse_energy
-        The largest u_z in the window, in mc, and the pulse's energy over its first.
+        The largest u_z in the window, in mc, and the pulse's energy over its initial value.
     """
 
     ct: Array
@@ -40,10 +40,11 @@ class History:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation(Tabular):
-    """The plasma, the pulse and the bunch at the end of a run. All is in model units.
+    """The plasma, the pulse and the electron bunch at the end of a run, in model units.
 
-    This class is a run in one dimension. A run of a focused laser beam is of a subclass, whose
-    bunch has a charge in pC, and which fills in ``maps``, ``channel`` and ``last_crests``.
+    This class describes a run in one dimension. A run with a focused laser beam gives the subclass
+    `BeamSimulation`, which has a charge in pC and fills in ``maps``, ``channel`` and
+    ``last_crests``.
 
     Attributes
     ----------
@@ -52,11 +53,11 @@ class Simulation(Tabular):
     pulse, profile
         The inputs. The profile of a run that was read back may be unknown.
     nu
-        The plateau of the gas that the run has met: the n̄ in which charges are counted.
+        The plateau density n̄/n_cr of the gas that the run has crossed. Charges are in n̄λ.
     ct
         The time since the front of the pulse was at the start of the profile, in λ.
     xi
-        The grid, rising from the front of the window: ξ = ct − (z − start).
+        The grid of ξ = ct − (z − start), ascending from the front of the window.
     E_z
         eE_z λ/mc² on the grid, along the axis. Electrons gain energy where it is negative.
     n_e
@@ -66,21 +67,22 @@ class Simulation(Tabular):
     electrons
         All electrons in the window, trapped or not.
     history
-        How the run got here, if that is known.
+        The evolution up to this time, if it is known.
     convergence
-        If it was asked for: the relative change of ``uz_max``, ``charge``, ``uz_mean`` and
-        ``uz_rms`` when the resolution is doubled. Of a real beam, the charge is that in pC.
+        The relative changes of ``uz_max``, ``charge``, ``uz_mean`` and ``uz_rms`` at twice the
+        resolution, if that check was asked for. With a focused laser beam it compares the charge
+        in pC.
     maps
-        Of a real beam: the fields, the density and the pulse in (ξ, r).
+        With a focused laser beam, the fields, the density and the pulse as functions of ξ and r.
     channel
-        The waist, in λ, that the gas was shaped to guide; None if it is level across.
+        The matched waist of the plasma channel, in λ; None if the gas is radially uniform.
     last_crests
-        Of a real beam that is leaving the gas: the ξ of the crests at the end of the plateau.
-        They go on dividing the bunch into buckets.
+        The ξ of the wake's crests at the end of the plateau, once a focused laser beam is leaving
+        the gas. From then on, these divide the bunch into buckets.
     buckets
-        How many buckets were followed.
+        The number of buckets that were followed.
     warnings
-        Where the run has left the range of its model.
+        The ways in which the run has left the range of its model.
     """
 
     model: str
@@ -101,20 +103,20 @@ class Simulation(Tabular):
     last_crests: tuple[float, ...] = ()
     buckets: int = BUCKETS
 
-    _member: ClassVar[str] = "electron"  # what the bunch is made of, for a message
+    _member: ClassVar[str] = "electron"  # Messages use this word for a member of the bunch.
 
     def __new__(cls, **fields: Any) -> Any:
         """Make a `BeamSimulation` if there are maps, and otherwise a run in one dimension."""
         from .beam_result import BeamSimulation
 
         kind = Simulation if fields.get("maps") is None else BeamSimulation
-        if not fields or kind is cls:  # a copy or a pickle has no fields yet, and keeps its class
+        if not fields or kind is cls:  # A copy or a pickle has no fields yet, and keeps its class.
             return object.__new__(cls)
         return kind(**fields)
 
     @cached_property
     def verdict(self) -> Verdict | None:
-        """Which model holds for this pulse and profile, and how far; None without a profile."""
+        """The validity check: which model holds, and up to where. None without a profile."""
         return None if self.profile is None else evaluate(self.pulse, self.profile).verdict
 
     @property
@@ -144,7 +146,7 @@ class Simulation(Tabular):
 
     @cached_property
     def bunch(self) -> Bunch:
-        """All electrons with u_z > 5 in the buckets followed; of a real beam, if trapped."""
+        """All electrons with u_z > 5 in the buckets followed. In r and z, only trapped ones."""
         return Bunch(self.electrons[self._bucket_numbers > 0], self.nu, self.pulse.scale)
 
     def bucket(self, k: int) -> Bunch:
@@ -180,12 +182,12 @@ class Simulation(Tabular):
 
     @property
     def depletion(self) -> float | None:
-        """The share of its energy that the pulse has lost; None without a history."""
+        """The fraction of its energy that the pulse has lost; None without a history."""
         return None if self.history is None else float(1 - self.history.pulse_energy[-1])
 
     @property
     def spot(self) -> float:
-        """The beam's waist at the end, in λ, as in `BeamHistory`; infinite for a plane wave."""
+        """The laser's waist at the end, in λ, as in `BeamHistory`; infinite for a plane wave."""
         return math.inf
 
     def summary(self) -> dict[str, Any]:

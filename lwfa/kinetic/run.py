@@ -1,4 +1,4 @@
-"""Running a kinetic model: its cost, its progress, and the limits of its answer."""
+"""Running a kinetic model: estimating its cost, showing progress, and collecting warnings."""
 
 import math
 from collections.abc import Iterator
@@ -22,15 +22,24 @@ from .result import Simulation
 from .setup import Setup
 from .trapping import BUCKETS
 
-_LONG_SECONDS = 4.0  # a longer run shows a bar
-_PIECE_SECONDS = 0.2  # between two chances to hear Ctrl-C
+# A run that is estimated to take more than this many seconds shows a progress bar.
+_LONG_SECONDS = 4.0
+# A compiled kernel returns after about this many seconds, so that Ctrl-C can interrupt the run.
+_PIECE_SECONDS = 0.2
+# A run that is estimated to need more memory than this, in bytes, is refused.
 MOST_BYTES = 4e9
+# The history is recorded at no more than about this many times.
 _MOST_RECORDS = 1000
+# At most this many buckets are followed. No real wake is still regular further back.
 _MOST_BUCKETS = 24
-_REFINEMENTS = (0.25, 1000)  # on a coarser grid a wake is no longer resolved
-_LONGEST_RUN = 1e15  # in λ
-_ABRUPT = 0.1  # of the highest density: a first row above it may inject
-_THICK_BACKGROUND = 0.25  # of all the gas crossed. So much is a stage of its own
+# This is the allowed range of ``refine``. A coarser grid would no longer resolve the wake.
+_REFINEMENTS = (0.25, 1000)
+# A run longer than this, in λ, is taken for a mistake in the unit.
+_LONGEST_RUN = 1e15
+# If the profile starts above this fraction of its highest density, that abrupt start may inject.
+_ABRUPT = 0.1
+# A thin background with more than this fraction of all the gas crossed acts as a stage of its own.
+_THICK_BACKGROUND = 0.25
 
 
 def simulate(
@@ -56,31 +65,33 @@ def simulate(
     pulse, profile
         The laser and the gas.
     until
-        ct, counted from when the front of the pulse is at the start of the profile: a length
-        (``"320 um"``, ``"400 lambda"``) or a time.
+        The time ct at which to stop, counted from when the front of the pulse is at the start of
+        the profile. Give a length (``"320 um"``, ``"400 lambda"``) or a time.
     model
-        ``"frozen"``: sheets that cross and load the wake, under a pulse that never changes.
-        ``"envelope"``: the same sheets, under a pulse that slows, steepens and depletes.
-        ``"pic"``: an electromagnetic particle-in-cell code, which resolves the carrier.
-        ``"rz"``: a round beam that diffracts and focuses itself, and its bunch in pC. It needs
-        the pulse's waist.
+        ``"frozen"`` follows sheets that cross and load the wake, under a pulse that never changes.
+        ``"envelope"`` follows the same sheets, under a pulse that slows, steepens and depletes.
+        ``"pic"`` is an electromagnetic particle-in-cell code, which resolves the carrier.
+        ``"rz"`` follows an axisymmetric laser beam that diffracts and self-focuses, and gives the
+        charge in pC. It needs the pulse's waist.
     refine
-        Divides every step and spacing. The cost grows as its square, or for ``"rz"`` its cube.
+        The factor by which to raise the resolution: it divides every step and spacing. The cost
+        grows as its square, or for ``"rz"`` as its cube.
     check_convergence
-        Run again at twice the resolution, and report in ``convergence`` how far the answer moves.
+        Run again at twice the resolution, and report in ``convergence`` how much the bunch changes.
     progress
-        Whether to show a bar on stderr. By default, only for a run of more than a few seconds.
+        Whether to show a bar on stderr. By default, only a run of more than a few seconds does.
     time_limit
         A run that is estimated to take longer is refused.
     channel
-        For ``"rz"``: a waist, like ``"20 um"``. The density then rises as r², so that the plateau
-        guides a weak beam of that waist. The profile gives it on the axis.
+        For ``"rz"``, the matched waist of a parabolic plasma channel, like ``"20 um"``. The density
+        then rises as r², so that the plateau guides a weak laser beam of that waist. The profile
+        gives the density on the axis.
     threads
-        ``"rz"`` can use two, with the same result. By default it does where two cores are free
-        to this process and ``OMP_NUM_THREADS`` or ``NUMBA_NUM_THREADS`` does not say 1.
+        ``"rz"`` can use two threads, with the same result. By default it does so if two cores are
+        available to this process, unless ``OMP_NUM_THREADS`` or ``NUMBA_NUM_THREADS`` is 1.
     buckets
-        How many to follow; the cost grows at least in proportion. ``"all"`` is 24, behind which no
-        real wake is still regular.
+        The number of buckets to follow. The cost grows at least in proportion. ``"all"`` means 24,
+        since no real wake is still regular further back.
 
     Returns
     -------
@@ -121,7 +132,7 @@ def simulate(
 
 
 def _run(runs: list[Model], time_limit: float, progress: bool | None) -> Simulation:
-    """Finish a run, and compare it with a finer one if there is one."""
+    """Complete the first run and, if there is a second at higher resolution, compare the two."""
     pulse, profile = runs[0].setup.pulse, runs[0].setup.profile
     seconds = _affordable(runs, time_limit)
     with tqdm(
@@ -134,13 +145,13 @@ def _run(runs: list[Model], time_limit: float, progress: bool | None) -> Simulat
         result, *finer = (_finish(run, bar) for run in runs)
     if finer:
         result = replace(result, convergence=_changes(result, finer[0]))
-    limits = (*runs[0].limits(result), *_doubts(result, runs[0]))
+    limits = (*runs[0].limits(result), *_common_warnings(result, runs[0]))
     of_inputs = (*pulse.warnings, *profile.warnings, *layout_warnings(pulse, profile))
     return replace(result, warnings=(*of_inputs, *limits))
 
 
 def _affordable(runs: list[Model], limit: float) -> float:
-    """Return the estimated seconds, or refuse."""
+    """Return the estimated time in seconds. Refuse runs that need too much time or memory."""
     finest = runs[-1]
     seconds = sum(run.seconds(run.steps) for run in runs)
     memory = finest.memory()
@@ -162,14 +173,14 @@ def _affordable(runs: list[Model], limit: float) -> float:
 
 
 def time_in_words(seconds: float) -> str:
-    """Give a time to two digits, in a unit that suits it."""
+    """Format a time to two digits, in a unit that suits it."""
     sizes = {"years": constants.Julian_year, "days": 86400, "hours": 3600, "minutes": 60}
     unit = next((unit for unit, size in sizes.items() if seconds >= 2 * size), "seconds")
     return number(seconds / sizes.get(unit, 1), unit, 2)
 
 
 def _finish(run: Model, bar: tqdm) -> Simulation:
-    """Take a run to its end in short pieces, between which Ctrl-C is heard."""
+    """Take a run to its end in short pieces, between which Ctrl-C can interrupt it."""
     setup = run.setup
     seconds_per_step = run.seconds(run.steps) / run.steps
     longest = min(setup.window / 10, setup.ct / 40) / run.dt
@@ -186,7 +197,7 @@ def _finish(run: Model, bar: tqdm) -> Simulation:
     return replace(run.snapshot(), history=run.history())
 
 
-def _figures(result: Simulation) -> dict[str, float | None]:
+def _bunch_parameters(result: Simulation) -> dict[str, float | None]:
     bunch = result.bunch
     charge = bunch.charge if bunch.charge_pc is None else bunch.charge_pc
     return {
@@ -199,8 +210,8 @@ def _figures(result: Simulation) -> dict[str, float | None]:
 
 def _changes(result: Simulation, finer: Simulation) -> dict[str, float | None]:
     """Return each change relative to the larger of its two values; a missing bunch counts as 0."""
-    before = _figures(result)
-    after = _figures(finer)
+    before = _bunch_parameters(result)
+    after = _bunch_parameters(finer)
     changes: dict[str, float | None] = {}
     for name in before:
         old = before[name] or 0.0
@@ -209,8 +220,8 @@ def _changes(result: Simulation, finer: Simulation) -> dict[str, float | None]:
     return changes
 
 
-def _doubts(result: Simulation, run: Model) -> Iterator[str]:
-    """Say what is doubtful about a result, whichever model made it."""
+def _common_warnings(result: Simulation, run: Model) -> Iterator[str]:
+    """Yield the warnings that apply to a result whichever model made it."""
     setup = run.setup
     profile = setup.profile
     if profile.nu[0] > _ABRUPT * setup.nu_max and result.uz_max is not None:
@@ -232,4 +243,7 @@ def _doubts(result: Simulation, run: Model) -> Iterator[str]:
     if result.convergence is not None:
         for name, tolerance in run.tolerances.items():
             if abs(change := result.convergence[name] or 0) > tolerance:
-                yield f"Not converged: {name} moves by {change:+.0%} when refined. Raise refine."
+                yield (
+                    f"Not converged: {name} changes by {change:+.0%} at twice the resolution. "
+                    "Raise refine."
+                )

@@ -14,13 +14,23 @@ from ..pulse.beam import Complex
 from ..units import Array, K
 from .trapping import BUCKETS
 
-_WINDOW_MARGIN = 0.15  # periods behind the last bucket...
-_MOST_DELAY = 0.5  # ...and up to so many more in a strong wake, whose heavy bunch delays the crests
-_PAPER_GAIN = 0.3  # the h − 1 up to which the default steps do
+# The window extends this many wake periods behind the last bucket.
+_WINDOW_MARGIN = 0.15
+# In a strong wake it extends up to this many periods more, since a heavy bunch delays the crests.
+_MOST_DELAY = 0.5
+# The default resolution is enough up to this h − 1, which is about that of the paper's wake.
+_PAPER_GAIN = 0.3
+# `Setup.strength`, by which a stronger wake raises the resolution, is at most this.
 _MOST_STRENGTH = 4
-_KINK = 0.03  # of the peak of v: a larger second difference over half a step is an edge
-_INJECTING_FALL = 0.01  # of the plateau, over an eighth of a period: it gets the thinnest slices
-_INJECTING_RISE = 0.25  # likewise; a rise injects only if it is nearly an edge
+# The pulse has a sharp edge if a second difference of v, on a grid of half steps, exceeds this
+# fraction of the peak of v.
+_KINK = 0.03
+# A downramp gets the thinnest slices if it drops by this fraction of the plateau density within an
+# eighth of a period.
+_INJECTING_DROP = 0.01
+# An upramp gets thinner slices only if it rises by more than this fraction in the same distance,
+# since it injects only if it is nearly a step.
+_INJECTING_RISE = 0.25
 
 
 @dataclass(frozen=True)
@@ -30,16 +40,17 @@ class Setup:
     Attributes
     ----------
     ct, refine
-        The end of the run, and the factor that divides every step.
+        The time at which the run ends, and the factor by which every step is divided.
     plateau
         The wake on the plateau.
     nu_max, F_max
         The highest density that the run meets, and the strongest field that it expects.
     window, buckets
-        The ξ up to which electrons are followed, and the buckets that it holds.
-        Nothing further back can act on them.
+        The ξ up to which electrons are followed, and the number of buckets in that window. By
+        causality, nothing further back can act on them.
     channel, threads
-        The waist that a parabolic channel guides, if there is one, and the most threads to use.
+        The matched waist of a parabolic plasma channel, if there is one, and the largest number
+        of threads to use.
     """
 
     pulse: Pulse
@@ -64,12 +75,12 @@ class Setup:
         refine: float,
         buckets: int = BUCKETS,
     ) -> Self:
-        """Find the scales for a profile, in the pulse's units, whose plateau is ν."""
+        """Find the scales of a run in a profile whose plateau density is ν, all in model units."""
         end = profile.start + ct
         nu_max = max(profile.nu[profile.z < end].max(), float(profile(end)), nu)
         nu_end = float(outline(reached_gas(profile, end))(end))
         plateau = wake(pulse, nu)
-        # Buckets lengthen where the gas thins. The window follows that to twice their length.
+        # Buckets lengthen where the gas thins. The window allows for up to twice their length.
         thin = wake(pulse, max(nu_end, nu / 4)) if VACUUM * nu < nu_end < nu else plateau
         periods = buckets + _WINDOW_MARGIN + min(plateau.gain / 3, _MOST_DELAY)
         window = max(pulse.xi_peak + periods * thin.xi_H, pulse.length)
@@ -78,7 +89,10 @@ class Setup:
 
     @property
     def strength(self) -> float:
-        """1 for a wake up to h = 1.3, rising to 4. Sharper crests inject on a finer scale."""
+        """The wake's h − 1 over 0.3, kept between 1 and 4.
+
+        The models raise their resolution with it, because sharper crests inject on a finer scale.
+        """
         return float(min(max(self.plateau.gain / _PAPER_GAIN, 1), _MOST_STRENGTH))
 
     @property
@@ -87,12 +101,12 @@ class Setup:
         return float(np.sqrt(K * self.nu_max))
 
     def place(self, ct: float) -> str:
-        """Name a moment of the run, for a message."""
+        """Format a time in µm and in λ, for a message."""
         return f"ct = {number(ct * self.pulse.scale.um, 'µm', 2)} ({number(ct, 'λ', 2)})"
 
 
 def has_sharp_edge(pulse: Pulse, dt: float) -> bool:
-    """Tell whether steps would straddle an edge of the pulse, which scatters the electrons."""
+    """Tell whether the pulse has an edge within one step, which would scatter the electrons."""
     v = pulse.v_average(np.arange(-1, 2 * pulse.length / dt + 2) * dt / 2)
     return bool(abs(np.diff(v, 2)).max() > _KINK * pulse.v_peak)
 
@@ -100,7 +114,7 @@ def has_sharp_edge(pulse: Pulse, dt: float) -> bool:
 def sampled_envelope(
     pulse: Pulse, xi: Array, h: float, rounding: float, *, carrier: bool = False
 ) -> Complex:
-    """Return √v exp(iφ) on a grid of spacing h, with v smoothed over an rms length."""
+    """Return √v exp(iφ) on a grid of spacing h, with v smoothed over the rms length `rounding`."""
     v = pulse.v if carrier else pulse.v_average
     if rounding:
         from scipy.ndimage import gaussian_filter1d
@@ -114,10 +128,11 @@ def sampled_envelope(
 
 
 class Loading:
-    """Cut the plasma into slices, which are thin wherever electrons may be injected.
+    """The initial plasma, cut into slices that each become one macroparticle.
 
-    That is where the density falls, and at an abrupt edge. The slices are handed out as the
-    window reaches them, so memory does not grow with the distance.
+    The slices are ``coarse`` thick, but thin down to ``fine`` wherever electrons may be injected:
+    on a downramp, and at an abrupt start of the gas. They are created as the moving window reaches
+    them, so memory does not grow with the distance.
     """
 
     def __init__(self, setup: Setup, coarse: float, fine: float) -> None:
@@ -129,10 +144,10 @@ class Loading:
         last = min(profile.z[-1], profile.start + setup.ct) + 4 * reach
         cell = max(reach / 8, (last - profile.start) / 1e6)
         self._Z = np.arange(profile.start, last, cell)
-        # The change of density across each side of a sheet's swing, as a share of the plateau.
+        # Find the change of density on each side of a sheet, as a fraction of the plateau.
         nu = profile(self._Z + reach * np.array([[-1], [0], [1]])) / setup.plateau.nu
         change = np.diff(nu, axis=0)
-        need = np.maximum(-change / _INJECTING_FALL, change / _INJECTING_RISE - 1)
+        need = np.maximum(-change / _INJECTING_DROP, change / _INJECTING_RISE - 1)
         need = np.clip(need.max(axis=0), 0, 1)
         per_length = 1 / coarse + need * max(1 / fine - 1 / coarse, 0)
         self._count = np.r_[0, np.cumsum(per_length[1:] + per_length[:-1]) * cell / 2]
@@ -143,7 +158,7 @@ class Loading:
         return float(np.interp(Z, self._Z, self._count) + beyond)
 
     def extra(self, behind: float, ahead: float) -> float:
-        """Count the slices that thinning adds between two places."""
+        """Count the slices between two positions, minus the number that coarse ones would need."""
         behind = max(behind, self._Z[0])
         return self.count(ahead) - self.count(behind) - max(ahead - behind, 0) / self._coarse
 
@@ -153,7 +168,11 @@ class Loading:
         return float(max((self._count - behind).max(), length / self._coarse))
 
     def take(self, Z: float) -> tuple[Array, Array, Array]:
-        """Return the new slices behind Z, foremost first: centres, weights, N at their fronts."""
+        """Return the slices behind Z that have not been taken yet, foremost first.
+
+        The three arrays hold their centres, their weights, and the column density N at their
+        front edges.
+        """
         index = np.arange(max(int(self.count(Z)), self._next), self._next - 1, -1)
         self._next = int(index[0])
         beyond = np.maximum(index - self._count[-1], 0) * self._coarse

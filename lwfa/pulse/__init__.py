@@ -1,4 +1,4 @@
-"""The laser pulse: a small value, its shapes in ξ = ct − z, and its figures in the laboratory."""
+"""The laser pulse: its envelope in ξ = ct − z, its focusing, and its laboratory parameters."""
 
 from .pulse import Measurement, Pulse
 

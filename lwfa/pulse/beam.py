@@ -1,4 +1,4 @@
-"""A laser beam across its axis: how it narrows to its focus and, if it is known, its profile."""
+"""The transverse structure of a laser beam: its radius near the focus, and its radial profile."""
 
 import math
 from dataclasses import dataclass
@@ -12,15 +12,22 @@ from ..units import Array
 
 Complex = NDArray[np.complex128]
 
+# This is the laser's wavenumber k in model units.
 WAVENUMBER = 2 * math.pi
+# An envelope is stored as a sum of at most this many separable terms.
 _MOST_TERMS = 12
-_NEGLIGIBLE = 1e-6  # of the energy: what the sum of products may leave out
-_IN_FOCUS = 0.05  # Rayleigh lengths; the intensity is then within 0.25 % of its peak
+# Terms are dropped if together they hold less than this fraction of the energy.
+_NEGLIGIBLE = 1e-6
+# A laser beam counts as being at its focus within this many Rayleigh lengths of it. Its intensity
+# is then within 0.25 % of the peak.
+_IN_FOCUS = 0.05
 
 
 @dataclass(frozen=True)
 class Caustic:
-    """How a beam's radius changes in vacuum, in λ. It holds for any profile, as an rms.
+    """How a laser beam's radius varies in vacuum, with lengths in λ.
+
+    The law is that of a Gaussian beam, but it holds for the rms radius of any profile.
 
     Attributes
     ----------
@@ -40,22 +47,22 @@ class Caustic:
 
     @property
     def finest(self) -> float:
-        """The waist of the Gaussian beam that diverges as fast: the size of the finest detail."""
+        """The waist of a Gaussian beam with the same divergence: the size of the finest detail."""
         return self.rayleigh_length / (math.pi * self.waist)
 
 
 @dataclass(frozen=True, eq=False)
 class Beam:
-    """A round laser's envelope over its peak, as a sum of products Σ along(ξ) across(r).
+    """An axisymmetric laser envelope over its peak, as a separable sum Σ along(ξ) across(r).
 
     Attributes
     ----------
     xi, along
-        Places in the pulse, as shares of its length, and a row of values for each term.
+        Positions in the pulse, as fractions of its length, and a row of values for each term.
     r, across
-        Radii in waists, and a row of values for each term.
+        Radii in units of the waist, and a row of values for each term.
     asymmetry
-        The share of the source's energy that was not symmetric about the axis.
+        The fraction of the original laser's energy that was not symmetric about the axis.
     """
 
     xi: Array
@@ -66,7 +73,7 @@ class Beam:
 
     @classmethod
     def from_map(cls, xi: Array, r: Array, a: Complex, asymmetry: float) -> Self:
-        """Compress a[ξ, r] into the few terms that hold nearly all of its energy."""
+        """Compress a[ξ, r] by a singular value decomposition, keeping nearly all of its energy."""
         along, sizes, _ = np.linalg.svd(a * np.sqrt(r + r[1]), full_matrices=False)
         left_out = np.cumsum(sizes[::-1] ** 2)[::-1] / np.sum(sizes**2)
         along = along[:, : min(np.count_nonzero(left_out > _NEGLIGIBLE), _MOST_TERMS)].T
@@ -76,7 +83,7 @@ class Beam:
     def _across(self) -> Any:
         from scipy.interpolate import CubicSpline
 
-        outside = self.r > 0  # mirrored, to be smooth on the axis
+        outside = self.r > 0  # We mirror the profile, so that the spline is smooth on the axis.
         r = np.r_[-self.r[outside][::-1], self.r]
         values = np.c_[self.across[:, outside][:, ::-1], self.across]
         return CubicSpline(r, values, axis=1, extrapolate=False)
@@ -91,7 +98,7 @@ class Beam:
     def caustic(self, waist: float) -> Caustic:
         """Find the focus from ⟨r²⟩(z) = ⟨r²⟩ + 2⟨r k_r⟩ z/k + ⟨k_r²⟩ z²/k²."""
         r = np.linspace(0, self.r[-1], 8 * len(self.r))
-        a, slope = self._across(r), self._across(r, 1)  # the terms are orthonormal in ξ
+        a, slope = self._across(r), self._across(r, 1)  # The terms are orthonormal in ξ.
         energy = np.sum(r * abs(a) ** 2)
         r_squared = np.sum(r**3 * abs(a) ** 2) / energy
         tilt = np.sum(r**2 * (a.conj() * slope).imag) / energy

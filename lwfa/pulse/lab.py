@@ -9,13 +9,14 @@ from ..units import Quantity, Scale
 
 ELLIPTICITIES = {"linear": 0.0, "circular": 1.0}
 CM2_PER_M2 = 1e4
-_SPOT_PER_WAIST = math.sqrt(2 * math.log(2))  # a Gaussian spot's intensity FWHM over its w₀
+# This is the FWHM of a Gaussian spot's intensity over its waist w₀.
+_SPOT_PER_WAIST = math.sqrt(2 * math.log(2))
 
 
 def read_focusing(
     scale: Scale, waist: Quantity, spot_fwhm: Quantity, focus: Quantity
 ) -> dict[str, float]:
-    """Return the ``waist`` and the ``focus`` in λ, as far as they are given."""
+    """Return a dictionary with the ``waist`` and the ``focus`` in λ, if they are given."""
     if waist is not None and spot_fwhm is not None:
         raise InputError("Give the waist or the spot's FWHM, not both.")
     given = {}
@@ -45,7 +46,7 @@ def read_ellipticity(polarization: str | float) -> float:
 
 
 class Strength(NamedTuple):
-    """The four ways to say how strong a pulse is, of which its user gives one."""
+    """The four ways to give the strength of a pulse. Exactly one of them must be set."""
 
     a0: float | None
     peak_intensity: Quantity

@@ -16,16 +16,21 @@ from ..units import Array, Quantity, Scale
 from . import lab, shapes
 from .beam import WAVENUMBER, Beam, Caustic, Complex
 
-_A0_RANGE = (1e-4, 50.0)  # that the solvers cover
-_WAVELENGTHS = (1e-9, 1e-2)  # in metres; anything else has the wrong unit
-_LONGEST = 1e5  # in λ
-_ALMOST = 1 - 1e-9  # forgives rounding in a comparison
+# The solvers cover this range of a0.
+_A0_RANGE = (1e-4, 50.0)
+# A wavelength outside this range, in metres, must have been given in the wrong unit.
+_WAVELENGTHS = (1e-9, 1e-2)
+# The full length of a pulse may be at most this, in λ.
+_LONGEST = 1e5
+# A limit is multiplied by this factor, so that rounding does not fail a value that equals it.
+_ALMOST = 1 - 1e-9
+# The integral of v over the pulse uses at least this many cells.
 _INTEGRAL_CELLS = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A table as it was read: the name of its axis, and rows of x, the signal and its floor."""
+    """A measured trace as it was read: the label of its axis, and rows of x, signal, baseline."""
 
     axis: str
     rows: Array
@@ -48,22 +53,23 @@ class Pulse(Tabular):
     fwhm, length
         l′, the full width at half maximum of the intensity, and the full length l, in λ.
     ellipticity
-        Minor over major axis of the polarisation: 0 is linear, 1 circular.
+        The minor axis of the polarisation ellipse over its major axis: 0 is linear, 1 circular.
     waist
         w₀, the 1/e radius of the field, in λ. None for a plane wave.
     carrier_resolved
         Whether the sheet equations see each optical cycle, or their average.
     samples
-        Of a sampled pulse: rows of ξ, amplitude (at most 1) and phase.
+        For a sampled pulse, the rows of ξ, amplitude (at most 1) and phase.
     notes, warnings
-        What was understood of a measured pulse, and what is doubtful about it.
+        For a measured pulse, how its file was interpreted, and what is doubtful about it.
     focus
         The z, in λ, at which the waist would lie in vacuum; a0 is the amplitude there. None puts
         it at the top of a profile's main downramp.
     beam
-        Of a lasy laser: its own radial profile and phase. Any other beam is Gaussian across.
+        For a laser from lasy, its own radial profile and phase. Without it, the transverse
+        profile is Gaussian.
     measurement
-        Of a table from which a floor was removed: its rows and that floor.
+        For a measured trace from which a baseline was subtracted, the trace and that baseline.
     """
 
     shape: str
@@ -93,7 +99,7 @@ class Pulse(Tabular):
         if self.focus is not None and not math.isfinite(self.focus):
             raise InputError(f"The focus must be finite, not {self.focus!r}.")
         if self.beam is not None and self.waist is None:
-            raise InputError("A pulse with a profile across its beam needs its waist.")
+            raise InputError("A pulse with a transverse profile needs its waist.")
         if self.focus is not None and self.waist is None:
             raise InputError("A plane wave has no focus. Give the waist too, like --waist 18um.")
         if not _A0_RANGE[0] <= self.a0 <= _A0_RANGE[1]:
@@ -103,7 +109,7 @@ class Pulse(Tabular):
             )
         if not _WAVELENGTHS[0] <= self.wavelength <= _WAVELENGTHS[1]:
             raise InputError(
-                f"A wavelength of {self.wavelength:.3g} m is no laser's. Check its unit (0.8um)."
+                f"No laser has a wavelength of {self.wavelength:.3g} m. Check its unit (0.8um)."
             )
         if not self.fwhm >= _ALMOST:
             raise InputError(
@@ -140,23 +146,23 @@ class Pulse(Tabular):
         Parameters
         ----------
         a0, peak_intensity, energy, power
-            Give one: the peak of |a⊥|, the peak of the cycle-averaged intensity, or the energy
-            or peak power of a beam that is Gaussian across (these need the waist).
+            Give one of these: the peak of |a⊥|, the peak of the cycle-averaged intensity, the
+            energy, or the peak power. The last two need the waist, and assume a Gaussian spot.
         intensity_fwhm
-            l′, as a time (``"28 fs"``) or a length (``"10.5 lambda"``).
+            The FWHM l′ of the intensity, as a time (``"28 fs"``) or a length (``"10.5 lambda"``).
         wavelength
-            λ.
+            The laser wavelength λ.
         polarization
             ``"linear"``, ``"circular"``, or the ratio of the ellipse's axes, from 0 to 1.
         waist, spot_fwhm
-            At most one: w₀, the 1/e² radius of the intensity at focus, or its FWHM, 1.177 w₀.
+            Give at most one: the 1/e² radius w₀ of the intensity at focus, or its FWHM, 1.177 w₀.
         focus
             Where the waist would lie in vacuum, in the profile's coordinates. By default it is
             at the top of the main downramp.
         carrier_resolved
             Drive the sheets with every optical cycle instead of the cycle average.
         full_length
-            l. By default (40/10.5) l′, as in the paper.
+            The length l at which the tails are cut. By default it is (40/10.5) l′, as in the paper.
 
         Returns
         -------
@@ -197,7 +203,7 @@ class Pulse(Tabular):
         Parameters
         ----------
         a0, peak_intensity, energy, power, intensity_fwhm, wavelength, polarization
-            The strength, the duration and the light, as for `gaussian`.
+            The strength, duration, wavelength and polarisation, as for `gaussian`.
         waist, spot_fwhm, focus, carrier_resolved
             As for `gaussian`.
 
@@ -230,7 +236,7 @@ class Pulse(Tabular):
         Parameters
         ----------
         a0, peak_intensity, energy, power, intensity_fwhm, wavelength, polarization
-            The strength, the duration and the light, as for `gaussian`.
+            The strength, duration, wavelength and polarisation, as for `gaussian`.
         waist, spot_fwhm, focus, carrier_resolved
             As for `gaussian`.
 
@@ -271,7 +277,7 @@ class Pulse(Tabular):
         phase_rad
             φ in a = Re(|â| exp(iφ) exp(−iωt)). The cycle-averaged plane model ignores it.
         a0, peak_intensity, energy, power, wavelength, polarization
-            The strength and the light, as for `gaussian`.
+            The strength, wavelength and polarisation, as for `gaussian`.
         waist, spot_fwhm, focus, carrier_resolved
             As for `gaussian`.
 
@@ -307,7 +313,7 @@ class Pulse(Tabular):
         return replace(self, ellipticity=ellipticity, carrier_resolved=carrier_resolved)
 
     def _as_strong_as(self, strength: lab.Strength) -> Self:
-        """Scale this pulse, which has a0 = 1, to a strength."""
+        """Scale this pulse, which has a0 = 1, to a given a0, intensity, energy or power."""
         a0 = strength.to_a0(self.peak_intensity_w_cm2, self.energy_j, self.power_tw)
         return replace(self, a0=a0)
 
@@ -387,7 +393,7 @@ class Pulse(Tabular):
 
     @property
     def energy_j(self) -> float | None:
-        """The energy in joules of a beam that is Gaussian across; None without a waist."""
+        """The energy in joules, for a Gaussian spot; None without a waist."""
         if (terawatts := self.power_tw) is None:
             return None
         femtoseconds = self.v_integral / self.v_peak * self.scale.fs
@@ -395,7 +401,7 @@ class Pulse(Tabular):
 
     @cached_property
     def caustic(self) -> Caustic:
-        """How the beam's radius changes about its focus, in vacuum."""
+        """How the laser beam's radius varies about its focus, in vacuum."""
         if self.waist is None:
             raise InputError("A plane wave has no focus. Give the waist, like --waist 18um.")
         if self.beam is None:

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..units import Array, Scale
 
-DARK = 1e-6  # of the peak intensity: fainter ends of a sampled pulse are cut off
-_ROUNDING = 1e-9  # samples that differ by less are equal, as on a flat top
+# The ends of a sampled pulse are cut off where they are below this fraction of the peak intensity.
+FAINTEST = 1e-6
+# Amplitudes that differ by less than this count as equal, as on a flat top.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class PulseShape:
-    """An even envelope without a phase, of intensity FWHM l′ and full length l."""
+    """A symmetric envelope with a flat phase, an intensity FWHM l′ and a full length l."""
 
     fwhm: float
     length: float
@@ -43,7 +45,7 @@ class PulseShape:
 
 
 class Gaussian(PulseShape):
-    """A Gaussian, which may be cut anywhere. By default that is where the paper cuts its own."""
+    """A Gaussian with its tails cut off, by default where the paper cuts its own."""
 
     length_per_fwhm = 40 / 10.5
 
@@ -77,7 +79,7 @@ ANALYTIC: dict[str, type[PulseShape]] = {"gaussian": Gaussian, "sin2": Sin2, "sq
 
 @dataclass(frozen=True, eq=False)
 class Sampled(PulseShape):
-    """Rows of ξ, amplitude and phase, joined by cubics that never overshoot."""
+    """An envelope given as rows of ξ, amplitude and phase, interpolated by monotone cubics."""
 
     samples: Array
 
@@ -116,7 +118,7 @@ class Sampled(PulseShape):
 def checked_samples(
     time_fs: ArrayLike, intensity: ArrayLike, phase_rad: ArrayLike | None, scale: Scale
 ) -> Array:
-    """Return rows of ξ, amplitude and phase, front first and without the dark ends."""
+    """Return rows of ξ, amplitude and phase, front first and without the ends that lack signal."""
     try:
         phase = np.zeros(np.shape(time_fs)) if phase_rad is None else phase_rad
         table = np.array([time_fs, intensity, phase], dtype=float)
@@ -132,16 +134,16 @@ def checked_samples(
     if power.min() < 0 or power.max() == 0:
         raise InputError(
             "The intensity must be positive somewhere and negative nowhere. "
-            "lwfa.read_pulse removes a measurement's noise floor."
+            "lwfa.read_pulse subtracts a measurement's baseline."
         )
-    bright = np.flatnonzero(power > DARK * power.max())
+    bright = np.flatnonzero(power > FAINTEST * power.max())
     rows = slice(max(bright[0] - 1, 0), bright[-1] + 2)
     xi = (time[rows] - time[rows][0]) / scale.fs
     return np.array([xi, np.sqrt(power[rows] / power.max()), np.unwrap(phase[rows])])
 
 
 def full_width_at_half_maximum(xi: Array, power: Array) -> float:
-    """Measure between the outermost crossings of one half."""
+    """Return the distance between the outermost points at which a power of peak 1 equals 1/2."""
     first, last = np.flatnonzero(power >= 0.5)[[0, -1]]
     rising = [max(first - 1, 0), first]
     falling = [min(last + 1, len(xi) - 1), last]

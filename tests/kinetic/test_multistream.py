@@ -15,7 +15,8 @@ from lwfa.units import K
 
 PULSE, THIRD, NU = paper.pulse(), paper.profile(3), paper.NU
 UNIFORM = Profile([0], [NU])
-UNCUT = {"full_length": "60 lambda"}  # the usual cut sheds a little light of every colour
+# Cutting the tails at the usual length would add a little light at all frequencies.
+UNCUT = {"full_length": "60 lambda"}
 TIMES = np.linspace(-60, 60, 400)
 
 
@@ -88,7 +89,7 @@ def test_leading_sheet_is_the_first_self_injected_one():
 
 
 def test_bunch_loads_the_wake():
-    """Gauss: the field in the bunch exceeds that of the empty wake by about K times its charge."""
+    """By Gauss's law, the bunch adds about K times the charge ahead to the unloaded field."""
     result, wake = run(PULSE, THIRD, 400, "frozen"), plane.wake(PULSE, NU)
     bunch = result.bucket(2).electrons
     xi = bunch.xi.min() + 0.4
@@ -120,7 +121,7 @@ def test_weak_pulse_moves_at_the_group_velocity(nu):
     """1 − v_g = ν/2k², where k = 1 − ν/2 is the wavenumber inside, over that in vacuum."""
     early, late = (run(gaussian(0.01, **UNCUT), Profile([0], [nu]), ct) for ct in (100, 400))
     assert (centroid(late) - centroid(early)) / 300 == approx(nu / 2 / (1 - nu / 2) ** 2, rel=2e-3)
-    assert late.depletion == approx(nu / 2, rel=0.02)  # lent to the electrons' quiver
+    assert late.depletion == approx(nu / 2, rel=0.02)  # This energy is in the electrons' quiver.
 
 
 def test_chirp_stretches_or_compresses_the_pulse():
@@ -146,7 +147,7 @@ def test_envelope_follows_the_closed_form_back_reaction():
 
 @pytest.mark.parametrize("pulse", [PULSE, gaussian(3, polarization="circular")])
 def test_what_the_pulse_loses_the_plasma_gains(pulse):
-    """Until the first electrons leave the window: ΔU = Σ w(γ − 1) + ∫E²/2K."""
+    """Until electrons leave the window, the pulse's loss of energy is Σ w(γ − 1) + ∫E²/2K dξ."""
     result = run(pulse, Profile([0, 30], [0, NU]), 70)
     kinetic = result.electrons.weight @ (result.electrons.gamma - 1)
     field = trapezoid(result.E_z**2, result.xi) / (2 * K)

@@ -23,14 +23,15 @@ def gaussian(a0, fwhm, **options):
 
 def test_light_crosses_vacuum_unchanged():
     result = run(PULSE, Profile([0, 500, 501], [0, 0, 0.004]), 100)
-    assert result.a == approx(PULSE.amplitude(result.xi), abs=0.02)  # the size of the cut
+    # The tolerance is the size of the amplitude where the pulse's tails are cut.
+    assert result.a == approx(PULSE.amplitude(result.xi), abs=0.02)
     assert result.depletion == 0
     assert result.uz_max is None
 
 
 @pytest.mark.parametrize(("polarization", "v"), [("linear", 0.5), ("circular", 1), (0.5, 0.625)])
-def test_weak_pulse_rings_the_plasma_at_its_own_frequency(polarization, v):
-    """E = (k_p²/2) |∫v exp(ik_p ξ) dξ| cos(k_p ξ/v_g + φ)."""
+def test_weak_pulse_drives_the_linear_wake_at_the_plasma_frequency(polarization, v):
+    """Linear theory gives the wake E = (k_p²/2) |∫v exp(ik_p ξ) dξ| cos(k_p ξ/v_g + φ)."""
     nu, a0, fwhm = 0.004, 0.05, 6
     result = run(gaussian(a0, fwhm, polarization=polarization), Profile([0], [nu]), 100)
     k_p, sigma = np.sqrt(K * nu), fwhm / np.sqrt(8 * np.log(2))
@@ -55,7 +56,7 @@ def test_weak_pulse_moves_at_the_group_velocity():
 
 
 def test_energy_is_conserved():
-    """Pulse, E_z²/2K and Σ w(γ − 1), once the pulse has left a slab that is still in the window."""
+    """The pulse loses ∫E_z²/2K dξ + Σ w(γ − 1) to a slab of plasma that is still in the window."""
     slab = Profile([0, 10, 20, 30], [0, 0.004, 0.004, 0])
     result = run(PULSE, slab, 70, refine=2)
     kinetic = result.electrons.weight @ (result.electrons.gamma - 1)

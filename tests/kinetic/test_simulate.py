@@ -18,7 +18,7 @@ PULSE, THIRD = paper.pulse(), paper.profile(3)
 
 
 def made_up(xi, u_z, weight):
-    """A sinusoidal wake whose crests are at ξ = 30, 50, 70 and 90, and some electrons."""
+    """Make a result with some electrons, in a sinusoidal wake with crests at ξ = 30, 50, 70, 90."""
     grid, (xi, u_z, weight) = np.linspace(0, 100, 2001), np.array([xi, u_z, weight], dtype=float)
     return Simulation(
         model="fbpic",
@@ -43,7 +43,7 @@ def test_bunch_is_the_fast_electrons_of_three_buckets():
     assert result.bucket(2).length == approx(np.sqrt(3) / 4)
     model = result.summary()["model"]
     assert (model["uz_max"], model["charge"], model["uz_mean"]) == approx((40, 4, 27.5))
-    # 4 × 0.004 × 1.742e21 cm⁻³ × 0.8 µm × e
+    # The charge is 4 × 0.004 × 1.742e21 cm⁻³ × 0.8 µm × e.
     assert result.summary()["lab"]["charge_pC_um2"] == approx(3.572, rel=1e-3)
     with pytest.raises(InputError, match="buckets 1 to 3"):
         result.bucket(4)
@@ -99,7 +99,7 @@ def test_memory_does_not_grow_with_distance():
         tracemalloc.stop()
         return size
 
-    peak("0.5 mm")  # compiles
+    peak("0.5 mm")  # The first run compiles the kernels.
     assert peak("10 mm") < 1.2 * peak("0.5 mm")
 
 
@@ -113,7 +113,7 @@ def test_only_long_runs_show_progress_and_on_stderr(capsys):
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
 def test_a_long_run_shows_a_bar_and_can_be_interrupted(capsys):
-    simulate(PULSE, THIRD, until="5 lambda", model="pic")  # compiles
+    simulate(PULSE, THIRD, until="5 lambda", model="pic")  # The first run compiles the kernels.
     previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
     signal.setitimer(signal.ITIMER_VIRTUAL, 0.5)
     try:
@@ -171,7 +171,7 @@ def test_warnings_of_the_inputs_are_passed_on():
     assert "four cycles" in result.warnings[1]
 
 
-def test_an_envelope_run_stops_when_its_pulse_is_spent():
+def test_an_envelope_run_stops_when_its_pulse_is_depleted():
     short = PULSE.scaled(duration=0.4)
     result = simulate(short, Profile(THIRD.z * 0.4, THIRD.nu / 0.16), until="3000 lambda")
     assert result.ct == result.history.ct[-1] < 3000 and 0.5 < result.depletion < 1

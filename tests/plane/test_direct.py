@@ -58,7 +58,7 @@ def test_the_jacobian_is_the_derivative_of_the_sheets():
 
 @pytest.mark.parametrize("Z", [30, 61.86, 65.5])
 def test_the_motion_is_periodic_and_the_jacobian_drifts(Z):
-    """J(ξ + kξ_H) = J(ξ) − kΦΔ′(ξ), with ξ_H and Φ from the quadrature, not the ODE."""
+    """Eq. 43 says J(ξ + kξ_H) = J(ξ) − kΦΔ′(ξ). Here ξ_H and Φ come from eq. 28, not the ODE."""
     orbit, xi = plane.orbit(PULSE, THIRD, Z), np.linspace(41, 55, 15)
     now, later = (plane.follow_sheets(PULSE, THIRD, Z, xi + k * orbit.xi_H) for k in (0, 2))
     assert later.Delta == pytest.approx(now.Delta, abs=1e-4)
@@ -145,7 +145,7 @@ def test_the_steepening_that_is_advised_does_inject():
     )
 
 
-def test_an_abrupt_edge_is_reported_apart_from_the_ramp():
+def test_an_abrupt_edge_is_reported_separately_from_the_ramp():
     result = evaluate(PULSE, Profile([0, 60, 66.2], [1.42 * NU, 1.42 * NU, NU]))
     assert result.edge_breaking.Z < 2 and result.edge_breaking.xi < result.xi_b
     assert result.trapped and result.Z_b == pytest.approx(61.86, abs=0.2)
@@ -177,14 +177,14 @@ def test_a_profile_without_a_downramp_is_an_answer():
 
 
 def test_depletion_follows_the_closed_form():
-    """|ΔE|/E = (z/l′) 4√(ln2/π) ν(h − 1)/a0²."""
+    """For a Gaussian pulse, the paper's eq. 41 gives |ΔE|/E = (z/l′) 4√(ln2/π) ν(h − 1)/a0²."""
     rate = 4 * math.sqrt(math.log(2) / math.pi) * NU * plane.wake(PULSE, NU).gain / 4 / 10.5
     assert plane.depletion(PULSE, Profile([0], [NU]), 500) == pytest.approx(500 * rate, rel=1e-4)
     assert plane.depletion_length(PULSE, NU) == pytest.approx(21526 / 20, rel=1e-4)
 
 
 def test_a_weak_pulse_slips_at_the_group_velocity():
-    """In ξ₊ = 2z the centroid falls back by zν/2, to first order in ν."""
+    """After a distance z = ξ₊/2 the centroid has fallen back by zν/2, to first order in ν."""
     pulse, xi = Pulse.gaussian(a0=0.01, intensity_fwhm="10.5 lambda"), np.linspace(0, 40, 801)
     power = abs(plane.back_reaction(pulse, NU, xi, 800)) ** 2
     assert trapezoid(power * xi, xi) / trapezoid(power, xi) - 20 == pytest.approx(
@@ -193,7 +193,7 @@ def test_a_weak_pulse_slips_at_the_group_velocity():
 
 
 def test_the_back_reaction_solves_its_wave_equation():
-    """∂²A/∂ξ∂ξ₊ = −(M/4s)A; for the envelope, (∂_ξ − 2πi)∂₊â = −(M/4s)â."""
+    """Eq. 20 is ∂²A/∂ξ∂ξ₊ = −(M/4s)A. For the envelope it reads (∂_ξ − 2πi)∂₊â = −(M/4s)â."""
     xi = np.linspace(10, 30, 201)
     before, now, after = (plane.back_reaction(PULSE, NU, xi, x) for x in (399, 400, 401))
     rate = (after - before) / 2

@@ -29,7 +29,7 @@ def test_the_wave_breaks_where_a_crest_is_as_slow_as_its_electrons():
     electrons = np.array([np.sqrt(1 - plane.orbit(pulse, profile, z).h ** -2) for z in Z])
     lead = electrons - plane.phase_velocity(pulse, profile, Z, bucket=3)
     breaks = plane.breaking_time(pulse, profile, Z) < result.xi_b + result.plateau.xi_H / 2
-    clear = abs(lead) > 0.002  # J is least a little beside the crest
+    clear = abs(lead) > 0.002  # The minimum of J is slightly off the crest, so we skip close calls.
     assert 5 < breaks.sum() < 35 and clear.sum() > 35
     assert (lead > 0)[clear].tolist() == breaks[clear].tolist()
 

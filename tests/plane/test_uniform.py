@@ -80,7 +80,7 @@ def test_the_turning_points_are_those_of_the_motion(a0, density):
 
 
 def test_the_energy_is_the_work_of_the_pulse():
-    """h = 1 + ∫v′/2s, with a half that the paper lacks."""
+    """The energy is h = 1 + ∫v′/2s dξ. The paper's eq. 26 lacks the factor 1/2."""
     pulse = Pulse.sin2(a0=2, intensity_fwhm="28 fs")
     plasma, xi = wake(pulse, paper.NU), np.linspace(0, pulse.length, 4001)
     work = trapezoid(np.gradient(pulse.v(xi), xi) / (2 * plasma.s(xi)), xi)
@@ -104,7 +104,7 @@ def test_only_v_matters_not_the_polarisation():
 
 
 def test_the_period_of_a_very_strong_wave():
-    """ξ_H → (4/π) √(h/2) λ_p, where the paper has 15/8 for 4/π."""
+    """For large h the period tends to (4/π) √(h/2) λ_p. The paper prints 15/8 in place of 4/π."""
     plasma = wake(Pulse.square(a0=40, intensity_fwhm="100 lambda"), (57 / 100) ** 2 / K)
     assert plasma.xi_H * plasma.nu**0.5 == pytest.approx(
         4 / math.pi * (plasma.h / 2) ** 0.5, rel=5e-3

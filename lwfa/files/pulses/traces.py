@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...density.noise import noise_level
 from ...errors import InputError
-from ...pulse.shapes import DARK, Gaussian, full_width_at_half_maximum
+from ...pulse.shapes import FAINTEST, Gaussian, full_width_at_half_maximum
 from ...units import Array
 from .baseline import find_floor, peak_rows
 
@@ -185,7 +185,7 @@ def windowed(trace: Trace) -> Trace:
     back = max(back, t[light[-1]] + hair)
     times: Array = np.r_[front, t[(t > front) & (t < back)], back]
     power = np.interp(times, t, power)
-    power[[0, -1]] = np.maximum(power[[0, -1]], 2 * DARK)  # or Pulse.sampled would cut again
+    power[[0, -1]] = np.maximum(power[[0, -1]], 2 * FAINTEST)  # or Pulse.sampled would cut again
     phase = np.interp(times, trace.x, trace.phase)
     return replace(trace, x=times, power=power, phase=phase, warnings=warnings)
 

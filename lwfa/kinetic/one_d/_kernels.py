@@ -13,53 +13,84 @@ from ...units import Array, K
 
 Index = NDArray[np.uint32]
 
-MARGIN = 8  # cells of the grid ahead of the pulse
-_ONE = np.uint64(1)  # unsigned indices spare the kernels a test for negative ones
-_JUST_INSIDE = 1e-6  # of a cell
+# The grid has this many cells ahead of the pulse.
+MARGIN = 8
+# Indices are unsigned, which spares the kernels numba's test for negative ones.
+_ONE = np.uint64(1)
+# Positions are kept this fraction of a cell inside the end of the grid.
+_JUST_INSIDE = 1e-6
 
-# Each unknown has three rows: its value at the start of a step, at the present stage, and its sum
-# towards the end of the step.
+# Each unknown has three rows: its value at the start of a Runge–Kutta step, its value at the
+# present stage, and the running sum that becomes its value at the end of the step.
 START, STAGE, END = range(3)
 
 
 class SheetArrays(NamedTuple):
-    """The sheets during some steps, with room for what they feel."""
+    """The state of the sheets during some steps, and work arrays for the fields on them.
+
+    Attributes
+    ----------
+    xi, q
+        The unknowns ξ and q = 1/s, each with the rows START, STAGE and END.
+    weight, inertia
+        The electrons per unit area in each sheet, and that weight over γ.
+    neutral_column
+        The value of N(z) plus the electrons ahead for which the field on a sheet vanishes.
+    order
+        The indices of the sheets, sorted from front to back.
+    cell, part
+        The cell of the pulse's grid that each sheet is in, and its fractional position there.
+    E, v, v_t
+        The field E_z, v and ∂v/∂t at each sheet.
+    """
 
     xi: Array
-    q: Array  # 1/s
+    q: Array
     weight: Array
-    neutral_column: Array  # N(z) plus the electrons ahead, at which a sheet's field vanishes
-    order: Index  # front first
-    cell: Index  # of the pulse's grid
-    part: Array  # how far into that cell
+    neutral_column: Array
+    order: Index
+    cell: Index
+    part: Array
     E: Array
     v: Array
     v_t: Array
-    inertia: Array  # weight/γ
+    inertia: Array
 
     @classmethod
     def of(cls, xi: Array, q: Array, weight: Array, neutral_column: Array) -> Self:
-        """Make room for some sheets."""
+        """Allocate the arrays for some sheets."""
         order = np.arange(len(xi), dtype=np.uint32)
         unknowns = np.array([xi] * 3), np.array([q] * 3)
         return cls(*unknowns, weight, neutral_column, order, order.copy(), *np.zeros((5, len(xi))))
 
 
 class Light(NamedTuple):
-    """The envelope during some steps, on nodes a distance dξ apart."""
+    """The laser envelope during some steps, on nodes a distance dξ apart.
+
+    Attributes
+    ----------
+    a, a_t
+        The envelope â, with the rows START, STAGE and END, and ∂â/∂t.
+    a_in_parts, a_t_in_parts
+        Real views of those two, in which real and imaginary parts alternate.
+    v, v_t
+        v = |â|² and ∂v/∂t.
+    column
+        The integral of n_e/γ from the front of the window to each node.
+    """
 
     a: Complex
     a_t: Complex
-    a_in_parts: Array  # the same two, with real and imaginary parts in turn
+    a_in_parts: Array
     a_t_in_parts: Array
     v: Array
     v_t: Array
-    column: Array  # of n_e/γ, ahead of each node
+    column: Array
     dxi: float
 
     @classmethod
     def of(cls, a: Complex, dxi: float) -> Self:
-        """Make room for an envelope."""
+        """Allocate the arrays for an envelope."""
         v = a.real**2 + a.imag**2
         rows = np.array([a] * 3)
         a_t = np.zeros_like(a)
@@ -68,7 +99,7 @@ class Light(NamedTuple):
 
 @inline
 def _sort_front_first(order: Index, xi: Array) -> None:
-    """Order the sheets by ξ. Few cross in one step, so insertion is fastest."""
+    """Sort the sheets by ξ. Few cross in one step, so an insertion sort is fastest."""
     hindmost = -np.inf
     for i in range(len(order)):
         sheet = order[i]
@@ -85,7 +116,7 @@ def _sort_front_first(order: Index, xi: Array) -> None:
 
 @inline
 def _gauss_law(sheets: SheetArrays, xi: Array, gas: Array, front: float) -> None:
-    """Find E = K (ions − electrons) behind each sheet, walking back through the gas."""
+    """Find the field on each sheet from Gauss's law, E = K (ions − electrons behind it)."""
     row = row_of(gas, front - xi[sheets.order[0]]) + 1
     z_row = np.inf
     N_row = nu = slope = electrons_ahead = 0.0
@@ -110,14 +141,14 @@ def _locate(cell: Index, part: Array, xi: Array, dxi: float, nodes: int) -> None
     last = nodes - 2 - _JUST_INSIDE
     for i in range(len(xi)):
         x = xi[i] / dxi + MARGIN
-        x = min(x, last) if x > 1 else 1.0  # NaN too must stay on the grid
+        x = min(x, last) if x > 1 else 1.0  # This keeps even a NaN on the grid.
         cell[i] = np.int32(x)
         part[i] = x - np.int32(x)
 
 
 @inline
 def _interpolate(values: Array, table: Array, cell: Index, part: Array) -> None:
-    """Interpolate a table to the sheets by parabolas: kinks would seed a false breaking."""
+    """Interpolate a table to the sheets quadratically, since kinks would seed a false breaking."""
     for i in range(len(cell)):
         j = cell[i]
         left = table[j]
@@ -185,7 +216,7 @@ def _end_step(y: Array) -> None:
 def advance(
     sheets: SheetArrays, light: Light, gas: Array, front: float, dt: float, steps: int, evolve: bool
 ) -> None:
-    """Take Runge–Kutta steps, from when the front of the pulse is at a z."""
+    """Take fourth-order Runge–Kutta steps, starting with the front of the pulse at z = front."""
     xi = sheets.xi[STAGE]
     q = sheets.q[STAGE]
     a = light.a[STAGE]

@@ -12,8 +12,10 @@ from ..bunch import Electrons
 from ..result import History, Simulation
 from ..setup import Loading, Setup
 
-_STRONG_WAKE = 0.5  # the h − 1 above which later bursts of injection converge slowly
-_BYTES_EACH = 300  # for each electron and each node
+# In a wake with h − 1 above this, the later bursts of injection converge slowly.
+_STRONG_WAKE = 0.5
+# The estimate of memory allows this many bytes for each macroparticle and each node.
+_BYTES_EACH = 300
 
 
 class PlaneModel(ABC):
@@ -22,8 +24,8 @@ class PlaneModel(ABC):
     name: str
     cheaper: str | None = None
     tolerances: Mapping[str, float] = {"uz_max": 0.015, "charge": 0.05}
-    seconds_per_update: float  # of one electron or one node
-    substeps = 1  # in each step, where electrons may be injected
+    seconds_per_update: float  # This is the cost of one step for one macroparticle or one node.
+    substeps = 1  # Where electrons may be injected, each step is split into this many.
 
     steps: int
     dt: float
@@ -33,11 +35,13 @@ class PlaneModel(ABC):
     def __init__(self, setup: Setup) -> None:
         if setup.channel is not None:
             raise InputError(
-                f"The {self.name} model has no radius for a channel. Use the model rz."
+                f"The {self.name} model is one-dimensional, so it has no radius for a channel. "
+                "Use the model rz."
             )
         self.setup = setup
         self.step = 0
-        self._records = array("d")  # ct, u_z and energy in turn; tuples take five times the room
+        # This holds ct, u_z and the energy in turn. Tuples would take five times the memory.
+        self._records = array("d")
 
     @abstractmethod
     def electrons(self) -> Electrons:
@@ -70,7 +74,7 @@ class PlaneModel(ABC):
         return _BYTES_EACH * (self.nodes + self.loading.most_within(self.setup.window))
 
     def record(self) -> bool:
-        """Note the largest u_z and the pulse's energy."""
+        """Record the largest u_z and the pulse's energy."""
         uz_max = self.electrons().u_z.max(initial=0.0)
         self._records.extend((self.step * self.dt, uz_max, self.pulse_energy()))
         if not np.isfinite(self._records[-3:]).all():
@@ -101,7 +105,7 @@ class PlaneModel(ABC):
         )
 
     def limits(self, result: Simulation) -> Iterator[str]:
-        """Say what no one-dimensional run can be trusted with."""
+        """Yield the warnings that apply to every one-dimensional model."""
         if result.pulse.waist is not None and result.verdict is not None:
             yield from result.verdict.against_one_dimension(self.setup.profile.start + result.ct)
         in_view = int((result.bucket_ends < result.xi[-1]).sum())
@@ -109,8 +113,8 @@ class PlaneModel(ABC):
         if in_view < result.buckets and is_full and result.uz_max is not None:
             yield (
                 f"Only {in_view} of the wake's crests are in view at the end, as the gas has "
-                "thinned or the bunch has flattened it. The bunch counts every fast electron in "
-                "the window."
+                "thinned or the bunch has flattened the wake. Every fast electron in the window "
+                "is counted in the bunch."
             )
         strong = self.setup.plateau.gain > _STRONG_WAKE
         if strong and result.convergence is None and result._charges[2:].any():

@@ -1,16 +1,19 @@
-"""All sheets, through and past breaking, under a frozen or an evolving pulse.
+"""The multi-stream sheet models, which follow all sheets past wave breaking.
 
-In lab time, with q = 1/s = 1/(γ − u_z), v = ⟨a⊥²⟩ and D = 1 + (1+v)q² = 2γq, a sheet obeys
+They solve the paper's eq. 22 in laboratory time, in which a trapped sheet's motion stays regular.
+With q = 1/s = 1/(γ − u_z), v = ⟨a⊥²⟩ and D = 1 + (1+v)q² = 2γq, a sheet obeys
 
     dξ/dt = 2/D,    dq/dt = −q² (2E + q ∂v/∂t)/D,
-    E = K (ions behind it − electrons behind it − half of itself),
+    E = K (ions behind it − electrons behind it − half of itself).
 
-which stays regular when it is trapped. With a = Re(â exp(−ikξ)) and χ = K n_e/γ, the pulse obeys
+In the ``frozen`` model the pulse never changes. In the ``envelope`` model, with a = Re(â exp(−ikξ))
+and the susceptibility χ = K n_e/γ, it obeys
 
     2(∂/∂ξ − ik) ∂â/∂t = −χâ,
 
-marched back from its front by the box scheme. That drops ∂²â/∂t², and with it reflected light, so
-it needs ν ≪ 1 and a pulse of several cycles. The classical Runge–Kutta rule steps both.
+which the box scheme integrates backwards from the front of the pulse. This equation neglects
+∂²â/∂t², and with it reflected light, so it needs ν ≪ 1 and a pulse of several cycles. The classical
+Runge–Kutta method advances both the sheets and the pulse in time.
 """
 
 import math
@@ -31,28 +34,49 @@ from . import _kernels as _sheet_kernels
 from ._kernels import END, MARGIN, Light, SheetArrays
 from .base import PlaneModel
 
-# The resolution, at which doubling it moves u_z by about 1 % and the charge by 5 %.
-_PLASMA_PHASE = 0.32  # ω_p dt
-_LARGEST_KICK = 0.25  # F_max dt, the momentum gained in a step
-_STEPS_IN_PULSE = 15  # to its FWHM
+# The next constants set the default resolution. Doubling it changes u_z by about 1 % and the charge
+# by about 5 %.
+
+# The time step is at most this plasma phase, ω_p dt.
+_PLASMA_PHASE = 0.32
+# An electron gains at most this momentum in a step, F_max dt, in mc.
+_LARGEST_KICK = 0.25
+# The pulse's FWHM spans at least this many time steps, and this many cells.
+_STEPS_IN_PULSE = 15
 _CELLS_IN_PULSE = 50
+# A period of the wake spans at least this many cells.
 _CELLS_IN_PERIOD = 80
-_MOST_REFINEMENT = 3  # for a strong wake, whose crests are sharper
-_STABLE_COUPLING = 12  # χ dt × window. The march couples all of the window to its front
-_LONGEST_CELL = 0.15  # in λ, as the red shift winds up the envelope's phase
-_STEPS_IN_CYCLE = 20  # if the carrier is resolved
+# A strong wake has sharper crests, and raises the resolution by up to this factor.
+_MOST_REFINEMENT = 3
+# For stability, χ dt times the window's length is at most this, since the envelope equation couples
+# the whole window to its front.
+_STABLE_COUPLING = 12
+# An evolving envelope has cells of at most this length, in λ, since the red shift winds its phase.
+_LONGEST_CELL = 0.15
+# If the carrier is resolved, an optical cycle spans at least this many steps, and this many cells.
+_STEPS_IN_CYCLE = 20
 _CELLS_IN_CYCLE = 64
+# A period of the wake holds at least this many sheets.
 _SHEETS_IN_PERIOD = 130
-_THIN_SHEETS_IN_SWING = 200  # where electrons may be injected
+# Where electrons may be injected, an oscillation amplitude Δ_M holds this many sheets.
+_THIN_SHEETS_IN_AMPLITUDE = 200
+# Even there, a period holds at most this many.
 _MOST_SHEETS_IN_PERIOD = 4000
-_EDGE_ROUNDING = 0.7  # steps: the rms length over which a sharp edge of the pulse is smoothed
-_SUBSTEPS = 3  # while sheets may be crossing, since the force then jumps
+# A sharp edge of the pulse is smoothed over this rms length, in time steps.
+_EDGE_ROUNDING = 0.7
+# While sheets may be crossing, each step is split into this many, since the force then jumps.
+_SUBSTEPS = 3
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
-_BUNCH_Q = 6  # the 1/s, about 2γ, above which a sheet belongs to a bunch and not to the wave
-_FEWEST_CYCLES = 4  # in the FWHM, for a cycle average to mean something
-_DEPLETION = 0.1  # the share of its energy lost, up to which an evolving envelope agrees with pic
-_REGAINED = 1.1  # of the least energy so far: a spent pulse that gains so much is too red
+# A sheet with q = 1/s ≈ 2γ above this belongs to a bunch, and not to the wave.
+_BUNCH_Q = 6
+# The cycle average is meaningful only with at least this many optical cycles in the FWHM.
+_FEWEST_CYCLES = 4
+# The envelope model agrees with pic until the pulse has lost this fraction of its energy.
+_DEPLETION = 0.1
+# If a depleted pulse's energy rises again to this multiple of its minimum, it is too red-shifted
+# for the envelope equation, and the run stops.
+_REGAINED = 1.1
 
 
 def _time_step_and_cell(setup: Setup, evolves: bool, carrier: bool) -> tuple[float, float]:
@@ -71,7 +95,7 @@ def _time_step_and_cell(setup: Setup, evolves: bool, carrier: bool) -> tuple[flo
 
 
 class MultiStream(PlaneModel):
-    """SheetArrays that cross, under a pulse that evolves or does not."""
+    """Sheets that may cross, under a frozen or an evolving pulse."""
 
     substeps = _SUBSTEPS
     evolves: bool
@@ -82,7 +106,7 @@ class MultiStream(PlaneModel):
         self._carrier = setup.pulse.carrier_resolved and not self.evolves
         dt, dxi = _time_step_and_cell(setup, self.evolves, self._carrier)
         self._sharp = has_sharp_edge(setup.pulse, dt)
-        if self._sharp:  # it is rounded over a step, which several cells must resolve
+        if self._sharp:  # The edge is smoothed over a step, which several cells must resolve.
             dxi = min(dxi, dt / 6)
             dt /= 4
         self.steps = math.ceil(setup.ct * setup.refine / dt)
@@ -90,12 +114,12 @@ class MultiStream(PlaneModel):
         self.h = dxi / setup.refine
         self.nodes = math.ceil(setup.window / self.h) + 2 * MARGIN
 
-        # A trapped sheet feels each sheet that it overtakes. With a golden number of them to half
-        # a step, these kicks average out fastest.
+        # A trapped sheet gets a kick from each sheet that it overtakes. These kicks average out
+        # fastest if the number of sheets in half a step is an integer plus the golden 0.618.
         widest = plateau.xi_H / _SHEETS_IN_PERIOD / setup.refine
         per_half_step = math.ceil(self.dt / 2 / widest - _GOLDEN) + _GOLDEN
         self._spacing = self.dt / 2 / per_half_step
-        thinnest = plateau.Delta_M / _THIN_SHEETS_IN_SWING / setup.strength
+        thinnest = plateau.Delta_M / _THIN_SHEETS_IN_AMPLITUDE / setup.strength
         thinnest = max(thinnest, plateau.xi_H / _MOST_SHEETS_IN_PERIOD)
         self.loading = Loading(setup, self._spacing, thinnest / setup.refine)
 
@@ -107,8 +131,8 @@ class MultiStream(PlaneModel):
             self.setup.pulse, self._xi, self.h, rounding, carrier=self._carrier
         )
         self._gas = gas_table(self.setup.profile)
-        self._sheets = np.empty((5, 0))  # ξ, q, weight, own column, Z
-        self._loaded = 0.0  # the column of all electrons so far
+        self._sheets = np.empty((5, 0))  # The rows are ξ, q, weight, own column and Z.
+        self._loaded = 0.0  # This is the column density of all electrons loaded so far.
 
     def advance(self, steps: int) -> None:
         """Load the sheets that the pulse will reach, take some steps, and drop those behind."""
@@ -125,7 +149,8 @@ class MultiStream(PlaneModel):
         Z, weight, column = self.loading.take(up_to)
         if len(Z):
             self._loaded = column[0]
-        own_column = self.setup.profile.column(Z) - column  # makes its field vanish at rest
+        # This offset makes the field on a sheet vanish while it is at rest.
+        own_column = self.setup.profile.column(Z) - column
         at_rest = [self._front - Z, np.ones_like(Z), weight, own_column, Z]
         self._sheets = np.concatenate([at_rest, self._sheets], axis=1)
 
@@ -163,7 +188,8 @@ class MultiStream(PlaneModel):
         where, q, weight, _, _ = self._sheets
         ions = profile.column(self._front - xi)
         behind = np.full_like(xi, self._loaded)
-        for stream in (q > _BUNCH_Q, q <= _BUNCH_Q):  # which are unlike in their spacing
+        # The bunch and the wave are interpolated apart, since their sheets differ in spacing.
+        for stream in (q > _BUNCH_Q, q <= _BUNCH_Q):
             if len(w := weight[stream]):
                 behind -= np.interp(xi, where[stream], np.cumsum(w) - w / 2, 0, w.sum())
         v = np.interp(xi, self._xi, abs(self._a) ** 2) if self.evolves else pulse.v_average(xi)
@@ -172,7 +198,7 @@ class MultiStream(PlaneModel):
         return xi, E_z, n_e, pulse.a0 * np.sqrt(v / pulse.v_peak)
 
     def limits(self, result: Simulation) -> Iterator[str]:
-        """Say where the sheets need the carrier that they lack."""
+        """Warn if the plasma is too dense, or the pulse too short, for a cycle average."""
         if self.setup.nu_max > DENSEST or self.setup.pulse.peak_width < _FEWEST_CYCLES:
             yield (
                 "The sheet models need a plasma below 0.03 of the critical density, and a pulse of "
@@ -189,7 +215,7 @@ class Frozen(MultiStream):
     seconds_per_update = 3e-8
 
     def limits(self, result: Simulation) -> Iterator[str]:
-        """Say where the real pulse would have changed."""
+        """Warn if a real pulse would have changed by the end of the run."""
         setup = self.setup
         limits = validity(setup.plateau, setup.profile, None)
         yield from limits.warnings
@@ -210,19 +236,19 @@ class Envelope(MultiStream):
     seconds_per_update = 5e-8
 
     def record(self) -> bool:
-        """Stop once the pulse is spent: too red for an envelope, it gains energy from nowhere."""
+        """Record the state, and stop the run if a depleted pulse unphysically regains energy."""
         super().record()
         energy = self.history().pulse_energy
         return not (energy.min() < 1 - SPENT and energy[-1] > _REGAINED * energy.min())
 
     def limits(self, result: Simulation) -> Iterator[str]:
-        """Say where the pulse is too depleted for an envelope."""
+        """Warn if the pulse is too depleted for the envelope equation."""
         setup = self.setup
         history = self.history()
         if result.ct < setup.ct:
             yield (
-                f"The run stopped early, at {setup.place(result.ct)}: the pulse is spent, and the "
-                "envelope model breaks down. Only the pic model goes further."
+                f"The run stopped early, at {setup.place(result.ct)}: the pulse is depleted, and "
+                "the envelope model breaks down. Only the pic model goes further."
             )
         depleted = history.ct[history.pulse_energy < 1 - _DEPLETION]
         if len(depleted):

@@ -1,8 +1,9 @@
 """A one-dimensional electromagnetic particle-in-cell code, which resolves the carrier.
 
-It knows nothing of envelopes, of sheets or of conserved canonical momentum. Electrons feel the
-Lorentz force, du/dt = −(E + β × B), through Boris's rule, with quadratic shapes; ions are fixed.
-With transverse vectors written as x + iy, the waves f, g = (E ∓ iB)/2 run forwards and backwards,
+It assumes neither an envelope nor conservation of canonical momentum, so it is an independent check
+of the sheet models. The Boris pusher applies the Lorentz force, du/dt = −(E + β × B), to
+macroparticles with quadratic shapes. Ions are fixed. With transverse vectors written as x + iy, the
+waves f, g = (E ∓ iB)/2 run forwards and backwards,
 
     (∂/∂t ± ∂/∂z) f, g = K n_e β⊥/2.
 
@@ -22,16 +23,24 @@ from ..bunch import Electrons
 from ..setup import Loading, Setup
 from .base import PlaneModel
 
-_MARGIN = 6  # cells ahead of the pulse, and behind the window
-_BLOCK = 256  # particles pushed at a time, so that their fields stay in the cache
-_CELLS_IN_CYCLE = 40  # give u_z to 1 % at a0 = 2. A stronger pulse or wake gets more...
-_MOST_REFINEMENT = 2.5  # ...but a strong wake no more than this factor
-_THIN_SLICES_IN_CELL = 3  # where electrons may be injected
+# The grid has this many cells ahead of the pulse, and as many behind the window.
+_MARGIN = 6
+# Particles are pushed in blocks of this many, so that their fields stay in the cache.
+_BLOCK = 256
+# This many cells in an optical cycle give u_z to 1 % at a0 = 2. A stronger pulse or wake gets more.
+_CELLS_IN_CYCLE = 40
+# A strong wake raises that number by at most this factor.
+_MOST_REFINEMENT = 2.5
+# Where electrons may be injected, a cell has this many macroparticles instead of one.
+_THIN_SLICES_IN_CELL = 3
 
-X, U_X, U_Y, U_Z, WEIGHT = range(5)  # the rows of the particles: x is in cells, u half a step old
-_FIELDS = 5  # that they feel, each times −dt/2
+# These are the rows of the table of particles. x is in cells, and u is half a step behind it.
+X, U_X, U_Y, U_Z, WEIGHT = range(5)
+# These are the rows of the fields at the particles, each multiplied by −dt/2.
+_FIELDS = 5
 E_X, E_Y, E_Z, B_X, B_Y = range(_FIELDS)
-BETA_X, BETA_Y, BETA_Z = range(3)  # which their velocities then replace
+# After the push, the particles' velocities overwrite the first three of those rows.
+BETA_X, BETA_Y, BETA_Z = range(3)
 
 
 @inline
@@ -40,7 +49,7 @@ def _shape(x: float, last: float) -> tuple[np.uint32, np.uint32, np.uint32, floa
     x = min(x, last) if x > 1 else 1.0
     j = np.uint32(x + 0.5)
     d = x - j
-    one = np.uint32(1)  # unsigned indices spare a test for negative ones
+    one = np.uint32(1)  # Unsigned indices spare numba's test for negative ones.
     return j - one, j, j + one, 0.5 * (0.5 - d) ** 2, 0.75 - d * d, 0.5 * (0.5 + d) ** 2
 
 
@@ -62,7 +71,7 @@ def _deposit_current(current: Complex, x: float, along_x: float, along_y: float)
 
 @inline
 def _gauss_law(E_z: Array, charge: Array, ions: Array) -> None:
-    """Sum the electrons from the front. ``ions`` is their column less all electrons loaded."""
+    """Find E_z by summing from the front. ``ions`` is N(z) minus all the electrons loaded."""
     ahead = 0.0
     for j in range(len(E_z)):
         E_z[j] = K * (ions[j] + ahead + charge[j] / 2)
@@ -73,7 +82,7 @@ def _gauss_law(E_z: Array, charge: Array, ions: Array) -> None:
 def _tabulate_kicks(kicks: Array, f: Complex, g: Complex, E_z: Array, dt: float) -> None:
     """Write E = f + g and B = i(f − g) on the nodes, times −dt/2."""
     for j in range(3, len(f) - 1):
-        # Sharpening undoes what the shape smooths, which would weaken the laser's push.
+        # This filter undoes the smoothing by the particle shape, which would weaken the laser.
         forward = (f[j - 1] + f[j + 1] - 10 * f[j]) * (dt / 16)
         backward = g[j] * (-dt / 2)
         E = forward + backward
@@ -101,13 +110,13 @@ def _gather(felt: Array, kicks: Array, x: Array) -> None:
 
 @inline
 def _boris_push(u_x: Array, u_y: Array, u_z: Array, felt: Array) -> None:
-    """Give half the electric kick, turn about B, and give the other half. Leave β in ``felt``."""
+    """Apply half the electric kick, rotate about B, and apply the rest. Leave β in ``felt``."""
     for i in range(len(u_x)):
         x = u_x[i] + felt[E_X, i]
         y = u_y[i] + felt[E_Y, i]
         z = u_z[i] + felt[E_Z, i]
 
-        # With t = B/γ, the turn is u += 2/(1 + t²) (u + u × t) × t.
+        # With t = B/γ, the rotation is u += 2/(1 + t²) (u + u × t) × t.
         B_x = felt[B_X, i]
         B_y = felt[B_Y, i]
         gamma_squared = 1 + x * x + y * y + z * z
@@ -131,7 +140,7 @@ def _boris_push(u_x: Array, u_y: Array, u_z: Array, felt: Array) -> None:
 
 @inline
 def _move(x: Array, weight: Array, beta: Array, charge: Array, current: Complex) -> None:
-    """Let particles slip back through the window. Their current is that of half-way."""
+    """Move the particles in the window, and deposit their current at the middle of the step."""
     for i in range(len(x)):
         start = x[i]
         amount = weight[i]
@@ -152,19 +161,19 @@ def _radiate(f: Complex, g: Complex, current: Complex) -> None:
 
 
 class _Grid(NamedTuple):
-    """The waves, and room for what else the nodes hold during some steps."""
+    """The two waves, and work arrays for the other quantities on the nodes."""
 
     f: Complex
     g: Complex
     current: Complex
     E_z: Array
     charge: Array
-    kicks: Array  # all the fields of one node, and then of the next
+    kicks: Array  # This holds the five fields of the first node, then of the second, and so on.
 
 
 @kernel
 def _advance(particles: Array, grid: _Grid, ions: Array, dt: float, steps: int) -> None:
-    """Take steps. ``ions`` starts as many cells ahead of the grid, which moves through it."""
+    """Take some steps. The grid moves through ``ions``, which starts ``steps`` cells ahead."""
     x = particles[X]
     weight = particles[WEIGHT]
     felt = on_stack(_FIELDS, _BLOCK)
@@ -207,7 +216,7 @@ class ParticleInCell(PlaneModel):
         a_x, a_y = self.setup.pulse.a_perp(np.r_[self._xi, self._xi[-1] + self.dt] - self.dt / 2)
         self._f: Complex = -np.diff(a_x + 1j * a_y).astype(complex) / self.dt
         self._g = np.zeros_like(self._f)
-        self._particles = np.empty((6, 0))  # position in cells, u_x, u_y, u_z, weight, Z
+        self._particles = np.empty((6, 0))  # The rows are x, u_x, u_y, u_z, weight and Z.
         self._loaded = 0.0
 
     def advance(self, steps: int) -> None:
