@@ -9,7 +9,8 @@ Differentiating with respect to Z gives equations for the Jacobian J = ∂z/∂Z
     J′ = −(1+v)σ/s³,         σ′ = K[ν(Z+Δ)J − ν(Z)].
 
 This assumes a frozen plane pulse and a cold plasma with fixed ions. The wave breaks where J = 0.
-In the causal future of that point the true motion differs, and `lwfa.simulate` is needed.
+In the causal wedge of that point, which is its future light cone, the true motion differs, and
+`lwfa.simulate` is needed.
 """
 
 import math
@@ -170,8 +171,8 @@ class Sheets(Tabular):
             return narrow
         return (
             *narrow,
-            f"Sheets have crossed by ξ = {self.xi[crossed].min():.1f} λ. In the causal future of "
-            "a crossing, these curves are not the true motion.",
+            f"Sheets have crossed by ξ = {self.xi[crossed].min():.1f} λ. In the causal wedge "
+            "behind a crossing, these curves are not the true motion.",
         )
 
     def _rows(self) -> Iterable[Row]:
