@@ -1,7 +1,8 @@
 """Gas density profiles for downramp injection in laser wakefield accelerators.
 
-Start with a `Pulse`. `design` gives it the paper's profile, and `design_for_beam` a jet that can
-be built. `evaluate` and `simulate` judge any `Profile`.
+Start with a `Pulse`. `design` finds a density profile for it by the paper's method, and
+`design_for_beam` finds a gas jet that can be built, for a focused laser beam. `evaluate` and
+`simulate` predict what the pulse does in any `Profile`.
 """
 
 import sys as _sys
@@ -66,7 +67,7 @@ __all__ = [
     "write_report",
 ]
 
-# Each name loads on first use, from its home, so that `lwfa --help` need not wait for numba.
+# Each name is imported from its module on first use, so that `lwfa --help` need not wait for numba.
 _HOMES = {
     "Table": "_util.table",
     "Pulse": "pulse",

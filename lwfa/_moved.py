@@ -1,4 +1,7 @@
-"""Released names whose home is now in a later layer of the package. They load on first use."""
+"""Released names that have moved to a higher layer of the package.
+
+They are imported on first use, so that a lower layer does not import a higher one as it loads.
+"""
 
 from collections.abc import Callable
 from pkgutil import resolve_name

@@ -1,4 +1,4 @@
-"""What the package raises and warns with."""
+"""The package's exception and warning, and the import of optional dependencies."""
 
 import importlib
 from types import ModuleType

@@ -1,4 +1,4 @@
-"""From the options of the command line, a scan or a report to a pulse, a profile, a design."""
+"""Making a pulse, a profile or a design from the options of a command, a scan or a report."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -46,16 +46,17 @@ def make_pulse(
     pulse_file: PathLike | None = None,
     file_options: dict[str, Any] | None = None,
 ) -> Pulse:
-    """Make the pulse that some options describe; with none, or only its focusing, the paper's.
+    """Make the pulse that some options describe.
 
-    ``file_options`` go to `read_pulse` along with ``pulse_file``.
+    With no options, or with only those of the focusing, it is the paper's pulse. ``file_options``
+    go to `read_pulse` along with ``pulse_file``.
     """
-    beam = {"a0": a0, "energy": energy, "power": power, "peak_intensity": intensity}
-    beam = {name: value for name, value in beam.items() if value is not None}
+    strength = {"a0": a0, "energy": energy, "power": power, "peak_intensity": intensity}
+    strength = {name: value for name, value in strength.items() if value is not None}
     optics = {"wavelength": wavelength, "polarization": polarization}
     optics = {name: value for name, value in optics.items() if value is not None}
     focusing = {"waist": waist, "spot_fwhm": spot_fwhm, "focus": focus}
-    common = {**beam, **optics, **focusing, "carrier_resolved": carrier_resolved}
+    common = {**strength, **optics, **focusing, "carrier_resolved": carrier_resolved}
     if pulse_file is not None:
         if duration is not None:
             raise InputError("--pulse-file fixes the shape. Leave out --duration.")
@@ -63,12 +64,12 @@ def make_pulse(
     if file_options:
         option = flag_of(next(iter(file_options)))
         raise InputError(f"{option} describes a measured pulse. Give --pulse-file too.")
-    if not (beam or optics) and duration is None and shape is None:
+    if not (strength or optics) and duration is None and shape is None:
         common["a0"] = paper.pulse().a0
         duration = f"{paper.pulse().fwhm} lambda"
-    elif duration is None or not beam:
-        strength = "--a0, or --intensity, or --energy or --power with --waist"
-        missing = "--duration, like 28fs" if beam else strength
+    elif duration is None or not strength:
+        strength_options = "--a0, or --intensity, or --energy or --power with --waist"
+        missing = "--duration, like 28fs" if strength else strength_options
         raise InputError(f"The pulse is incomplete: add {missing}.")
     if (shape or "gaussian") not in SHAPES:
         raise InputError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}.")
@@ -116,7 +117,10 @@ def describes_a_pulse(options: Mapping[str, Any]) -> bool:
 def make_inputs(
     path: PathLike, pulse_options: dict[str, Any], table_options: dict[str, Any]
 ) -> tuple[Pulse, Profile]:
-    """Read a table or a stored design, which brings its own pulse unless the options give one."""
+    """Return the pulse and the profile for a table or a stored design.
+
+    A stored design supplies its own pulse, unless the options describe another.
+    """
     if (stored := stored_design(path)) is None:
         pulse = make_pulse(**pulse_options)
         return pulse, read_profile(path, pulse=pulse, **table_options)
@@ -136,19 +140,19 @@ def stored_design(path: PathLike) -> Design | None:
 
 
 def run_options(origin: Design | None, pulse: Pulse, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Complete the options of `simulate` with those that repeat a design's own bunch."""
+    """Complete the options of `simulate` with those that reproduce a design's own bunch."""
     own = origin.simulate_options if origin else {}
     has_no_waist = own.get("model") == "rz" and pulse.waist is None
     if own and (has_no_waist or given.get("model", own["model"]) != own["model"]):
-        del own["model"], own["refine"]  # a grid belongs to its model
+        del own["model"], own["refine"]  # A resolution applies only to its own model.
     options = own | dict(given)
     if "until" not in options:
         raise InputError("Say how far to go, like --until 400lambda.")
     return options
 
 
-def judged(pulse: Pulse, profile: Profile) -> Design:
-    """Evaluate a user's own profile, as a design without a goal."""
+def design_from_profile(pulse: Pulse, profile: Profile) -> Design:
+    """Evaluate a user's own profile, and wrap the result as a `Design` without a goal."""
     result = evaluate(pulse, profile)
     return Design(result, result.warnings, goal=None)
 
@@ -159,12 +163,12 @@ def goal_of(options: Mapping[str, Any]) -> str:
     if not isinstance(goal, str) or goal not in GOALS:
         raise InputError(f"goal must be one of {', '.join(GOALS)}, not {goal!r}.")
     for name in sorted(options.keys() - _options_of(goal) - {"goal"}):
-        takers = [other for other in GOALS if name in _options_of(other)]
-        if not takers:
+        goals = [other for other in GOALS if name in _options_of(other)]
+        if not goals:
             raise InputError(f"A design has no option {name!r}.")
-        cure = " Add --target, like 150MeV." if takers == ["beam"] and name != "target" else ""
+        cure = " Add --target, like 150MeV." if goals == ["beam"] and name != "target" else ""
         raise InputError(
-            f"{flag_of(name)} belongs to --goal {' or '.join(takers)}, not {goal}.{cure}"
+            f"{flag_of(name)} belongs to --goal {' or '.join(goals)}, not {goal}.{cure}"
         )
     return goal
 
@@ -173,10 +177,13 @@ def _options_of(goal: str) -> set[str]:
     return set(inspect.signature(GOALS[goal]).parameters)
 
 
-def make_design(pulse: Pulse, options: Mapping[str, Any], **if_taken: Any) -> Design:
-    """Design for the goal of some options, and pass it those further keywords that it takes."""
+def make_design(pulse: Pulse, options: Mapping[str, Any], **if_accepted: Any) -> Design:
+    """Design for the goal that the options name or imply.
+
+    Each further keyword is passed on only if that goal's function accepts it.
+    """
     goal = goal_of(options)
-    keywords = {name: value for name, value in if_taken.items() if name in _options_of(goal)}
+    keywords = {name: value for name, value in if_accepted.items() if name in _options_of(goal)}
     keywords |= {name: value for name, value in options.items() if name != "goal"}
     return GOALS[goal](pulse, **keywords)
 
@@ -189,16 +196,17 @@ def design_into(
     write: Callable[[Design, Path], Path],
     overwrite: bool,
 ) -> tuple[Design, Path]:
-    """Make a design with its journal in a folder. Return it, and the path that ``write`` gives.
+    """Make a design, with the journal of its search in a folder, and save it with ``write``.
 
-    The result of an interrupted search goes into a folder of its own, if the file ``name`` holds a
-    finished one. A finished search takes its runs out of the journal, and leaves those of others.
+    Return the design, and the path that ``write`` gives. If the search is interrupted and the file
+    ``name`` holds a finished design, the result goes into a subfolder. A finished search removes
+    its own runs from the journal, and leaves those of other searches.
     """
     folder = Path(folder)
     journal = folder / JOURNAL_FILE
     made = make_design(pulse, options, journal=journal)
-    goes_aside = not overwrite and would_replace_finished(made, folder / name)
-    path = write(made, folder / INTERRUPTED_FOLDER if goes_aside else folder)
+    keeps_finished = not overwrite and would_replace_finished(made, folder / name)
+    path = write(made, folder / INTERRUPTED_FOLDER if keeps_finished else folder)
     if search := made._finished_search:
         discard_runs(journal, None if overwrite else search)
     return made, path

@@ -1,4 +1,4 @@
-"""Pulses and profiles as plain JSON types, exactly, for stored designs and runs."""
+"""Converting pulses and profiles exactly to and from JSON types, for stored designs and runs."""
 
 import math
 from dataclasses import fields
@@ -15,7 +15,9 @@ from .pulse.shapes import ANALYTIC, full_width_at_half_maximum
 Record = dict[str, Any]
 
 _NUMBERS = ("a0", "wavelength", "fwhm", "length", "ellipticity", "waist", "focus")
-_EDITED = 1e-6  # a length that differs from its shape's by this share is not just rounded
+# A stored length that differs from its shape's by more than this fraction was edited, and not just
+# rounded.
+_LENGTH_TOLERANCE = 1e-6
 
 
 def profile_record(profile: Profile) -> Record:
@@ -30,7 +32,7 @@ def profile_record(profile: Profile) -> Record:
 
 
 def profile_of(record: Record) -> Profile:
-    """Make the profile of a record."""
+    """Rebuild a profile from its record."""
     return Profile(**record | _texts(record))
 
 
@@ -47,7 +49,7 @@ def pulse_record(pulse: Pulse) -> Record:
 
 
 def pulse_of(record: Record) -> Pulse:
-    """Make the pulse of a record, which is checked as the constructors would."""
+    """Rebuild a pulse from its record, with the same checks that the constructors make."""
     parts: Record = _texts(record) | {"beam": None, "measurement": None}
     if record["samples"] is not None:
         parts["samples"] = np.array(record["samples"], dtype=float)
@@ -82,7 +84,7 @@ def _check_lengths(pulse: Pulse) -> None:
         return
     else:
         expected = pulse.fwhm, pulse.fwhm * ANALYTIC[pulse.shape].length_per_fwhm
-    if not np.allclose((pulse.fwhm, pulse.length), expected, rtol=_EDITED):
+    if not np.allclose((pulse.fwhm, pulse.length), expected, rtol=_LENGTH_TOLERANCE):
         raise InputError(f"The fwhm and the length do not fit this {pulse.shape} pulse.")
 
 

@@ -1,4 +1,4 @@
-"""The command line, as the contract describes it."""
+"""The command line: its results, its files, and its messages for bad input."""
 
 import json
 import os
@@ -146,7 +146,7 @@ def test_the_report_is_one_page_without_code_or_network(run, tmp_path, monkeypat
     )
 
 
-def test_a_report_judges_a_users_profile_and_keeps_its_text_as_text(run, tmp_path):
+def test_a_report_evaluates_a_users_profile_and_keeps_its_text_as_text(run, tmp_path):
     name = "<img src=x onerror=alert(1)>.csv"
     (tmp_path / name).write_text("z_um,n_cm3\n0,0\n100,8e18\n400,6e18\n")
     run("report", "--profile", name, "--out", "r")

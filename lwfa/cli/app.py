@@ -16,10 +16,14 @@ from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Option
 
 Command = Callable[..., int | None]
 
-_BAD_INPUT = 2  # exit statuses
+# The command exits with this status after bad input.
+_BAD_INPUT = 2
+# It exits with this status after Ctrl-C, as is usual in a shell (128 + SIGINT).
 _INTERRUPTED = 130
-_FORCE = click.option("--force", is_flag=True, help="Replace an input, or a file that is yours.")
-_JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_FORCE = click.option(
+    "--force", is_flag=True, help="Also replace an input file, or a file that you wrote or edited."
+)
+_JSON = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
 def _commands() -> Any:
@@ -27,7 +31,7 @@ def _commands() -> Any:
 
 
 def _options(*groups: tuple[Option, ...]) -> Callable[[Command], Command]:
-    """Give a command some groups of options. Their values stay text, for the package to read."""
+    """Add groups of options to a command. Their values stay text, for the package to parse."""
 
     def decorate(command: Command) -> Command:
         for option in reversed(sum(groups, ())):
@@ -54,12 +58,16 @@ def lwfa() -> None:
 
 @lwfa.command()
 @click.option("--out", metavar="DIR", help="Write design.json and profile.csv here.")
-@click.option("--profile", metavar="FILE", help="Goal beam: tune this nozzle's pressure and focus.")
+@click.option(
+    "--profile",
+    metavar="FILE",
+    help="With --target: keep this nozzle's density profile, and optimise the pressure and focus.",
+)
 @_FORCE
 @_JSON
 @_options(PULSE, DESIGN, TABLE, PULSE_FILE)
 def design(**options: Any) -> int:
-    """Design a profile for a pulse or, with --target, a jet for a real laser.
+    """Design a density profile for a pulse or, with --target, a gas jet for a focused laser.
 
     With --target and --out, the same command resumes a search that was stopped.
     """
@@ -72,7 +80,7 @@ def design(**options: Any) -> int:
 @_JSON
 @_options(PULSE, TABLE, PULSE_FILE)
 def evaluate(**options: Any) -> None:
-    """Find what a pulse does in a profile, in the plane model."""
+    """Predict where a profile injects electrons and how fast they gain, in the plane model."""
     _commands().run_evaluate(**options)
 
 
@@ -84,16 +92,21 @@ def evaluate(**options: Any) -> None:
 @_JSON
 @_options(PULSE, TABLE, PULSE_FILE)
 def simulate(**options: Any) -> None:
-    """Follow every electron, for the charge and spectrum of the bunch.
+    """Simulate the electrons kinetically, for the charge and spectrum of the bunch.
 
-    The design.json of a jet, or of a narrow spectrum, brings its distance, model, grid and buckets.
+    If PROFILE is the design.json of a jet, or of a design for a narrow spectrum, its distance,
+    model, resolution and number of buckets are the defaults.
     """
     _commands().run_simulate(**options)
 
 
 @lwfa.command()
 @click.option("--out", required=True, metavar="DIR", help="Write report.html and its files here.")
-@click.option("--profile", metavar="FILE", help="Judge this profile or, with --target, tune it.")
+@click.option(
+    "--profile",
+    metavar="FILE",
+    help="Report on this profile or, with --target, optimise its pressure and the focus.",
+)
 @click.option(
     "-p",
     "--parameter",
@@ -119,17 +132,22 @@ def report(**options: Any) -> int:
 @_FORCE
 @_options(PULSE, TABLE, PULSE_FILE)
 def export(**options: Any) -> None:
-    """Write a script that runs a pulse and a profile in a PIC code; quasi-3D with --waist."""
+    """Write a script that runs a pulse and a profile in a PIC code.
+
+    With --waist the run is quasi-3D. Without it, the run is equivalent to one dimension.
+    """
     _commands().run_export(**options)
 
 
 @lwfa.command()
 @click.argument("plan", metavar="SCAN.toml")
-@click.option("--out", required=True, metavar="DIR", help="Write results.csv here, or resume it.")
+@click.option(
+    "--out", required=True, metavar="DIR", help="Write results.csv here, or resume a scan."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, not the local cores.")
-@click.option("--workers", type=int, help="Local processes. The default is one for each core.")
+@click.option("--workers", type=int, help="The number of local processes; by default one per core.")
 def scan(**options: Any) -> None:
-    """Design, evaluate or simulate at many points, into one table."""
+    """Design, evaluate or simulate at many points of a parameter scan, into one table."""
     _commands().run_scan(**options)
 
 

@@ -1,4 +1,4 @@
-"""What each command does with its options: call, write, print."""
+"""What each command does with its options: it calls the package, writes files, and prints."""
 
 import json
 import shlex
@@ -33,17 +33,18 @@ from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Option
 from ..pulse import Pulse
 from ..report import page as report
 from ..scan import scan
-from ..scan.points import verdict_on
+from ..scan.points import validity_at
 
 Options = dict[str, Any]
 
-# The report notebook's parameters that describe its inputs, and the pulse that it starts from.
+# These parameters of the report notebook describe the pulse that it uses by default.
 _NOTEBOOK_DEFAULTS = {
     "a0": 2.0,
     "duration": "10.5 lambda",
     "wavelength": "0.8 um",
     "polarization": "linear",
 }
+# These are all the parameters of the report notebook that describe its inputs.
 _NOTEBOOK_INPUTS = (
     *_NOTEBOOK_DEFAULTS,
     "energy",
@@ -103,26 +104,28 @@ def _show(result: Any, as_json: bool, *more: object, more_lab: Options | None = 
 
 
 def run_design(out: str | None, as_json: bool, **options: Any) -> bool:
-    """Design a profile, and tell whether Ctrl-C cut that short."""
+    """Design a profile, and return whether Ctrl-C interrupted the search."""
     if out is not None:
         _check_out(out, DESIGN_FILES, options, options["profile"])
     pulse, nozzle = _optional_inputs(options)
-    steering = _given(options, DESIGN)
+    design_options = _given(options, DESIGN)
     if nozzle is not None:
-        steering["profile"] = nozzle
+        design_options["profile"] = nozzle
     if out is None:
-        result = make_design(pulse, steering)
+        result = make_design(pulse, design_options)
         ending = "Add --out DIR to write design.json and profile.csv."
     else:
         write = partial(files.save_design, overwrite=options["force"])
-        result, path = design_into(out, "design.json", pulse, steering, write, options["force"])
+        result, path = design_into(
+            out, "design.json", pulse, design_options, write, options["force"]
+        )
         ending = f"Wrote {path} and profile.csv beside it."
-        _warn_if_aside(path, out)
+        _warn_if_saved_elsewhere(path, out)
     _show(result, as_json, *result._advice(), ending)
     return result._was_interrupted
 
 
-def _warn_if_aside(path: Path, out: str) -> None:
+def _warn_if_saved_elsewhere(path: Path, out: str) -> None:
     if path.parent != Path(out):
         click.echo(
             f"Warning: {out} holds a finished design, which is kept. The best jet so far is in "
@@ -132,19 +135,19 @@ def _warn_if_aside(path: Path, out: str) -> None:
 
 
 def run_evaluate(profile: str, as_json: bool, **options: Any) -> None:
-    """Solve the direct problem."""
+    """Evaluate a profile with the plane model."""
     result = evaluate(*_inputs(profile, options))
     tables = [result.downramp_table()] if result.downramps else []
     _show(result, as_json, *tables)
 
 
 def run_simulate(profile: str, out: str | None, as_json: bool, **options: Any) -> None:
-    """Run a kinetic model, by default as a stored design was judged."""
+    """Run a kinetic model. A stored design supplies the settings with which it was simulated."""
     pulse, gas = _inputs(profile, options)
     origin = stored_design(profile)
     how = run_options(origin, pulse, _given(options, SIMULATE))
     if out is not None:
-        require("openpmd_api", "openpmd")  # before the run, which may be long
+        require("openpmd_api", "openpmd")  # Check this before the run, which may be long.
         _check_out(out, [RUN_FILE], options, profile)
     result = simulate(pulse, gas, **how)
     tables, in_band = origin._against(result) if origin else ([], {})
@@ -157,7 +160,7 @@ def run_simulate(profile: str, out: str | None, as_json: bool, **options: Any) -
 def run_report(
     out: str, parameter: Sequence[tuple[str, str]], words: Sequence[str], **options: Any
 ) -> bool:
-    """Write a report, which repeats the words of the command. Tell whether Ctrl-C cut it short."""
+    """Write a report, which quotes the command's ``words``. Return whether it was interrupted."""
     parameters = dict(parameter)
     report.check_names(parameters, (*_NOTEBOOK_INPUTS, *report.SETTINGS))
     is_described = parameters.keys() & {*_NOTEBOOK_DEFAULTS, "energy"}
@@ -167,14 +170,14 @@ def run_report(
             options["a0"] = None
     options |= parameters
     pulse, profile = _optional_inputs(options)
-    steering = _given(options, DESIGN)
-    if steering.get("goal") != "spread":  # then it only says how far to follow the bunch
-        steering.pop("until", None)
+    design_options = _given(options, DESIGN)
+    if design_options.get("goal") != "spread":  # Then until only says how far to follow the bunch.
+        design_options.pop("until", None)
     origin = None if profile is None else stored_design(options["profile"])
     is_as_stored = bool(origin and origin.simulate_options) and not (
-        steering or _pulse_options(options)
+        design_options or _pulse_options(options)
     )
-    designed = profile is None or bool(steering) or is_as_stored
+    designed = profile is None or bool(design_options) or is_as_stored
     _check_out(out, report.report_files(designed=designed), options, options["profile"])
     settings = {name: options.get(name) for name in report.SETTINGS}
     command = shlex.join(["lwfa", *words])
@@ -186,7 +189,7 @@ def run_report(
             pulse,
             out,
             profile,
-            design_options=steering,
+            design_options=design_options,
             settings=settings,
             overwrite=options["force"],
             command=command,
@@ -196,7 +199,7 @@ def run_report(
     _say(
         subject.verdict, subject._in_brief(), bunch, *subject._advice(), f"Wrote {page.absolute()}"
     )
-    _warn_if_aside(page, out)
+    _warn_if_saved_elsewhere(page, out)
     return not is_as_stored and is_from_interrupted_search(page.with_suffix(".json"))
 
 
@@ -205,25 +208,25 @@ def run_export(code: str, profile: str, out: str, until: str | None, **options: 
     pulse, gas = _inputs(profile, options)
     verdict = evaluate(pulse, gas).verdict
     script = Path(out)
-    if not script.is_dir():  # which the export explains
+    if not script.is_dir():  # If it is a folder, the export gives its own message.
         _check_out(script.parent, [script.name], options, profile)
     if until is None and (origin := stored_design(profile)):
         until = origin.simulate_options.get("until")
     files.export(code, pulse, gas, script, until=until, overwrite=options["force"])
-    doubts = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
-    understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *doubts]
+    warnings = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
+    understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *warnings]
     _say(verdict, *understood, f"Wrote {script}")
 
 
 def run_scan(plan: str, out: str, scheduler: str | None, workers: int | None) -> None:
     """Run a scan."""
     result = scan(plan, out, scheduler=scheduler, workers=workers)
-    if verdict := verdict_on(next(result._plan.points([0]))):
+    if verdict := validity_at(next(result._plan.points([0]))):
         _say(str(verdict).replace("\n", ", at the first point\n", 1))
     _say(result, f"Wrote {result.path}")
 
 
 def run_notebooks(folder: str, force: bool) -> None:
-    """Copy the series."""
+    """Copy the series of notebooks into a folder."""
     count = len(report.copy_notebooks(folder, overwrite=force))
     click.echo(f"Copied {count} notebooks. Open them with: jupyter lab {folder}")

@@ -1,4 +1,7 @@
-"""Writing that leaves either the whole file or the old one, and spares what is the user's."""
+"""Writing files atomically, so that a failure leaves the old file and never half a new one.
+
+A file that the user wrote or edited is replaced only on request.
+"""
 
 import errno
 import filecmp
@@ -9,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
-from .ownership import BLANK_SEAL, is_ours, seal
+from .ownership import BLANK_CHECKSUM, is_unchanged_output, with_checksum
 
 PathLike = str | os.PathLike[str]
 
@@ -20,8 +23,8 @@ _CURE = "Choose another place, or add --force (in Python, overwrite=True) to rep
 def staged(folder: PathLike, *, overwrite: bool | Iterable[str] = False) -> Iterator[Path]:
     """Yield a scratch folder whose files move into ``folder`` only if the block succeeds.
 
-    They are sealed on the way. They replace only our own untouched files, unless ``overwrite``
-    is true or has their names.
+    Their checksums are filled in before they move. They replace only files that lwfa wrote and that
+    are unchanged since, unless ``overwrite`` is true or lists their names.
     """
     folder = Path(folder).absolute()
     try:
@@ -30,8 +33,8 @@ def staged(folder: PathLike, *, overwrite: bool | Iterable[str] = False) -> Iter
             yield Path(scratch)
             written = sorted(Path(scratch).iterdir())
             for item in written:
-                if BLANK_SEAL.encode() in (content := item.read_bytes()):
-                    item.write_bytes(seal(content))
+                if BLANK_CHECKSUM.encode() in (content := item.read_bytes()):
+                    item.write_bytes(with_checksum(content))
                 target = folder / item.name
                 forced = overwrite if isinstance(overwrite, bool) else item.name in overwrite
                 same = target.is_file() and filecmp.cmp(item, target, shallow=False)
@@ -58,7 +61,7 @@ def write_text(path: PathLike, text: str) -> Path:
 def _check_replaceable(target: Path, overwrite: bool) -> None:
     if target.is_dir():
         raise InputError(f"{target} is a folder. Choose another name.")
-    if not overwrite and os.path.lexists(target) and not is_ours(target):
+    if not overwrite and os.path.lexists(target) and not is_unchanged_output(target):
         raise InputError(
             f"{target} exists, and lwfa did not write it or it has been edited since. {_CURE}"
         )
@@ -83,7 +86,7 @@ def check_writable(
     inputs: Iterable[PathLike | None] = (),
     overwrite: bool = False,
 ) -> None:
-    """Refuse now, and not after a long computation, to write some files into a folder."""
+    """Check that some files can be written into a folder, before a long computation starts."""
     folder = Path(folder).absolute()
     existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):

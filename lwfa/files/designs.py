@@ -10,29 +10,30 @@ from ..evaluation import evaluate
 from ..optimize import BeamDesign, Design
 from ..records import profile_of, profile_record, pulse_of, pulse_record
 from .atomic import PathLike, staged
-from .ownership import BLANK_SEAL, agrees_with_its_pulse
+from .ownership import BLANK_CHECKSUM, agrees_with_its_pulse
 from .tables.profiles import write_profile
 
 DESIGN_FILES = ("design.json", "profile.csv")
 _GOALS = ("acceleration", "spread", "beam", None)
 _FORMAT = "lwfa-design"
-_VERSION = 2  # the pulse of version 1 has no focus and no beam, and its goal is never beam
+# In version 1 of the format, the pulse has no "focus" and no "beam", and the goal is never "beam".
+_VERSION = 2
 
 
 def design_text(design: Design) -> str:
-    """Return the JSON of a design: its inputs exactly, and its figures for the reader."""
+    """Return the JSON of a design: its exact inputs, and its results for people to read."""
     record = {"format": _FORMAT, "version": _VERSION, "written_by": f"lwfa {__version__}"}
     record |= {"goal": design.goal, **design.summary()}
     inputs = {
         "pulse": pulse_record(design.pulse),
         "profile": profile_record(design.profile),
-        "seal": BLANK_SEAL,
+        "seal": BLANK_CHECKSUM,
     }
     return json.dumps(record | inputs, indent=1, allow_nan=False) + "\n"
 
 
 def is_from_interrupted_search(path: Path) -> bool:
-    """Tell whether a design's file holds only the best jet of a search that Ctrl-C ended."""
+    """Tell whether a design's file holds only the best jet of a search that Ctrl-C interrupted."""
     try:
         record = json.loads(path.read_bytes())
         is_complete = record["model"]["search"]["complete"]
@@ -54,7 +55,7 @@ def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) ->
     design
         The result of any of the three designs.
     folder
-        It is made if need be.
+        The folder, which is created if it does not exist.
     overwrite
         Also replace a file there that was edited, or that lwfa did not write, and let the result
         of an interrupted search replace a finished design.
@@ -62,7 +63,7 @@ def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) ->
     Returns
     -------
     pathlib.Path
-        That of ``design.json``.
+        The path of ``design.json``.
     """
     if not overwrite and would_replace_finished(design, Path(folder) / "design.json"):
         raise InputError(
@@ -78,7 +79,8 @@ def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) ->
 def load_design(path: PathLike) -> Design:
     """Open a ``design.json``, or the one in a folder.
 
-    The direct problem is solved anew. The figures as they were stored are in ``saved``.
+    The pulse and the profile are evaluated again with the plane model. The results as they were
+    stored are in the design's attribute ``saved``.
 
     Parameters
     ----------
@@ -98,7 +100,7 @@ def load_design(path: PathLike) -> Design:
 
 
 def parse_design(content: bytes, path: str) -> Design:
-    """Make a design of the content of a file, whose path is for the messages."""
+    """Make a design from the content of a file. ``path`` only names the file in messages."""
     try:
         record: Any = json.loads(content)
     except (ValueError, RecursionError):
@@ -129,7 +131,7 @@ def _design_of(record: dict[str, Any]) -> Design:
     saved = {key: record[key] for key in ("model", "lab", "warnings")}
     if [type(part) for part in saved.values()] != [dict, dict, list]:
         raise InputError("Its model and lab must be objects, and its warnings a list.")
-    json.dumps(saved, allow_nan=False)  # or it could not be saved again
+    json.dumps(saved, allow_nan=False)  # A design with NaN in it could not be saved again.
     warnings = tuple(map(str, saved["warnings"]))
     if not agrees_with_its_pulse(record):
         warnings += ("The pulse was edited after this profile was designed for another one.",)

@@ -1,4 +1,4 @@
-"""Real FBPIC runs of the exported scripts for the paper's pulse, thinned to be small.
+"""Stored FBPIC runs of the exported scripts for the paper's pulse, downsampled to be small.
 
 In a clone, ``python -m lwfa.data.fbpic.remake`` makes them again. runs.json records the version
 of FBPIC, the constants that were changed in each script, and the cost.
@@ -31,7 +31,7 @@ def catalogue() -> dict[str, Any]:
 
 def inputs(name: str, pulse: Pulse) -> tuple[Pulse, Profile]:
     """Return the pulse with the waist of a run, and the run's profile."""
-    waist = 62.5 if name.startswith("quasi3d") else None  # 50 µm at 0.8 µm
+    waist = 62.5 if name.startswith("quasi3d") else None  # 62.5 λ is 50 µm for λ = 0.8 µm.
     # An abrupt edge would inject electrons of its own, so the uniform plasma starts gently.
     flat = Profile(np.array([0.0, 40.0]), np.array([0.0, paper.NU]))
     profile = flat if name == "uniform" else paper.profile(3)
@@ -44,12 +44,13 @@ def stored_fbpic_run(name: str, pulse: Pulse, *, at: Quantity = None) -> Simulat
     Parameters
     ----------
     pulse
-        The laser, whose wavelength gives the run its lab units.
+        The laser, whose wavelength gives the run its laboratory units.
     name
-        ``"uniform"`` for the paper's plateau behind a ramp of 40 λ. For its third profile,
-        ``"plane64"``, ``"plane32"`` and ``"plane16"`` are 1D-equivalent, with so many cells to
-        the wavelength; ``"quasi3d_fine"`` (λ/32) and ``"quasi3d"`` (λ/16) have a waist of 62.5 λ,
-        and ``"quasi3d_coarse"`` is the latter with half the radial cells.
+        ``"uniform"`` is the paper's plateau behind an upramp of 40 λ. The other runs use the
+        paper's third profile. ``"plane64"``, ``"plane32"`` and ``"plane16"`` are equivalent to one
+        dimension, with 64, 32 and 16 cells per wavelength. ``"quasi3d_fine"`` (cells of λ/32) and
+        ``"quasi3d"`` (λ/16) have a waist of 62.5 λ, and ``"quasi3d_coarse"`` is the latter with
+        half as many radial cells.
     at
         The ct of a stored snapshot, by default the last. All runs of the third profile have one
         at 400 λ, and ``"plane64"`` also at 120, 200 and 480 λ.

@@ -1,4 +1,4 @@
-"""Made-up files in the forms that laboratories have, for trying the readers."""
+"""Synthetic files in the formats that laboratories use, for trying out the readers."""
 
 import math
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 
 from ..units import Array, Quantity, to_si
 from .atomic import PathLike, staged
-from .ownership import BLANK_SEAL, SAMPLE_LABEL
+from .ownership import BLANK_CHECKSUM, SAMPLE_LABEL
 
 
 def write_samples(
@@ -18,9 +18,10 @@ def write_samples(
     Parameters
     ----------
     folder
-        It is made if need be.
+        The folder, which is created if it does not exist.
     wavelength
-        Away from 0.8 µm, lengths and times grow as λ and densities fall as 1/λ².
+        The laser's wavelength λ. The data are made for 0.8 µm; for another wavelength, lengths and
+        times are scaled as λ, and densities as 1/λ².
     overwrite
         Also replace a file there that was edited, or that lwfa did not write.
 
@@ -40,12 +41,14 @@ def write_samples(
     }
     with staged(folder, overwrite=overwrite) as scratch:
         for name, text in files.values():
-            (scratch / name).write_text(f"{text}# {BLANK_SEAL}\n", encoding="utf-8", newline="\n")
+            (scratch / name).write_text(
+                f"{text}# {BLANK_CHECKSUM}\n", encoding="utf-8", newline="\n"
+            )
     return {kind: Path(folder) / name for kind, (name, _) in files.items()}
 
 
 def _lineout(random: np.random.Generator, stretch: float) -> str:
-    z = np.linspace(-0.2, 1.0, 1201)  # mm
+    z = np.linspace(-0.2, 1.0, 1201)  # The positions are in mm.
     jet = (1 + np.tanh((z + 0.1) / 0.03)) * (1 - np.tanh((z - 0.7) / 0.06)) / 4
     shock = 0.5 * np.exp(np.minimum(z, 0) / 0.08) * (1 - np.tanh(z / 0.005)) / 2
     n = 5.5 * jet * (1 + shock) + random.normal(0, 0.08, len(z))
@@ -66,7 +69,8 @@ def _frog(random: np.random.Generator, stretch: float) -> str:
 
 
 def _spectrum(stretch: float) -> str:
-    detuning = np.linspace(-0.25, 0.25, 201)  # rad/fs: even in frequency, so not in wavelength
+    # The detuning is in rad/fs. The samples are even in frequency, and so uneven in wavelength.
+    detuning = np.linspace(-0.25, 0.25, 201)
     nm = 1 / (1 / 800 + detuning / (2 * math.pi * 299.792458))
     power = _gaussian(detuning, 4 * math.log(2) / 25) * (800 / nm) ** 2
     rows = _rows("  ", "{:.6e}", nm * stretch, power, 120 / 2 * detuning**2)

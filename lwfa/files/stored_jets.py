@@ -1,4 +1,4 @@
-"""Designs for real lasers that took too long to make in a notebook.
+"""Stored gas jets for focused laser beams, whose searches take too long for a notebook.
 
 In a clone, ``python -m lwfa.data.jets.remake`` makes them again. No search reads them.
 """
@@ -12,17 +12,18 @@ from ..pulse import Pulse
 from ..units import Quantity, mev
 from .designs import load_design
 
-_SAME = 1e-3  # the relative difference that rounding a setting to three digits may leave
+# Rounding a setting to three digits may leave this relative difference from the stored value.
+_ROUNDING_TOLERANCE = 1e-3
 _PATHS = {path.stem: path for path in sorted(JETS.glob("*.json"))}
 
 
 def stored_jet(name: str) -> BeamDesign:
-    """Return a jet that `lwfa.design_for_beam` has found, without its quarter of an hour.
+    """Return a stored result of `lwfa.design_for_beam`, whose search takes a quarter of an hour.
 
     Parameters
     ----------
     name
-        Its laser's energy: ``"0.3J"``, ``"1.5J"`` or ``"3J"``.
+        The energy of the laser that it was designed for: ``"0.3J"``, ``"1.5J"`` or ``"3J"``.
 
     Returns
     -------
@@ -37,13 +38,15 @@ def stored_jet(name: str) -> BeamDesign:
 
 def find_stored_jet(laser: Pulse, target: Quantity) -> BeamDesign | None:
     """Return the stored jet for a laser and a target energy, in whatever units, or None."""
-    wanted = (*_data_sheet(laser), mev(target, "target"))
+    wanted = (*_laser_parameters(laser), mev(target, "target"))
     for jet in map(stored_jet, _PATHS):
-        pairs = zip(wanted, (*_data_sheet(jet.pulse), jet.aim.target_mev), strict=True)
-        if laser.shape == jet.pulse.shape and all(math.isclose(*p, rel_tol=_SAME) for p in pairs):
+        pairs = zip(wanted, (*_laser_parameters(jet.pulse), jet.aim.target_mev), strict=True)
+        if laser.shape == jet.pulse.shape and all(
+            math.isclose(*p, rel_tol=_ROUNDING_TOLERANCE) for p in pairs
+        ):
             return jet
     return None
 
 
-def _data_sheet(laser: Pulse) -> tuple[float, ...]:
+def _laser_parameters(laser: Pulse) -> tuple[float, ...]:
     return laser.energy_j or 0, laser.waist or 0, laser.fwhm, laser.wavelength, laser.ellipticity

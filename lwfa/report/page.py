@@ -16,8 +16,8 @@ from ..errors import InputError
 from ..files import write_profile
 from ..files.atomic import PathLike, check_writable, staged
 from ..files.designs import design_text
-from ..files.ownership import BLANK_SEAL
-from ..inputs import design_into, judged
+from ..files.ownership import BLANK_CHECKSUM
+from ..inputs import design_from_profile, design_into
 from ..optimize import Design
 from ..optimize.tolerances import PARAMETERS, checked_jitter, checked_loss
 from ..options import flag_of
@@ -184,7 +184,7 @@ def write_report(
     designed = profile is None or bool(options)
     check_writable(out, report_files(designed=designed), overwrite=overwrite)
     if profile is not None and not options:
-        return _write_report_on(judged(pulse, profile), out, settings, overwrite)
+        return _write_report_on(design_from_profile(pulse, profile), out, settings, overwrite)
     if profile is not None:
         if "target" not in options and options.get("goal") != "beam":
             option = flag_of(next(iter(options)))
@@ -206,14 +206,14 @@ def _write_report_on(
         if subject.goal is not None:
             write_profile(subject.profile, scratch / "report_profile.csv")
         notebook = _execute({"design_file": "report.json"} | settings, scratch)
-        notebook.metadata["lwfa_seal"] = BLANK_SEAL
+        notebook.metadata["lwfa_seal"] = BLANK_CHECKSUM
         nbformat.write(notebook, scratch / "report.ipynb")
         hidden = dict.fromkeys(
             ("exclude_input", "exclude_output_prompt", "exclude_anchor_links"), True
         )
         body, _ = HTMLExporter(template_name="basic", **hidden).from_notebook_node(notebook)
         (scratch / "report.html").write_text(
-            _PAGE.format(body=body, seal=BLANK_SEAL), encoding="utf-8"
+            _PAGE.format(body=body, seal=BLANK_CHECKSUM), encoding="utf-8"
         )
     return Path(out) / "report.html"
 

@@ -12,14 +12,15 @@ import numpy as np
 
 from .. import units
 from ..errors import InputError
-from ..files.tables.text import MOST_BYTES
+from ..files.tables.text import MAX_BYTES
 from ..options import Kind
 
-MOST_POINTS = 10_000_000
+# A scan with more points than this is refused.
+MAX_POINTS = 10_000_000
 
-# How a column's name spells a unit that it cannot hold as it is.
+# These units are spelt differently at the end of a column's name.
 _ENDINGS = {"cm^-3": "cm3", "cm^-3/um": "cm3_per_um", "W/cm^2": "W_cm2"}
-# For each kind of quantity, its lab units by what they measure, and its model unit.
+# Each kind of quantity has its laboratory units, by what they measure, and its model unit.
 _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
     "wavelength": ({"length": "um"}, None),
     "length": ({"length": "um"}, "lambda"),
@@ -32,12 +33,13 @@ _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
     "power": ({"power": "TW"}, None),
     "angle": ({"angle": "mrad"}, None),
 }
+# This is the "unit" of a peak density that is given as a multiple of the plateau's.
 _MULTIPLE = "over_plateau"
 
 
 @dataclass(frozen=True)
 class File:
-    """A file with its contents, read once, so that workers need no disk in common."""
+    """A file with its contents, read once, so that the workers need no common file system."""
 
     name: str
     content: bytes = field(repr=False)
@@ -53,9 +55,10 @@ class Axis:
     Attributes
     ----------
     values, spacing
-        A list, with no spacing; or the two ends of a ``"linear"`` or ``"log"`` range.
+        Either a list of values, with None as the spacing, or the two ends of a ``"linear"`` or
+        ``"log"`` range.
     count
-        The number of values. None for a range that is to be sampled.
+        The number of values. It is None for a range that is to be sampled.
     """
 
     section: str
@@ -71,7 +74,7 @@ class Axis:
         if self.key == "file":
             return f"{self.section}_file"
         is_shared = self.section == "design" and self.key in ("until", "time_limit")
-        name = f"design_{self.key}" if is_shared else self.key  # [simulate] has those too
+        name = f"design_{self.key}" if is_shared else self.key  # [simulate] has these keys too.
         return f"{name}_{_ENDINGS.get(self.unit, self.unit)}".removesuffix("_")
 
     @property
@@ -87,15 +90,15 @@ class Axis:
         return self.sample(step / ((self.count or 0) - 1))
 
     def sample(self, share: float) -> Any:
-        """Return the value at a share, from 0 to 1, of the way along."""
+        """Return the value at the fraction ``share``, from 0 to 1, of the range or the list."""
         if self.spacing is None:
             return self.values[int(share * len(self.values))]
         low, high = self.values
         log = self.spacing == "log"
-        return _tidy(low * (high / low) ** share if log else low * (1 - share) + high * share)
+        return _rounded(low * (high / low) ** share if log else low * (1 - share) + high * share)
 
     def argument(self, value: Any) -> Any:
-        """Give a value its unit back."""
+        """Return a value together with its unit, as the package's functions take it."""
         return value if self.unit in ("", _MULTIPLE) else f"{value:.12g} {self.unit}"
 
     def record(self) -> dict[str, Any]:
@@ -108,7 +111,7 @@ class Axis:
 
 
 def read_axis(section: str, key: str, kind: Kind, given: Any, folder: Path) -> Axis:
-    """Read what a plan gives for a key. The names of files count from ``folder``."""
+    """Read what a plan gives for a key. The names of files are relative to ``folder``."""
     name = f"{section}.{key}"
     spacing = None
     given = given.tolist() if isinstance(given, np.ndarray | np.generic) else given
@@ -135,7 +138,7 @@ def read_axis(section: str, key: str, kind: Kind, given: Any, folder: Path) -> A
 
 
 def _value(item: Any, name: str, kind: Kind, folder: Path) -> tuple[Any, str]:
-    """Return a value and its unit. Whether it is too large or small is for its point to say."""
+    """Return a value and its unit. Its range is checked later, when its point is run."""
     if isinstance(kind, tuple):
         return choice(item, name, kind), ""
     if kind == "flag":
@@ -148,34 +151,34 @@ def _value(item: Any, name: str, kind: Kind, folder: Path) -> tuple[Any, str]:
         path = folder / os.path.expanduser(str(item))  # noqa: PTH111 (pathlib's raises on ~name)
         return File(str(item), read_file(path)), ""
     if kind == "particle energy":
-        return _tidy(units.mev(item, name)), "MeV"
+        return _rounded(units.mev(item, name)), "MeV"
     if kind == "share":
-        return _tidy(units.share(item, name, 0, 1)), ""
+        return _rounded(units.share(item, name, 0, 1)), ""
     if kind == "text" or (kind == "polarization" and not units.is_bare(item)):
         return str(item), ""
     if kind not in _QUANTITIES or (kind == "peak" and units.is_bare(item)):
-        return _tidy(units.finite(item, name)), _MULTIPLE if kind == "peak" else ""
+        return _rounded(units.finite(item, name)), _MULTIPLE if kind == "peak" else ""
     return _quantity(item, name, *_QUANTITIES[kind])
 
 
 def _quantity(item: Any, name: str, lab: dict[str, str], model: str | None) -> tuple[float, str]:
     magnitude, unit = units.number_and_unit(item, name) or (0.0, "")
     magnitude = units.finite(magnitude, name)
-    # Only the unit is judged here, so a number that is not above zero gets a stand-in.
+    # Only the unit is checked here. The number may be zero or negative, so 1 takes its place.
     _, unit = units.split(f"1 {unit}" if unit else item, name, next(iter(lab)))
     if model and unit in (units._WAVELENGTHS if model == "lambda" else units._CRITICAL_DENSITIES):
-        return _tidy(magnitude), model
+        return _rounded(magnitude), model
     problems = []
     for measure, target in lab.items():
         try:
             size = units.unit_in_si(unit, name, measure) / units.unit_in_si(target, name, measure)
-            return _tidy(units.finite(magnitude * size, name)), target
+            return _rounded(units.finite(magnitude * size, name)), target
         except InputError as problem:
             problems.append(problem)
     raise problems[0]
 
 
-def _tidy(value: float) -> float:
+def _rounded(value: float) -> float:
     return float(f"{value:.12g}")
 
 
@@ -183,17 +186,17 @@ def read_file(path: Path) -> bytes:
     """Read a plan, or a file that it names."""
     try:
         with path.open("rb") as stream:
-            content = stream.read(MOST_BYTES + 1)
+            content = stream.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {str(path)!r}: {reason}. Check the file's name.") from None
-    if len(content) > MOST_BYTES:
-        raise InputError(f"{path} is larger than {MOST_BYTES // 10**6} MB. Give a smaller file.")
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path} is larger than {MAX_BYTES // 10**6} MB. Give a smaller file.")
     return content
 
 
 def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
-    """Refuse an unknown key by its name."""
+    """Refuse an unknown key, and suggest the most similar known one."""
     for key in table:
         if key not in known:
             close = difflib.get_close_matches(str(key).lower(), known, 1, 0.55)
@@ -202,7 +205,7 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> 
 
 
 def choice(value: Any, name: str, words: tuple[str, ...]) -> str:
-    """Read one of some words."""
+    """Check that a value is one of the allowed words."""
     if value not in words:
         raise InputError(f"{name} must be one of {', '.join(words)}, not {value!r}.")
     return str(value)

@@ -1,4 +1,4 @@
-"""The plan of a scan: its TOML, checked, and the points that it stands for."""
+"""Reading and checking the TOML plan of a scan, and generating its points."""
 
 import math
 import os
@@ -14,8 +14,8 @@ from .. import units
 from ..errors import InputError
 from ..files.atomic import PathLike
 from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Kind, kinds
-from .axes import MOST_POINTS, Axis, check_keys, choice, flag, read_axis, read_file
-from .points import Point, objection, result_columns, stored_in
+from .axes import MAX_POINTS, Axis, check_keys, choice, flag, read_axis, read_file
+from .points import Point, input_error_of, result_columns, stored_in
 
 _SETTINGS = ("run", "samples", "seed", "report")
 _RUNS = ("design", "evaluate", "simulate")
@@ -34,8 +34,10 @@ _SECTIONS: dict[str, dict[str, Kind]] = {
     "design": kinds(DESIGN),
     "simulate": kinds(SIMULATE),
 }
+# Sobol points are drawn in blocks of this size. A power of two keeps the sequence balanced.
 _SOBOL_BLOCK = 1024
-_PROBES = 64
+# The inputs of at most this many points are checked before a scan starts.
+_CHECKED_POINTS = 64
 
 
 @dataclass(frozen=True)
@@ -68,14 +70,14 @@ class Plan:
         if ("design", "target") in keys:
             goals.add("beam")
         models = keys.get(("simulate", "model")) or self._models_of_designs(goals)
-        real_beam = "rz" in models
-        results = result_columns(self.run, own_profile, real_beam, goals)
+        has_rz_model = "rz" in models
+        results = result_columns(self.run, own_profile, has_rz_model, goals)
         texts = ["report", "warnings", "error"] if self.report else ["warnings", "error"]
         columns = {"point": int, "status": str} | inputs | results | inputs
         return columns | dict.fromkeys(texts, str)
 
     def _models_of_designs(self, goals: set[str]) -> list[str]:
-        """Return the models that the designs of a scan bring, whether it makes or reads them."""
+        """Return the kinetic models of a scan's designs, whether it makes or reads them."""
         files = (
             f for a in self.axes if (a.section, a.key) == ("profile", "file") for f in a.values
         )
@@ -83,7 +85,7 @@ class Plan:
         return ["rz"] if "beam" in goals else [options.get("model", "") for options in stored]
 
     def points(self, indices: Iterable[int]) -> Iterator[Point]:
-        """Yield the points with some indices, which must rise."""
+        """Yield the points with the given indices, which must be in increasing order."""
         for index, values in self._sampled(indices) if self.samples else self._gridded(indices):
             options: dict[str, dict[str, Any]] = {section: {} for section in _SECTIONS}
             cells = {}
@@ -112,10 +114,10 @@ class Plan:
             yield index, {axis.column: axis.sample(share) for axis, share in shares}
 
     def record(self) -> dict[str, Any]:
-        """Return all that makes this scan what it is, in JSON types."""
+        """Return everything that identifies this scan, in JSON types."""
         record: dict[str, Any] = {name: getattr(self, name) for name in _SETTINGS}
         record |= {f"{axis.section}.{axis.key}": axis.record() for axis in self.axes}
-        if self.samples:  # another SciPy might scramble the same seed differently
+        if self.samples:  # Another version of SciPy might scramble the same seed differently.
             record["first sample"] = list(map(str, next(self._sampled([0]))[1].values()))
         return record
 
@@ -140,13 +142,13 @@ def read_plan(source: PathLike | Mapping[str, Any]) -> Plan:
     plan = Plan(
         table["run"],
         axes,
-        units.whole(table["samples"], "samples", 1, MOST_POINTS) if "samples" in table else None,
+        units.whole(table["samples"], "samples", 1, MAX_POINTS) if "samples" in table else None,
         units.whole(table.get("seed", 0), "seed", 0, 2**32 - 1),
         flag(table.get("report", False), "report"),
     )
     _check_until(plan)
     _check_sampling(plan, seeded="seed" in table)
-    _probe(plan)
+    _check_some_points(plan)
     return plan
 
 
@@ -176,9 +178,9 @@ def _check_layout(table: Mapping[str, Any]) -> None:
         raise InputError('run = "evaluate" needs a [profile].')
     is_nozzle = run != "evaluate" and "target" in table.get("design", ())
     if run == "design" and profile and not is_nozzle:
-        raise InputError('run = "design" makes its own profile. Steer it in [design] instead.')
+        raise InputError('run = "design" makes its own profile. Use [design] instead.')
     if profile and table.get("design") and not is_nozzle:
-        raise InputError("[design] steers a design, but [profile] gives one. Leave one out.")
+        raise InputError("[design] makes a profile, but [profile] gives one. Leave one out.")
     if run != "simulate" and table.get("simulate"):
         raise InputError(f'[simulate] has no use with run = "{run}". Leave it out.')
     if "file" in profile:
@@ -195,7 +197,7 @@ def _check_layout(table: Mapping[str, Any]) -> None:
 
 
 def _check_until(plan: Plan) -> None:
-    """Refuse runs that have no end. The design of a jet or of a narrow spectrum brings its own."""
+    """Refuse simulations with no end. A design for a jet or a narrow spectrum has its own."""
     keys = {(axis.section, axis.key): axis.values for axis in plan.axes}
     if plan.run != "simulate" or {("simulate", "until"), ("design", "target")} & keys.keys():
         return
@@ -229,21 +231,25 @@ def _check_sampling(plan: Plan, seeded: bool) -> None:
         raise InputError("There is nothing to sample. Give a range, like {from = 2, to = 3}.")
     if seeded and not plan.samples:
         raise InputError("A grid takes no seed. Leave it out, or give samples too.")
-    if plan.size > MOST_POINTS:
+    if plan.size > MAX_POINTS:
         raise InputError(
-            f"The grid has {plan.size:,} points, and the most is {MOST_POINTS:,}. "
-            "Thin it, or give samples for a Sobol sample."
+            f"The grid has {plan.size:,} points, and the limit is {MAX_POINTS:,}. Use fewer "
+            "values, or give samples for a Sobol sample."
         )
 
 
-def _probe(plan: Plan) -> None:
-    """Refuse a plan whose points all have bad inputs or, of very many, a spread of them alike."""
+def _check_some_points(plan: Plan) -> None:
+    """Refuse a plan if all its points have bad inputs.
+
+    Of a large plan only a random selection is checked, and it is refused only if all of those have
+    the same fault.
+    """
     among = min(plan.size, _SOBOL_BLOCK) if plan.samples else plan.size
-    indices = sorted(random.Random(0).sample(range(among), min(among, _PROBES)))
+    indices = sorted(random.Random(0).sample(range(among), min(among, _CHECKED_POINTS)))
     reasons = []
     for point in plan.points(indices):
-        if (reason := objection(point)) is None:
+        if (reason := input_error_of(point)) is None:
             return
         reasons.append(reason)
-    if plan.size <= _PROBES or len(set(reasons)) == 1:
+    if plan.size <= _CHECKED_POINTS or len(set(reasons)) == 1:
         raise InputError(reasons[0])

@@ -1,4 +1,4 @@
-"""One point of a scan: from its options to its row. This is all that a worker runs."""
+"""Computing one point of a scan, from its options to its row. This is all that a worker runs."""
 
 import re
 import tempfile
@@ -12,7 +12,7 @@ from ..density import Profile
 from ..errors import InputError
 from ..evaluation import evaluate
 from ..files.designs import parse_design
-from ..inputs import goal_of, judged, make_design, make_inputs, make_pulse, run_options
+from ..inputs import design_from_profile, goal_of, make_design, make_inputs, make_pulse, run_options
 from ..kinetic import simulate
 from ..optimize import Design, design
 from ..optimize.jet.goal import Goal
@@ -32,7 +32,7 @@ def _named(part: str, keys: str, unit: str = "") -> dict[str, tuple[str, str]]:
     return {key + unit: (part, key) for key in keys.split()}
 
 
-# Each column of results, with the part and the key of the summary that it comes from.
+# These tables map each column of results to the part and the key of the summary that it comes from.
 _PULSE = {
     **_named("pulse", "a0"),
     "duration_fs": ("pulse", "intensity_fwhm_fs"),
@@ -55,13 +55,13 @@ _BUNCH = {
     **_named("model", "charge", "_nbar_lambda"),
     **_named("model", "xi_mean", "_lambda"),
 }
-_BEAM = {
+_RZ = {
     **_named("pulse", "focus_um"),
     **_named("lab", "charge_pC divergence_mrad emittance_um duration_rms_fs peak_current_kA"),
     **_named("lab", "a_peak spot_um"),
     **_named("verdict", "regime P_over_Pc"),
 }
-_COLUMNS_OF_MODEL = {"rz": _BEAM}
+_COLUMNS_OF_MODEL = {"rz": _RZ}
 _GOALS = {
     "spread": {
         **_named("lab", "ct_um charge_pC_um2 energy_mean_MeV"),
@@ -80,7 +80,8 @@ _TYPES = {
     "shape": str,
     "model": str,
 }
-_ONE_REPORT = threading.Lock()  # papermill changes the whole process's working folder
+# Only one report runs at a time, because papermill changes the whole process's working folder.
+_ONE_REPORT = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -106,28 +107,28 @@ class Outcome:
 
 
 def result_columns(
-    run: str, own_profile: bool, real_beam: bool, goals: set[str]
+    run: str, own_profile: bool, has_rz_model: bool, goals: set[str]
 ) -> dict[str, type]:
     """Return the columns that a run fills, and their types."""
     names = _PULSE | ({} if run == "simulate" and own_profile and not goals else _PLANE)
     for goal in sorted(goals):
         names |= _GOALS.get(goal, {})
     if run == "simulate":
-        names |= _BUNCH | (_BEAM if real_beam else {})
+        names |= _BUNCH | (_RZ if has_rz_model else {})
     return {name: _TYPES.get(name, float) for name in names}
 
 
 def compute(point: Point) -> Outcome:
-    """Run a point. Whatever goes wrong with it becomes the reason in its row."""
+    """Run a point. If anything goes wrong, the reason goes into its row."""
     cells: Options = {}
-    doubts: list[str] = []
+    warnings: list[str] = []
 
     def take(result: Any, columns: dict[str, tuple[str, str]]) -> None:
         summary = result.summary()
         parts = summary | {name: summary["lab"][name] for name in ("pulse", "verdict")}
         cells.update({name: parts[part][key] for name, (part, key) in (_PULSE | columns).items()})
-        doubts.extend(summary["warnings"])
-        cells["warnings"] = " | ".join(dict.fromkeys(doubts))
+        warnings.extend(summary["warnings"])
+        cells["warnings"] = " | ".join(dict.fromkeys(warnings))
 
     try:
         pulse, profile = _inputs(point)
@@ -145,29 +146,33 @@ def compute(point: Point) -> Outcome:
             )
             run = simulate(pulse, profile, **how, progress=False, threads=1)
             take(run, _BUNCH | _COLUMNS_OF_MODEL.get(run.model, {}))
-        report = _report(point, designed or judged(pulse, profile)) if point.report else {}
+        report = (
+            _report(point, designed or design_from_profile(pulse, profile)) if point.report else {}
+        )
     except Exception as error:
         return Outcome(cells | failure(point, _reason(error)).row)
     return Outcome(cells | _row(point, "ok"), report)
 
 
 def stored_in(file: File | None) -> Design | None:
-    """Return the design that a profile's file holds, if it is a sound one."""
+    """Return the design that a profile's file holds, or None if it holds no valid design."""
     if file is None or Path(file.name).suffix.lower() != ".json":
         return None
     try:
         return parse_design(file.content, file.name)
-    except InputError:  # which the point itself reports
+    except InputError:  # The point itself reports this error when it runs.
         return None
 
 
-def verdict_on(point: Point) -> Verdict | None:
-    """Return the verdict on a point's laser and gas; None if its inputs are bad."""
+def validity_at(point: Point) -> Verdict | None:
+    """Return the validity check of a point's laser and gas, or None if its inputs are bad."""
     try:
         pulse, profile = _inputs(point)
         if profile is None and goal_of(point.design) != "acceleration":
-            return design(pulse).verdict  # which spares a long search
-        return (judged(pulse, profile) if profile else make_design(pulse, point.design)).verdict
+            return design(pulse).verdict  # The paper's design avoids a long search.
+        return (
+            design_from_profile(pulse, profile) if profile else make_design(pulse, point.design)
+        ).verdict
     except InputError:
         return None
 
@@ -182,7 +187,7 @@ def _row(point: Point, status: str) -> Options:
     return cells | {"point": point.index, "status": status}
 
 
-def objection(point: Point) -> str | None:
+def input_error_of(point: Point) -> str | None:
     """Say what is wrong with the inputs of a point, if anything, without running it."""
     try:
         pulse, _ = _inputs(point)
@@ -208,7 +213,7 @@ def objection(point: Point) -> str | None:
 def _reason(error: Exception) -> str:
     if not isinstance(error, InputError):
         return f"{type(error).__name__}: {error}"
-    # Messages name the command line's options, which are keys here.
+    # Messages name the command line's options, so reword them to name the keys of a plan.
     text = str(error).replace("--pulse-file", "file").replace("--intensity", "intensity")
     return re.sub(r"(?<![\w-])--([a-z][a-z0-9-]*)", lambda m: m[1].replace("-", "_"), text)
 
@@ -227,13 +232,13 @@ def _inputs(point: Point) -> tuple[Pulse, Profile | None]:
                 options["file"].write_bytes(file.content)
         try:
             return _made(*sections)
-        except InputError as error:  # name the user's file, not its copy
+        except InputError as error:  # Name the user's file, and not its temporary copy.
             raise InputError(re.sub(rf"{re.escape(scratch)}.\w+.", "", str(error))) from None
 
 
 def _made(laser: Options, gas: Options) -> tuple[Pulse, Profile | None]:
-    if reading := {key: laser.pop(key) for key in kinds(PULSE_FILE) if key in laser}:
-        laser["file_options"] = reading
+    if file_options := {key: laser.pop(key) for key in kinds(PULSE_FILE) if key in laser}:
+        laser["file_options"] = file_options
     if "file" in laser:
         laser["pulse_file"] = laser.pop("file")
     if "file" in gas:

@@ -1,4 +1,4 @@
-"""A finished scan."""
+"""The results of a finished scan."""
 
 import csv
 from collections import Counter
@@ -16,7 +16,9 @@ from .._version import __version__
 from .plan import Plan
 from .store import Store, as_written
 
-_SHOWN = 12
+# Printing a scan shows this many of its rows.
+_PRINTED_ROWS = 12
+# It shows these results beside the varied inputs, depending on the kind of run.
 _HEADLINES = {
     "design": ("plateau_cm3", "peak_cm3", "trapped", "k1", "field_GV_per_m"),
     "evaluate": ("trapped", "k1", "delta_s", "field_GV_per_m"),
@@ -27,15 +29,15 @@ _HEADLINES = {
 
 @dataclass(frozen=True, eq=False)
 class Scan(Tabular):
-    """The table of a scan. ``result["F"]`` is a column as an array, and ``dict(result)`` all.
+    """The table of a scan. ``result["F"]`` is one column, and ``dict(result)`` holds all of them.
 
-    The columns are read from ``path`` when the first is asked for. A number that does not exist
-    is NaN.
+    Each column is an array. The columns are read from ``path`` when the first is asked for. A
+    number that does not exist is NaN.
 
     Attributes
     ----------
     path
-        ``results.csv``.
+        The path of ``results.csv``.
     failed, kept
         How many points failed, and how many rows were there from an earlier run.
     """
@@ -52,13 +54,13 @@ class Scan(Tabular):
     def _of(cls, store: Store, plan: Plan, kept: int) -> Self:
         head = []
         failed = 0
-        doubtful = 0
+        with_warnings = 0
         first = ""
         versions: Counter[str] = Counter()
         for index, row in enumerate(_read(store.table)):
             versions[store.version_of(row)] += 1
-            head += [row] * (index < _SHOWN)
-            doubtful += bool(row["warnings"])
+            head += [row] * (index < _PRINTED_ROWS)
+            with_warnings += bool(row["warnings"])
             if row["status"] != "ok":
                 failed += 1
                 first = first or f"Point {index}: {row['error']}"
@@ -71,8 +73,8 @@ class Scan(Tabular):
             )
         if failed:
             warnings.append(f"{failed} of {plan.size} failed; see the column error. {first}")
-        if doubtful:
-            warnings.append(f"{doubtful} of {plan.size} came with warnings; see that column.")
+        if with_warnings:
+            warnings.append(f"{with_warnings} of {plan.size} came with warnings; see that column.")
         return cls(store.table, failed, kept, tuple(warnings), plan, store.columns, tuple(head))
 
     def keys(self) -> list[str]:
@@ -120,7 +122,7 @@ class Scan(Tabular):
                 number(float(row[name])) if row[name] and types[name] is float else row[name] or "—"
                 for name in self._header()
             ]
-        if len(self) > _SHOWN:
+        if len(self) > _PRINTED_ROWS:
             yield ["…"]
 
 

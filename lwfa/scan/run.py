@@ -1,4 +1,4 @@
-"""Running a scan: the points that a folder lacks go to the workers, and their rows come back."""
+"""Running a scan: the missing points go to the workers, and each row is stored as it arrives."""
 
 from collections.abc import Mapping
 from typing import Any

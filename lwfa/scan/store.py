@@ -1,4 +1,7 @@
-"""The folder of a scan. The table is its own journal: a point is done once its line is whole."""
+"""The folder in which a scan is stored.
+
+The table also records the progress: a point is done once its line has been written completely.
+"""
 
 import csv
 import io
@@ -28,29 +31,33 @@ _ADDED_BY = "lwfa {} added this row to a scan that another version began."
 _RECORD = "scan.json"
 _TABLE = "results.csv"
 _REPORTS = "reports"
+# A cell's text is cut off after this many characters.
 _LONGEST_CELL = 10_000
-_ALWAYS = {"point", "status", "warnings", "error"}  # the columns of every release's table
+# The table of every release has these columns.
+_COMMON_COLUMNS = {"point", "status", "warnings", "error"}
+# A spreadsheet would run a text that starts like this as a formula, so it gets an apostrophe.
 _FORMULA = re.compile("'*[-+=@]")
 
 
 class Store:
-    """The rows on disk. Of each, memory holds only the place where its line starts.
+    """The rows of a scan on disk. Only the offset at which each line starts is kept in memory.
 
     ``begun_by`` is the version of lwfa that began the table. If that is another one, the table
-    keeps the ``columns`` that it had then, and each row that is added says who computed it.
+    keeps the ``columns`` that it had then, and each new row names the version that computed it.
     """
 
     def __init__(self, folder: Path, plan: Plan, begun_by: str) -> None:
         self.table = folder / _TABLE
         self.begun_by = begun_by
         self.columns = plan.columns
-        self._starts = np.zeros(plan.size, dtype=np.int64)  # 0 for a missing row
+        self._starts = np.zeros(plan.size, dtype=np.int64)  # A missing row has 0.
         if not self.table.exists():
-            write_text(self.table, (BOM_UTF8 + _line(self.columns)).decode())  # as Excel needs
+            # Excel needs the byte-order mark in order to read the file as UTF-8.
+            write_text(self.table, (BOM_UTF8 + _line(self.columns)).decode())
         if begun_by != __version__:
             with self.table.open("rb") as stream:
                 names = _cells(stream.readline())
-            if _ALWAYS <= set(names) <= set(self.columns):
+            if _COMMON_COLUMNS <= set(names) <= set(self.columns):
                 self.columns = {name: self.columns[name] for name in names}
         self._added = False
         self._recover()
@@ -65,7 +72,7 @@ class Store:
         return (index for index, start in enumerate(self._starts) if not start)
 
     def add(self, outcome: Outcome) -> None:
-        """Append a row, after its report, so that a row never points to nothing."""
+        """Append a row. Its report is written first, so that no row names a missing file."""
         row = dict(outcome.row)
         index = outcome.row["point"]
         if outcome.report:
@@ -75,10 +82,10 @@ class Store:
                     (scratch / name).write_bytes(content)
             row["report"] = f"{place}/report.html"
         if self.begun_by != __version__:
-            doubts = _ADDED_BY.format(__version__), row.get("warnings")
-            row["warnings"] = " | ".join(filter(None, doubts))
+            texts = _ADDED_BY.format(__version__), row.get("warnings")
+            row["warnings"] = " | ".join(filter(None, texts))
         self._added = True
-        # Opened anew for each row, in case an editor has replaced the file meanwhile.
+        # The file is opened anew for each row, in case an editor has replaced it meanwhile.
         with self.table.open("r+b") as stream:
             stream.seek(0, os.SEEK_END)
             stream.write(_line(row.get(name) for name in self.columns))
@@ -96,8 +103,8 @@ class Store:
                 f"{self.table} lost rows while the scan ran. Run it again to add them."
             )
         with self.table.open("rb") as stream:
-            unmarked = self._added and not stream.readline().startswith(BOM_UTF8)
-        if (np.diff(self._starts) > 0).all() and not unmarked:
+            lacks_bom = self._added and not stream.readline().startswith(BOM_UTF8)
+        if (np.diff(self._starts) > 0).all() and not lacks_bom:
             return
         with (
             staged(self.table.parent, overwrite=True) as scratch,
@@ -112,7 +119,7 @@ class Store:
             os.fsync(new.fileno())
 
     def _recover(self) -> None:
-        """Find the rows that are there, and cut off a last line that a kill left unfinished."""
+        """Find the existing rows, and remove a last line that a killed scan left unfinished."""
         self._starts[:] = 0
         with self.table.open("r+b") as stream:
             header = stream.readline()
@@ -166,11 +173,11 @@ def _cells(line: bytes) -> list[str]:
 
 @contextmanager
 def open_store(out: PathLike, plan: Plan) -> Iterator[Store]:
-    """Take a folder for a scan: a new one, or one that holds this same scan and is not in use."""
+    """Lock and open a folder for a scan. It must be new, or hold this same scan."""
     folder = Path(out).absolute()
     record = plan.record()
     try:
-        _stored(folder, record)  # a folder that is refused is not touched
+        _stored(folder, record)  # Check first, so that a folder that is refused is not touched.
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / ".lock").open("ab") as lock:
             if not acquire(lock):
@@ -198,7 +205,7 @@ def open_store(out: PathLike, plan: Plan) -> Iterator[Store]:
 
 
 def _check_resumable(folder: Path, begun_by: str) -> None:
-    """Warn before rows join those of an earlier release, and refuse to add any to a later one's."""
+    """Warn before adding rows to an earlier release's scan, and refuse a later release's."""
     theirs, ours = (tuple(map(int, re.findall(r"\d+", text))) for text in (begun_by, __version__))
     fact = f"lwfa {begun_by} began the scan in {folder}, and this is {__version__}"
     if not _FIRST_RELEASE <= theirs < ours:
@@ -207,12 +214,12 @@ def _check_resumable(folder: Path, begun_by: str) -> None:
         f"{fact}, whose results may differ. New rows are marked in the column warnings. "
         "For a table from one version, choose another folder.",
         ValidityWarning,
-        stacklevel=5,  # the caller of scan
+        stacklevel=5,  # This points at the caller of scan.
     )
 
 
 def _stored(folder: Path, record: dict[str, Any]) -> dict[str, Any] | None:
-    """Return the folder's record if it is of this scan, or None if it has none; or else refuse."""
+    """Return the folder's record, or None if it has none. Refuse the record of another scan."""
     path = folder / _RECORD
     taken = [name for name in (_TABLE, _REPORTS) if (folder / name).exists()]
     if not path.exists():

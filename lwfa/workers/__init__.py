@@ -12,7 +12,7 @@ from .local import Cores
 
 
 class Workers(Protocol):
-    """Processes that last for many calls."""
+    """Worker processes, which are reused from one call to the next."""
 
     def results(
         self, function: Callable[[Any], Any], tasks: Iterable[Any], lost: Callable[[Any, str], Any]

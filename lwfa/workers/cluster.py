@@ -14,8 +14,11 @@ from typing import Any
 from .._version import __version__
 from ..errors import InputError, require
 
+# A scheduler that has not answered after this many seconds is taken to be absent.
 _CONNECT_SECONDS = 10
-_BATCH_SECONDS, _LARGEST_BATCH = 1.0, 64  # a job costs Dask about as much as a quick task
+# Dask's overhead for a job is about the cost of a quick task, so tasks are sent in batches. A batch
+# runs for about this many seconds, and has at most this many tasks.
+_BATCH_SECONDS, _LARGEST_BATCH = 1.0, 64
 
 
 class Cluster:
@@ -24,11 +27,12 @@ class Cluster:
     def __init__(self, address: str) -> None:
         distributed = require("distributed", "dask")
         example = "Give the address that dask scheduler prints, like tcp://HOST:8786."
-        if not (isinstance(address, str) and address.strip()):  # Dask would start a cluster
+        if not (isinstance(address, str) and address.strip()):  # Dask would start a cluster.
             raise InputError(f"scheduler = {address!r} is not an address. {example}")
         try:
-            with ThreadPoolExecutor(1) as thread:  # a notebook's own has a loop running
-                thread.submit(asyncio.run, _greet(address)).result()
+            # Use another thread, because a notebook's own thread already has an event loop running.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(asyncio.run, _check_connection(address)).result()
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False
             )
@@ -40,7 +44,7 @@ class Cluster:
     ) -> Iterator[Any]:
         """Yield each task's result as it comes."""
         # Dask blames every job that a dying worker held, not just the one that it was running. So
-        # the tasks of a job that it gives up on get another try at the end, each on its own.
+        # the tasks of a job that Dask gives up on are tried again at the end, each on its own.
         suspects: list[Any] = []
         try:
             yield from _stream(function, iter(tasks), self._client, suspects)
@@ -59,8 +63,8 @@ class Cluster:
         self._client.close()
 
 
-async def _greet(address: str) -> None:
-    """Call a scheduler once. A client would wait for ever on a port that stays silent."""
+async def _check_connection(address: str) -> None:
+    """Connect to a scheduler once, with a timeout. A client would hang on a silent port."""
     from distributed import Security, comm
 
     call = comm.connect(address, _CONNECT_SECONDS, **Security().get_connection_args("client"))
@@ -70,40 +74,40 @@ async def _greet(address: str) -> None:
 def _stream(
     function: Callable[[Any], Any], tasks: Iterator[Any], client: Any, suspects: list[Any]
 ) -> Iterator[Any]:
-    """Keep two batches in flight for each thread of the cluster, however its size changes."""
+    """Keep two batches submitted for each thread of the cluster, even if its size changes."""
     from distributed import KilledWorker
 
-    # A local function travels by value, and its argument as bytes. Otherwise the scheduler would
-    # need lwfa too, and a worker that lacks it would die of reading its job.
+    # A local function is pickled by value, and its argument is sent as bytes. Otherwise the
+    # scheduler would need lwfa too, and a worker without lwfa would crash while reading its job.
     def job(payload: bytes) -> bytes:
         run, *arguments = pickle.loads(payload)
         return pickle.dumps(run(*arguments))
 
     waiting = deque(islice(tasks, 1))
-    flying: dict[Any, list[Any]] = {}
-    landed: SimpleQueue[Any] = SimpleQueue()
+    running: dict[Any, list[Any]] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
     size = 1
     threads = None
     counted = 0.0
-    while waiting or flying:
+    while waiting or running:
         if threads is None or time.monotonic() > counted + 2:
             before = threads
             threads = sum(client.nthreads().values())
             counted = time.monotonic()
             if threads == 0 and before != 0:
                 warnings.warn("The cluster has no workers. Waiting for one.", stacklevel=2)
-        while waiting and len(flying) < 2 * max(threads, 1):
+        while waiting and len(running) < 2 * max(threads, 1):
             waiting.extend(islice(tasks, max(size + 1 - len(waiting), 0)))
             batch = [waiting.popleft() for _ in range(min(size, len(waiting)))]
             payload = pickle.dumps((_batch, function, batch, __version__))
             future = client.submit(job, payload, pure=False)
-            future.add_done_callback(landed.put)
-            flying[future] = batch
+            future.add_done_callback(finished.put)
+            running[future] = batch
         try:
-            future = landed.get(timeout=1)
+            future = finished.get(timeout=1)
         except Empty:
             continue
-        batch = flying.pop(future)
+        batch = running.pop(future)
         try:
             outcomes, quick = pickle.loads(future.result())
         except KilledWorker:
@@ -111,7 +115,7 @@ def _stream(
             continue
         except (CancelledError, OSError):
             raise
-        except Exception as error:  # a task's own failure is a result, so this is the cluster's
+        except Exception as error:  # A task returns its own failures, so this is the cluster's.
             cause = str(error).strip().partition("\n")[0].rstrip(".")
             raise InputError(
                 f"The cluster cannot run this: {cause}. "
@@ -125,7 +129,10 @@ def _stream(
 def _batch(
     function: Callable[[Any], Any], batch: list[Any], version: str
 ) -> tuple[list[Any], bool]:
-    """Run tasks until the time is up, so that no result waits long. Say if there was time left."""
+    """Run tasks for a limited time, so that no result is held back for long.
+
+    Return their results, and whether the whole batch ended within that time.
+    """
     if version != __version__:
         raise InputError(f"a worker has lwfa {__version__}")
     outcomes = []

@@ -1,7 +1,7 @@
 """Tasks on this machine's cores.
 
-Workers are processes, as much of a task holds the GIL. They are loky's, because multiprocessing
-either forks a notebook's threads or runs the user's script again.
+The workers are processes, because much of a task holds the GIL. They come from loky, because
+multiprocessing would either fork a notebook's threads or run the user's script again.
 """
 
 import os
@@ -18,12 +18,14 @@ from tqdm import tqdm
 
 from ..errors import InputError
 
+# A task is given up after its worker has died this many times.
 _ATTEMPTS = 3
+# Each worker has one core, so its numerical libraries must not start threads of their own.
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 
-def _serve_while_alive(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+def _initialise_worker(parent: int) -> None:
+    """Make a worker ignore Ctrl-C, which its parent handles, and exit when the parent dies."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -31,7 +33,8 @@ def _serve_while_alive(parent: int) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Even a hidden bar would make a lock between processes, whose semaphore outlives a kill.
+    # Even a hidden progress bar would make a lock between processes, whose semaphore would be left
+    # behind if the worker is killed.
     tqdm.set_lock(threading.RLock())
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
@@ -39,11 +42,12 @@ def _serve_while_alive(parent: int) -> None:
 
 @contextmanager
 def _ctrl_c_deferred() -> Iterator[None]:
-    """Hold back Ctrl-C here, and in a process started meanwhile, whose imports it would break."""
+    """Defer Ctrl-C, here and in a process started meanwhile, whose imports it would break."""
     if os.name != "posix":
         yield
         return
-    resource_tracker.ensure_running()  # loky would start it, and that unblocks the signal
+    # Otherwise loky would start the resource tracker, which unblocks the signal.
+    resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -61,12 +65,12 @@ class _Worker:
         from loky import ProcessPoolExecutor
 
         self._pool = self._pool or ProcessPoolExecutor(
-            1, initializer=_serve_while_alive, initargs=(os.getpid(),), env=_ONE_THREAD
+            1, initializer=_initialise_worker, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         try:
             with _ctrl_c_deferred():
                 future: Future[Any] = self._pool.submit(function, *arguments)
-        except BrokenExecutor as error:  # it died while it was idle
+        except BrokenExecutor as error:  # The process died while it was idle.
             future = Future()
             future.set_exception(error)
         return future
@@ -94,7 +98,7 @@ class Cores:
             for worker, task in zip(self._workers, waiting, strict=False)
         }
         while busy:
-            # Windows hears Ctrl-C only between waits.
+            # On Windows, Ctrl-C is noticed only between waits, so each has a timeout.
             for future in wait(busy, timeout=1, return_when=FIRST_COMPLETED).done:
                 worker, task, attempt = busy.pop(future)
                 try:
@@ -107,7 +111,8 @@ class Cores:
                     _check_that_it_starts(worker)
                     reason = f"Its worker died {_ATTEMPTS} times, perhaps short of memory."
                     result = lost(task, reason)
-                if (task := next(waiting, None)) is not None:  # first, so that it need not wait
+                # Submit the next task before yielding, so that the worker does not stand idle.
+                if (task := next(waiting, None)) is not None:
                     busy[worker.submit(function, task)] = worker, task, 1
                 yield result
 

@@ -90,7 +90,7 @@ def test_fbpic_gets_the_pulse_cycle_for_cycle(code, pulse):
     assert abs(sign * np.array([a_x, a_y]) - pulse.a_perp(xi)).max() < 0.02 * pulse.a0
 
 
-@pytest.mark.filterwarnings("ignore:PICMI's Gaussians miss")
+@pytest.mark.filterwarnings("ignore:PICMI's Gaussians differ")
 @pytest.mark.parametrize("code", CODES)
 def test_a_square_pulse_keeps_its_energy_and_leaves_no_drift(code):
     pulse = Pulse.square(0.5, intensity_fwhm="4.3 lambda", polarization="circular")
@@ -210,7 +210,7 @@ def test_picmi_formulas_are_the_profile(tmp_path_factory, start, rows):
 
 
 def test_picmi_says_when_it_cannot_hold_a_pulse():
-    with pytest.warns(ValidityWarning, match="Gaussians miss"):
+    with pytest.warns(ValidityWarning, match="Gaussians differ"):
         export("picmi", Pulse.square(1, intensity_fwhm="100 lambda"), THIN_GAS, "run.py")
 
 

@@ -19,7 +19,7 @@ def gaussian(x, fwhm):
 
 
 def spectrum(omega, fs, centre=800):
-    """That of a Gaussian pulse, per unit frequency."""
+    """Return the spectrum of a Gaussian pulse, per unit frequency."""
     return gaussian(omega - TWO_PI_C / centre, 4 * math.log(2) / fs)
 
 
@@ -48,29 +48,31 @@ def duration(pulse):
     st.tuples(st.floats(-0.05, 0.05), st.floats(-0.03, 0.03), st.floats(0, 0.1)),
     st.sampled_from([0, 3e-4, 3e-3]),
 )
-@example(18, 861, (0.0108, -0.0079, 0.0438), 0)  # it bulges, and so looks like light
-def test_a_spectrum_on_any_floor_keeps_its_duration(read, fs, centre, floor, noise):
+@example(18, 861, (0.0108, -0.0079, 0.0438), 0)  # This baseline bulges, like a signal.
+def test_a_spectrum_on_any_baseline_keeps_its_duration(read, fs, centre, baseline, noise):
     x = np.linspace(-1, 1, len(NM))
-    counts = spectrometer(fs, centre) + floor[0] * x + floor[1] * x**2 + floor[2]
+    counts = spectrometer(fs, centre) + baseline[0] * x + baseline[1] * x**2 + baseline[2]
     counts += np.random.default_rng(1).normal(0, noise, len(NM))
     pulse = read("wavelength (nm)\tcounts", NM, 3e4 * counts)
-    doubted = any("floor matters" in warning for warning in pulse.warnings)
-    assert not (doubted and noise < 1e-3)
-    assert duration(pulse) == pytest.approx(fs, rel=0.12 if doubted else 0.04)
+    warned = any("sensitive to this spectrum's baseline" in warning for warning in pulse.warnings)
+    assert not (warned and noise < 1e-3)
+    assert duration(pulse) == pytest.approx(fs, rel=0.12 if warned else 0.04)
     assert pulse.wavelength * 1e9 == pytest.approx(centre, abs=1)
 
 
-def test_the_floor_is_kept_for_the_figure_and_its_weight_is_noted(read):
-    floor = 0.02 + 1e-4 * (NM - 560)
-    counts = spectrometer(27) + floor + np.random.default_rng(2).normal(0, 2e-3, len(NM))
+def test_the_baseline_is_kept_for_the_figure_and_its_effect_is_noted(read):
+    baseline = 0.02 + 1e-4 * (NM - 560)
+    counts = spectrometer(27) + baseline + np.random.default_rng(2).normal(0, 2e-3, len(NM))
     pulse = read("wavelength (nm)\tcounts", NM, counts)
     nm, _, found = pulse.measurement.rows
-    assert found * counts.max() == pytest.approx(np.interp(nm, NM, floor), abs=1e-3)
-    assert "tilted floor" in str(pulse.notes) and "with a floor higher or lower" in str(pulse.notes)
+    assert found * counts.max() == pytest.approx(np.interp(nm, NM, baseline), abs=1e-3)
+    assert "tilted baseline" in str(pulse.notes) and "with a baseline higher or lower" in str(
+        pulse.notes
+    )
 
 
-def test_the_wings_of_a_clean_spectrum_are_no_floor(read):
-    omega = np.linspace(-0.15, 0.15, 400)  # of a sech² pulse of 30 fs, down to 0.1 % of its peak
+def test_the_wings_of_a_clean_spectrum_are_not_a_baseline(read):
+    omega = np.linspace(-0.15, 0.15, 400)  # This spans a 30 fs sech² spectrum to 0.1 % of its peak
     power = np.cosh(math.pi * omega * 30 / 1.7627 / 2) ** -2
     pulse = read("omega (rad/fs)\tintensity", TWO_PI_C / 800 + omega, power)
     t = np.linspace(0, 40, 4001)

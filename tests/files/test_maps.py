@@ -99,7 +99,7 @@ def test_the_user_names_the_lasers_axis(write, axis, options):
         read_profile(write(), laser_axis="w", row=1, **UNITS, **options)
 
 
-def test_a_square_matrix_is_doubted_until_something_settles_it():
+def test_a_square_matrix_is_warned_of_until_something_settles_it():
     y = np.linspace(0, 900, len(Z))
     z_mesh, y_mesh = np.meshgrid(Z, y, indexing="ij")
     square = density(z_mesh, y_mesh)
@@ -112,7 +112,7 @@ def test_a_square_matrix_is_doubted_until_something_settles_it():
     assert_line(read_profile(meshes, at="60um"), Z, square[:, 2])
 
 
-def test_a_tall_bare_image_is_doubted():
+def test_a_tall_bare_image_is_warned_of():
     np.save("gas.npy", MAP.T)
     options = {"row": 3, "z_unit": "20um", "density_unit": "cm^-3"}
     assert "--laser-axis first" in str(read_profile("gas.npy", **options).warnings)
@@ -121,7 +121,7 @@ def test_a_tall_bare_image_is_doubted():
 
 def test_a_table_is_no_image():
     np.savetxt("gas.csv", np.c_[Z, MAP[:3].T], header="z_um a_cm3 b_cm3 c_cm3")
-    with pytest.raises(InputError, match="is no map"):
+    with pytest.raises(InputError, match="is not a map"):
         read_profile("gas.csv", row=2, **UNITS)
 
 

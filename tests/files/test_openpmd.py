@@ -250,7 +250,7 @@ def test_unfinished_snapshots_are_left_out_or_refused(theirs, tmp_path, filler):
     def unfinished_from(first):
         def change(step, index):
             for mesh in step["fields"].values() if index >= first else ():
-                for component in components(mesh):  # they fill from the front
+                for component in components(mesh):  # Snapshots fill from the front.
                     component[:, :, : -100 if index == first else None] = filler
 
         return change
@@ -313,7 +313,7 @@ def test_format_version_1_still_opens(tmp_path):
 
 
 def test_format_version_2_still_opens_and_is_ours_to_replace(tmp_path):
-    """The figures are those that lwfa 1.0.0 read from this file, a real beam that was thinned."""
+    """The figures are those that lwfa 1.0.0 read from this file, a downsampled rz run."""
     folder = shutil.copytree(DATA / "run_v2", tmp_path / "run")
     stored = read_openpmd(folder)
     bunch = stored.bunch
@@ -346,7 +346,7 @@ def raw_charge(path):
         return charge["value"] * charge["unitSI"] * electrons["weighting"][:].sum()
 
 
-def test_the_weighting_of_a_real_beam_is_a_number_of_electrons(tmp_path):
+def test_the_weighting_of_a_focused_beams_run_is_a_number_of_electrons(tmp_path):
     path = write_openpmd(read_openpmd(DATA / "run_v2"), tmp_path)
     assert raw_charge(path) * 1e12 == pytest.approx(-99.365162)
 

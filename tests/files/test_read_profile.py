@@ -231,7 +231,7 @@ def test_a_laser_from_the_high_end(read):
     assert_clean(read(table(z=-Z_UM), reverse_z=True))
 
 
-def test_doubts_are_warnings(read):
+def test_doubtful_input_gives_warnings(read):
     low = read(table(n=np.r_[-1e17, N_CM3[1:]]))
     assert_clean(low)
     assert "slightly negative" in low.warnings[0]
@@ -251,20 +251,20 @@ def test_smoothing_averages_noise_before_it_is_clipped(read):
     z = np.linspace(0, 1000, 5001)
     n = 5e18 * (z > 500) + np.random.default_rng(0).normal(0, 1e17, len(z))
     profile = read(table(z=z, n=n), smooth="40 um")
-    assert profile.n_cm3[profile.z_um < 400].mean() < 5e15  # clipped first, it would be 4e16
+    assert profile.n_cm3[profile.z_um < 400].mean() < 5e15  # Clipping first would give 4e16.
     assert_allclose(profile.n_cm3[profile.z_um > 600], 5e18, rtol=5e-3)
 
 
 def test_size_limits(read, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as stream:
-        stream.truncate(_text.MOST_BYTES + 1)
+        stream.truncate(_text.MAX_BYTES + 1)
     with pytest.raises(InputError, match="too large"):
         read_profile(tmp_path / "huge.csv")
     with pytest.raises(InputError, match="too large"):
-        read("1,2\n" * (_text.MOST_LINES + 1))
+        read("1,2\n" * (_text.MAX_LINES + 1))
     with pytest.raises(InputError, match="one sample to a line"):
         read("1," * 100_000)
-    monkeypatch.setattr(_text, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(_text, "MAX_BYTES", 10_000)
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 20_000)
     with pytest.raises(InputError, match="too large"):

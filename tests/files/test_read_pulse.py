@@ -82,10 +82,10 @@ def test_energy_and_waist_fix_a0(read):
 
 
 @pytest.mark.parametrize("half_window", [45, 100, 20_000])
-@pytest.mark.parametrize("floor", [0, 0.02, -0.01])
-def test_the_window_and_a_level_floor_change_nothing(read, half_window, floor):
-    t = np.arange(-half_window - 40 * bool(floor), half_window + 0.1)
-    assert_analytic(read("t_fs\tI", t, gaussian(t) + floor), 2e-3)
+@pytest.mark.parametrize("baseline", [0, 0.02, -0.01])
+def test_the_window_and_a_level_baseline_change_nothing(read, half_window, baseline):
+    t = np.arange(-half_window - 40 * bool(baseline), half_window + 0.1)
+    assert_analytic(read("t_fs\tI", t, gaussian(t) + baseline), 2e-3)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -97,7 +97,7 @@ def test_noise_of_one_percent_changes_little(read, kind, seed):
     pulse = read("t_fs\tI", t, np.maximum(power, 0) if kind == "clipped" else power)
     assert pulse.v_integral == pytest.approx(ANALYTIC.v_integral, rel=0.02)
     assert pulse.length == pytest.approx(ANALYTIC.length, rel=0.15)
-    assert "removed a floor" in " ".join(pulse.notes)
+    assert "removed a baseline" in " ".join(pulse.notes)
 
 
 @pytest.mark.parametrize(("height", "noise"), [(1e-3, 0), (0.03, 0.003), (1, 0.01)])
@@ -113,7 +113,7 @@ def test_pre_pulses_and_double_pulses_are_kept_and_come_first(read, height, nois
         assert ("reversed" in pulse.notes[-1]) == reverse
 
 
-def test_a_flat_top_is_no_floor(read):
+def test_a_flat_top_is_not_a_baseline(read):
     pulse = read("t_fs\tI", np.linspace(0, 30, 61), np.ones(61))
     assert pulse.v_integral / pulse.v_peak * pulse.scale.fs == pytest.approx(30, rel=1e-3)
 
@@ -161,7 +161,7 @@ def test_a_noisy_spectrum(read):
     assert pulse.length < 2 * ANALYTIC.length
 
 
-def test_doubts_are_warnings(read):
+def test_doubtful_input_gives_warnings(read):
     assert "--signal field" in read("", T, gaussian(T), time_unit="fs").warnings[0]
     assert "cut off" in read("t_fs\tI", T[260:], gaussian(T[260:])).warnings[0]
     nm, power, _ = spectrum(28)
@@ -297,7 +297,7 @@ def test_a_vortex_is_refused_even_if_its_grid_has_lost_the_phase(tmp_path, dim, 
 
 
 @pytest.mark.parametrize("dim", ["rt", "xyt"])
-def test_rings_without_a_winding_are_read(dim):
+def test_hollow_beams_without_a_winding_are_read(dim):
     laser = laguerre_gauss(dim, 0, p=1)
     assert read_pulse(laser).energy_j == pytest.approx(1, rel=0.02)
     axes = np.meshgrid(*laser.grid.axes[:-1], indexing="ij")

@@ -120,7 +120,7 @@ def test_a_signal_under_any_heading_and_on_any_scale(read, heading, values, opti
     pulse = read(f"Wavelength (nm),{heading}", NM, values, **options)
     assert duration(pulse) == pytest.approx(FS, rel=3e-3)
     assert pulse.wavelength == pytest.approx(800e-9, rel=1e-4)
-    assert len(pulse.warnings) == 1  # that it has no phase
+    assert len(pulse.warnings) == 1  # It warns that there is no phase.
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from PIL import Image, ImageSequence
 
 import lwfa
 from lwfa import paper, plots
-from lwfa.inputs import judged
+from lwfa.inputs import design_from_profile
 from lwfa.units import ELECTRON_MEV
 
 Z_UM = np.linspace(-1500, 1500, 1500)
@@ -95,7 +95,7 @@ def test_drawing_leaves_the_users_settings_alone(evaluation):
 
 
 def test_the_blueprint_gives_the_dimensions_of_any_profile(evaluation):
-    (axes,) = plots.blueprint(judged(evaluation.pulse, evaluation.profile)).axes
+    (axes,) = plots.blueprint(design_from_profile(evaluation.pulse, evaluation.profile)).axes
     labels = [text.get_text() for text in axes.texts]
     lengths = [label.split()[1] for label in labels if label.startswith("downramp")]
     ramps = [evaluation.downramp.ramp] if evaluation.downramp else []

@@ -239,7 +239,7 @@ def test_each_point_can_have_a_report(tmp_path, computed):
         (plan({"a0": {"from": 1, "to": 2, "points": 3}}, samples=8), "takes no points"),
         (plan({"shape": {"from": "sin2", "to": "square"}}, samples=8), "cannot be a range"),
         (plan({"shape": ["sin2", "round"]}), "'round'"),
-        (plan({"a0": range(1, 5000)}, {"peak": range(2, 5000)}), "Thin it"),
+        (plan({"a0": range(1, 5000)}, {"peak": range(2, 5000)}), "Use fewer values"),
         (plan({"file": "nowhere.txt"}), "Cannot read 'nowhere.txt'"),
         (plan({"time_unit": "fs"}), "time_unit describes a measured pulse. Give file too"),
         (plan(samples=8), "nothing to sample"),

@@ -1,1 +1,1 @@
-"""FBPIC runs of the exported scripts for the paper's pulse, thinned to be small."""
+"""FBPIC runs of the exported scripts for the paper's pulse, downsampled to be small."""

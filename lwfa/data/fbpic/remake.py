@@ -1,4 +1,4 @@
-"""Remake the stored FBPIC runs by running the exported scripts: over an hour on one thread.
+"""Remake the stored FBPIC runs from the exported scripts. This takes over an hour on one thread.
 
     python -m lwfa.data.fbpic.remake [NAME ...]
 
@@ -25,7 +25,8 @@ from ...files.pic.openpmd import read_openpmd
 from ...kinetic.result import Simulation
 from .. import FBPIC_RUNS
 
-# Cheaper than the export's own quasi-3D grid, and only two buckets long.
+# These constants make a quasi-3D run cheaper than the export's own. Its window is only two buckets
+# long.
 QUASI3D: dict[str, Any] = {
     "CELLS_PER_WAVELENGTH": 16,
     "WINDOW": 44e-6,
@@ -33,7 +34,7 @@ QUASI3D: dict[str, Any] = {
     "RADIUS": 112e-6,
     "PLASMA_RADIUS": 88e-6,
 }
-# The ct of the snapshots in λ, and the constants that differ from the export's.
+# Each run has the ct of its snapshots in λ, and the constants that differ from the export's.
 RUNS: dict[str, tuple[list[int], dict[str, Any]]] = {
     "uniform": ([160], {}),
     "plane16": ([400], {"CELLS_PER_WAVELENGTH": 16}),
@@ -49,7 +50,7 @@ ONE_THREAD = dict.fromkeys(
 
 
 def run(name: str, folder: Path) -> dict[str, Any]:
-    """Export a script, change its constants as a user would, run it, and say what was done."""
+    """Export a script, edit its constants as a user would, run it, and return a record of that."""
     snapshots, constants = RUNS[name]
     constants = constants | {"OUTPUTS": snapshots[-1] // 20}
     pulse, profile = fbpic_runs.inputs(name, paper.pulse())
@@ -65,8 +66,8 @@ def run(name: str, folder: Path) -> dict[str, Any]:
     return {"fbpic_version": version("fbpic"), "constants": constants, "cpu_minutes": minutes}
 
 
-def thinned(snapshot: Simulation) -> tuple[np.ndarray, np.ndarray]:
-    """Average the fields over λ/8. Keep all fast electrons, and about 1500 of the others."""
+def downsampled(snapshot: Simulation) -> tuple[np.ndarray, np.ndarray]:
+    """Average the fields over λ/8. Keep all electrons with u_z > 2, and about 1500 others."""
     fields = np.array([snapshot.xi, snapshot.E_z, snapshot.n_e, snapshot.a])
     block = round(1 / 8 / (snapshot.xi[1] - snapshot.xi[0]))
     fields = fields[:, : fields.shape[1] // block * block].reshape(4, -1, block).mean(axis=2)
@@ -82,10 +83,11 @@ def store(name: str, folder: Path, record: dict[str, Any]) -> None:
     """Put the history and the snapshots of a finished run into the package."""
     arrays, snapshots = {}, RUNS[name][0]
     pulse, profile = fbpic_runs.inputs(name, paper.pulse())
-    near_axis = pulse.waist and f"{pulse.waist / 4} lambda"  # to compare with one dimension
+    # Only electrons near the axis are kept, for comparison with the one-dimensional models.
+    near_axis = pulse.waist and f"{pulse.waist / 4} lambda"
     for ct in snapshots:
         snapshot = read_openpmd(folder, pulse, profile, at=f"{ct} lambda", radius=near_axis)
-        arrays[f"fields_{ct}"], arrays[f"electrons_{ct}"] = thinned(snapshot)
+        arrays[f"fields_{ct}"], arrays[f"electrons_{ct}"] = downsampled(snapshot)
     history = snapshot.history
     assert history is not None
     arrays["history"] = np.array([history.ct, history.uz_max, history.pulse_energy])

@@ -10,7 +10,8 @@ import tempfile
 from ... import Pulse, design_for_beam, save_design
 from .. import JETS
 
-CASES = {  # the waist, the duration and the target, by the laser's energy
+# Each case is named after the laser's energy, and has a waist, a duration and a target energy.
+CASES = {
     "0.3J": ("9 um", "25 fs", "40 MeV"),
     "1.5J": ("18 um", "30 fs", "150 MeV"),
     "3J": ("25 um", "35 fs", "300 MeV"),

@@ -1,4 +1,4 @@
-"""openPMD's records, read as the standard defines them, whichever code wrote them."""
+"""Reading openPMD records as the standard defines them, whichever code wrote them."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ def load_si(series: Any, component: Any) -> Array:
 
 
 def ct_of(step: Any, record: Any) -> float:
-    """Return c times the moment of a record, in metres."""
+    """Return ct in metres, where t is the time at which a record holds, with any offset."""
     offset = record.get_attribute("timeOffset") if "timeOffset" in record.attributes else 0
     return c * (step.time + offset) * step.time_unit_SI
 
@@ -39,11 +39,11 @@ def per_particle(series: Any, record: Any, component: Any, weighting: Array) -> 
 
 
 def _in_stored_order(mesh: Any, values: Any) -> list[Any]:
-    """Order one of a mesh's lists as its array is read, the slowest index first."""
+    """Put a mesh's per-axis list in the order of its array, with the slowest index first."""
     return list(values)[:: -1 if mesh.get_attribute("dataOrder") == "F" else 1]
 
 
-def ring_axes(mesh: Any, component: Any) -> tuple[Array, Array]:
+def cylindrical_axes(mesh: Any, component: Any) -> tuple[Array, Array]:
     """Return the r and the z of a thetaMode component's values, in metres."""
     labels = _in_stored_order(mesh, mesh.axis_labels)
     if mesh.get_attribute("geometry") != "thetaMode" or sorted(labels) != ["r", "z"]:
@@ -64,13 +64,13 @@ def load_modes(series: Any, mesh: Any, component: Any, r: Array, z: Array) -> Ar
     """
     from scipy.interpolate import make_interp_spline
 
-    own_r, own_z = ring_axes(mesh, component)
+    own_r, own_z = cylindrical_axes(mesh, component)
     values = np.nan_to_num(load_si(series, component), posinf=np.inf, neginf=-np.inf)
     if _in_stored_order(mesh, mesh.axis_labels)[0] == "z":
         values = values.swapaxes(1, 2)
     for axis, (own, wanted) in enumerate([(own_r, r), (own_z, z)], start=1):
-        slack = 1e-3 * np.ptp(own) / len(own)
-        if own.shape != wanted.shape or not np.allclose(own, wanted, rtol=0, atol=slack):
+        tolerance = 1e-3 * np.ptp(own) / len(own)
+        if own.shape != wanted.shape or not np.allclose(own, wanted, rtol=0, atol=tolerance):
             spline = make_interp_spline(own, values, k=min(3, len(own) - 1), axis=axis)
             values = spline(np.clip(wanted, own[0], own[-1]))
     return values

@@ -1,4 +1,7 @@
-"""Scripts that repeat a run in a PIC code. They need nothing from lwfa, nor lwfa from the code."""
+"""Writing scripts that repeat a simulation in a particle-in-cell (PIC) code.
+
+The scripts run without lwfa, and lwfa writes them without the PIC code being installed.
+"""
 
 import heapq
 import math
@@ -27,21 +30,35 @@ from ...pulse import Pulse
 from ...regime import power_ratio
 from ...units import Array, Quantity
 from ..atomic import PathLike, staged
-from ..ownership import BLANK_SEAL
+from ..ownership import BLANK_CHECKSUM
 
-Constants = Iterable[tuple[str, Any, str]]  # names, values and comments
+# Each constant of a script has a name, a value and a comment.
+Constants = Iterable[tuple[str, Any, str]]
 
-_TOLERANCE = 1e-4  # of its peak, to which a table is thinned
-_INLINE_ROWS = 150  # a longer table goes into a file of its own
-_PICMI_ROWS = 1000  # PICMI takes the density as formulas, which cannot be of any length
-_PICMI_LASERS = 64
-_GAUSSIAN = 0.05  # how far a beam's divergence and symmetry may be from a Gaussian's
-_RADIUS_IN_WAISTS = 2.5  # the field is then 0.2 % of its peak
-_RADIUS_IN_PERIODS = 1.5  # holds the wake of a narrow beam
-_PLASMA_SHARE = 0.8  # of the radius; electrons that are pushed out need the rest
-_FAINT_FRONT = 0.01  # of a0: a Gaussian that is cut so low may as well be whole
-_GOOD_FIT = 0.005  # rms, of a sum of Gaussians to the field...
-_POOR_FIT = 0.02  # ...and a miss that is worth a warning
+# A table is downsampled until linear interpolation errs by this fraction of its peak.
+_TOLERANCE = 1e-4
+# A table with more rows than this goes into a file of its own, beside the script.
+_INLINE_ROWS = 150
+# PICMI takes the density as formulas, whose length is limited, so it gets at most this many rows.
+_PICMI_ROWS = 1000
+# For PICMI, a pulse is approximated by a sum of at most this many Gaussians.
+_MAX_PICMI_LASERS = 64
+# A laser beam counts as Gaussian if its divergence and its symmetry are within this fraction of a
+# Gaussian's.
+_GAUSSIAN_TOLERANCE = 0.05
+# The grid reaches this many beam radii from the axis, where the field is 0.2 % of its peak.
+_RADIUS_IN_WAISTS = 2.5
+# It also reaches at least this many periods of the wake, to hold the wake of a narrow beam.
+_RADIUS_IN_PERIODS = 1.5
+# The plasma fills this fraction of the grid's radius. Electrons that are pushed outwards need the
+# rest.
+_PLASMA_FRACTION = 0.8
+# A Gaussian pulse that is cut below this fraction of a0 is exported as one whole Gaussian.
+_FAINT_FRONT = 0.01
+# Gaussians are added until their sum fits the field to this relative rms error.
+_GOOD_FIT = 0.005
+# If the relative rms error stays above this value, the user is warned.
+_POOR_FIT = 0.02
 
 _FORMS = {
     "gaussian": "np.exp(-(((inside - LENGTH / 2) / (c * TAU)) ** 2))",
@@ -62,9 +79,10 @@ def export(
 ) -> Path:
     """Write a Python script that runs this pulse through this profile in a PIC code.
 
-    The run is quasi-3D if the pulse has a waist, and 1D-equivalent if not. Its distance and
-    resolution are constants at the top of the script. A table too long to read goes into a CSV
-    file beside it, named after it.
+    The run is quasi-3D if the pulse has a waist. Otherwise it is "1D-equivalent": a plane wave in a
+    plasma that is one wide cell across. Its distance and resolution are constants at the top of the
+    script. A table that is too long to read in the script goes into a CSV file beside it, named
+    after the script.
 
     Parameters
     ----------
@@ -76,20 +94,21 @@ def export(
         The script to write.
     until
         The ct at which to stop, as ``"320 um"`` or ``"400 lambda"``. By default the wake is
-        followed out of a plasma that ends, or else for 20 periods past the last row.
+        followed until it has left a plasma that ends, or else for 20 of its periods past the
+        profile's last row.
     overwrite
         The script is always replaced. A table beside it that was edited, or that lwfa did not
-        write, is replaced only with this.
+        write, is replaced only if this is true.
 
     Returns
     -------
     pathlib.Path
-        That of the script.
+        The path of the script.
 
     Warns
     -----
     ValidityWarning
-        If the script holds the pulse or the profile only roughly. The script says so too.
+        If the script only approximates the pulse or the profile. Its comments say so too.
     """
     if code not in ("fbpic", "picmi"):
         raise InputError(f"The code must be fbpic or picmi, not {code!r}.")
@@ -103,26 +122,28 @@ def export(
     profile = profile.for_pulse(pulse)
     script = _Script(path)
     script.warnings += layout_warnings(pulse, profile)
-    pulse, not_gaussian = _gaussian_across(pulse, profile)
+    pulse, not_gaussian = _equivalent_gaussian_beam(pulse, profile)
     script.warnings += not_gaussian
     setup = _setup(pulse, profile, until)
     script.add(_run_constants(setup), _grid_constants(setup, code), _beam_constants(setup))
     (_describe_for_fbpic if code == "fbpic" else _describe_for_picmi)(script, setup)
 
-    doubts = (*pulse.warnings, *profile.warnings, *script.warnings)
+    all_warnings = (*pulse.warnings, *profile.warnings, *script.warnings)
     notes = (f"Pulse: {pulse.describe()}.", *pulse.notes, *profile.notes)
     template = (resources.files(__package__) / "templates" / f"{code}.txt").read_text("utf-8")
     script.files[path.name] = Template(template).substitute(
         geometry="1D-equivalent" if pulse.waist is None else "quasi-3D",
         version=__version__,
-        notes=_comments([*notes, *(f"Warning: {doubt}" for doubt in doubts)]),
+        notes=_comments([*notes, *(f"Warning: {text}" for text in all_warnings)]),
         constants="\n\n".join(script.blocks),
         form=_FORMS[pulse.shape],
         modified_volume=pulse.waist is not None,
     )
     with staged(path.parent, overwrite=overwrite or [path.name]) as scratch:
         for name, text in script.files.items():
-            (scratch / name).write_text(f"{text}# {BLANK_SEAL}\n", encoding="utf-8", newline="\n")
+            (scratch / name).write_text(
+                f"{text}# {BLANK_CHECKSUM}\n", encoding="utf-8", newline="\n"
+            )
     for warning in script.warnings:
         warnings.warn(warning, ValidityWarning, stacklevel=2)
     return path
@@ -164,7 +185,7 @@ class _Script:
 
 
 def _comments(texts: Iterable[str]) -> str:
-    """Make comments of any text: it may come from a user's file, and must never become code."""
+    """Turn text into comments. It may come from a user's file, and must never become code."""
     printable = ("".join(char if char.isprintable() else " " for char in text) for text in texts)
     return "\n".join(f"# {line}" for text in printable for line in textwrap.wrap(text, 96))
 
@@ -185,29 +206,33 @@ def _setup(pulse: Pulse, profile: Profile, until: Quantity) -> Setup:
 def _run_constants(setup: Setup) -> Constants:
     metres = setup.pulse.wavelength
     yield "UNTIL", setup.ct * metres, f"ct at the end; as exported, {setup.ct:.6g} wavelengths"
-    yield "WINDOW", math.ceil(setup.window) * metres, "holds the pulse and three buckets"
-    yield "OUTPUTS", 20, "evenly spaced, after the one at t = 0"
-    yield "FOLDER", "diags", "where they go"
+    yield (
+        "WINDOW",
+        math.ceil(setup.window) * metres,
+        "the moving window holds the pulse and three buckets",
+    )
+    yield "OUTPUTS", 20, "the number of evenly spaced outputs after the one at t = 0"
+    yield "FOLDER", "diags", "the folder for the outputs"
 
 
 def _grid_constants(setup: Setup, code: str) -> Constants:
     waist = setup.pulse.waist
     metres = setup.pulse.wavelength
-    along_z = 1 if code == "fbpic" else 4  # the FBPIC script refines the downramp alone
-    yield "CELLS_PER_WAVELENGTH", 32, "along z; double it to see how far the answer moves"
+    along_z = 1 if code == "fbpic" else 4  # The FBPIC script adds particles on the downramp only.
+    yield "CELLS_PER_WAVELENGTH", 32, "along z; double it to check the convergence"
     if waist is None:
         yield "PARTICLES_PER_CELL", (1, 3, along_z), "along r, theta and z"
-        yield "RADIAL_CELLS", 2, "so wide that nothing crosses from one to the next"
+        yield "RADIAL_CELLS", 2, "they are so wide that no particle crosses from one to the other"
         yield "RADIUS", 0.02, ""
-        yield "PLASMA_RADIUS", 0.01, "the first cell only"
-        yield "RADIAL_SMOOTHING", 0, "it would halve the wake of a plasma that is one cell wide"
+        yield "PLASMA_RADIUS", 0.01, "the plasma fills the first cell only"
+        yield "RADIAL_SMOOTHING", 0, "smoothing would halve the wake of a plasma one cell wide"
         return
     caustic = setup.pulse.caustic
     period = setup.plateau.xi_H
     to_focus = focus_of(setup.pulse, setup.profile) - setup.profile.start
     at_start = caustic.radius(to_focus)
     at_end = caustic.radius(setup.ct - to_focus)
-    if power_ratio(setup.pulse, setup.plateau.nu) > 1:  # the gas guides it
+    if power_ratio(setup.pulse, setup.plateau.nu) > 1:  # Above P_c, self-focusing guides the beam.
         at_end = min(at_end, 2 * waist)
     radius = math.ceil(max(_RADIUS_IN_WAISTS * max(at_start, at_end), _RADIUS_IN_PERIODS * period))
     # A narrow beam may halve its spot, and its bubble has a sheath thinner than the skin depth.
@@ -215,10 +240,10 @@ def _grid_constants(setup: Setup, code: str) -> Constants:
     in_waist, in_skin_depth = (24, 4) if narrow else (16, 2)
     cells = math.ceil(radius * max(in_waist / waist, in_skin_depth * setup.omega))
     yield "PARTICLES_PER_CELL", (2, 4, along_z), "along r, theta and z"
-    yield "RADIAL_CELLS", cells, f"at least {in_waist} to the waist, {in_skin_depth} to c/omega_p"
-    yield "RADIUS", radius * metres, "holds the beam at its widest"
-    yield "PLASMA_RADIUS", _PLASMA_SHARE * radius * metres, ""
-    yield "RADIAL_SMOOTHING", int(narrow), "passes of the filter across the cells"
+    yield "RADIAL_CELLS", cells, f"at least {in_waist} per waist and {in_skin_depth} per c/omega_p"
+    yield "RADIUS", radius * metres, "the grid holds the laser beam at its widest"
+    yield "PLASMA_RADIUS", _PLASMA_FRACTION * radius * metres, ""
+    yield "RADIAL_SMOOTHING", int(narrow), "the number of radial passes of the binomial filter"
 
 
 def _beam_constants(setup: Setup) -> Constants:
@@ -226,15 +251,15 @@ def _beam_constants(setup: Setup) -> Constants:
     metres = pulse.wavelength
     yield "WAVELENGTH", metres, ""
     yield "A0", float(pulse.a0), "the peak of eA/mc, along x"
-    yield "ELLIPTICITY", float(pulse.ellipticity), "the amplitude along y over that along x"
+    yield "ELLIPTICITY", float(pulse.ellipticity), "the ratio of the amplitudes along y and along x"
     if pulse.waist is None:
-        yield "WAIST", 20.0, "a plane wave"
+        yield "WAIST", 20.0, "so wide that the laser is a plane wave"
     else:
         yield "WAIST", pulse.waist * metres, "the 1/e radius of the field"
     yield "FOCUS", focus_of(pulse, setup.profile) * metres, "the z of the waist in vacuum"
 
 
-def _gaussian_across(pulse: Pulse, profile: Profile) -> tuple[Pulse, list[str]]:
+def _equivalent_gaussian_beam(pulse: Pulse, profile: Profile) -> tuple[Pulse, list[str]]:
     """Return the Gaussian beam with a lasy laser's focus and power, and any warning."""
     if pulse.beam is None or pulse.waist is None:
         return pulse, []
@@ -242,11 +267,14 @@ def _gaussian_across(pulse: Pulse, profile: Profile) -> tuple[Pulse, list[str]]:
     focus = focus_of(pulse, profile)
     a0 = pulse.a0 * pulse.waist / caustic.waist
     gaussian = replace(pulse, beam=None, a0=a0, waist=caustic.waist, focus=focus)
-    if abs(caustic.waist / caustic.finest - 1) < _GAUSSIAN and pulse.beam.asymmetry < _GAUSSIAN:
+    if (
+        abs(caustic.waist / caustic.finest - 1) < _GAUSSIAN_TOLERANCE
+        and pulse.beam.asymmetry < _GAUSSIAN_TOLERANCE
+    ):
         return gaussian, []
     return gaussian, [
-        "This laser is not Gaussian across, but the script's is: it has the same power, focus and "
-        "spot. To keep the profile, load the lasy file in the PIC code."
+        "This laser's transverse profile is not Gaussian, but the script's is: it has the same "
+        "power, focus and spot. To keep the profile, load the lasy file in the PIC code."
     ]
 
 
@@ -256,17 +284,15 @@ def _ramp_constants(setup: Setup) -> Constants:
     ramp = main_ramp(setup.pulse, setup.profile, start + setup.ct)
     first = last = 0
     if ramp and (ramp.unfinished or not ramp.incidental):
-        # Whole wavelengths, so that the loading changes between cells.
-        swing = setup.plateau.Delta_M
-        first = math.floor(ramp.z_B - swing - start)
-        last = math.ceil(ramp.z_s + swing - start)
-    yield (
-        "RAMP_START",
-        (start + first) * metres,
-        "the main downramp has more particles along z,",
-    )
-    yield "RAMP_END", (start + last) * metres, "as the field of heavy ones slows the bunch's head"
-    yield "RAMP_REFINEMENT", 8, ""
+        # The ends are at whole wavelengths, so that the number of particles per cell changes at a
+        # boundary between cells.
+        amplitude = setup.plateau.Delta_M
+        first = math.floor(ramp.z_B - amplitude - start)
+        last = math.ceil(ramp.z_s + amplitude - start)
+    yield "RAMP_START", (start + first) * metres, "the finely sampled main downramp starts here"
+    yield "RAMP_END", (start + last) * metres, "and ends here"
+    reason = "times more particles there; heavy macroparticles slow the bunch's head"
+    yield "RAMP_REFINEMENT", 8, reason
 
 
 def _tau(pulse: Pulse) -> float:
@@ -278,52 +304,54 @@ def _describe_for_fbpic(script: _Script, setup: Setup) -> None:
     pulse = setup.pulse
     profile = setup.profile
     metres = pulse.wavelength
-    script.add(_ramp_constants(setup), [("USE_GPU", True, "if there is one")])
-    constants = [("LENGTH", pulse.length * metres, "of the whole pulse")]
+    script.add(_ramp_constants(setup), [("USE_GPU", True, "use a GPU if there is one")])
+    constants = [("LENGTH", pulse.length * metres, "the full length of the pulse")]
     if pulse.shape == "gaussian":
         meaning = "the field is exp(-t²/TAU²), so the intensity FWHM is 1.177 TAU"
         constants.append(("TAU", _tau(pulse) * metres / c, meaning))
     script.add(constants)
     if pulse.samples is not None:
         xi = np.union1d(pulse.samples[0], np.linspace(0, pulse.length, 4001))
-        xi, form, _ = _thin(xi, pulse.envelope(xi) / pulse.a0, 100_000)
-        comment = "The distance behind the pulse's front in m, and its complex envelope over A0."
+        xi, form, _ = _downsample(xi, pulse.envelope(xi) / pulse.a0, 100_000)
+        comment = (
+            "The distance behind the pulse's front in m, and its complex envelope divided by A0."
+        )
         script.add_table("pulse", comment, XI=xi * metres, REAL=form.real, IMAG=form.imag)
-    z, nu, miss = _thin(profile.z, profile.nu, _INLINE_ROWS)
-    _add_density(script, pulse, *((z, nu) if miss <= _TOLERANCE else (profile.z, profile.nu)))
+    z, nu, error = _downsample(profile.z, profile.nu, _INLINE_ROWS)
+    _add_density(script, pulse, *((z, nu) if error <= _TOLERANCE else (profile.z, profile.nu)))
 
 
 def _describe_for_picmi(script: _Script, setup: Setup) -> None:
     pulse = setup.pulse
     profile = setup.profile
     metres = pulse.wavelength
-    tau, centres, weights, miss = _gaussians(pulse)
+    tau, centres, weights, error = _gaussians(pulse)
     script.add([("TAU", tau * metres / c, "PICMI's duration: each Gaussian is exp(-t²/TAU²)")])
     phases = (2 * math.pi * centres - np.angle(weights)) % (2 * math.pi)
-    comment = "Gaussians that sum to the pulse: m behind its front, amplitude over A0, phase."
+    comment = "Gaussians that sum to the pulse: distance behind its front in m, a0/A0, and phase."
     script.add_table("pulse", comment, XI=centres * metres, SHARE=np.abs(weights), PHASE=phases)
-    if miss > _POOR_FIT:
+    if error > _POOR_FIT:
         script.warnings.append(
-            f"PICMI's Gaussians miss the field of this pulse by {miss:.0%} rms. "
+            f"PICMI's Gaussians differ from the field of this pulse by {error:.0%} rms. "
             "The fbpic export takes any pulse."
         )
-    z, nu, miss = _thin(profile.z, profile.nu, _PICMI_ROWS)
-    if miss > _TOLERANCE:  # average first, or the rows kept would be the extremes of any noise
+    z, nu, error = _downsample(profile.z, profile.nu, _PICMI_ROWS)
+    if error > _TOLERANCE:  # Average first, or only the extremes of any noise would be kept.
         edges = np.linspace(profile.start, profile.z[-1], 8 * _PICMI_ROWS)
         means = np.diff(profile.column(edges)) / np.diff(edges)
         z = np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]]
-        z, nu, _ = _thin(z, np.r_[profile.nu[0], means.clip(0), profile.nu[-1]], _PICMI_ROWS)
-        miss = abs(np.interp(profile.z, z, nu) - profile.nu).max() / profile.nu.max()
-    if miss > 10 * _TOLERANCE:
+        z, nu, _ = _downsample(z, np.r_[profile.nu[0], means.clip(0), profile.nu[-1]], _PICMI_ROWS)
+        error = abs(np.interp(profile.z, z, nu) - profile.nu).max() / profile.nu.max()
+    if error > 10 * _TOLERANCE:
         script.warnings.append(
-            f"The profile is cut down to {len(z)} rows for PICMI, which miss it by up to "
-            f"{miss:.1%} of its peak. The fbpic export takes any profile."
+            f"The profile is cut down to {len(z)} rows for PICMI, which differ from it by up to "
+            f"{error:.1%} of its peak. The fbpic export takes any profile."
         )
     _add_density(script, pulse, z, nu)
 
 
 def _add_density(script: _Script, pulse: Pulse, z: Array, nu: Array) -> None:
-    comment = "z in m, and electrons per cubic metre."
+    comment = "The position z in m, and the number of electrons per cubic metre."
     script.add_table("density", comment, Z=z * pulse.wavelength, DENSITY=nu * pulse.scale.cm3 * 1e6)
 
 
@@ -335,40 +363,43 @@ def _gaussians(pulse: Pulse) -> tuple[float, Array, NDArray[np.complex128], floa
     if pulse.shape == "gaussian" and pulse.amplitude(0) < _FAINT_FRONT * pulse.a0:
         return _tau(pulse), np.array([pulse.xi_peak]), np.array([1j]), 0.0
     xi = np.linspace(0, 1.2 * pulse.length + 1, 6001)
-    # An antenna starts gently at t = 0, so the ends are rounded; the last makes up for the first.
+    # An antenna starts gently at t = 0, so both ends of the pulse are rounded. The rear is
+    # lengthened to make up for what the front loses.
     end = pulse.length + 5 / 8
     edge = np.sin(math.pi / 2 * np.clip(2 * np.minimum(xi, end - xi), 0, 1)) ** 2
     form = pulse.envelope(np.minimum(xi, pulse.length)) * edge / pulse.a0
     field = 1j * form - np.gradient(form, xi) / (2 * math.pi)  # E = −∂A/∂t
-    for count in (4, 8, 12, 16, 24, 32, 48, _PICMI_LASERS):
+    for count in (4, 8, 12, 16, 24, 32, 48, _MAX_PICMI_LASERS):
         tau = end / count
         centres = (np.arange(count) + 0.5) * tau
         basis = np.exp(-(((xi[:, None] - centres) / tau) ** 2))
-        # One more, heavy row asks for ∫E dξ = 0, so that no drift is left behind the pulse.
+        # One more, heavily weighted equation asks for ∫E dξ = 0, so that the pulse leaves the
+        # electrons behind it with no transverse drift.
         drift = 1e3 * xi[1] * np.exp(-2j * math.pi * xi) @ basis
         weights = np.linalg.lstsq(np.vstack([basis, drift]), np.r_[field, 0], rcond=None)[0]
-        miss = float(np.linalg.norm(basis @ weights - field) / np.linalg.norm(field))
-        if miss < _GOOD_FIT:
+        error = float(np.linalg.norm(basis @ weights - field) / np.linalg.norm(field))
+        if error < _GOOD_FIT:
             break
-    return tau, centres, weights, miss
+    return tau, centres, weights, error
 
 
-def _thin(x: Array, y: NDArray[Any], most: int) -> tuple[Array, NDArray[Any], float]:
-    """Keep at most so many rows, adding the one that straight lines miss most (Douglas–Peucker).
+def _downsample(x: Array, y: NDArray[Any], max_rows: int) -> tuple[Array, NDArray[Any], float]:
+    """Downsample a curve to at max_rows ``max_rows`` rows, by the Douglas–Peucker algorithm.
 
-    Return them, and the largest miss that is left, as a share of the peak.
+    Each step adds the row at which linear interpolation errs most. Return the rows, and the largest
+    remaining error as a fraction of the peak.
     """
     peak = abs(y).max()
 
     def worst(first: int, last: int) -> tuple[float, int, int, int]:
         rows = slice(first, last + 1)
         ends = [first, last]
-        miss = abs(y[rows] - np.interp(x[rows], x[ends], y[ends]))
-        return -miss.max() / peak, first, first + int(miss.argmax()), last
+        error = abs(y[rows] - np.interp(x[rows], x[ends], y[ends]))
+        return -error.max() / peak, first, first + int(error.argmax()), last
 
     keep = {0, len(x) - 1}
     gaps = [worst(0, len(x) - 1)]
-    while -gaps[0][0] > _TOLERANCE and len(keep) < most:
+    while -gaps[0][0] > _TOLERANCE and len(keep) < max_rows:
         _, first, row, last = heapq.heappop(gaps)
         keep.add(row)
         heapq.heappush(gaps, worst(first, row))

@@ -1,4 +1,7 @@
-"""A quasi-3D code's openPMD output, as a run: of a real beam if the pulse has a waist."""
+"""Reading the openPMD output of a quasi-3D PIC code, such as FBPIC, as a `Simulation`.
+
+If the pulse has a waist, the result is that of a focused laser beam, with maps in r and ξ.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,14 +23,21 @@ from ...kinetic.maps import Maps
 from ...kinetic.result import History, Simulation
 from ...pulse import Pulse
 from ...units import Array, Quantity
-from .components import ct_of, load_modes, load_si, per_particle, ring_axes
+from .components import ct_of, cylindrical_axes, load_modes, load_si, per_particle
 
-_UNWRITTEN = 0.02  # of a snapshot's length. A finished one may lack a few cells at its rear
-_OWN_COLOUR = (0.8, 1.5)  # k over the laser's. A boost of γ = 1.05 moves its light out of this
-_LEAST_LIGHT = 0.02  # the share of it that even a spent pulse keeps there
-_NEAR_ENOUGH = 0.01  # the share by which an output's time, or a mass, may differ from that sought
-_ALL_INSIDE = 0.99  # of the pulse's energy, at the first output
-_LONGEST_LIGHT = 10  # in λ. Longer waves belong to the wake
+# A finished snapshot may lack a few cells at its rear, up to this fraction of its length.
+_MAX_EMPTY_FRACTION = 0.02
+# The laser's light is expected in this range of k/k₀. A Lorentz boost of γ = 1.05 already shifts it
+# out of the range.
+_LASER_BAND = (0.8, 1.5)
+# Even a depleted pulse keeps this fraction of its energy within that range.
+_MIN_ENERGY_IN_BAND = 0.02
+# The time of an output, or the mass of a species, may differ by this fraction from the one sought.
+_RELATIVE_TOLERANCE = 0.01
+# The first output shows the whole pulse if it holds this fraction of the pulse's highest energy.
+_WHOLE_PULSE = 0.99
+# Waves longer than this many laser wavelengths belong to the wake, and not to the pulse.
+_MAX_LASER_WAVELENGTH = 10
 
 
 def read_fbpic(
@@ -51,7 +61,8 @@ def read_fbpic(
     if at is not None:
         wanted = units.duration(at, "at", pulse.scale)
         outputs = outputs[: np.argmin([abs(output.ct - wanted) for output in outputs]) + 1]
-    # Particles are often written less often than fields, and a bunch is what the user is after.
+    # Particles are often written less often than fields. The user wants to see the bunch, so prefer
+    # the outputs that have them.
     outputs = [output for output in outputs if len(output.step.particles)] or outputs
 
     last = outputs[-1]
@@ -60,9 +71,9 @@ def read_fbpic(
     found = [*pulse.warnings, *profile.warnings, *skipped]
     if not len(last.step.particles):
         found.append("The run holds no particles, so there is no bunch. Add a ParticleDiagnostic.")
-    if at is not None and abs(run.ct - wanted) > _NEAR_ENOUGH * wanted:
+    if at is not None and abs(run.ct - wanted) > _RELATIVE_TOLERANCE * wanted:
         found.append(f"The output nearest to ct = {wanted:.4g} λ is at {run.ct:.4g} λ.")
-    if history.pulse_energy[0] < _ALL_INSIDE or history.ct[0] > pulse.length:
+    if history.pulse_energy[0] < _WHOLE_PULSE or history.ct[0] > pulse.length:
         found.append(
             "No output shows the whole pulse before the plasma, so the energy lost is counted "
             f"from ct = {history.ct[history.pulse_energy.argmax()]:.4g} λ."
@@ -86,8 +97,8 @@ def read_fbpic(
 def _check_frame(*outputs: "_Output") -> None:
     """Refuse a run whose light has another wavelength than the pulse, as in a boosted frame."""
     k, spectrum = map(np.concatenate, zip(*(each.spectrum() for each in outputs), strict=True))
-    own = spectrum[(k > _OWN_COLOUR[0]) & (k < _OWN_COLOUR[1])].sum()
-    if own < _LEAST_LIGHT * spectrum.sum():
+    own = spectrum[(k > _LASER_BAND[0]) & (k < _LASER_BAND[1])].sum()
+    if own < _MIN_ENERGY_IN_BAND * spectrum.sum():
         um = outputs[0].pulse.scale.um
         raise InputError(
             f"The light in this run has a wavelength of {um / k[spectrum.argmax()]:.3g} µm, not "
@@ -122,7 +133,7 @@ def _history(outputs: list["_Output"]) -> History:
 
 @dataclass(frozen=True)
 class _Source:
-    """A series and what the user says of it. ``reach`` limits the electrons' radius."""
+    """A series, and what the user has said about it. ``reach`` limits the electrons' radius."""
 
     series: Any
     pulse: Pulse
@@ -141,7 +152,7 @@ class _Output:
         self.pulse = source.pulse
         mesh = step.meshes["E"]
         metres = self.pulse.wavelength
-        r, z = (axis / metres for axis in ring_axes(mesh, mesh["z"]))
+        r, z = (axis / metres for axis in cylindrical_axes(mesh, mesh["z"]))
         if mesh["z"].shape[0] < 3:
             raise InputError("Only runs like FBPIC's, with two or more azimuthal modes, are read.")
         self.dr = r[1] - r[0] if len(r) > 1 else 2 * r[0]
@@ -155,12 +166,12 @@ class _Output:
 
     @cached_property
     def near_axis(self) -> float:
-        """The radius within which charge is counted per unit area, in whole cells."""
+        """The radius within which charge is counted per unit area, rounded to whole cells."""
         reach = self.source.reach or NEAR_AXIS * (self.pulse.waist or 0)
         return float(np.clip(round(reach / self.dr), 1, len(self.r)) * self.dr)
 
     def state(self) -> Simulation:
-        """Return this output, without a history. What is on the axis is from the first cell."""
+        """Return this output, without a history. On-axis values come from the first cell."""
         electrons = self.electrons()
         E_z = self.field("E", "z")[0]
         n_e = self.density(electrons)
@@ -196,16 +207,16 @@ class _Output:
         return load_modes(self.source.series, mesh, mesh[axis] if axis else mesh, r, z)[..., ::-1]
 
     def is_finished(self) -> bool:
-        """Tell whether there is a field everywhere in the gas behind the foremost that has one."""
+        """Tell whether the field has been written everywhere in the gas behind its front."""
         has_field = self.field("E", "z").any(axis=(0, 1))
-        if not has_field.any():  # as before an antenna has begun
+        if not has_field.any():  # This is normal before an antenna has begun to emit.
             return self.ct < self.pulse.xi_peak
         in_gas = self.front - self.xi > self.source.profile.start
         empty = in_gas & ~has_field & np.maximum.accumulate(has_field)
-        return bool(empty.mean() <= _UNWRITTEN)
+        return bool(empty.mean() <= _MAX_EMPTY_FRACTION)
 
     def spectrum(self) -> tuple[Array, Array]:
-        """Return k over that of the pulse, and the energy of the light at each."""
+        """Return the wavenumbers k/k₀, and the energy of the light at each."""
         waves = np.fft.rfft(self.field("E", "r")[1:3])[..., 1:]
         return np.fft.rfftfreq(len(self.xi), self.dz)[1:], (abs(waves) ** 2).sum(axis=(0, 1))
 
@@ -213,18 +224,18 @@ class _Output:
         """Return the energy of the forward light in the modes m ≥ 1, in arbitrary units."""
         E_r = self.field("E", "r")
         E_t = self.field("E", "t")
-        if "B" in self.step.meshes:  # an antenna also emits backwards
+        if "B" in self.step.meshes:  # Leave out what an antenna emits backwards.
             E_r = E_r + self.field("B", "t")
             E_t = E_t - self.field("B", "r")
-        by_ring = (E_r**2 + E_t**2)[1:].sum(axis=(0, 2)) * self.r
-        # Around a 1D-equivalent plasma the light flies through vacuum, and does not count.
-        return float(by_ring[self.r < (math.inf if self.pulse.waist else self.near_axis)].sum())
+        by_radius = (E_r**2 + E_t**2)[1:].sum(axis=(0, 2)) * self.r
+        # Around a 1D-equivalent plasma the light travels through vacuum, and is not counted.
+        return float(by_radius[self.r < (math.inf if self.pulse.waist else self.near_axis)].sum())
 
     def envelope(self) -> Array:
-        """Return |â|[r, ξ]: the major axis of the ellipse that a = −∫E dξ draws."""
+        """Return |â|[r, ξ], the semi-major axis of the polarisation ellipse of a = −∫E dξ."""
         E_xy = self.field("E", "r")[1:3]
         k = 2 * math.pi * np.fft.fftfreq(2 * len(self.xi), self.dz)
-        light = np.divide(2, k, out=np.zeros_like(k), where=k > 2 * math.pi / _LONGEST_LIGHT)
+        light = np.divide(2, k, out=np.zeros_like(k), where=k > 2 * math.pi / _MAX_LASER_WAVELENGTH)
         a = np.fft.ifft(np.fft.fft(E_xy, len(k)) * light)[..., : len(self.xi)]
         return np.sqrt(((abs(a) ** 2).sum(axis=0) + abs((a**2).sum(axis=0))) / 2)
 
@@ -233,7 +244,7 @@ class _Output:
         if "rho" in self.step.meshes:
             rho = self._modes("rho")[0]
             n_e = -rho / (e * self.pulse.scale.cm3 * 1e6)
-            has_ions = n_e[0].sum() < 0.5 * abs(n_e[0]).sum()  # then rho is the net charge
+            has_ions = n_e[0].sum() < 0.5 * abs(n_e[0]).sum()  # With ions, rho is the net charge.
             return n_e + has_ions * self.source.profile(self.front - self.xi)
         along = np.r_[self.xi, self.xi[-1] + self.dz] - self.dz / 2
         if electrons.r is None:
@@ -243,7 +254,7 @@ class _Output:
         return counts[0] / (2 * math.pi * self.r[:, None] * self.dr * self.dz)
 
     def electrons(self) -> Electrons:
-        """Return the electrons of all species that are on the grid, and within reach."""
+        """Return the electrons of all species that are on the grid, and within the radius."""
         x, y, xi, u_x, u_y, u_z, number = np.concatenate([np.zeros((7, 0)), *self._species()], 1)
         scale = self.pulse.scale
         r = np.hypot(x, y)
@@ -267,7 +278,9 @@ class _Output:
                 per_particle(series, species[name], species[name], number)
                 for name in ("mass", "charge")
             )
-            if not (len(number) and np.isclose(mass[0] / m_e, 1, _NEAR_ENOUGH) and charge[0] < 0):
+            if not (
+                len(number) and np.isclose(mass[0] / m_e, 1, _RELATIVE_TOLERANCE) and charge[0] < 0
+            ):
                 continue
             records = [species[name] for name in ("position", "positionOffset") if name in species]
             x, y, z = (sum(load_si(series, part[axis]) for part in records) for axis in "xyz")

@@ -1,4 +1,4 @@
-"""Runs as openPMD: ours written out, and ours or FBPIC's read back."""
+"""Writing lwfa's simulations as openPMD, and reading those of lwfa or of FBPIC."""
 
 import json
 import math
@@ -26,20 +26,27 @@ from ...pulse import Pulse
 from ...records import profile_of, profile_record, pulse_of, pulse_record
 from ...units import Array, Quantity
 from ..atomic import PathLike, staged
-from ..ownership import BLANK_SEAL
+from ..ownership import BLANK_CHECKSUM
 from .components import load, load_si
 from .fbpic_output import read_fbpic
 
-Axes = dict[str, tuple[float, float, float]]  # the spacing, the offset, and the place in a cell
-Fields = dict[str, dict[Any, Array]]  # the components of each mesh
+# Each axis of a mesh has a spacing, an offset, and the position of the values within a cell.
+Axes = dict[str, tuple[float, float, float]]
+# Each mesh has a name, and an array for each of its components.
+Fields = dict[str, dict[Any, Array]]
 
 RUN_FILE = "lwfa_0.h5"
-_FORMAT = 3  # 1 has no real beams, and before 3 the weighting is in model units
-# The points written for each ring. Four have the ring's own second moments, so its emittance.
+# Format 1 holds only one-dimensional runs. Before format 3, the weighting is in model units.
+_FORMAT = 3
+# A macroparticle of the rz model is a ring about the axis, and is written as this many points on
+# that ring. Four points have the ring's own second moments, and so preserve the emittance.
 _POINTS = {"electrons": 4, "plasma": 1}
-_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # from one ring's first point to the next one's
-_NUMBERED = re.compile(r"(.*?)\d+(\.h5|\.bp[45]?)")  # a file for each output
-_PART = 60_000  # characters in one attribute; HDF5 allows 64 kB
+# The first point of each macroparticle is rotated by this angle from that of the one before.
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+# This matches the names of a series that has one file for each output.
+_NUMBERED = re.compile(r"(.*?)\d+(\.h5|\.bp[45]?)")
+# One attribute holds at most this many characters of the record, because HDF5 allows 64 kB.
+_ATTRIBUTE_LENGTH = 60_000
 # FBPIC gives constant records a length of one, which the library would otherwise refuse.
 _READ_OPTIONS = '{"defer_iteration_parsing": true, "verify_homogeneous_extents": false}'
 
@@ -47,10 +54,11 @@ _READ_OPTIONS = '{"defer_iteration_parsing": true, "verify_homogeneous_extents":
 def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool = False) -> Path:
     """Write the end of a run as ``lwfa_0.h5`` in a folder.
 
-    Of a real beam it holds the thetaMode meshes ``E``, ``B``, ``n_e`` and ``a`` (the envelope
-    |â|). The species ``electrons`` is the bunch, in three dimensions, and ``plasma`` all others.
+    For a focused laser beam, the file holds the thetaMode meshes ``E``, ``B``, ``n_e`` and ``a``
+    (the envelope |â|). The species ``electrons`` is the bunch, in three dimensions, and ``plasma``
+    is all other electrons.
 
-    Of a one-dimensional run it holds ``E/z``, ``n_e`` and ``a`` along z, and all ``electrons``.
+    For a one-dimensional run, it holds ``E/z``, ``n_e`` and ``a`` along z, and all ``electrons``.
     Their ``weighting`` counts those in a cross-section of 1 m², and their ``momentum/x`` is |p⊥|.
 
     The inputs and the history go into attributes, so that `read_openpmd` returns all of it.
@@ -60,14 +68,14 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
     simulation
         The result of `lwfa.simulate`.
     folder
-        It is made if need be.
+        The folder, which is created if it does not exist.
     overwrite
         Also replace a file there that was edited, or that lwfa did not write.
 
     Returns
     -------
     pathlib.Path
-        That of the file.
+        The path of the file.
     """
     io = require("openpmd_api", "openpmd")
     record = json.dumps(_record(simulation))
@@ -76,14 +84,17 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
             series.set_software("lwfa", __version__)
             series.author = "lwfa"
             series.set_attribute("lwfaFormat", _FORMAT)
-            for part, first in enumerate(range(0, len(record), _PART)):
-                series.set_attribute(f"lwfaRecord{part:05}", record[first : first + _PART])
+            for part, first in enumerate(range(0, len(record), _ATTRIBUTE_LENGTH)):
+                series.set_attribute(
+                    f"lwfaRecord{part:05}", record[first : first + _ATTRIBUTE_LENGTH]
+                )
             step = series.iterations[0]
             step.time = float(simulation.ct)
             step.time_unit_SI = simulation.pulse.wavelength / c
             _write_state(simulation, io, step)
         with (scratch / RUN_FILE).open("ab") as file:
-            file.write(BLANK_SEAL.encode())  # HDF5 knows its own end, and looks no further
+            # HDF5 records where its data end, and ignores whatever follows.
+            file.write(BLANK_CHECKSUM.encode())
     return Path(folder) / RUN_FILE
 
 
@@ -166,14 +177,14 @@ def _write_beam_state(run: BeamSimulation, io: Any, step: Any) -> None:
     most = max(_POINTS.values())
     for name, members in (("electrons", trapped), ("plasma", ~trapped)):
         points = _POINTS[name]
-        rings = np.repeat(np.flatnonzero(members), points)
-        ids = most * rings + np.arange(len(rings)) % points
-        electrons = run.electrons[rings]
+        macroparticles = np.repeat(np.flatnonzero(members), points)
+        ids = most * macroparticles + np.arange(len(macroparticles)) % points
+        electrons = run.electrons[macroparticles]
         assert electrons.count is not None
-        shares = replace(
+        copies = replace(
             electrons, weight=electrons.weight / points, count=electrons.count / points
         )
-        _write_species(io, step.particles[name], run, shares, ids)
+        _write_species(io, step.particles[name], run, copies, ids)
 
 
 def _electrons_per_unit(pulse: Pulse) -> tuple[float, float]:
@@ -183,7 +194,7 @@ def _electrons_per_unit(pulse: Pulse) -> tuple[float, float]:
 
 
 def _write_species(io: Any, species: Any, run: Simulation, electrons: Electrons, ids: Any) -> None:
-    """Write sheets or, with ids, the points of rings."""
+    """Write the sheets of a 1D run or, with ``ids``, the points of the rz macroparticles."""
     scalar = io.Record_Component.SCALAR
     metres = run.pulse.wavelength
     length = _dimension(io, L=1)
@@ -207,8 +218,8 @@ def _write_species(io: Any, species: Any, run: Simulation, electrons: Electrons,
         records["initialZ"] = ({scalar: electrons.Z}, metres, length, 0)
     if ids is not None:
         assert electrons.u_r is not None and electrons.u_theta is not None
-        ring, point = np.divmod(ids, _POINTS["electrons"])
-        outwards = np.exp(1j * (ring * _GOLDEN_ANGLE + point * math.pi / 2))
+        macroparticle, point = np.divmod(ids, _POINTS["electrons"])
+        outwards = np.exp(1j * (macroparticle * _GOLDEN_ANGLE + point * math.pi / 2))
         across = electrons.r * outwards
         u = (electrons.u_r + 1j * electrons.u_theta) * outwards
         records["position"][0].update(x=across.real, y=across.imag)
@@ -234,24 +245,26 @@ def read_openpmd(
 ) -> Simulation:
     """Read FBPIC's output, or that of `write_openpmd`, as the result of a run.
 
-    If the pulse has a waist, FBPIC's run is a real beam, with maps and a bunch in pC. If not, it
-    is taken to be one-dimensional near the axis. The history has a point for each output. Other
-    codes' thetaMode output is read likewise. Of a boosted run, give the lab-frame snapshots.
+    If the pulse has a waist, FBPIC's run is read as that of a focused laser beam, with maps in r
+    and ξ and a bunch in pC. If not, it is taken to be one-dimensional near the axis. The history
+    has a point for each output. The thetaMode output of other codes is read in the same way. For a
+    run in a boosted frame, give the lab-frame snapshots.
 
     Parameters
     ----------
     folder
         The folder of the HDF5 or ADIOS files, or the one that holds ``hdf5`` or ``diags/hdf5``.
     pulse, profile
-        The inputs of FBPIC's run. Our own files hold theirs, and need no further argument.
+        The inputs of FBPIC's run. A file that lwfa wrote holds its own, and needs no further
+        argument.
     at
         Read the output nearest to this ct, as ``"200 lambda"``; by default the last.
     z_front
         Where the front of the pulse was at FBPIC's t = 0, in λ. By default it is the first row
         of the profile, as in the exported scripts.
     radius
-        Take only the electrons so near the axis, in whole cells. By default it is all of a real
-        beam's, or without a waist those in the first cell.
+        Take only the electrons within this distance of the axis, rounded to whole cells. By default
+        all are taken if the pulse has a waist, and otherwise those in the first cell.
 
     Returns
     -------
@@ -294,7 +307,9 @@ def _file_pattern(folder: Path) -> Path:
 
 def _read_ours(series: Any) -> Simulation:
     if (version := series.get_attribute("lwfaFormat")) not in range(1, _FORMAT + 1):
-        raise InputError(f"This run is in format {version}; we read 1 to {_FORMAT}. Upgrade lwfa.")
+        raise InputError(
+            f"This run is in format {version}, and this lwfa reads 1 to {_FORMAT}. Upgrade lwfa."
+        )
     parts = sorted(name for name in series.attributes if name.startswith("lwfaRecord"))
     record = json.loads("".join(map(series.get_attribute, parts)))
     pulse = pulse_of(record["pulse"])
@@ -309,7 +324,7 @@ def _read_ours(series: Any) -> Simulation:
         E_z = maps.E_z[:, 0]
         n_e = maps.n_e[:, 0]
         a = maps.a[:, 0]
-        electrons = _read_rings(series, step.particles, pulse)
+        electrons = _read_macroparticles(series, step.particles, pulse)
     else:
         electrons = _read_sheets(series, step.particles["electrons"])
     history = record["history"]
@@ -327,7 +342,8 @@ def _read_ours(series: Any) -> Simulation:
 
 
 def _read_sheets(series: Any, species: Any) -> Electrons:
-    per_area = "weightPerArea" if "weightPerArea" in species else "weighting"  # before format 3
+    # Before format 3, the weighting itself was the weight per area.
+    per_area = "weightPerArea" if "weightPerArea" in species else "weighting"
     return Electrons(
         xi=-load(series, species["position"]["z"]),
         u_z=load(series, species["momentum"]["z"]),
@@ -337,8 +353,8 @@ def _read_sheets(series: Any, species: Any) -> Electrons:
     )
 
 
-def _read_rings(series: Any, particles: Any, pulse: Pulse) -> Electrons:
-    """Take one point of each ring, and put the bunch and the plasma back in their order."""
+def _read_macroparticles(series: Any, particles: Any, pulse: Pulse) -> Electrons:
+    """Take one point of each macroparticle, and put all back in their original order."""
     _, per_count = _electrons_per_unit(pulse)
     parts = []
     places = []

@@ -1,4 +1,4 @@
-"""From the columns of a pulse's table to its envelope in time."""
+"""Turning the columns of a pulse's table into its envelope in time."""
 
 import math
 from dataclasses import replace
@@ -25,21 +25,34 @@ from .roles import (
 from .saturation import clipping
 from .traces import Trace
 
-TWO_PI_C = 2 * math.pi * constants.c * 1e-9  # ω in rad/fs times λ in µm
+# This is 2πc in µm·rad/fs, the product of an angular frequency in rad/fs and its wavelength in µm.
+TWO_PI_C = 2 * math.pi * constants.c * 1e-9
 
-_SENSITIVE = 0.1  # of the duration: its change with the floor, from which on we warn
-_SHOWN_ROWS = 500
+# We warn if the uncertainty of the baseline changes the duration by more than this fraction.
+_MAX_DURATION_CHANGE = 0.1
+# At most this many samples of the raw trace are kept for the figure that shows its baseline.
+_PLOTTED_SAMPLES = 500
+# This wavelength, in µm, is assumed if neither the file nor the user gives one.
 _DEFAULT_UM = 0.8
-_OFF_CENTRE = 0.05  # the share by which a file's wavelength may differ from the one given
-_LASER_UM = (1e-3, 1e4)  # a spectrum outside it has the wrong unit
-_LOWEST_FREQUENCY = 0.2  # of that at the peak: even a single cycle has next to no light below it
-_NO_NOISE = 0.3  # of the signal's range: a row that is brighter holds light
+# We warn if the file's central wavelength differs from the given one by more than this fraction.
+_WAVELENGTH_TOLERANCE = 0.05
+# A spectrum outside this range of wavelengths, in µm, must have been read in the wrong unit.
+_PLAUSIBLE_UM = (1e-3, 1e4)
+# Samples below this fraction of the peak's frequency are dropped. Even a single-cycle pulse has
+# almost no light there.
+_LOWEST_FREQUENCY = 0.2
+# A sample above this fraction of the signal's range is signal, and cannot be noise.
+_SIGNAL_LEVEL = 0.3
 
 
 def from_table(
     table: Columns, um: float | None, how: ColumnOptions
 ) -> tuple[Trace, float, Measurement | None]:
-    """Return the envelope in time, the wavelength in µm (which ``um`` may fix), and the floor."""
+    """Return the envelope in time, the wavelength in µm, and the raw trace with its baseline.
+
+    If ``um`` is given, it fixes the wavelength. The raw trace is None if nothing was removed from
+    it.
+    """
     table = with_frog_headings(table, how)
     roles = find_roles(table, how)
     kind, signal = roles.kind, roles.signal
@@ -69,9 +82,9 @@ def from_table(
     else:
         phase = 0 * x if phase is None else phase
         trace = _traces.cleaned(x, y, phase, exponent=1 + (signal == "field"))
-    if um and omega:  # the same light, written on the carrier that was asked for
+    if um and omega:  # Express the same field relative to the carrier that the user asked for.
         trace = replace(trace, phase=trace.phase + (TWO_PI_C / um - omega) * trace.x)
-        if abs(um * omega / TWO_PI_C - 1) > _OFF_CENTRE:
+        if abs(um * omega / TWO_PI_C - 1) > _WAVELENGTH_TOLERANCE:
             warnings.append(
                 f"The file's light is centred on {TWO_PI_C / omega:.4g} µm, not on {um:.4g} µm."
             )
@@ -111,7 +124,7 @@ def _samples(table: Columns, roles: Roles) -> tuple[Array, Array, Array | None, 
 def _without_lowest_frequencies(table: Columns, roles: Roles) -> Columns:
     """Drop the rows where the grid of a Fourier transform nears or passes zero frequency.
 
-    Against the wavelength they are huge or negative, and out of order.
+    Written as wavelengths, these rows are huge or negative, and out of order.
     """
     x, y = table.values[:, [roles.axis.at, roles.signal_at]].T
     valid = np.flatnonzero(~np.isnan(x) & np.isfinite(y))
@@ -122,13 +135,15 @@ def _without_lowest_frequencies(table: Columns, roles: Roles) -> Columns:
         height = abs(y - y[valid].min()) if roles.imaginary_at is None else abs(y)
     peak = valid[height[valid].argmax()]
     low = frequency <= _LOWEST_FREQUENCY * max(frequency[peak], 0)
-    if low[peak] or (height[low] > _NO_NOISE * height[peak]).any():
+    if low[peak] or (height[low] > _SIGNAL_LEVEL * height[peak]).any():
         raise InputError(
-            f"{table.name} has light near or below zero frequency, which is no laser's spectrum. "
-            "Check --spectrum-unit and --axis-column, and give absolute values, not a detuning."
+            f"{table.name} has light near or below zero frequency, which a laser's spectrum "
+            "cannot have. Check --spectrum-unit and --axis-column, and give absolute values, not "
+            "a detuning."
         )
     rows = np.flatnonzero(~low)
-    if roles.kind == "length" and is_even_in_reciprocal(x):  # it may be in the transform's order
+    # The rows may still be in the order that the Fourier transform gave them.
+    if roles.kind == "length" and is_even_in_reciprocal(x):
         rows = rows[np.argsort(x[rows], kind="stable")]
     return table.only(rows)
 
@@ -136,13 +151,16 @@ def _without_lowest_frequencies(table: Columns, roles: Roles) -> Columns:
 def _from_spectrum(
     x: Array, y: Array, phase: Array | None, roles: Roles, *, per_wavelength: bool
 ) -> tuple[Trace, float]:
-    """Transform a spectrum against µm or rad/fs, and say how much its floor matters."""
+    """Transform a spectrum against µm or rad/fs into time, and test how its baseline matters.
+
+    The baseline is raised and lowered by the rms noise, and a note gives both durations.
+    """
     is_wavelength = roles.kind == "length"
     microns = x if is_wavelength else TWO_PI_C / x[::-1]
-    if not _LASER_UM[0] < microns.min() < microns.max() < _LASER_UM[1]:
+    if not _PLAUSIBLE_UM[0] < microns.min() < microns.max() < _PLAUSIBLE_UM[1]:
         raise InputError(
-            f"The spectrum runs from {microns[0]:.3g} to {microns[-1]:.3g} µm, which is no "
-            "laser's. Check --spectrum-unit and --axis-column."
+            f"The spectrum runs from {microns[0]:.3g} to {microns[-1]:.3g} µm, which is not "
+            "plausible for a laser. Check --spectrum-unit and --axis-column."
         )
     phase = 0 * x if phase is None else phase
     omega, y, phase = (TWO_PI_C / x[::-1], y[::-1], phase[::-1]) if is_wavelength else (x, y, phase)
@@ -158,20 +176,21 @@ def _from_spectrum(
     trace, carrier = _traces.from_spectrum(spectrum, per_wavelength=per_wavelength)
     if spectrum.rows is None:
         return trace, carrier
-    step = max(spectrum.noise, _traces.CLEAN)
-    moved = (_traces.with_floor_moved(spectrum, share) for share in (step, -step))
+    step = max(spectrum.noise, _traces.NEGLIGIBLE)
+    moved = (_traces.with_baseline_raised(spectrum, share) for share in (step, -step))
     durations = [
         _traces.fwhm(_traces.from_spectrum(each, per_wavelength=per_wavelength)[0])
         for each in moved
     ]
     text = (
         f"the duration, {_traces.fwhm(trace):.3g} fs, would be {durations[0]:.3g} or "
-        f"{durations[1]:.3g} fs with a floor higher or lower by {100 * step:.2g} % of the peak"
+        f"{durations[1]:.3g} fs with a baseline higher or lower by {100 * step:.2g} % of the peak"
     )
     trace = replace(trace, notes=(*trace.notes, text))
-    if max(abs(np.divide(durations, _traces.fwhm(trace)) - 1)) > _SENSITIVE:
+    if max(abs(np.divide(durations, _traces.fwhm(trace)) - 1)) > _MAX_DURATION_CHANGE:
         warning = (
-            f"This spectrum's floor matters: {text}. Subtract a dark spectrum if you have one."
+            f"The duration is sensitive to this spectrum's baseline: {text}. Subtract a dark "
+            "spectrum if you have one."
         )
         trace = replace(trace, warnings=(*trace.warnings, warning))
     return trace, carrier
@@ -180,7 +199,7 @@ def _from_spectrum(
 def _measurement(trace: Trace, kind: str) -> Measurement | None:
     if trace.rows is None:
         return None
-    x, signal, floor = trace.rows[:, :: trace.rows.shape[1] // _SHOWN_ROWS + 1]
+    x, signal, baseline = trace.rows[:, :: trace.rows.shape[1] // _PLOTTED_SAMPLES + 1]
     if kind == "duration":
-        return Measurement("time (fs)", np.array([x, signal, floor]))
-    return Measurement("wavelength (nm)", np.array([1e3 * TWO_PI_C / x, signal, floor]))
+        return Measurement("time (fs)", np.array([x, signal, baseline]))
+    return Measurement("wavelength (nm)", np.array([1e3 * TWO_PI_C / x, signal, baseline]))

@@ -1,4 +1,8 @@
-"""A lasy laser, from memory or from its openPMD file: its brightest line, and its profile."""
+"""Reading a lasy laser, from memory or from its openPMD file.
+
+Two things are taken from it: the field against time where the fluence is highest, and the azimuthal
+mean of the field, which is its transverse profile.
+"""
 
 import math
 import mmap
@@ -16,23 +20,34 @@ from ...units import Array
 from ..tables.arrays import HDF5
 from ..tables.text import quoted
 
-_MOST_CELLS = 150_000_000
+# A larger grid is refused before it is loaded.
+_MAX_CELLS = 150_000_000
 _SUFFIXES = {".h5", ".hdf5", ".bp", ".bp4", ".bp5"}
-# A vortex whose winding is a multiple of this number would look round, so it is a large prime.
+# The field is sampled at 37 azimuthal angles. A vortex whose winding number is a multiple of that
+# count would look axisymmetric, so the count is a large prime.
 _ANGLES = np.linspace(0, 2 * math.pi, 37, endpoint=False)[:, None]
-_HOLLOW = 0.5  # of the highest mean fluence around the axis: a beam with less on it is a ring
-_MOST_ASYMMETRY = 0.1  # of a ring's energy; with more, its mean would fill the axis wrongly
-_SAME_POWER = 0.2  # the share by which the exponents of a power law in r may differ on a grid
-_DARK = 1e-6  # of the energy: what may be left outside the profile, before it and after it
-_WIDEST_CHIRP = 5  # the factor by which a local frequency may differ from the carrier's
+# A beam is hollow if its fluence on the axis is at most this fraction of its highest azimuthal
+# mean.
+_HOLLOW_FLUENCE = 0.5
+# A hollow beam is refused if more than this fraction of its energy is not axisymmetric, because its
+# azimuthal mean would then put light on the axis wrongly.
+_MAX_ASYMMETRY = 0.1
+# The fluence follows a power law in r if its local exponents differ by less than this fraction.
+_EXPONENT_TOLERANCE = 0.2
+# The stored profile may leave out this fraction of the energy at large radii, and as much again
+# before and after the pulse.
+_NEGLECTED_ENERGY = 1e-6
+# The local frequency of a chirped pulse is kept within this factor of the carrier frequency.
+_MAX_FREQUENCY_RATIO = 5
 
 
 @dataclass(frozen=True)
-class Round:
-    """A laser's mean around its axis, as a[t, r] over the peak of its brightest line, in SI.
+class AzimuthalMean:
+    """The azimuthal mean of a laser, as a[t, r], with t and r in SI units.
 
-    It has the mean intensity and the phase of the mean field. ``asymmetry`` is the share of the
-    energy that is not in that mean field.
+    The amplitude is the root of the mean intensity, divided by the peak amplitude of the line-out.
+    The phase is that of the mean field. ``asymmetry`` is the fraction of the energy that is not in
+    that mean field.
     """
 
     t: Array
@@ -43,19 +58,19 @@ class Round:
 
 @dataclass(frozen=True)
 class LineOut:
-    """A laser where its fluence is highest, in SI units."""
+    """A laser's field against time, at the point where its fluence is highest, in SI units."""
 
     source: str
     t: Array
     a: Complex  # a⊥ = Re(a · jones · exp(−iωt))
     omega: float
     jones: Complex
-    waist: float | None  # of the Gaussian beam with the same energy and peak fluence
-    around: Round | None
+    waist: float | None  # A Gaussian beam with the same energy and peak fluence has this waist.
+    around: AzimuthalMean | None
 
     @property
     def ellipticity(self) -> float:
-        """The minor over the major axis of the polarisation."""
+        """The ratio of the minor to the major axis of the polarisation ellipse."""
         linear = abs(self.jones @ self.jones) / np.vdot(self.jones, self.jones).real
         return round(math.sqrt(max(1 - linear, 0) / (1 + linear)), 6)
 
@@ -67,7 +82,7 @@ def is_openpmd(path: Path) -> bool:
     try:
         with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
             return raw[: len(HDF5)] != HDF5 or raw.find(b"openPMD") >= 0
-    except (OSError, ValueError):  # a folder, or a fault that reading it will explain
+    except (OSError, ValueError):  # It is a folder, or has a fault that reading it will explain.
         return True
 
 
@@ -91,8 +106,8 @@ def from_file(path: Path) -> LineOut:
         (mesh,) = (m for _, m in meshes.items() if "angularFrequency" in m.attributes)
         record = mesh[api.Mesh_Record_Component.SCALAR]
         labels = list(mesh.axis_labels)
-        if math.prod(record.shape) > _MOST_CELLS:
-            raise InputError(f"{name} has over {_MOST_CELLS:,} cells. Save it on a coarser grid.")
+        if math.prod(record.shape) > _MAX_CELLS:
+            raise InputError(f"{name} has over {_MAX_CELLS:,} cells. Save it on a coarser grid.")
         data = record.load_chunk()
         series.flush()
         data *= record.unit_SI
@@ -108,7 +123,7 @@ def from_file(path: Path) -> LineOut:
         is_field = {"electric_field": True, "normalized_vector_potential": False}[kind]
     except InputError:
         raise
-    except Exception:  # the library's errors share no base class
+    except Exception:  # The errors of openPMD-api share no base class.
         raise InputError(
             f"{name} is not an openPMD laser envelope as lasy writes it, or it is cut short. "
             "Save one with Laser.write_to_file, or give a table."
@@ -124,10 +139,11 @@ def from_file(path: Path) -> LineOut:
 
 def _analysed(
     field: Complex, axes: list[Array], modes: Any, omega: float | None
-) -> tuple[Complex, float | None, Round | None]:
-    """Return a on the line of highest fluence, a waist, and the mean around the axis.
+) -> tuple[Complex, float | None, AzimuthalMean | None]:
+    """Return a(t) where the fluence is highest, the equivalent waist, and the azimuthal mean.
 
-    The field is indexed by x, y and t, or by mode, r and t. It is E if its ω is given, else a.
+    The field is indexed by x, y and t, or by mode, r and t. It is E if ``omega`` is given, and
+    otherwise a. The waist is w = √(2 ∫F dA / (π F_max)), where F is the fluence.
     """
     if field.shape[-1] < 3:
         raise InputError("This laser has no extent in time. Give a pulse, not a continuous wave.")
@@ -141,7 +157,7 @@ def _analysed(
     line = field[i, j] if modes is None else modes[i] @ field[:, j]
     to_a = np.ones(len(line)) if omega is None else _potential_per_field(axes[-1], line, omega)
     a = to_a * line
-    if min(map(len, axes[:-1])) < 2:  # a plane wave
+    if min(map(len, axes[:-1])) < 2:  # This is a plane wave.
         return a, None, None
     step = axes[0][1] - axes[0][0]
     if modes is None:
@@ -152,30 +168,31 @@ def _analysed(
         r = axes[0]
         circles = (modes @ instant for instant in np.moveaxis(field, 2, 0))
     waist = math.sqrt(2 / math.pi * total / fluence.max())
-    around = _round(axes[-1], r, circles, to_a / abs(a).max())
+    around = _azimuthal_mean(axes[-1], r, circles, to_a / abs(a).max())
     _refuse_a_vortex(around, is_cylindrical=modes is not None)
     return a, waist, around
 
 
-def _refuse_a_vortex(around: Round, *, is_cylindrical: bool) -> None:
+def _refuse_a_vortex(around: AzimuthalMean, *, is_cylindrical: bool) -> None:
     """Refuse a beam whose axis is dark because its phase changes around it.
 
     A cylindrical grid with too few modes has lost that phase. The fluence of such a vortex still
     rises from the axis as r², or as a higher power.
     """
     fluence = np.sum(abs(around.a) ** 2, axis=0)
-    if fluence[0] > _HOLLOW * fluence.max():
+    if fluence[0] > _HOLLOW_FLUENCE * fluence.max():
         return
-    is_vortex = around.asymmetry > _MOST_ASYMMETRY
+    is_vortex = around.asymmetry > _MAX_ASYMMETRY
     inner = np.flatnonzero(around.r > 0)[:3]
     if is_cylindrical and len(inner) == 3 and fluence[inner].all():
         powers = np.diff(np.log(fluence[inner])) / np.diff(np.log(around.r[inner]))
-        is_vortex |= powers.min() > 1 and np.ptp(powers) < _SAME_POWER * powers.max()
+        is_vortex |= powers.min() > 1 and np.ptp(powers) < _EXPONENT_TOLERANCE * powers.max()
     if is_vortex:
         raise InputError(
-            "This laser is dark on its axis and is not round, like a vortex (Laguerre–Gauss) "
-            "beam. The models here are symmetric about the axis, and would fill it with light. "
-            "Give a beam that is bright on its axis, or run this one in a PIC code."
+            "This laser is dark on its axis and is not axisymmetric, like a vortex "
+            "(Laguerre–Gauss) beam. The models here are symmetric about the axis, and would fill "
+            "it with light. Give a beam that is bright on its axis, or run this one in a PIC "
+            "code."
         )
 
 
@@ -190,23 +207,27 @@ def _circles(field: Complex, axes: list[Array], fluence: Array) -> tuple[Array, 
     return r, (map_coordinates(instant, places) for instant in np.moveaxis(field, 2, 0))
 
 
-def _round(t: Array, r: Array, circles: Iterator[Complex], scale: Complex) -> Round:
-    """Average field[angle, r] at each time, and cut off the darkness around the result."""
-    means = np.array([(ring.mean(axis=0), np.mean(abs(ring) ** 2, axis=0)) for ring in circles])
+def _azimuthal_mean(
+    t: Array, r: Array, circles: Iterator[Complex], scale: Complex
+) -> AzimuthalMean:
+    """Average field[angle, r] over the angle at each time, and crop to where the energy is."""
+    means = np.array(
+        [(circle.mean(axis=0), np.mean(abs(circle) ** 2, axis=0)) for circle in circles]
+    )
     field = means[:, 0]
     intensity = means[:, 1].real
     energy = intensity * r
     asymmetry = 1 - np.sum(abs(field) ** 2 * r) / energy.sum()
     a = np.sqrt(intensity) * np.exp(1j * np.angle(field)) * scale[:, None]
     before, inside = (np.cumsum(energy.sum(axis=axis)) / energy.sum() for axis in (1, 0))
-    first, last = np.searchsorted(before, [_DARK, 1 - _DARK])
+    first, last = np.searchsorted(before, [_NEGLECTED_ENERGY, 1 - _NEGLECTED_ENERGY])
     times = slice(max(first - 2, 0), last + 3)
-    radii = slice(np.searchsorted(inside, 1 - _DARK) + 3)
-    return Round(t[times], r[radii], a[times, radii], max(float(asymmetry), 0.0))
+    radii = slice(np.searchsorted(inside, 1 - _NEGLECTED_ENERGY) + 3)
+    return AzimuthalMean(t[times], r[radii], a[times, radii], max(float(asymmetry), 0.0))
 
 
 def _potential_per_field(t: Array, field: Complex, omega: float) -> Complex:
     """Return a/E = −ie/(mcω) with the local frequency ω of a chirp, bounded as in lasy."""
     local = omega - np.gradient(np.unwrap(np.angle(field)), t, edge_order=2)
-    local = np.clip(local, omega / _WIDEST_CHIRP, _WIDEST_CHIRP * omega)
+    local = np.clip(local, omega / _MAX_FREQUENCY_RATIO, _MAX_FREQUENCY_RATIO * omega)
     return -1j * constants.e / (constants.m_e * constants.c * local)

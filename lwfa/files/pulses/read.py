@@ -47,9 +47,9 @@ def read_pulse(
 ) -> Pulse:
     """Read a measured or computed pulse.
 
-    The earliest time is the front of the pulse. A noise floor and the empty part of the window
-    are removed; pre-pulses that stand clear of the noise are kept. Phases follow
-    E = |E| exp(iφ − iωt), so that a spectrum's group delay is +dφ/dω.
+    The earliest time is the front of the pulse. The baseline and the empty part of the window are
+    removed; pre-pulses that stand clear of the noise are kept. Phases follow E = |E| exp(iφ − iωt),
+    so that a spectrum's group delay is +dφ/dω.
 
     Parameters
     ----------
@@ -58,22 +58,23 @@ def read_pulse(
         npz, mat or HDF5; a FROG result of five columns without a header (fs or nm, intensity,
         phase, Re, Im); a lasy ``Laser``; or its openPMD file.
     a0, energy, peak_intensity, power, waist, spot_fwhm, focus
-        The strength and the focusing, as for `Pulse.gaussian`. A lasy laser brings its own
-        strength, and its profile and phase across the beam, which another waist stretches.
+        The strength and the focusing, as for `Pulse.gaussian`. A lasy laser has its own strength,
+        and its own transverse profile and phase, which are rescaled if another waist is given.
     wavelength, polarization
         By default the source's, or else 0.8 µm and linear.
     time_unit, spectrum_unit
         The unit of a time axis (``"fs"``) or a spectrum's (``"nm"``, ``"THz"``, ``"eV"``). One is
         needed if the header does not give it.
     signal
-        ``"intensity"``, ``"field"``, ``"autocorrelation"`` or ``"dB"``, if the header does not
-        say. A field may hold its carrier.
+        ``"intensity"``, ``"field"``, ``"autocorrelation"`` or ``"dB"``, if the header does not say.
+        A field may include the oscillation of its carrier.
     shape
-        Of the pulse behind an autocorrelation: ``"gaussian"`` (the default), ``"sech2"``,
-        ``"sin2"`` or ``"square"``.
+        The shape that is assumed in order to deconvolve an autocorrelation: ``"gaussian"`` (the
+        default), ``"sech2"``, ``"sin2"`` or ``"square"``.
     axis_column, signal_column, phase_column
-        A heading, or a number counted from 1. Needed if the header leaves a choice. A spectrum's
-        phase may be given as its group delay or its GDD.
+        A heading, or a number counted from 1. They are needed if the header does not identify the
+        columns. A spectrum's phase may be given as its group delay or its group-delay dispersion
+        (GDD).
     reverse_time
         Take the latest time as the front.
     carrier_resolved
@@ -86,7 +87,7 @@ def read_pulse(
     """
     refuse_blanks(**locals())
     given = None if wavelength is None else units.to_si(wavelength, "wavelength", "length") * 1e6
-    unscaled = all(value is None for value in (a0, energy, peak_intensity, power))
+    has_no_strength = all(value is None for value in (a0, energy, peak_intensity, power))
     table_options = (
         time_unit,
         spectrum_unit,
@@ -106,7 +107,7 @@ def read_pulse(
         um = TWO_PI_C / (line.omega * 1e-15)
         if given is not None and not math.isclose(given, um, rel_tol=1e-3):
             raise InputError(f"This laser's wavelength is {um:.4g} µm. Drop --wavelength.")
-        if unscaled:
+        if has_no_strength:
             peak_intensity = f"{abs(line.a).max() ** 2 / 2 * Scale(um * 1e-6).w_per_cm2} W/cm^2"
         if waist is None and spot_fwhm is None and line.waist:
             waist = f"{line.waist} m"
@@ -117,7 +118,7 @@ def read_pulse(
         if isinstance(table, Map):
             raise InputError(f"{table.name} is a map. Give the pulse that was retrieved from it.")
         trace, um, measurement = from_table(table, given, ColumnOptions(*table_options))
-        if unscaled:
+        if has_no_strength:
             raise InputError(
                 "A table gives only the shape of the pulse. Add --a0, or --energy with --waist, "
                 "or --intensity."
@@ -128,7 +129,7 @@ def read_pulse(
         f"time {'is reversed' if reverse_time else 'runs forwards'}: the front of the pulse is at "
         f"t = {number(front, 'fs')} and its back at {number(back, 'fs')}"
     )
-    sign = -1 if reverse_time else 1  # E*(−t) has the spectrum of E(t)
+    sign = -1 if reverse_time else 1  # E*(−t) has the same power spectrum as E(t).
     pulse = Pulse.sampled(
         sign * trace.x,
         trace.power,
@@ -151,10 +152,10 @@ def read_pulse(
 
 
 def _with_profile(pulse: Pulse, line: _lasy.LineOut, trace: Trace, sign: int) -> Pulse:
-    """Give a pulse the profile across the beam of the lasy laser that it was read from."""
+    """Give a pulse the transverse profile of the lasy laser that it was read from."""
     around = line.around
     assert around is not None and line.waist is not None and pulse.samples is not None
-    # The pulse's window has been cut from the trace. Their centroids are the same instant.
+    # The pulse's time window was cut from the trace, so the two are aligned by their centroids.
     centre = np.average(pulse.samples[0], weights=pulse.samples[1] ** 2)
     delay_fs = around.t * 1e15 - np.average(trace.x, weights=trace.power)
     xi = (centre + sign * delay_fs / pulse.scale.fs) / pulse.length

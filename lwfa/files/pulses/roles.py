@@ -1,4 +1,4 @@
-"""Which column of a pulse's table is which, by each heading's name and unit together."""
+"""Identifying the axis, the signal and the phase in a pulse's table, from its headings."""
 
 import math
 import re
@@ -20,15 +20,23 @@ from ..tables.headings import (
 )
 from ..tables.maps import is_axis
 
-AXES = {"duration": "time", "length": "wavelength", "frequency": "frequency"}  # by their unit
-PHASES = ("phase", "group delay", "GDD")  # by the order of the derivative
+# The kind of an axis's unit determines the quantity on that axis.
+AXES = {"duration": "time", "length": "wavelength", "frequency": "frequency"}
+# The index is the order of the derivative of the spectral phase with respect to ω.
+PHASES = ("phase", "group delay", "GDD")
 
 _SIGNALS = ("intensity", "field")
 _AUTOCORRELATION = re.compile(r"auto[-_ ]?[ck]orr|(?<![a-z])(?:acf?|iac|frac)(?![a-z])", re.I)
-_FROG_MISMATCH = 0.2  # of the peak, between the intensity and Re² + Im²
-_FROG_NM = (100, 20_000)  # a laser's wavelength lies between these only if it is in nm
-_FROG_SPECTRUM = "intensity per Hz"  # those programs relabel the axis, and leave |E(ω)|² as it is
-_MORE_EVEN = 0.5  # of the unevenness of an axis: its reciprocal has less, beyond any rounding
+# In a FROG file, the intensity and Re² + Im² agree to within this fraction of their peaks.
+_FROG_TOLERANCE = 0.2
+# A laser's wavelength lies between these two numbers only if it is given in nm.
+_FROG_NM = (100, 20_000)
+# FROG programs relabel the axis as a wavelength but leave |E(ω)|² as it is, so their spectrum is
+# per unit frequency.
+_FROG_SPECTRUM = "intensity per Hz"
+# An axis is even in 1/x if the unevenness of 1/x is below this fraction of that of x, which
+# rounding alone does not cause.
+_UNEVENNESS_RATIO = 0.5
 
 
 @dataclass(frozen=True)
@@ -90,13 +98,13 @@ class Roles:
 
 
 def find_roles(table: Columns, how: ColumnOptions) -> Roles:
-    """Choose the axis, the signal and the phase, and settle their units."""
+    """Choose the columns of the axis, the signal and the phase, and determine their units."""
     warnings: list[str] = []
     kind, axes, block = _axis(table, how, warnings)
-    phase_at, order, passed_over = _phase(table, how, kind, block, warnings)
-    free = [c for c in block if c not in (*axes, phase_at, *passed_over)]
+    phase_at, order, ignored = _phase(table, how, kind, block, warnings)
+    free = [c for c in block if c not in (*axes, phase_at, *ignored)]
     hints = {each: [c for c in free if names(table.headings[c], each)] for each in _SIGNALS}
-    if not axes:  # a column that only rises or falls is no signal, even if it is headed s
+    if not axes:  # A column that only rises or falls is not a signal, even if it is headed s.
         hints["intensity"] = [c for c in hints["intensity"] if not is_axis(table.values[:, c])]
     parts = [c for part in ("real", "imaginary") for c in table.named(part)[:1] if c in free]
     is_complex = len(parts) == 2 and not hints["intensity"] and how.signal_column is None
@@ -112,7 +120,9 @@ def find_roles(table: Columns, how: ColumnOptions) -> Roles:
     if kind == "duration" and signal is None and phase_at is None:
         signal = _maybe_autocorrelation(table, x_at, y_at, warnings)
     if scale == "dB" and signal != "autocorrelation":
-        signal = "intensity"  # 20 log |E| is 10 log I
+        signal = (
+            "intensity"  # Decibels of a field and of an intensity agree: 20 log |E| = 10 log I.
+        )
     signal = signal or next((each for each in _SIGNALS if names(table.headings[y_at], each)), None)
     if signal is None:
         warnings.append(
@@ -162,7 +172,7 @@ def _axis(
     if how.axis_column is not None:
         chosen = table.find(how.axis_column, "--axis-column")
         kind = _axis_kind(table.headings[chosen])[0] or "duration"
-    else:  # the first axis decides between time and spectrum, and a wavelength is preferred
+    else:  # The first axis decides between time and spectrum, and a wavelength is preferred.
         kind = next(iter(kinds.values()), "duration")
         kind = "length" if kind == "frequency" and "length" in kinds.values() else kind
     if how.time_unit is not None:
@@ -184,8 +194,8 @@ def _axis(
     inside = [c for c in columns if start <= c < end]
     signals = [c for c in columns if sounds_like_a_signal(table.headings[c])]
     side_by_side = 0 < sum(c in inside for c in signals) < len(signals)
-    is_told = any(x is not None for x in (how.axis_column, how.time_unit, how.spectrum_unit))
-    if not is_told and (side_by_side or not names(table.headings[others[0]], "delay")):
+    is_specified = any(x is not None for x in (how.axis_column, how.time_unit, how.spectrum_unit))
+    if not is_specified and (side_by_side or not names(table.headings[others[0]], "delay")):
         warnings.append(
             f"The axis was taken to be {table.label(axes[0])}. If it is "
             f"{table.label(others[0])}, add --axis-column {others[0] + 1}."
@@ -196,9 +206,12 @@ def _axis(
 def _phase(
     table: Columns, how: ColumnOptions, kind: str, block: list[int], warnings: list[str]
 ) -> tuple[int | None, int, list[int]]:
-    """Return the column of the phase or of its lowest derivative, that order, and all the like."""
+    """Find the column of the phase, or else of its lowest derivative.
+
+    Return that column, the order of the derivative, and all columns that describe the phase.
+    """
     orders = {c: 0 for c in block if names(table.headings[c], "phase")}
-    # A phase delay is no phase. Like a derivative of too high an order, it is passed over.
+    # A phase delay is not a phase. It is ignored, like a derivative of too high an order.
     orders |= {c: len(PHASES) for c in orders if unit_of(table.headings[c], "duration")}
     delays = []
     if kind != "duration":
@@ -211,7 +224,8 @@ def _phase(
     if not orders and len(delays) == 1:
         orders = {delays[0]: 1}
         warnings.append(
-            f"{table.label(delays[0])} was read as the group delay. If it is none, remove it."
+            f"{table.label(delays[0])} was read as the group delay. If it is something else, "
+            "remove it."
         )
     lowest = min(orders.values(), default=len(PHASES))
     if lowest >= len(PHASES):
@@ -229,8 +243,9 @@ def _phase_unit(table: Columns, at: int, order: int) -> Column:
     unit = dispersion_unit(heading, order) if order else phase_unit(heading)
     if unit is None or order >= len(PHASES):
         raise InputError(
-            f"{table.label(at)} of {table.name} is no group delay in fs or ps, and no GDD in fs² "
-            "or ps². Head it like 'Group delay (fs)' or 'GDD (fs^2)', or remove it."
+            f"{table.label(at)} of {table.name} is neither a group delay in fs or ps, nor a GDD "
+            "in fs² or ps². Give it a heading like 'Group delay (fs)' or 'GDD (fs^2)', or remove "
+            "it."
         )
     return Column(at, *unit)
 
@@ -266,7 +281,7 @@ def _axis_unit(
 
 
 def _maybe_autocorrelation(table: Columns, x_at: int, y_at: int, warnings: list[str]) -> str | None:
-    """Know an autocorrelation by a word for it, and suspect any even trace against a delay."""
+    """Recognise an autocorrelation by name. Warn that any trace against a delay may be one."""
     heading = table.headings[y_at]
     if _AUTOCORRELATION.search(heading):
         return "autocorrelation"
@@ -296,7 +311,7 @@ def with_frog_headings(table: Columns, how: ColumnOptions) -> Columns:
         axis, power, _, real, imaginary = table.values.T
         squares = real**2 + imaginary**2
         if (
-            abs(power / np.fmax.reduce(power) - squares / np.fmax.reduce(squares)) > _FROG_MISMATCH
+            abs(power / np.fmax.reduce(power) - squares / np.fmax.reduce(squares)) > _FROG_TOLERANCE
         ).any():
             return table
     light = axis[power > np.fmax.reduce(power) / 2]
@@ -308,11 +323,11 @@ def with_frog_headings(table: Columns, how: ColumnOptions) -> Columns:
     elif axis.min() > _FROG_NM[0] or how.spectrum_unit is not None:
         first = "time or wavelength"
     elif peak > _FROG_NM[0] and how.time_unit is None:
-        doubt = (
+        warning = (
             "The first column was read as a time in fs, although the pulse lies far from zero. If "
             "this is a spectrum, add --spectrum-unit, like nm or THz."
         )
-        table = replace(table, warnings=(*table.warnings, doubt))
+        table = replace(table, warnings=(*table.warnings, warning))
     return replace(table, headings=[first, second, "phase", "Re", "Im"])
 
 
@@ -320,7 +335,9 @@ def is_even_in_reciprocal(axis: Array) -> bool:
     """Tell whether 1/x is more evenly spaced than x, whatever the order of the rows."""
 
     def unevenness(values: Array) -> float:
-        steps = np.diff(np.quantile(values, np.linspace(0, 1, 5)))  # long enough to hide rounding
+        # Steps of a quarter of the axis are long enough that the rounding of its values does not
+        # matter.
+        steps = np.diff(np.quantile(values, np.linspace(0, 1, 5)))
         return float(np.ptp(steps) / steps.mean())
 
     axis = axis[~np.isnan(axis)]
@@ -328,5 +345,5 @@ def is_even_in_reciprocal(axis: Array) -> bool:
         finite = axis[np.isfinite(axis)]
         reciprocal = 1 / axis[axis != 0]
         return min(len(finite), len(reciprocal)) > 4 and (
-            unevenness(reciprocal) < _MORE_EVEN * unevenness(finite)
+            unevenness(reciprocal) < _UNEVENNESS_RATIO * unevenness(finite)
         )

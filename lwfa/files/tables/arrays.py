@@ -1,4 +1,7 @@
-"""The arrays of numbers in a file of numpy, MATLAB or HDF5, by name. Nothing is ever unpickled."""
+"""Reading the named arrays of numbers in a numpy, MATLAB or HDF5 file.
+
+Nothing is ever unpickled, because unpickling can run code.
+"""
 
 import io
 import math
@@ -11,17 +14,20 @@ import numpy as np
 
 from ...errors import InputError
 from ...units import Array
-from .text import MOST_BYTES, MOST_CELLS, MOST_LINES, too_large
+from .text import MAX_BYTES, MAX_CELLS, MAX_LINES, too_large
 
+# These are the first bytes of an HDF5 file.
 HDF5 = b"\x89HDF"
+# The names of MATLAB's numeric classes start with one of these words.
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
-_PICKLED = np.empty(0, dtype=object)  # stands in for an array that is not read
+# This empty array takes the place of a pickled one, which is never read.
+_PICKLED = np.empty(0, dtype=object)
 
 
 def read_arrays(raw: bytes, name: str) -> dict[str, Array] | None:
     """Return a file's vectors and matrices, or None if it is no npy, npz, mat or HDF5 file.
 
-    Anything else that it holds is passed over.
+    Anything else that the file holds, such as text or an array of three dimensions, is ignored.
     """
     forms = {
         rb"\x93NUMPY": ("an npy file", lambda: {"": _from_numpy(io.BytesIO(raw), name)}),
@@ -37,7 +43,7 @@ def read_arrays(raw: bytes, name: str) -> dict[str, Array] | None:
         arrays = read()
     except InputError:
         raise
-    except Exception:  # a damaged file raises many unrelated types
+    except Exception:  # A damaged file can raise many unrelated types of exception.
         raise InputError(
             f"{name} is {form} that is cut short or damaged. Copy or save it again."
         ) from None
@@ -47,8 +53,8 @@ def read_arrays(raw: bytes, name: str) -> dict[str, Array] | None:
         for field, values in fields.items():
             if values.dtype.kind in "iuf" and values.size > 1 and values.squeeze().ndim <= 2:
                 found[field] = values.squeeze().astype(float)
-    is_enough = sum(array.ndim for array in found.values()) > 1
-    if not is_enough and any(array is _PICKLED for array in arrays.values()):
+    has_two_columns = sum(array.ndim for array in found.values()) > 1
+    if not has_two_columns and any(array is _PICKLED for array in arrays.values()):
         raise InputError(f"{name} holds pickled objects, which could run code. Save plain arrays.")
     if not found:
         raise InputError(
@@ -60,19 +66,19 @@ def read_arrays(raw: bytes, name: str) -> dict[str, Array] | None:
 def _check_size(shapes: Iterable[tuple[int, ...]], name: str) -> None:
     shapes = list(shapes)
     longest = max((length for shape in shapes for length in shape), default=0)
-    if longest > MOST_LINES or sum(map(math.prod, shapes)) > MOST_CELLS:
+    if longest > MAX_LINES or sum(map(math.prod, shapes)) > MAX_CELLS:
         raise too_large(name)
 
 
 def _from_numpy(stream: IO[bytes], name: str) -> np.ndarray:
-    first_form = np.lib.format.read_magic(stream) == (1, 0)
+    is_version_1 = np.lib.format.read_magic(stream) == (1, 0)
     form = np.lib.format
-    header = form.read_array_header_1_0 if first_form else form.read_array_header_2_0
+    header = form.read_array_header_1_0 if is_version_1 else form.read_array_header_2_0
     shape, _, dtype = header(stream)
     if dtype.hasobject:
         return _PICKLED
     _check_size([shape], name)
-    if math.prod(shape) * dtype.itemsize > MOST_BYTES:
+    if math.prod(shape) * dtype.itemsize > MAX_BYTES:
         raise too_large(name)
     stream.seek(0)
     return np.lib.format.read_array(stream, allow_pickle=False)
@@ -80,7 +86,7 @@ def _from_numpy(stream: IO[bytes], name: str) -> np.ndarray:
 
 def _from_archive(raw: bytes, name: str) -> dict[str, np.ndarray]:
     archive = zipfile.ZipFile(io.BytesIO(raw))
-    if sum(item.file_size for item in archive.infolist()) > MOST_BYTES:
+    if sum(item.file_size for item in archive.infolist()) > MAX_BYTES:
         raise too_large(name)
     members = [member for member in archive.namelist() if member.endswith(".npy")]
     arrays = {member[:-4]: _from_numpy(archive.open(member), name) for member in members}
@@ -111,9 +117,9 @@ def _from_hdf5(raw: bytes, name: str) -> dict[str, np.ndarray]:
     datasets: dict[str, Any] = {}
 
     def collect(path: str, item: Any) -> None:
-        is_own = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
+        is_stored_here = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
         is_text = item.attrs.get("MATLAB_class") == b"char"
-        if is_own and item.dtype.kind in "iuf" and item.shape and not is_text:
+        if is_stored_here and item.dtype.kind in "iuf" and item.shape and not is_text:
             key = path.rpartition("/")[2]
             key = path.replace("/", " ") if key in datasets else key
             if sum(length > 1 for length in item.shape) <= 2:

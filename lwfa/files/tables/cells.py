@@ -1,4 +1,4 @@
-"""From a line of text to its cells, and from a cell to its number."""
+"""Splitting a line of text into cells, and reading the number in a cell."""
 
 import csv
 import re
@@ -7,10 +7,14 @@ import numpy as np
 
 from ...units import Array
 
-HASH = r"#(?![A-Z/]+0?[!?]|N/A)"  # starts a comment, unless it is Excel's #DIV/0! or #N/A
+# A # starts a comment, unless it starts one of Excel's error values, such as #DIV/0! or #N/A.
+HASH = r"#(?![A-Z/]+0?[!?]|N/A)"
 _COMMENT = rf"(?<![^\W\d_])\s{HASH}"
-ONE_COLUMN = "\0"  # a separator that no text holds
-PHRASES = "\1"  # stands for spaces, where a word starts a cell that runs on over single ones
+# This separator marks a table of one column. No text contains it, so no line is ever split.
+ONE_COLUMN = "\0"
+# This separator marks a table that is separated by spaces, but has cells of several words. Such a
+# cell starts with a letter, and continues across single spaces.
+PHRASES = "\1"
 _PHRASE = re.compile(r"(?!nan\b|inf\b)[^\W\d]\S*(?: \S+)*|\S+", re.I)
 
 
@@ -28,7 +32,7 @@ def number_in(cell: str) -> float | None:
 def cells_of(line: str, separator: str) -> list[str]:
     """Split a line into its cells, without any comment."""
     if "#" in line:
-        # Between other separators than spaces, "shot #3" is a cell and holds no comment.
+        # If the separator is not a space, "shot #3" is a cell and contains no comment.
         line = re.sub(rf"\s{HASH}.*" if separator == " " else rf"{_COMMENT}.*", "", line)
     if separator == PHRASES:
         return _PHRASE.findall(line)

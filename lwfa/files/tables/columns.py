@@ -17,7 +17,9 @@ from . import headings as _headings
 from .cells import cells_of, counts_rows, number_in, trimmed
 from .text import quoted
 
-_MOST_STEPS = 8  # more positions than this, given twice, have just lost their last digits
+# A position that is given twice marks a sharp step in density. If more positions than this are
+# repeated, they are taken to have been rounded to too few digits instead.
+_MAX_DENSITY_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -25,17 +27,17 @@ class Columns:
     """A table as it stands in a file. Columns count from 0 here, and from 1 in messages."""
 
     name: str
-    headings: list[str]  # empty strings if there is no header
-    values: Array  # rows by columns; NaN where a cell is no number
+    headings: list[str]  # These are empty strings if the file has no header.
+    values: Array  # It is indexed by row and column. A cell without a number is NaN.
     line_numbers: NDArray[np.int64]
     lines: list[str]
     separator: str
     warnings: tuple[str, ...]
-    default_units: tuple[str, ...] = ()  # of the program that wrote it
+    default_units: tuple[str, ...] = ()  # The program that wrote the file uses these units.
 
     @classmethod
     def of(cls, name: str, headings: list[str], values: Array) -> Self:
-        """Make a table that has no text."""
+        """Make a table from an array, without any lines of text behind it."""
         return cls(name, headings, values, np.arange(len(values)) + 1, [], "", ())
 
     @property
@@ -68,7 +70,11 @@ class Columns:
         return replace(self, values=values)
 
     def first_line_of_numbers(self) -> tuple[str | None, Array, Array]:
-        """Return the word and the numbers of a header like "z,0,100,200", and the rows below."""
+        """Split off a header of numbers, such as "z,0,100,200", which a map has above its matrix.
+
+        Return the word in the corner, the numbers beside it, and the rows below. If there is no
+        such header, return None, the first row, and all rows.
+        """
         first = int(self.line_numbers[0]) - 1
         for index in (first, first - 1)[: first + 1]:
             corner, *rest = trimmed(cells_of(self.lines[index], self.separator)) or [""]
@@ -88,7 +94,7 @@ class Columns:
         return f"{self.name}, {'line' if self.separator else 'row'} {self.line_numbers[row]}"
 
     def candidates(self) -> list[int]:
-        """List the columns of numbers that are neither an index nor an error."""
+        """List the columns of numbers that are neither a row index nor an error bar."""
         found = []
         for column, heading in enumerate(self.headings):
             values = self.values[:, column]
@@ -104,7 +110,7 @@ class Columns:
         return bool(np.fmin.reduce(self.values[:, column]) < np.fmax.reduce(self.values[:, column]))
 
     def named(self, quantity: str, kind: str | None = None) -> list[int]:
-        """List the candidates that the header marks as a quantity: by unit, name or both."""
+        """List the candidate columns that the header marks as a quantity, by unit, name or both."""
         headings = {column: self.headings[column] for column in self.candidates()}
         by_unit = [c for c, text in headings.items() if kind and _headings.unit_of(text, kind)]
         by_name = [c for c, text in headings.items() if _headings.names(text, quantity)]
@@ -127,19 +133,23 @@ class Columns:
     def pair(
         self, *wanted: tuple[str, int | str | None, list[int]], besides: Sequence[int] = ()
     ) -> tuple[int, int]:
-        """Choose two columns, each from its flag, the option's value and the header's hints."""
+        """Choose two columns, such as a position and a density.
+
+        Each is described by the flag of its option, the value that the user gave to that option,
+        and the columns that the header suggests. The columns in ``besides`` have another use.
+        """
         chosen = {flag: self.find(choice, flag) for flag, choice, _ in wanted if choice is not None}
-        doubtful = False
+        is_ambiguous = False
         for flag, _, hints in wanted:
             hints = [column for column in hints if column not in chosen.values()]
             if flag not in chosen and len(hints) == 1:
                 chosen[flag] = hints[0]
-            doubtful |= flag not in chosen and len(hints) > 1
+            is_ambiguous |= flag not in chosen and len(hints) > 1
         missing = [flag for flag, _, _ in wanted if flag not in chosen]
         left = [
             column for column in self.candidates() if column not in (*chosen.values(), *besides)
         ]
-        if missing and (doubtful or len(left) != len(missing)):
+        if missing and (is_ambiguous or len(left) != len(missing)):
             raise InputError(
                 f"It is not clear which columns of {self.name} to use: it has "
                 f"{self._list(list(range(len(self.headings))))}. Add {_options(missing)}, "
@@ -154,9 +164,11 @@ class Columns:
     def units(
         self, *wanted: tuple[str, str | None, int, str]
     ) -> tuple[list[tuple[float, str]], list[str]]:
-        """Settle units, each from its flag, the option's value, a column and a kind.
+        """Determine the units of some columns, from the options or else from the header.
 
-        Returns their sizes and names, and a warning wherever an option overrules the header.
+        Each is described by the flag of its option, the value that the user gave to that option,
+        the column, and the kind of quantity. Return the sizes and names of the units, and a warning
+        wherever an option overrules the header.
         """
         found = []
         missing = {}
@@ -192,17 +204,17 @@ class Columns:
     def take(self, *columns: int, steps: bool = False) -> tuple[Array, NDArray[np.intp]]:
         """Return columns of finite numbers, sorted by the first, and the row of each entry.
 
-        With ``steps``, the first may have a value twice, where the others jump.
+        With ``steps``, a value may appear twice in the first column, where the others jump.
         """
         values = self.values[:, columns].T
         rows = self.filled_rows(*columns)
-        rows = rows[np.r_[True, np.diff(values[:, rows]).any(axis=0)]]  # a line written twice
+        rows = rows[np.r_[True, np.diff(values[:, rows]).any(axis=0)]]  # Drop duplicate lines.
         moves = np.diff(values[0, rows])
         falling = (moves < 0).sum() > (moves > 0).sum()
         twice = moves == 0
         is_staircase = not np.diff(values[1:, rows])[:, ~twice].any()
-        if steps and (twice.sum() <= _MOST_STEPS or is_staircase) and not twice.all():
-            twice &= np.r_[False, twice[:-1]]  # only a third time is wrong
+        if steps and (twice.sum() <= _MAX_DENSITY_STEPS or is_staircase) and not twice.all():
+            twice &= np.r_[False, twice[:-1]]  # Only a third occurrence is an error.
         wrong = np.flatnonzero(twice | (moves > 0 if falling else moves < 0))
         if len(wrong):
             row = rows[wrong[0] + 1]
@@ -216,24 +228,24 @@ class Columns:
         return values[:, rows], rows
 
     def filled_rows(self, *columns: int) -> NDArray[np.intp]:
-        """Return the rows that some columns fill, having checked that each cell is a number."""
+        """Return the rows that some columns fill, and check that each cell there is a number."""
         values = self.values[:, columns].T
         good = np.isfinite(values)
         for row in map(int, np.flatnonzero(~good.all(axis=0))):
             cells = [self._cell(row, column) for column in columns]
-            if any(cells):  # otherwise the row belongs to other, longer columns
+            if any(cells):  # A row that is empty here belongs to other, longer columns.
                 bad = int(good[:, row].argmin())
                 what = f"holds {quoted(cells[bad])}" if cells[bad] else "is empty"
                 raise InputError(
                     f"{self.place(row)}: {self.label(columns[bad])} {what}, where a finite number "
-                    "is needed. Mend or remove that line."
+                    "is needed. Correct or remove that line."
                 )
         rows = np.flatnonzero(good.all(axis=0))
         if len(rows) == 0:
             raise InputError(f"{self.label(columns[0])} of {self.name} is empty. Choose another.")
         if abs(values[:, rows]).max() > 1e100:
             row = rows[abs(values[:, rows]).max(axis=0).argmax()]
-            raise InputError(f"{self.place(row)}: a number is beyond 1e100. Mend that line.")
+            raise InputError(f"{self.place(row)}: a number is beyond 1e100. Correct that line.")
         self.check_decimal_marks(*columns)
         return rows
 
@@ -244,12 +256,12 @@ class Columns:
         return cells[column].strip() if column < len(cells) else ""
 
     def check_decimal_marks(self, *columns: int) -> None:
-        """Refuse 1,250 beside 2.5, or 1.250 beside 2,5: the first may well group thousands."""
+        """Refuse 1,250 beside 2.5, or 1.250 beside 2,5, where the mark may separate thousands."""
         text = "\n".join(self.lines[self.line_numbers.min() - 1 : self.line_numbers.max()])
         with_comma = r'"-?\d+,\d' if self.separator == "," else r"\d,\d"
         if not ("." in text and re.search(with_comma, text)):
             return
-        grouped: dict[str, str] = {}  # by the mark in the cell
+        grouped: dict[str, str] = {}  # The key is the mark in the cell, a point or a comma.
         marked: dict[str, str] = {}
         for row, column in itertools.product(range(len(self.values)), columns):
             cell = self._cell(row, column)

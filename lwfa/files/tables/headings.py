@@ -8,7 +8,8 @@ from ... import units
 from ...errors import InputError
 
 MODEL_UNITS = {"λ", "n_cr"}
-DECADES = {"dB": 0.1, "log10": 1.0, "ln": math.log10(math.e)}  # in one unit of each scale
+# One unit of each logarithmic scale is this many decades (factors of ten).
+DECADES = {"dB": 0.1, "log10": 1.0, "ln": math.log10(math.e)}
 
 # The readers work in these units.
 _WORKING = {
@@ -23,16 +24,17 @@ _WORKING = {
 
 def _in_working_units(size_in_si: float, kind: str) -> float:
     exact = size_in_si / units.SIZES[kind][_WORKING[kind]]
-    return float(f"{exact:.15g}")  # so that a millimetre is 1000 µm to the last digit
+    return float(f"{exact:.15g}")  # Rounding makes a millimetre exactly 1000 µm.
 
 
 _SIZES = {
     kind: {unit: _in_working_units(size, kind) for unit, size in sizes.items()}
     for kind, sizes in units.SIZES.items()
 }
-_SIZES["length"]["λ"] = _SIZES["density"]["n_cr"] = 1.0  # the model's own units keep their size
-# A unit of the first kind may be spelt inside one of the second, as fs is in rad/fs.
-_INSIDE = {
+# Values in model units are not converted.
+_SIZES["length"]["λ"] = _SIZES["density"]["n_cr"] = 1.0
+# A unit of the key's kind may be spelt inside a unit of the other kinds, as fs is in rad/fs.
+_SPELT_INSIDE = {
     "length": ("density", "frequency"),
     "duration": ("frequency",),
     "density": ("mass density",),
@@ -43,7 +45,8 @@ _METRE = "met(?:er|re)s?"
 _CUBED = r"[ _^(?]*(?:-|m|minus)?[ _]?3\)?"
 _SPELLINGS = {
     "nm": f"nm|nano{_METRE}",
-    "µm": f"(?:u|mu ?|â?μ|æ)m|microns?|micro{_METRE}",  # â and æ: µ in the wrong code page
+    # A µ that is decoded in the wrong code page becomes âµ or æ.
+    "µm": f"(?:u|mu ?|â?μ|æ)m|microns?|micro{_METRE}",
     "mm": f"mm|milli{_METRE}",
     "cm": f"cm|centi{_METRE}",
     "m": f"m|{_METRE}",
@@ -68,14 +71,16 @@ _SPELLINGS = {
     "fs⁻¹": f"(?<!rad )(?:1 ?/ ?fs|fs{_INVERSE})",
     "cm⁻¹": f"1 ?/ ?cm|cm{_INVERSE}",
 }
-_EDGE = r"\s_()\[\]/,:*·="
+# These characters may stand next to a unit in a heading.
+_BOUNDARY = r"\s_()\[\]/,:*·="
 _UNITS = {
-    unit: re.compile(rf"(?<![^{_EDGE}\d])(?:{spelling})(?![^{_EDGE}.])")
+    unit: re.compile(rf"(?<![^{_BOUNDARY}\d])(?:{spelling})(?![^{_BOUNDARY}.])")
     for unit, spelling in _SPELLINGS.items()
 }
 _POWER_OF_TEN = re.compile(
     r"(?<![\d.])(?:(?:1(?:\.0*)?|(?<![a-z0-9]))e|10 ?\^ ?)([-+]?\d\d?)(?!\d)"
 )
+# These are the words, in lower case, by which a heading names each quantity.
 _NAMES = {
     "position": "z x pos position distance coordinate depth",
     "density": "n ne nu rho dens density dichte densite densita",
@@ -100,6 +105,7 @@ _NAMES = {
     "dne dz dx nerr zerr xerr yerr min max lower upper",
     "index": "index idx row no nr id unnamed",
 }
+# Each unit of phase has its spellings, its size in radians, and its name.
 _PHASES = (
     (r"deg|°", math.pi / 180, "degrees"),
     (
@@ -110,17 +116,21 @@ _PHASES = (
     (r"(?<![a-z])pi(?![a-z])|π", math.pi, "π rad"),
     (r"mrad", 1e-3, "mrad"),
 )
-# A plasma wavelength, a percentage, or a factor on the quantity, as in "z*1e6 (m)".
+# The unit is unclear if the heading has a plasma wavelength, a percentage, or a factor on the
+# quantity, as in "z*1e6 (m)".
 _UNCLEAR = re.compile(r"(?:lambda|λ)[_ ]?p(?![a-df-z])|%|^[^\W\d]\w* ?[*·] ?(?:1e|10)")
-# A unit of which a length, a time or a frequency is only a part, as in V/m, m/s and dBm/nm.
+# This matches a compound unit, such as V/m, m/s or dBm/nm, of which a length, a time or a frequency
+# is only a part.
 _RATIO = re.compile(
     r"(?<=[\s_(\[])(?:[kmgtnuμ]?[vwj]|dbm?|counts?|cts|[cm]?m|[fp]s) ?(?:/|per ) ?[^\W\d]"
 )
-_ARGUMENT = re.compile(  # of a function, as in S(λ) or φ(t). It is no unit
+# This matches the argument of a function, as in S(λ) or φ(t), which is not a unit.
+_ARGUMENT = re.compile(
     r"(?<![^\W\d_])([siean]|n_?e|phi|φ|gd|gdd)\((?:λ|lambda|ω|omega|ν|[fwtzr])\)"
 )
 _SQUARED_FIELD = re.compile(r"(?<![^\W\d_])(?:[ea]|field|amp(?:litude)?)[|)_ ]*(?:\^ ?2|sq)")
-_DISPERSION = {  # by the order of the phase's derivative, from the highest
+# The key is the order of the derivative of the spectral phase. The highest is tried first.
+_DISPERSION = {
     3: r"\b(?:tod|fod)\b|(?:third|fourth|3rd|4th) order|[fp]s ?\^?[34]",
     2: r"\b(?:gdd|gvd|dispersion)\b|[fp]s ?\^?2",
     1: r"\bgd\b|\bgr(?:ou)?p\.? ?del|gruppenlaufzeit|\b(?:t|tau|τ) ?gr?\b"
@@ -151,9 +161,9 @@ def names(heading: str, quantity: str) -> bool:
         return True
     if quantity in ("field", "intensity") and _SQUARED_FIELD.search(text):
         return quantity == "intensity"
-    if quantity in ("field", "electron"):  # neither "a.u." nor "1e18" names a field
+    if quantity in ("field", "electron"):  # Neither "a.u." nor "1e18" names a field.
         text = re.sub(r"a\. ?u\b|\de|e[-+]?\d", " ", text)
-    if quantity == "intensity":  # an s that does not come first is a second
+    if quantity == "intensity":  # An s that does not come first means seconds.
         text = re.sub(r"(?<=.)(?<![^\W\d_])s(?![^\W\d_])", " ", text.lstrip("|"))
     return not set(_NAMES[quantity].split()).isdisjoint(re.findall(r"[^\W\d_]+", text))
 
@@ -166,7 +176,7 @@ def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
     >>> unit_of("z (0.5 mm)", "length"), unit_of("n_cm_3", "length")
     (None, None)
 
-    A bare letter is the symbol of a quantity.
+    A bare letter is read as the symbol of a quantity, and not as a unit.
 
     >>> unit_of("S", "duration"), unit_of("t (s)", "duration")
     (None, (1000000000000000.0, 's'))
@@ -177,10 +187,12 @@ def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
         return None
     if kind in ("length", "duration", "frequency") and _RATIO.search(text):
         return None
-    if any(_UNITS[unit].search(text) for other in _INSIDE.get(kind, ()) for unit in _SIZES[other]):
+    if any(
+        _UNITS[unit].search(text) for other in _SPELT_INSIDE.get(kind, ()) for unit in _SIZES[other]
+    ):
         return None
     found = [unit for unit in _SIZES[kind] if _UNITS[unit].search(text)]
-    if len(found) > 1 and "λ" in found:  # as in "lambda (nm)"
+    if len(found) > 1 and "λ" in found:  # In "lambda (nm)", lambda is the quantity.
         found.remove("λ")
     if len(found) != 1:
         return None
@@ -194,7 +206,7 @@ def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
         return _SIZES[kind][unit], unit
     power = int(powers[0])
     if power < 0 and kind == "density" and unit != "n_cr":
-        return None  # "n × 1e-18" multiplies the values, not the unit
+        return None  # In "n × 1e-18" the factor multiplies the values, not the unit.
     return float(f"1e{power}") * _SIZES[kind][unit], f"1e{power} {unit}"
 
 
@@ -218,7 +230,8 @@ def dispersion_order(heading: str) -> int | None:
     """
     text = _plain(re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", heading[:200]))
     text = re.sub(r"_|(?<=[a-z])-(?=[a-z])", " ", text)
-    if re.search(r"[(\[](?:m?rad|deg|°|waves)[)\]]", text):  # as in "phase without GDD (rad)"
+    # A heading such as "phase without GDD (rad)" is a phase, whatever else it mentions.
+    if re.search(r"[(\[](?:m?rad|deg|°|waves)[)\]]", text):
         return None
     return next((order for order, words in _DISPERSION.items() if re.search(words, text)), None)
 
@@ -244,7 +257,7 @@ def logarithmic_scale(heading: str) -> str | None:
 
 
 def density_axis(heading: str) -> str | None:
-    """Return length or frequency, if a spectrum's unit says per which of them it is given."""
+    """Return "length" or "frequency" if a spectrum is given per unit of one of them."""
     per = re.search(r"(?:/|per ) ?([a-zμ]+)[)\] ]*$", _plain(heading))
     kinds = ("length", "frequency")
     return next((kind for kind in kinds if per and unit_of(f"({per[1]})", kind)), None)
@@ -269,7 +282,7 @@ def stated_unit(text: str, flag: str, kind: str) -> tuple[float, str]:
 def is_bare_unit(heading: str) -> bool:
     """Tell whether a heading is a unit alone, as in the second line of some headers."""
     text = rest = _plain(heading)
-    for pattern in reversed(_UNITS.values()):  # cm⁻³ before cm
+    for pattern in reversed(_UNITS.values()):  # cm⁻³ must be tried before cm.
         rest = pattern.sub(" ", rest)
     rest = re.sub(r"\b(?:rad|deg|db[mc]?|a\.? ?u|arb\.?(?: units?)?)\b", " ", rest)
     return rest != text and not re.search(r"[^\W\dx_]", _POWER_OF_TEN.sub(" ", rest))

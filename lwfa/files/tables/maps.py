@@ -1,4 +1,4 @@
-"""A map of the density: which way the laser crosses it, and the line of it that is asked for."""
+"""Two-dimensional maps of the density, and the line-out along the laser's path through one."""
 
 import re
 from dataclasses import dataclass, replace
@@ -14,11 +14,16 @@ from . import headings as _headings
 from .columns import Columns, without_unit
 from .text import quoted
 
-INDICES = ("first", "second")  # a matrix's: down its rows, and along each row
+# The first index of a matrix runs down its rows, and the second along each row.
+INDICES = ("first", "second")
 
-_BETWEEN_AXES = re.compile(r"\s*\\\s*|\s+[/|]\s+|\s+vs\.?\s+")  # as in "z (um) \ y (um)"
-_LIKE_THE_LASERS = {"z": 2, "x": 1, "y": -1, "r": -1, "radius": -1}  # any other name has 0
-_EVEN = 0.01  # the share by which the steps of a grid may differ, from rounding
+# This separates the names of the two axes in a map's corner, as in "z (um) \ y (um)".
+_BETWEEN_AXES = re.compile(r"\s*\\\s*|\s+[/|]\s+|\s+vs\.?\s+")
+# The higher its rank, the more likely an axis of this name is to be the laser's. Any other name has
+# the rank 0.
+_AXIS_RANKS = {"z": 2, "x": 1, "y": -1, "r": -1, "radius": -1}
+# The steps of an even grid may differ by this fraction, because its positions are rounded.
+_STEP_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,8 @@ class MapAxis:
 
     @property
     def rank(self) -> int:
-        """How much its name is like that of the laser's axis."""
-        ranks = (_LIKE_THE_LASERS[word] for word in _words(self.heading) & _LIKE_THE_LASERS.keys())
+        """How strongly its name suggests that the laser runs along it."""
+        ranks = (_AXIS_RANKS[word] for word in _words(self.heading) & _AXIS_RANKS.keys())
         return max(ranks, default=0)
 
     def is_named(self, name: str) -> bool:
@@ -52,7 +57,7 @@ class Map:
     axes: tuple[MapAxis, MapAxis] = (MapAxis(), MapAxis())
     heading: str = ""
     may_be_transposed: bool = False
-    usual_index: int = 1  # the laser's, if nothing says
+    usual_index: int = 1  # The laser runs along this index, unless something says otherwise.
 
 
 def is_axis(values: Array) -> bool:
@@ -63,9 +68,9 @@ def is_axis(values: Array) -> bool:
 
 
 def map_in(table: Columns, density_column: int | str | None, *, is_expected: bool) -> Map | None:
-    """Return the map that a table of text holds, if it shows itself to be one or is said to be."""
+    """Return the map in a table of text, if it has a map's layout or the options expect a map."""
     corner, top, body = table.first_line_of_numbers()
-    if corner is None and is_expected:  # some programs put a number in the corner
+    if corner is None and is_expected:  # Some programs put a number in the corner.
         top, body = table.values[0, 1:], table.values[1:]
         corner = "" if _is_even(top) and _is_even(body[:, 0]) else None
     if corner is not None and is_axis(top) and is_axis(body[:, 0]):
@@ -79,7 +84,9 @@ def map_in(table: Columns, density_column: int | str | None, *, is_expected: boo
 
 
 def _is_even(values: Array) -> bool:
-    return is_axis(values) and bool(np.ptp(np.diff(values)) < _EVEN * abs(values[1] - values[0]))
+    return is_axis(values) and bool(
+        np.ptp(np.diff(values)) < _STEP_TOLERANCE * abs(values[1] - values[0])
+    )
 
 
 def _words(heading: str) -> set[str]:
@@ -87,7 +94,7 @@ def _words(heading: str) -> set[str]:
 
 
 def _from_points(table: Columns, choice: int | str | None, is_expected: bool) -> Map | None:
-    """Read a list of points that fill a grid."""
+    """Read a map that is given as a list of points, which must fill a grid."""
     columns = table.candidates()
     lengths = [
         c
@@ -105,7 +112,7 @@ def _from_points(table: Columns, choice: int | str | None, is_expected: bool) ->
     is_filled = len(first) * len(second) == len(table.values)
     if not (is_filled and (is_expected or min(len(first), len(second)) > 2)):
         if is_expected and any(table.headings):
-            table.filled_rows(*grid)  # which names a damaged line
+            table.filled_rows(*grid)  # If a line is damaged, this raises an error that names it.
             raise InputError(
                 f"The points of {table.name} do not fill a regular grid. Export one line of them."
             )
@@ -135,7 +142,7 @@ def line_out(
     laser_axis: str | None,
     z_column: int | str | None,
 ) -> Columns:
-    """Take a map's line at a position across it, interpolated, or its line of a given number."""
+    """Return a line-out of a map, interpolated at the position ``at`` or taken from ``row``."""
     z_name = None if z_column is None or str(z_column).strip().isdigit() else str(z_column)
     lines, along, across, warnings = _oriented(image, laser_axis, z_name)
     if (at is None) == (row is None) or (units.is_bare(at) and units.finite(at, "--at")):
@@ -147,7 +154,7 @@ def line_out(
         place = units.whole(row, "--row", 1, len(lines)) - 1.0
     else:
         microns = _positions_across(image.name, len(lines), along, across, z_unit, warnings)
-        place = _place(image.name, microns, at)
+        place = _fractional_index(image.name, microns, at)
     before = int(place)
     beyond = place % 1
     line = lines[before]
@@ -164,7 +171,7 @@ def line_out(
 def _oriented(
     image: Map, laser_axis: str | None, z_name: str | None
 ) -> tuple[Array, MapAxis, MapAxis, list[str]]:
-    """Return the lines along the laser, the axes along it and across it, and any doubts."""
+    """Return the lines along the laser, the axes along it and across it, and any warnings."""
     stated = None if laser_axis is None else str(laser_axis).strip().casefold()
     stated = {"1": "first", "2": "second"}.get(stated or "", stated)
     index = INDICES.index(stated) if stated in INDICES else None
@@ -175,10 +182,10 @@ def _oriented(
         if sum(ranks) != 1:
             known = "".join(f"{quoted(axis.heading)}, " for axis in image.axes if axis.heading)
             raise InputError(
-                f"{quoted(name)} is no axis of {image.name}. Give --laser-axis as {known}first "
-                "(down the rows) or second (along each row)."
+                f"{quoted(name)} is not an axis of {image.name}. Give --laser-axis as "
+                f"{known}first (down the rows) or second (along each row)."
             )
-    elif ranks[0] == ranks[1]:  # the axis that has positions, if only one has
+    elif ranks[0] == ranks[1]:  # If only one axis has positions, it is the laser's.
         ranks = [axis.positions is not None for axis in image.axes]
     chosen = image.usual_index if ranks[0] == ranks[1] else int(ranks[1] > ranks[0])
 
@@ -235,12 +242,12 @@ def _positions_across(
     return positions * unit[0]
 
 
-def _place(name: str, microns: Array, at: Quantity) -> float:
+def _fractional_index(name: str, microns: Array, at: Quantity) -> float:
     """Return the fractional index of a position among others."""
     order = np.argsort(microns)
     wanted = units.length(at, "--at", MICRON, signed=True)
-    slack = 1e-9 * np.ptp(microns)
-    if not microns.min() - slack <= wanted <= microns.max() + slack:
+    tolerance = 1e-9 * np.ptp(microns)
+    if not microns.min() - tolerance <= wanted <= microns.max() + tolerance:
         reach = f"{number(microns.min())} to {number(microns.max(), 'µm')}"
         raise InputError(f"--at {at} is outside {name}, which reaches from {reach}.")
     return round(float(np.interp(wanted, microns[order], order)), 9)

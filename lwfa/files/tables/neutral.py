@@ -1,4 +1,4 @@
-"""A profile's column of atoms, mass or pressure, as a density of electrons."""
+"""Converting a column of neutral particles, mass density or pressure to an electron density."""
 
 import math
 import re
@@ -15,13 +15,14 @@ from ...units import Quantity
 from .columns import Columns
 from .headings import MODEL_UNITS, names, unit_of
 
-KINDS = ("density", "mass density", "pressure")  # in the order in which columns are preferred
+# If a table has columns of several kinds, they are preferred in this order.
+KINDS = ("density", "mass density", "pressure")
 _FORMULA = re.compile(r"(?:(?<![A-Za-z])|(?<=\b[nN]))(He|H2|D2|N2|O2|Ar|Kr|Xe|CH4|CO2)(?![a-z\d])")
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """The electrons per cm³ that one unit of a column stands for, and what to say about it."""
+    """The electrons per cm³ that one unit of a column stands for, with notes and warnings."""
 
     factor: float = 1.0
     notes: tuple[str, ...] = ()
@@ -45,11 +46,15 @@ def to_electrons(
     temperature: Quantity,
     pulse: Pulse | None,
 ) -> Conversion:
-    """Settle whether a column counts electrons or a gas, and convert it."""
+    """Decide whether a column describes electrons or a neutral gas, and return its conversion.
+
+    For a gas, n_e = Z n, where the pulse frees Z electrons from each particle. The particle density
+    n is given directly, or is ρ/m for a mass density ρ, or p/(k_B T) for a pressure p.
+    """
     heading = table.headings[column]
     label = table.label(column)
     if temperature is not None and kind != "pressure":
-        raise InputError(f"--temperature is for a pressure, and {label} is none. Leave it out.")
+        raise InputError(f"--temperature is for a pressure, and {label} is not one. Leave it out.")
     is_number = kind == "density"
     if is_number and isinstance(gas, str) and gas.lower() == "none":
         return Conversion()
@@ -62,7 +67,7 @@ def to_electrons(
             return Conversion(notes=(f"{unit[1]} is taken to count each atom's electrons",))
     if gas is None and len(named) != 1:
         raise InputError(
-            f"{label} of {table.name} is that of a neutral gas, not of electrons. Name it with "
+            f"{label} of {table.name} describes a neutral gas, not electrons. Name the gas with "
             "--gas, like He, H2, N2 or He+5%N2 (in Python, gas=)."
             + (" If it does count electrons, add --gas none." if is_number else "")
         )
@@ -85,7 +90,7 @@ def to_electrons(
 
 
 def _gases_in(heading: str) -> list[str]:
-    """List the gases that a heading names. Ne is more likely to mean electrons."""
+    """List the gases that a heading names. "Ne" is taken to mean electrons, and not neon."""
     spelt = [formula for name, formula in NAMES.items() if name in heading.lower()]
     lower = ["He"] if re.search(r"(?<![a-z])n?he(?![a-z])", heading.lower()) else []
     return list(dict.fromkeys([*_FORMULA.findall(heading.replace("₂", "2")), *spelt, *lower]))
@@ -97,7 +102,7 @@ def _kelvin(temperature: Quantity) -> float:
     kelvin = value + zero.get(re.sub("°|deg ?", "", unit.lower()), math.nan)
     if not 0 < kelvin < math.inf:
         raise InputError(
-            "A pressure needs the temperature of the gas, which in a jet is far below the room's. "
-            "Give it like --temperature 293K or 20C (in Python, temperature=)."
+            "A pressure needs the temperature of the gas, which in a jet is far below room "
+            "temperature. Give it like --temperature 293K or 20C (in Python, temperature=)."
         )
     return kelvin

@@ -13,31 +13,38 @@ from ...units import Array
 from . import headings as _headings
 from .cells import HASH, ONE_COLUMN, PHRASES, cells_of, counts_rows, number_in, trimmed
 from .columns import Columns
-from .text import MOST_CELLS, MOST_COLUMNS, WIDEST_MAP, quoted, too_large
+from .text import MAX_CELLS, MAX_COLUMNS, MAX_MAP_COLUMNS, quoted, too_large
 
 _SEPARATORS = (";", "\t", ",", " ", "|")
 _NO_DATA = re.compile(rf'[\s,;|"]*(?:$|{HASH}|[%!]|//)')
-_LONGEST_CELL = 50  # characters, on average in a line
-_WIDE = "Give one sample to a line or, if it is a map, choose a line of it with --at or --row."
-_HEADING_WORD = re.compile(  # with the space before it
+# A line may have this many characters for each column that is allowed.
+_LONGEST_CELL = 50
+_ADVICE_IF_WIDE = (
+    "Give one sample to a line or, if it is a map, choose a line of it with --at or --row."
+)
+# This matches one word of a header, together with the space before it.
+_HEADING_WORD = re.compile(
     r'(\s?)("[^"]*"|\([^()]*\)|\[[^\[\]]*\]|(?:spectral |group )?(?:delay (?=disp))?[^\s(\["]+)',
     re.I,
 )
-_IN_ORDER = 0.6  # of the rows. The leading digits of densities like 1,5e18 mostly repeat
+# A line such as "1,5" holds two numbers if the parts before the comma rise, or fall, in at least
+# this fraction of the rows. Otherwise it holds one number with a decimal comma: the leading digits
+# of densities such as 1,5e18 mostly repeat.
+_ORDERED_FRACTION = 0.6
 
 
 def parse_columns(name: str, lines: list[str], *, wide: bool = False) -> Columns:
     """Read a table of numbers with any separator, decimal mark, header and comments."""
-    widest = WIDEST_MAP if wide else MOST_COLUMNS
+    widest = MAX_MAP_COLUMNS if wide else MAX_COLUMNS
     if max(map(len, lines), default=0) > _LONGEST_CELL * widest:
         raise InputError(
-            f"{name} has a line of over {_LONGEST_CELL * widest:,} characters. {_WIDE}"
+            f"{name} has a line of over {_LONGEST_CELL * widest:,} characters. {_ADVICE_IF_WIDE}"
         )
     filled = [index for index, line in enumerate(lines) if not _NO_DATA.match(line)]
     sample = [lines[i] for i in filled[:: len(filled) // 200 + 1]]
     separator, numeric = _layout(sample, name)
     if len(numeric) > widest:
-        raise InputError(f"{name} has over {widest} columns. {_WIDE}")
+        raise InputError(f"{name} has over {widest} columns. {_ADVICE_IF_WIDE}")
     if separator == " " and not all(numeric) and (phrased := _phrased_layout(sample, lines)):
         separator, numeric = PHRASES, phrased
     first = _first_row(lines, filled, separator, numeric)
@@ -62,13 +69,14 @@ def parse_columns(name: str, lines: list[str], *, wide: bool = False) -> Columns
 
 
 def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
-    """Find the separator that makes most numbers of a sample, and which columns hold them."""
+    """Find the separator that yields the most numbers in some lines, and the numeric columns."""
     best = 0.0
     layout = None
     for separator in _SEPARATORS:
         rows = [trimmed(cells_of(line, separator)) for line in sample]
         score, numeric = _numeric_columns(rows)
-        if separator != " " and _is_well_split(rows):  # so the numbers in a remark do not count
+        # Accept this separator at once, or spaces could win by the numbers in a column of remarks.
+        if separator != " " and _is_well_split(rows):
             layout = (separator, numeric)
             break
         if score > best + 1e-9:
@@ -85,7 +93,7 @@ def _layout(sample: list[str], name: str) -> tuple[str, list[bool]]:
 
 
 def _numeric_columns(rows: list[list[str]]) -> tuple[float, list[bool]]:
-    """Return the sum of the rows' shares of numbers, and the columns that mostly hold them."""
+    """Return the sum over rows of the fraction of numeric cells, and the numeric columns."""
     patterns: defaultdict[tuple[bool, ...], float] = defaultdict(float, {(): 0})
     for row in rows:
         mask = tuple(number_in(cell) is not None for cell in row)
@@ -106,9 +114,10 @@ def _is_well_split(rows: list[list[str]]) -> bool:
 
 
 def _phrased_layout(sample: list[str], lines: list[str]) -> list[bool] | None:
-    """Return the columns of numbers if, between spaces, some cells are text of several words.
+    """Return the numeric columns of a space-separated table that has cells of several words.
 
-    That shows in lines with different numbers of words, or in a header that has too few.
+    Such cells show in lines with different numbers of words, or in a header with fewer words than
+    the lines. If there are none, return None.
     """
     rows = [row for line in sample if _numeric_columns([row := cells_of(line, PHRASES)])[0]]
     if len(rows) <= len(sample) / 2:
@@ -121,20 +130,20 @@ def _phrased_layout(sample: list[str], lines: list[str]) -> list[bool] | None:
 
 
 def _is_one_column(sample: list[str], layout: tuple[str, list[bool]] | None) -> bool:
-    """Tell whether each line is one number. 1,5 is two, if the first numbers are in order."""
+    """Tell whether each line is one number. "1,5" is two numbers if the first are in order."""
     single = [line for line in sample if number_in(line.strip(" \t;,")) is not None]
     if len(single) < max(0.6 * len(sample), 3):
         return False
     if layout is None or layout[0] != ",":
         return True
     if any("," in line.strip(" \t;,") for line in sample if number_in(line.split(",")[0]) is None):
-        return False  # a header of two cells
+        return False  # The header has two cells.
     moves = np.diff([number_in(line.split(",")[0]) or 0 for line in single])
-    return bool(max(np.mean(moves > 0), np.mean(moves < 0)) < _IN_ORDER)
+    return bool(max(np.mean(moves > 0), np.mean(moves < 0)) < _ORDERED_FRACTION)
 
 
 def _first_row(lines: list[str], filled: list[int], separator: str, numeric: list[bool]) -> int:
-    """Find where the table starts, counting in damaged rows so that they get reported."""
+    """Find the table's first row. Damaged rows are included, so that they get reported."""
 
     def numbers(at: int) -> list[bool]:
         return [
@@ -144,14 +153,14 @@ def _first_row(lines: list[str], filled: list[int], separator: str, numeric: lis
     whole = first = next(at for at in range(len(filled)) if numbers(at) == numeric)
     while first and any(a and b for a, b in zip(numbers(first - 1), numeric, strict=False)):
         first -= 1
-    if first == 0:  # no header above, so a line such as "Shot 12" is a title
+    if first == 0:  # There is no header above, so a line such as "Shot 12" is a title.
         while first < whole and re.match(r'\s*"?(?!nan|inf)[^\W\d]{2}', lines[filled[first]], re.I):
             first += 1
     return first
 
 
 def _parse(lines: list[str], body: list[int], separator: str, width: int, name: str) -> Array:
-    if len(body) * width > MOST_CELLS:
+    if len(body) * width > MAX_CELLS:
         raise too_large(name)
     flat = array("d")
     for index in body:
@@ -162,11 +171,11 @@ def _parse(lines: list[str], body: list[int], separator: str, width: int, name: 
             if (surplus and separator in ", ") or (len(cells) < width > 2 and separator == " "):
                 raise InputError(
                     f"{name}, line {index + 1}: {quoted(lines[index])} has {len(cells)} cells, "
-                    f"where other lines have {width}. Mend or remove that line."
+                    f"where other lines have {width}. Correct or remove that line."
                 )
             cells = (cells + [""] * width)[:width]
         try:
-            if "_" in lines[index]:  # Python would read 1_0 as ten
+            if "_" in lines[index]:  # Python would read 1_0 as ten.
                 raise ValueError
             flat.extend(list(map(float, cells)))
         except ValueError:
@@ -177,7 +186,7 @@ def _parse(lines: list[str], body: list[int], separator: str, width: int, name: 
 def _header(above: list[str], separator: str, width: int, *, indexed: bool) -> list[str]:
     """Choose the line above the numbers that best describes them, commented or not."""
     separator = " " if separator == PHRASES else separator
-    if separator == ONE_COLUMN:  # a name and its unit may have a line each
+    if separator == ONE_COLUMN:  # The name and its unit may have a line each.
         return [" ".join([line.strip("#%!/ \t;,") for line in above if line.strip(" \t;,")][-2:])]
     best = 0.0
     header = [""] * width
@@ -186,9 +195,9 @@ def _header(above: list[str], separator: str, width: int, *, indexed: bool) -> l
         text = re.sub(r"^\s*(?:[#%!]+|//)[ ]*(?:columns?\s*[:=])?", "", line, flags=re.I)
         cells = _heading_cells(text, separator, width, indexed)
         if cells is None or not any(re.search(r"[^\W\d_]", cell) for cell in cells[1:]):
-            continue  # a title may fill the first cell of a spreadsheet's row
+            continue  # A title may fill the first cell of a spreadsheet's row.
         bare = [_headings.is_bare_unit(cell) for cell in cells if _headings.is_familiar(cell)]
-        if previous and bare and all(bare):  # a line of units under a line of names
+        if previous and bare and all(bare):  # This is a line of units under a line of names.
             cells = [
                 f"{a} {b}".strip() for a, b in itertools.zip_longest(previous, cells, fillvalue="")
             ]
@@ -206,12 +215,12 @@ def _heading_cells(text: str, separator: str, width: int, indexed: bool) -> list
     """Split a line into one heading for each column, if that can be done."""
     text = text.replace("#", "")
     splits = [cells_of(text, mark) for mark in (separator, *_SEPARATORS) if mark != " "]
-    if separator != " " and width < len(own := trimmed(splits[0])) <= MOST_COLUMNS:
-        return own  # the last columns are empty, or hold text
+    if separator != " " and width < len(own := trimmed(splits[0])) <= MAX_COLUMNS:
+        return own  # The last columns are empty, or hold text.
     # A bare s or m may be the unit of the heading before it, or a heading of its own.
     splits += [re.split(r"\s{2,}", text.strip()), _words(text, 2), _words(text, 1)]
     splits.append(cells_of(text, " "))
-    for missing in range(1 + indexed):  # an index column often has no heading
+    for missing in range(1 + indexed):  # An index column often has no heading.
         for cells in splits:
             cells = [cell.strip().strip("'") for cell in cells]
             if len(cells) + missing >= width >= len(trimmed(cells)) + missing and len(cells) > 1:

@@ -1,4 +1,4 @@
-"""Density profiles from and to tables."""
+"""Reading a density profile from a table, and writing one as a table."""
 
 import math
 from dataclasses import replace
@@ -20,14 +20,22 @@ from .headings import MODEL_UNITS, logarithmic_scale, names, unit_of
 from .maps import Map, line_out
 from .neutral import KINDS, kind_of, to_electrons
 from .sources import Wanted, read_source, refuse_blanks
-from .text import MOST_LINES
+from .text import MAX_LINES
 
-_THINNEST_CM3 = 1e10  # far below any accelerator's plasma: a factor such as 1e18 is missing
-_STEPS_PER_SMOOTHING = 16
-_STEP = 1e-4  # the width given to a step, as a share of the closest rows' distance
-_NEGATIVE_NOISE = (0.05, 0.25)  # of the peak: a dip below zero that is always noise, and never
-_ONE_STEP = 1.01  # with some room for rounding
-_ON_AXIS = 0.2  # of the peak: half a jet has at least this density at its centre, even if hollow
+# A peak density below this, in cm⁻³, is far below that of any accelerator's plasma. It means that a
+# factor such as 1e18 is missing from the unit.
+_MIN_PEAK_DENSITY_CM3 = 1e10
+# A profile is smoothed on an even grid with this many points in the FWHM of the Gaussian.
+_POINTS_PER_FWHM = 16
+# A sharp step is given a width of this fraction of the smallest distance between two rows.
+_STEP_WIDTH = 1e-4
+# A negative density is accepted as noise if it is within six standard deviations of zero. That
+# limit is kept between these two fractions of the peak density.
+_NEGATIVE_NOISE = (0.05, 0.25)
+# A first position within this many grid steps of zero counts as one step, allowing for rounding.
+_ONE_STEP = 1.01
+# Half a jet has at least this fraction of its peak density on its axis, even if the jet is hollow.
+_MIN_AXIS_DENSITY = 0.2
 
 
 def read_profile(
@@ -59,29 +67,34 @@ def read_profile(
     path
         The file, of at most 200 MB and two million lines.
     z_unit, density_unit
-        As ``"mm"`` and ``"1e18 cm^-3"``. Needed if the header does not give them. A single
-        column needs the size of a pixel, as ``z_unit="2.5 um"``.
+        The units, such as ``"mm"`` and ``"1e18 cm^-3"``. They are needed if the header does not
+        give them. A single column needs the size of a pixel, as ``z_unit="2.5 um"``.
     z_column, density_column
-        A heading, an array's name, or a number counted from 1.
-        Needed if the header leaves a choice.
+        A heading, an array's name, or a number counted from 1. They are needed if the header does
+        not identify the columns.
     smooth
         The full width at half maximum of a Gaussian to smooth with, as ``"20 um"``.
     reverse_z
-        The laser enters from the high end. Every position then changes its sign.
+        Whether the laser enters at the highest position. Every position then changes its sign.
     wavelength
-        Needed only to mix lab units with ``lambda`` or ``n_cr``; by default that of ``pulse``.
+        The laser's wavelength, by default that of ``pulse``. It is needed only to mix laboratory
+        units with ``lambda`` or ``n_cr``.
     gas, temperature, pulse
-        The file holds a neutral gas, like ``"He"`` or ``"He+5%N2"``: its particles, its mass, or
-        its pressure at a temperature. The electrons are those that the pulse's foot frees.
+        Give these if the file describes a neutral gas, like ``"He"`` or ``"He+5%N2"``, by its
+        particle density, its mass density, or its pressure at a temperature. The electrons are
+        those that the leading edge of the pulse frees by ionisation.
     at, row
-        Of a map: the position across it of the line to take, or that line's number from 1.
+        For a two-dimensional map, these choose the line-out: by its position across the laser's
+        path, or by its number counted from 1.
     curve
-        Of a CFD export with several: a name, or a number from 1.
+        For an export of a fluid (CFD) code with several curves, the name of one, or its number
+        counted from 1.
     laser_axis
-        Of a map: the name of the axis along which the laser runs, or which index of the matrix
+        For a map, the name of the axis along which the laser runs, or which index of the matrix
         that is: ``"first"`` (down the rows) or ``"second"`` (along each row).
     mirror
-        The table holds half a jet. It is completed by its mirror image about its denser end.
+        Whether the table holds half a jet. It is then completed by its mirror image about its
+        denser end.
 
     Returns
     -------
@@ -91,15 +104,15 @@ def read_profile(
     refuse_blanks(**locals())
     if wavelength is None and pulse is not None:
         wavelength = f"{pulse.wavelength!r} m"
-    of_a_map = any(option is not None for option in (at, row, laser_axis))
+    expects_map = any(option is not None for option in (at, row, laser_axis))
     wanted = Wanted(z_column, density_column, "--density-column", _sounds_like_a_density)
-    table = read_source(path, wanted, None if curve is None else str(curve), as_map=of_a_map)
+    table = read_source(path, wanted, None if curve is None else str(curve), as_map=expects_map)
     if isinstance(table, Map):
         table = line_out(table, at, row, z_unit, laser_axis, z_column)
         z_column, density_column = 1, 2
-    elif of_a_map:
+    elif expects_map:
         raise InputError(
-            f"{table.name} is no map, so --at, --row and --laser-axis have no use. Leave them "
+            f"{table.name} is not a map, so --at, --row and --laser-axis have no use. Leave them "
             "out, and choose among its columns with --density-column."
         )
     if curve is not None and density_column is None and not table.name.startswith("the curve"):
@@ -121,13 +134,14 @@ def read_profile(
     ((z_size, z_name), (n_size, n_name)), warnings = table.units(
         ("--z-unit", z_unit, z_at, "length"), ("--density-unit", density_unit, n_at, kind)
     )
-    freed = to_electrons(table, n_at, kind, (n_size, n_name), gas, temperature, pulse)
-    n_size *= freed.factor
-    warnings += freed.warnings
+    conversion = to_electrons(table, n_at, kind, (n_size, n_name), gas, temperature, pulse)
+    n_size *= conversion.factor
+    warnings += conversion.warnings
     logarithm = logarithmic_scale(table.headings[n_at])
     (z, n), rows = table.linear(n_at, logarithm).take(z_at, n_at, steps=True)
     as_given = z_name
-    if z_name[0] in ".0123456789" and z_name.split()[-1] not in MODEL_UNITS:  # as of a pixel
+    # A unit with a factor, such as the size of a pixel, is converted to µm.
+    if z_name[0] in ".0123456789" and z_name.split()[-1] not in MODEL_UNITS:
         z = z * z_size
         z_size = 1.0
         z_name = "µm"
@@ -136,12 +150,12 @@ def read_profile(
         f"position from {table.label(z_at)}, in {as_given}",
         f"density from {table.label(n_at)}, in {n_name}"
         + (f", converted from {logarithm}" if logarithm else ""),
-        *freed.notes,
+        *conversion.notes,
     ]
     if len(twice := np.flatnonzero(np.diff(z) == 0)):
         places = ", ".join(number(place) for place in z[twice[:8]])
         notes.append(f"a position given twice is a sharp step: at {places} {z_name}")
-        z[twice + 1] += _STEP * np.diff(np.unique(z)).min()
+        z[twice + 1] += _STEP_WIDTH * np.diff(np.unique(z)).min()
     noise = noise_level(z, n)
     if n.min() < -np.clip(6 * noise, *np.multiply(_NEGATIVE_NOISE, n.max())):
         raise InputError(
@@ -161,7 +175,7 @@ def read_profile(
     if mirror:
         z, n = _mirrored(z, n, table.name)
         notes.append(f"mirrored about z = {number((z[0] + z[-1]) / 2, z_name)}")
-    elif names(table.headings[z_at], "radius") and z[0] >= 0 and n[0] > _ON_AXIS * n.max():
+    elif names(table.headings[z_at], "radius") and z[0] >= 0 and n[0] > _MIN_AXIS_DENSITY * n.max():
         warnings.append("This looks like half a jet, from its axis outwards. If so, add --mirror.")
     if reverse_z:
         z = 0.0 - z[::-1]
@@ -170,23 +184,28 @@ def read_profile(
     notes.append(f"the laser enters at z = {number(z[0], z_name)}; the origin is not shifted")
     if ends_abruptly(z, n):
         warnings.append(
-            f"The last row jumps from {n[-2]:.3g} to {n[-1]:.3g}, and that density is taken to go "
-            "on for ever. If it is an artefact of the edge of the image, remove the row."
+            f"The last row jumps from {n[-2]:.3g} to {n[-1]:.3g}, and that density is taken to "
+            "continue indefinitely. If it is an artefact of the edge of the image, remove the "
+            "row."
         )
 
-    z_scales, n_scales = (name.split()[-1] in MODEL_UNITS for name in (z_name, n_name))
-    scale = _scale(wavelength, z_scales, n_scales, smooth)
-    z = z * z_size / (1 if z_scales else scale.um)
-    nu = n * n_size / (1 if n_scales else scale.cm3)
-    if 0 < nu.max() * scale.cm3 < _THINNEST_CM3:
+    z_in_model_units, n_in_model_units = (
+        name.split()[-1] in MODEL_UNITS for name in (z_name, n_name)
+    )
+    scale = _scale(wavelength, z_in_model_units, n_in_model_units, smooth)
+    z = z * z_size / (1 if z_in_model_units else scale.um)
+    nu = n * n_size / (1 if n_in_model_units else scale.cm3)
+    if 0 < nu.max() * scale.cm3 < _MIN_PEAK_DENSITY_CM3:
         raise InputError(
-            f"The density in {table.name} peaks at {n.max():.3g} {n_name}, next to a vacuum. "
-            "Is a factor missing? Give it with the unit, as in --density-unit 1e18cm^-3."
+            f"The density in {table.name} peaks at {n.max():.3g} {n_name}, which is almost a "
+            "vacuum. Is a factor missing? Give it with the unit, as in --density-unit 1e18cm^-3."
         )
     if smooth is not None:
         z, nu = _smoothed(z, nu, units.length(smooth, "--smooth", scale))
         notes.append(f"smoothed with a Gaussian of FWHM {smooth}")
-    kept = None if z_scales and n_scales and wavelength is None else scale.wavelength
+    kept = (
+        None if z_in_model_units and n_in_model_units and wavelength is None else scale.wavelength
+    )
     profile = Profile(z, np.maximum(nu, 0), kept)
     return replace(profile, notes=tuple(notes), warnings=(*table.warnings, *warnings))
 
@@ -209,8 +228,8 @@ def _sounds_like_a_density(heading: str) -> bool:
 
 
 def _mirrored(z: Array, n: Array, name: str) -> tuple[Array, Array]:
-    """Complete half a jet about its denser end, or about zero if that is within a step of it."""
-    if len(z) < 2 or max(n[0], n[-1]) < _ON_AXIS * n.max():
+    """Mirror half a jet about its denser end, or about zero if that is within one step of it."""
+    if len(z) < 2 or max(n[0], n[-1]) < _MIN_AXIS_DENSITY * n.max():
         raise InputError(
             f"Neither end of {name} lies inside the gas, as that of half a jet does. "
             "Leave out --mirror."
@@ -218,22 +237,25 @@ def _mirrored(z: Array, n: Array, name: str) -> tuple[Array, Array]:
     if n[-1] > n[0]:
         z, n = _mirrored(-z[::-1], n[::-1], name)
         return 0.0 - z[::-1], n[::-1]
-    centre = 0.0 if 0 < z[0] < _ONE_STEP * (z[1] - z[0]) else z[0]  # a mesh's first cell centre
+    # A mesh gives its values at the centres of its cells, so its first position lies off the axis.
+    centre = 0.0 if 0 < z[0] < _ONE_STEP * (z[1] - z[0]) else z[0]
     beyond = z > centre
     return np.r_[2 * centre - z[beyond][::-1], z], np.r_[n[beyond][::-1], n]
 
 
 def _density_hints(table: Columns) -> list[int]:
-    """List the columns with a unit of the best kind that any has, or else with the right name."""
+    """List the columns that have the most preferred kind of unit, or else a density's name."""
     for kind in KINDS:
         if any(unit_of(table.headings[column], kind) for column in table.candidates()):
             return table.named("density", kind)
     return table.named("density")
 
 
-def _scale(wavelength: Quantity, z_scales: bool, n_scales: bool, smooth: Quantity) -> Scale:
-    """Choose the model units to read into; 1 µm stands in where the wavelength plays no part."""
-    kinds = {z_scales, n_scales}
+def _scale(
+    wavelength: Quantity, z_in_model_units: bool, n_in_model_units: bool, smooth: Quantity
+) -> Scale:
+    """Choose the model units to read into. Where the wavelength plays no part, 1 µm is used."""
+    kinds = {z_in_model_units, n_in_model_units}
     if smooth is not None:
         kinds.add(units.is_model_unit(units.split(smooth, "--smooth", "length")[1]))
     if wavelength is not None and True in kinds:
@@ -247,24 +269,28 @@ def _smoothed(z: Array, nu: Array, fwhm: float) -> tuple[Array, Array]:
     """Convolve with a Gaussian on an even grid, in a time linear in the number of rows."""
     from scipy.ndimage import gaussian_filter1d
 
-    steps = _STEPS_PER_SMOOTHING * (z[-1] - z[0]) / fwhm
-    if not _STEPS_PER_SMOOTHING <= steps <= MOST_LINES:
+    steps = _POINTS_PER_FWHM * (z[-1] - z[0]) / fwhm
+    if not _POINTS_PER_FWHM <= steps <= MAX_LINES:
         raise InputError(
-            f"--smooth is {_STEPS_PER_SMOOTHING / max(steps, 1e-99):.2g} times the length of the "
-            f"profile, and must lie between {_STEPS_PER_SMOOTHING / MOST_LINES:g} and 1 times. "
+            f"--smooth is {_POINTS_PER_FWHM / max(steps, 1e-99):.2g} times the length of the "
+            f"profile, and must lie between {_POINTS_PER_FWHM / MAX_LINES:g} and 1 times. "
             "Check its unit."
         )
-    if noise_level(z, nu) < NOISY * nu.max():  # the last row is exact, and so is what follows it
+    # Without noise the last row is exact, so the constant density that follows it can be smoothed
+    # with the rest.
+    if noise_level(z, nu) < NOISY * nu.max():
         z = np.r_[z, z[-1] + 3 * fwhm]
         nu = np.r_[nu, nu[-1]]
-        steps += 3 * _STEPS_PER_SMOOTHING
+        steps += 3 * _POINTS_PER_FWHM
     grid, step = np.linspace(z[0], z[-1], math.ceil(steps) + 1, retstep=True)
-    # Means over the grid's cells, so that every row counts however fine the table is.
+    # Average over the cells of the grid, so that every row counts however fine the table is.
     edges = np.clip(np.r_[grid - step / 2, z[-1]], z[0], z[-1])
-    lift = max(-nu.min(), 0)
-    means = np.diff(Profile(z, nu + lift).column(edges)) / np.diff(edges) - lift
-    sigma = math.sqrt((fwhm / step) ** 2 / (8 * math.log(2)) - 1 / 12)  # less the cell's own width
-    # Mirror the ends. A profile that rises from zero is mirrored upside down, and still does.
+    offset = max(-nu.min(), 0)
+    means = np.diff(Profile(z, nu + offset).column(edges)) / np.diff(edges) - offset
+    # The average over a cell has already contributed a variance of 1/12 of a step squared.
+    sigma = math.sqrt((fwhm / step) ** 2 / (8 * math.log(2)) - 1 / 12)
+    # Continue both ends by reflection. A profile that rises from zero is reflected with a change of
+    # sign, so that the smoothed profile also starts at zero.
     before = np.r_[-means[:0:-1], 0] if nu[0] == 0 else means[::-1]
     smooth = gaussian_filter1d(np.r_[before, means[1:]], sigma, mode="mirror", truncate=6)
     return grid, smooth[len(grid) - 1 :]

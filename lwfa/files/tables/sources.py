@@ -1,4 +1,4 @@
-"""From any file to one table or map: its text, one of its curves, or some of its arrays."""
+"""Finding one table or map in a file: in its text, in one of its curves, or among its arrays."""
 
 import os
 import re
@@ -17,12 +17,14 @@ from .arrays import read_arrays
 from .columns import Columns, without_unit
 from .maps import Map, MapAxis, is_axis, map_in
 from .parsing import parse_columns
-from .text import MOST_COLUMNS, lines_of, quoted, read_bytes
+from .text import MAX_COLUMNS, lines_of, quoted, read_bytes
 
-# The line that opens a curve, in the exports of Fluent and of CFD-Post.
+# This matches the line that opens a curve, in the exports of Fluent and of CFD-Post.
 _CURVE = re.compile(r'^\(\(xy/key/label "(.*)"\)|^\[Name\][ ,]*\n(.*?)[ ,]*$', re.M)
 _NOT_A_ROW = re.compile(r"\s*(?:\)|\[Data\][ ,]*)\s*")
-_NARROW = 8  # a bare matrix with no more rows than this is a table that lies on its side
+# A wide matrix with at most this many rows is read as a transposed table, with one quantity in each
+# row.
+_MAX_TRANSPOSED_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Wanted:
 def read_source(
     path: PathLike, wanted: Wanted, curve: str | None = None, *, as_map: bool = False
 ) -> Columns | Map:
-    """Read a file as a table, or as a map if it shows itself to be one or is said to be."""
+    """Read a file as a table, or as a map if it has a map's layout or ``as_map`` is set."""
     if not (isinstance(path, str | os.PathLike) and str(path).strip()):
         raise InputError(f"Give the name of a file, not {quoted(path)}.")
     path = Path(os.path.expanduser(path))  # noqa: PTH111, which raises for an unknown user
@@ -69,7 +71,7 @@ def refuse_blanks(**options: object) -> None:
 
 
 def _one_curve(name: str, lines: list[str], curve: str | None) -> Columns:
-    """Read one of a CFD export's curves. The others become empty lines, so that none moves."""
+    """Read one curve of a CFD export. Earlier lines are blanked, which keeps the line numbers."""
     text = "\n".join(lines)
     marks = list(_CURVE.finditer(text))
     labels = [mark[1] or mark[2] or "" for mark in marks]
@@ -90,7 +92,7 @@ def _one_curve(name: str, lines: list[str], curve: str | None) -> Columns:
         table = replace(table, headings=[fluent[1], fluent[2], *table.headings[2:]])
     if table.headings == ["Position", "Density"]:
         table = replace(table, default_units=("m", "kg/m^3"))
-    order = np.argsort(table.values[:, 0], kind="stable")  # solvers write in the mesh's order
+    order = np.argsort(table.values[:, 0], kind="stable")  # Solvers write in the order of the mesh.
     return replace(table.only(order), name=f"the curve {quoted(labels[index])} of {name}")
 
 
@@ -105,8 +107,12 @@ def _from_arrays(
         return Columns.of(name, list(columns), np.transpose(list(columns.values())))
     image = _with_axes(Map(name, values, heading=key), arrays, _find(arrays, wanted.axis))
     known = [axis for axis in image.axes if axis.positions is not None]
-    table = values.T if len(values) <= _NARROW and len(values) < values.shape[1] else values
-    is_table = table.shape[1] <= (_NARROW if known else MOST_COLUMNS) and len(known) < 2
+    table = (
+        values.T
+        if len(values) <= _MAX_TRANSPOSED_ROWS and len(values) < values.shape[1]
+        else values
+    )
+    is_table = table.shape[1] <= (_MAX_TRANSPOSED_ROWS if known else MAX_COLUMNS) and len(known) < 2
     if as_map or not is_table or _find(arrays, wanted.values):
         return image
     return Columns.of(name, [""] * table.shape[1], table)
@@ -124,7 +130,7 @@ def _find(arrays: dict[str, Array], choice: int | str | None) -> str | None:
 
 
 def _values_among(name: str, arrays: dict[str, Array], wanted: Wanted, as_map: bool) -> str:
-    """Choose the array of the values, or for a table one of the same length."""
+    """Choose the array that holds the values or, for a table, any vector of the same length."""
     if (key := _find(arrays, wanted.values)) is not None:
         return key
     listed = ", ".join(f"{quoted(key)} {arrays[key].shape}" for key in list(arrays)[:8])
@@ -175,6 +181,7 @@ def _with_axes(image: Map, arrays: dict[str, Array], chosen: str | None) -> Map:
         if free := [i for i in indices if axes[i].positions is None]:
             axes[free[0]] = axis
             may_be_transposed |= len(free) > 1
-    if may_be_transposed and axes[0].rank > axes[1].rank:  # as meshgrid has it: values[y, x]
+    # Assume the order that meshgrid gives, which is values[y, x].
+    if may_be_transposed and axes[0].rank > axes[1].rank:
         axes.reverse()
     return replace(image, axes=(axes[0], axes[1]), may_be_transposed=may_be_transposed)

@@ -1,4 +1,4 @@
-"""The lines of a user's file, whatever program saved it."""
+"""Reading the lines of a text file or a workbook, whatever program saved it."""
 
 import codecs
 import io
@@ -9,19 +9,23 @@ from pathlib import Path
 
 from ...errors import InputError
 
-MOST_BYTES = 200_000_000
-MOST_LINES = 2_000_000
-MOST_COLUMNS = 200
-MOST_CELLS = 40_000_000
-WIDEST_MAP = 20_000
+# A file that exceeds one of these limits is refused, which bounds the memory and the time that
+# reading takes. A map may have more columns than a table.
+MAX_BYTES = 200_000_000
+MAX_LINES = 2_000_000
+MAX_COLUMNS = 200
+MAX_CELLS = 40_000_000
+MAX_MAP_COLUMNS = 20_000
 
-_MARKS = [  # UTF-32's little-endian mark starts with UTF-16's
+# UTF-32 is tried first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_OTHER_FORMS = {  # by their first bytes
+# These formats cannot be read. Each is known by its first bytes, and has a description and a cure.
+_OTHER_FORMS = {
     (b"PK\x03\x04", b"PK\x05\x06"): (
         "a zip archive that holds no xlsx workbook and no arrays, or is cut short",
         "Unpack it, or save the table as CSV.",
@@ -41,16 +45,16 @@ def read_bytes(path: Path) -> bytes:
     """Return a file's contents, if it is within the limit."""
     name = quoted(path.name)
     try:
-        if path.stat().st_size > MOST_BYTES:
+        if path.stat().st_size > MAX_BYTES:
             raise too_large(name)
         with path.open("rb") as stream:
-            raw = stream.read(MOST_BYTES + 1)  # a pipe does not know its size
+            raw = stream.read(MAX_BYTES + 1)  # A pipe does not report its size.
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {str(path)!r}: {reason}. Check the file's name.") from None
-    if len(raw) > MOST_BYTES:
+    if len(raw) > MAX_BYTES:
         raise too_large(name)
     return raw
 
@@ -58,15 +62,15 @@ def read_bytes(path: Path) -> bytes:
 def lines_of(raw: bytes, name: str, *, wide: bool = False) -> list[str]:
     """Return the lines of a text file, or the rows of a workbook with tabs between the cells."""
     if raw.startswith(b"PK\x03\x04") and (b"xl/" in raw or name.lower().endswith(".xlsx'")):
-        return _workbook_lines(raw, name, WIDEST_MAP if wide else MOST_COLUMNS)
+        return _workbook_lines(raw, name, MAX_MAP_COLUMNS if wide else MAX_COLUMNS)
     for start, (form, cure) in _OTHER_FORMS.items():
         if raw.startswith(start):
             raise InputError(f"{name} is {form}. {cure}")
-    text = _decode(raw).rstrip("\0\x1a")  # old programs pad or mark the end
+    text = _decode(raw).rstrip("\0\x1a")  # Old programs pad or mark the end of a file.
     if "\0" in text:
         raise InputError(f"{name} is not a table of text. Save it as CSV or xlsx.")
     text = re.sub("\r\r\n|\r\n?", "\n", text).replace("\ufeff", "")
-    if text.count("\n") > MOST_LINES:
+    if text.count("\n") > MAX_LINES:
         raise too_large(name)
     return text.split("\n")
 
@@ -74,13 +78,13 @@ def lines_of(raw: bytes, name: str, *, wide: bool = False) -> list[str]:
 def too_large(name: str) -> InputError:
     """Return the error for a file that is past a limit."""
     return InputError(
-        f"{name} is too large: the limits are {MOST_BYTES // 10**6} MB, {MOST_LINES:,} lines and "
-        f"{MOST_CELLS // 10**6} million cells. Keep fewer rows or columns."
+        f"{name} is too large: the limits are {MAX_BYTES // 10**6} MB, {MAX_LINES:,} lines and "
+        f"{MAX_CELLS // 10**6} million cells. Keep fewer rows or columns."
     )
 
 
 def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, errors="replace")
     for half, encoding in ((raw[1:400:2], "utf-16-le"), (raw[:400:2], "utf-16-be")):
@@ -99,15 +103,15 @@ def _workbook_lines(raw: bytes, name: str, widest: int) -> list[str]:
 
     sheets = {}
     try:
-        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MOST_BYTES:
+        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MAX_BYTES:
             raise too_large(name)
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns about styles.
             for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True):
-                sheet.reset_dimensions()  # some programs state them wrongly
+                sheet.reset_dimensions()  # Some programs state them wrongly.
                 lines: list[str] = []
                 numeric_rows = single_numbers = 0
                 for row in sheet.iter_rows(values_only=True):
-                    if len(lines) >= MOST_LINES:
+                    if len(lines) >= MAX_LINES:
                         raise too_large(name)
                     cells = ["" if c is None else " ".join(str(c).split()) for c in row[:widest]]
                     numeric_rows += sum(bool(re.match(r"-?\d", cell)) for cell in cells) >= 2
@@ -117,7 +121,7 @@ def _workbook_lines(raw: bytes, name: str, widest: int) -> list[str]:
                     sheets[sheet.title] = lines
     except InputError:
         raise
-    except Exception:  # a damaged archive raises many unrelated types
+    except Exception:  # A damaged archive can raise many unrelated types of exception.
         raise InputError(
             f"{name} is an xlsx workbook that is cut short or damaged. Copy or save it again."
         ) from None
