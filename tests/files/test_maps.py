@@ -95,7 +95,7 @@ def write_points(header, *more):
 def test_the_user_names_the_lasers_axis(write, axis, options):
     profile = read_profile(write(), laser_axis=axis, at="40um", **UNITS, **options)
     assert_line(profile, Y, MAP[:, 2])
-    with pytest.raises(InputError, match="'w' is no axis"):
+    with pytest.raises(InputError, match="'w' is not an axis"):
         read_profile(write(), laser_axis="w", row=1, **UNITS, **options)
 
 

@@ -290,8 +290,8 @@ def _ramp_constants(setup: Setup) -> Constants:
         first = math.floor(ramp.z_B - amplitude - start)
         last = math.ceil(ramp.z_s + amplitude - start)
     yield "RAMP_START", (start + first) * metres, "the finely sampled main downramp starts here"
-    yield "RAMP_END", (start + last) * metres, "and ends here"
-    reason = "times more particles there; heavy macroparticles slow the bunch's head"
+    yield "RAMP_END", (start + last) * metres, "it ends here"
+    reason = "times more macroparticles there, as the field of heavy ones slows the bunch's head"
     yield "RAMP_REFINEMENT", 8, reason
 
 
@@ -384,7 +384,7 @@ def _gaussians(pulse: Pulse) -> tuple[float, Array, NDArray[np.complex128], floa
 
 
 def _downsample(x: Array, y: NDArray[Any], max_rows: int) -> tuple[Array, NDArray[Any], float]:
-    """Downsample a curve to at max_rows ``max_rows`` rows, by the Douglas–Peucker algorithm.
+    """Downsample a curve to at most ``max_rows`` rows, by the Douglas–Peucker algorithm.
 
     Each step adds the row at which linear interpolation errs most. Return the rows, and the largest
     remaining error as a fraction of the peak.
