@@ -12,7 +12,7 @@ from .errors import InputError
 from .evaluation import evaluate
 from .files import load_design, read_profile, read_pulse
 from .files.atomic import PathLike
-from .files.designs import would_replace_finished
+from .files.designs import would_replace_a_better
 from .optimize import Design, design, design_for_beam, design_for_spread
 from .optimize.jet.journal import JOURNAL_FILE, discard_runs
 from .options import flag_of
@@ -25,7 +25,7 @@ GOALS: dict[str, Callable[..., Design]] = {
     "spread": design_for_spread,
     "beam": design_for_beam,
 }
-INTERRUPTED_FOLDER = "interrupted"
+UNFINISHED_FOLDER = "unfinished"
 _FOCUSING = ("waist", "spot_fwhm", "focus")
 
 
@@ -119,7 +119,8 @@ def make_inputs(
 ) -> tuple[Pulse, Profile]:
     """Return the pulse and the profile for a table or a stored design.
 
-    A stored design supplies its own pulse, unless the options describe another.
+    A stored design supplies its own pulse, unless the options describe another. Its focus belongs
+    to its gas, and so stays unless the options give one.
     """
     if (stored := stored_design(path)) is None:
         pulse = make_pulse(**pulse_options)
@@ -128,15 +129,20 @@ def make_inputs(
         option = flag_of(next(iter(table_options)))
         raise InputError(f"{option} describes a table, but {path} is a stored design.")
     if describes_a_pulse(pulse_options):
-        return make_pulse(**pulse_options), stored.profile
+        pulse = make_pulse(**pulse_options)
+        if pulse.waist is not None and pulse.focus is None and stored.pulse.focus is not None:
+            stretch = stored.pulse.wavelength / pulse.wavelength
+            pulse = replace(pulse, focus=stored.pulse.focus * stretch)
+        return pulse, stored.profile
     changes = dict(pulse_options)
     pulse = stored.pulse._focused(*(changes.pop(name, None) for name in _FOCUSING))
     return replace(pulse, **changes), stored.profile
 
 
 def stored_design(path: PathLike) -> Design | None:
-    """Return the design that a profile's file holds, or None if that is a table."""
-    return load_design(path) if Path(path).suffix.lower() == ".json" else None
+    """Return the design that a profile's file or folder holds, or None if it is a table."""
+    is_design = Path(path).suffix.lower() == ".json" or Path(path, "design.json").is_file()
+    return load_design(path) if is_design else None
 
 
 def run_options(origin: Design | None, pulse: Pulse, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -198,15 +204,15 @@ def design_into(
 ) -> tuple[Design, Path]:
     """Make a design, with the journal of its search in a folder, and save it with ``write``.
 
-    Return the design, and the path that ``write`` gives. If the search is interrupted and the file
-    ``name`` holds a finished design, the result goes into a subfolder. A finished search removes
-    its own runs from the journal, and leaves those of other searches.
+    Return the design, and the path that ``write`` gives. If the search is cut short, and the file
+    ``name`` holds a design whose search got further, the result goes into a subfolder. A finished
+    search removes its own runs from the journal, and leaves those of other searches.
     """
     folder = Path(folder)
     journal = folder / JOURNAL_FILE
     made = make_design(pulse, options, journal=journal)
-    keeps_finished = not overwrite and would_replace_finished(made, folder / name)
-    path = write(made, folder / INTERRUPTED_FOLDER if keeps_finished else folder)
+    keeps_finished = not overwrite and would_replace_a_better(made, folder / name)
+    path = write(made, folder / UNFINISHED_FOLDER if keeps_finished else folder)
     if search := made._finished_search:
         discard_runs(journal, None if overwrite else search)
     return made, path

@@ -17,7 +17,7 @@ from ..density import Profile
 from ..errors import InputError, require
 from ..evaluation import evaluate
 from ..files.atomic import check_writable
-from ..files.designs import DESIGN_FILES, is_from_interrupted_search
+from ..files.designs import DESIGN_FILES, ending_of
 from ..files.pic.openpmd import RUN_FILE
 from ..inputs import (
     describes_a_pulse,
@@ -29,6 +29,7 @@ from ..inputs import (
     stored_design,
 )
 from ..kinetic import simulate
+from ..optimize.result import Ending
 from ..options import DESIGN, PULSE, PULSE_FILE, SIMULATE, TABLE, Option
 from ..pulse import Pulse
 from ..report import page as report
@@ -122,13 +123,13 @@ def run_design(out: str | None, as_json: bool, **options: Any) -> bool:
         ending = f"Wrote {path} and profile.csv beside it."
         _warn_if_saved_elsewhere(path, out)
     _show(result, as_json, *result._advice(), ending)
-    return result._was_interrupted
+    return result._ending is Ending.INTERRUPTED
 
 
 def _warn_if_saved_elsewhere(path: Path, out: str) -> None:
     if path.parent != Path(out):
         click.echo(
-            f"Warning: {out} holds a finished design, which is kept. The best jet so far is in "
+            f"Warning: {out} holds a more complete design, which is kept. This one is in "
             f"{path.parent}. The same command resumes the search; --force replaces the design.",
             err=True,
         )
@@ -200,7 +201,7 @@ def run_report(
         subject.verdict, subject._in_brief(), bunch, *subject._advice(), f"Wrote {page.absolute()}"
     )
     _warn_if_saved_elsewhere(page, out)
-    return not is_as_stored and is_from_interrupted_search(page.with_suffix(".json"))
+    return not is_as_stored and ending_of(page.with_suffix(".json")) is Ending.INTERRUPTED
 
 
 def run_export(code: str, profile: str, out: str, until: str | None, **options: Any) -> None:

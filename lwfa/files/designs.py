@@ -8,6 +8,7 @@ from .._version import __version__
 from ..errors import InputError
 from ..evaluation import evaluate
 from ..optimize import BeamDesign, Design
+from ..optimize.result import Ending
 from ..records import profile_of, profile_record, pulse_of, pulse_record
 from .atomic import PathLike, staged
 from .ownership import BLANK_CHECKSUM, agrees_with_its_pulse
@@ -32,19 +33,21 @@ def design_text(design: Design) -> str:
     return json.dumps(record | inputs, indent=1, allow_nan=False) + "\n"
 
 
-def is_from_interrupted_search(path: Path) -> bool:
-    """Tell whether a design's file holds only the best jet of a search that Ctrl-C interrupted."""
+def ending_of(path: Path) -> Ending:
+    """Tell how the search ended whose design a file holds. Any other file counts as finished."""
     try:
         record = json.loads(path.read_bytes())
-        is_complete = record["model"]["search"]["complete"]
-        return not is_complete and any("interrupted" in text for text in record["warnings"])
+        if record["model"]["search"]["complete"]:
+            return Ending.FINISHED
+        was_interrupted = any("interrupted" in text for text in record["warnings"])
     except (OSError, ValueError, LookupError, TypeError):
-        return False
+        return Ending.FINISHED
+    return Ending.INTERRUPTED if was_interrupted else Ending.OUT_OF_TIME
 
 
-def would_replace_finished(design: Design, path: Path) -> bool:
-    """Tell whether a design is from an interrupted search, and a file holds one that is not."""
-    return design._was_interrupted and path.is_file() and not is_from_interrupted_search(path)
+def would_replace_a_better(design: Design, path: Path) -> bool:
+    """Tell whether a file holds the design of a search that got further than this one's did."""
+    return path.is_file() and design._ending < ending_of(path)
 
 
 def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) -> Path:
@@ -65,7 +68,8 @@ def save_design(design: Design, folder: PathLike, *, overwrite: bool = False) ->
     pathlib.Path
         The path of ``design.json``.
     """
-    if not overwrite and would_replace_finished(design, Path(folder) / "design.json"):
+    is_at_risk = not overwrite and design._ending is Ending.INTERRUPTED
+    if is_at_risk and would_replace_a_better(design, Path(folder) / "design.json"):
         raise InputError(
             f"{folder} holds a finished design, and this search was interrupted. "
             "Choose another folder, or pass overwrite=True."

@@ -38,8 +38,10 @@ _REFINEMENTS = (0.25, 1000)
 _LONGEST_RUN = 1e15
 # If the profile starts above this fraction of its highest density, that abrupt start may inject.
 _ABRUPT = 0.1
-# A thin background with more than this fraction of all the gas crossed acts as a stage of its own.
-_THICK_BACKGROUND = 0.25
+# Gas below this fraction of the plateau has buckets that are over 40 % longer than the plateau's.
+_THIN_STAGE = 0.5
+# Gas below this fraction of the plateau is too thin to act on a bunch within any run.
+_EMPTY = 1e-3
 
 
 def simulate(
@@ -231,15 +233,8 @@ def _common_warnings(result: Simulation, run: Model) -> Iterator[str]:
                 "Some of the bunch was injected where the plasma starts abruptly. A real, gradual "
                 "edge may not do that: extend the profile down to zero."
             )
-    z = np.linspace(profile.start, profile.start + result.ct, 1000)
-    nu = profile(z)
-    behind = z > z[nu > VACUUM * result.nu].max(initial=z[0])
-    if result.uz_max is not None and nu[behind].sum() > _THICK_BACKGROUND * nu.sum():
-        yield (
-            f"Much of the gas that this run crosses is under {VACUUM:.0%} of the plateau, and "
-            "counts as background. It acts on the bunch, but its own, longer buckets are not "
-            "followed: every fast electron in the window is counted."
-        )
+    if result.uz_max is not None:
+        yield from _thin_gas_warnings(result, setup)
     if result.convergence is not None:
         for name, tolerance in run.tolerances.items():
             if abs(change := result.convergence[name] or 0) > tolerance:
@@ -247,3 +242,28 @@ def _common_warnings(result: Simulation, run: Model) -> Iterator[str]:
                     f"Not converged: {name} changes by {change:+.0%} at twice the resolution. "
                     "Raise refine."
                 )
+
+
+def _thin_gas_warnings(result: Simulation, setup: Setup) -> Iterator[str]:
+    """Warn if the run ends in a level background, or in a stage far thinner than the plateau."""
+    gas = setup.profile
+    front = gas.start + result.ct
+    # These are the mean densities in the window and over the same length behind it.
+    edges = front - setup.window * np.array([2, 1, 0])
+    behind, here = np.diff(gas.column(edges)) / setup.window / result.nu
+    is_level = abs(behind - here) < here / 2
+    if not (is_level and _EMPTY < here < _THIN_STAGE):
+        return
+    thin = f"This run ends in gas at {100 * here:.2g} % of the plateau"
+    if here < VACUUM:
+        yield (
+            f"{thin}, which counts as background. It hardly changes the charge and the energy of "
+            "the first bunch. But its weak wake focuses that bunch, and accelerates or slows the "
+            "slow electrons behind it. For the bunch in vacuum, extend the profile down to zero."
+        )
+    else:
+        yield (
+            f"{thin}, which counts as a second stage. The downramp into it may inject, and its "
+            "longer buckets may each hold several earlier bunches. If it is really the background "
+            "behind the exit ramp, extend the profile down to zero."
+        )

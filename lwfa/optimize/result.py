@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,14 @@ from ..pulse import Pulse
 from ..regime import Verdict
 
 SPREAD_REFINE = 2.0  # the grid on which a design for a narrow spectrum is judged
+
+
+class Ending(IntEnum):
+    """The ways in which a search can end, from the least complete to the most."""
+
+    INTERRUPTED = 0
+    OUT_OF_TIME = 1
+    FINISHED = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +86,9 @@ class Design(Tabular):
         return parts | {"warnings": list(self.warnings)}
 
     @property
-    def _was_interrupted(self) -> bool:
-        """Whether Ctrl-C ended the search that made it."""
-        return False
+    def _ending(self) -> Ending:
+        """How the search that made it came to its end."""
+        return Ending.FINISHED
 
     @property
     def _finished_search(self) -> str | None:

@@ -99,6 +99,7 @@ def jacobian(evaluation: Evaluation) -> Figure:
     return figure
 
 
+@styled
 def breaking_times(evaluation: Evaluation, Z: ArrayLike, *, coarse: ArrayLike = ()) -> Figure:
     """Draw the ξ at which each sheet first breaks, and what a coarse grid of sheets would find.
 

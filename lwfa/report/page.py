@@ -176,8 +176,8 @@ def write_report(
     Returns
     -------
     pathlib.Path
-        The path of ``report.html``. If Ctrl-C ends a search and the folder already holds a finished
-        report, the new one goes into the subfolder ``interrupted``.
+        The path of ``report.html``. If a search is cut short and the folder holds a more complete
+        report, the new one goes into the subfolder ``unfinished``.
     """
     settings = checked_settings(pulse, settings or {}) | {"command": command}
     options = dict(design_options or {})
@@ -188,7 +188,7 @@ def write_report(
     if profile is not None:
         if "target" not in options and options.get("goal") != "beam":
             option = flag_of(next(iter(options)))
-            raise InputError(f"{option} steers a design, but a profile was given. Leave one out.")
+            raise InputError(f"{option} is for a design, but a profile was given. Leave one out.")
         options["profile"] = profile
     write = partial(_write_report_on, settings=settings, overwrite=overwrite)
     return design_into(out, "report.json", pulse, options, write, overwrite)[1]

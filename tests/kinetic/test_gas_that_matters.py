@@ -94,11 +94,12 @@ def test_a_background_does_not_change_what_counts_while_the_wake_leaves_the_gas(
     assert in_background.bunch.charge_pc == approx(in_vacuum.bunch.charge_pc, rel=0.1)
 
 
-def test_a_long_stage_of_thin_gas_is_named():
-    thin_stage = run(FOCUSED, gas(*SHOCK, (110, 1), (130, 0.1)), 700)
-    assert "counts as background" in " ".join(thin_stage.warnings)
-    short = run(FOCUSED, gas(*SHOCK, (110, 1), (130, 0.1)), 200)
-    assert "background" not in " ".join(short.warnings)
+@pytest.mark.parametrize(
+    ("end", "words"), [(0, None), (0.04, "counts as background"), (0.2, "counts as a second stage")]
+)
+def test_a_run_says_in_what_thin_gas_it_ends(end, words):
+    found = [w for w in run_of((*SHOCK, (110, 1), (130, end)), 400).warnings if "ends in gas" in w]
+    assert [words in warning for warning in found] == ([True] if words else [])
 
 
 def test_a_run_that_ends_before_any_bunch_keeps_the_plateau_of_the_whole_profile():

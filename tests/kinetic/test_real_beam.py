@@ -132,9 +132,9 @@ def test_every_command_opens_with_the_same_verdict(command):
         "export fbpic made/design.json --out run.py",
     ):
         outputs.append(command(*words.split()))
-    assert all(text.startswith("Verdict: bubble regime") for text in outputs)
+    assert all(text.startswith("Validity check: bubble regime") for text in outputs)
     assert len({tuple(text.splitlines()[:6]) for text in outputs}) == 1
-    assert all(text.count("Believe") == 1 for text in outputs)
+    assert all(text.count("Use simulate") == 1 for text in outputs)
     assert len(set(re.findall(r"below the (\d+) µm", " ".join(outputs)))) == 1
 
 
@@ -378,9 +378,9 @@ def test_the_report_takes_its_bunch_from_rz(command, tmp_path, ours):
         "report", "--profile", "jet.csv", *OPTIONS, "--until", "130lambda", "--out", "."
     )
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert printed.startswith("Verdict: bubble") and page.index("Verdict") < page.index(
-        "downramp starts"
-    )
+    assert printed.startswith("Validity check: bubble") and page.index(
+        "Validity check"
+    ) < page.index("downramp starts")
     charge = float(re.search(r"The bunch, at [^:]*:</b> (\d+) pC", page)[1])
     assert charge == pytest.approx(ours.bunch.charge_pc, rel=0.07)
     assert "the plane model expected" in page

@@ -168,7 +168,7 @@ def test_warnings_of_the_inputs_are_passed_on():
     pulse = Pulse.gaussian(a0=1, intensity_fwhm="3 lambda")
     result = simulate(pulse, replace(THIRD, warnings=("noisy",)), until="50 lambda")
     assert result.warnings[0] == "noisy"
-    assert "four cycles" in result.warnings[1]
+    assert "4 cycles" in result.warnings[1]
 
 
 def test_an_envelope_run_stops_when_its_pulse_is_depleted():

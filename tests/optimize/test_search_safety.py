@@ -56,9 +56,9 @@ def test_an_interrupted_search_spares_a_finished_design_and_resumes(trials, comm
     command(*WORDS)
     finished = (tmp_path / "jet/design.json").read_bytes()
     trials.stop_after(6)
-    assert "finished design, which is kept" in command(*WORDS, "--seed=1", status=130)
+    assert "complete design, which is kept" in command(*WORDS, "--seed=1", status=130)
     assert (tmp_path / "jet/design.json").read_bytes() == finished
-    assert not lwfa.load_design("jet/interrupted").is_complete
+    assert not lwfa.load_design("jet/unfinished").is_complete
 
     before = len(trials)
     result = command(*WORDS, "--seed=1", "--json")
@@ -74,7 +74,20 @@ def test_an_interrupted_search_replaces_its_like_or_anything_by_force(trials, co
     command(*WORDS)
     trials.stop_after(2)
     command(*WORDS, "--force", status=130)
-    assert lwfa.load_design("jet").runs == 2 and "interrupted" not in names_in(tmp_path / "jet")
+    assert lwfa.load_design("jet").runs == 2 and "unfinished" not in names_in(tmp_path / "jet")
+
+
+def test_a_search_that_runs_out_of_time_spares_a_finished_design(
+    trials, command, monkeypatch, tmp_path
+):
+    def too_slow(*_, **__):
+        raise OutOfTime
+
+    command(*WORDS)
+    monkeypatch.setattr(design, "simulate", too_slow)
+    assert "which is kept" in command(*WORDS, "--time-limit=1hour")
+    assert lwfa.load_design("jet").is_complete
+    assert not lwfa.load_design("jet/unfinished").is_complete
 
 
 def test_python_spares_a_finished_design_too(trials, tmp_path):
@@ -95,7 +108,7 @@ def test_an_interrupted_report_goes_beside_a_finished_one(trials, monkeypatch, t
     lwfa.save_design(lwfa.design(LASER), tmp_path).rename(tmp_path / "report.json")
     trials.stop_after(3)
     page = lwfa.write_report(LASER, tmp_path, design_options=WISH | {"progress": False})
-    assert page == tmp_path / "interrupted/report.html"
+    assert page == tmp_path / "unfinished/report.html"
 
 
 @pytest.mark.parametrize("other", ["--target=22MeV", "--seed=1"])

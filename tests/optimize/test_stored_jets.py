@@ -47,6 +47,14 @@ def test_options_replace_what_a_jet_brings_one_by_one():
         run_options(lwfa.design(paper.pulse()), paper.pulse(), {})
 
 
+def test_another_laser_keeps_the_focus_of_a_jet_whose_folder_is_given(command):
+    jet = stored_jet("0.3J")
+    lwfa.save_design(jet, "jet")
+    laser = "--energy=0.33J", "--waist=9um", "--duration=25fs", "--wavelength=0.81um"
+    pulse = command("evaluate", "jet", *laser, "--json")["lab"]["pulse"]
+    assert (pulse["energy_J"], pulse["focus_um"]) == approx((0.33, jet.settings["focus_um"]))
+
+
 def test_a_scan_of_a_stored_jet_runs_its_model_to_its_end(tmp_path):
     plan = {
         "run": "simulate",

@@ -201,8 +201,8 @@ class MultiStream(PlaneModel):
         """Warn if the plasma is too dense, or the pulse too short, for a cycle average."""
         if self.setup.nu_max > DENSEST or self.setup.pulse.peak_width < _FEWEST_CYCLES:
             yield (
-                "The sheet models need a plasma below 0.03 of the critical density, and a pulse of "
-                "at least four cycles. Use the pic model."
+                f"The sheet models need a plasma below {DENSEST:g} of the critical density, and a "
+                f"pulse of at least {_FEWEST_CYCLES:g} cycles. Use the pic model."
             )
         yield from super().limits(result)
 

@@ -11,7 +11,7 @@ from ..._util.table import Row, Table, number
 from ...evaluation import Evaluation
 from ...kinetic import Simulation
 from ...units import Array
-from ..result import Design
+from ..result import Design, Ending
 from .changes import Change
 from .goal import SLOW, Goal, Reading
 
@@ -73,8 +73,10 @@ class BeamDesign(Design):
         return {"until": self.until, "model": "rz", "refine": self.refine, "buckets": self.buckets}
 
     @property
-    def _was_interrupted(self) -> bool:
-        return self.was_interrupted
+    def _ending(self) -> Ending:
+        if self.was_interrupted:
+            return Ending.INTERRUPTED
+        return Ending.FINISHED if self.is_complete else Ending.OUT_OF_TIME
 
     @property
     def _finished_search(self) -> str | None:
