@@ -1,12 +1,14 @@
-"""Eight single-precision numbers that a kernel treats as one.
+"""SIMD vectors of eight single-precision numbers, for use in numba kernels.
 
-numba vectorises simple loops by itself, but not a particle's visit to a grid. With `Lanes`, such
-a kernel is written once, as formulas, and each formula acts on eight particles or cells. LLVM
-maps it onto whatever vector instructions the processor has.
+numba vectorises simple loops by itself, but not the gathering of fields to macroparticles or the
+deposition of their current. With the type `Lanes`, such a kernel is written once, as ordinary
+formulas, and each formula acts on eight macroparticles or cells at a time. Each of the eight is a
+*lane*. LLVM translates the formulas into whichever vector instructions the processor has.
 
-The functions exist only inside kernels. They address a C-ordered float32 array by its flat
-index, and check no bounds. Plain numbers may stand for lanes in all arithmetic. A *record* is four
-numbers in a row, which belong to one particle or cell.
+Except for `aligned_zeros`, these functions can be called only inside kernels. They address a
+C-ordered float32 array by its flat index, and do not check its bounds. A plain number may be used
+wherever arithmetic expects lanes, and is then copied into all eight. A *record* is four consecutive
+numbers in an array that belong to one macroparticle or cell.
 """
 
 import math
@@ -24,23 +26,27 @@ from numpy.typing import NDArray
 from ._jit import address, intrinsic
 
 WIDTH = 8
-Lanes = Any  # for annotations
+Lanes = Any  # This name is only for annotations. The type that numba uses is `_LanesType`.
 Singles = NDArray[np.float32]
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _RECORD = ir.VectorType(ir.FloatType(), 4)
 _INDEX = ir.IntType(32)
 _INDICES = ir.VectorType(_INDEX, WIDTH)
-_FUSE = ("contract",)  # a * b + c may be rounded once; nothing is reordered
+_FUSE = ("contract",)  # LLVM may fuse a * b + c into one operation, but may not reorder sums.
 
 
 class _LanesType(types.Type):
+    """The type by which numba knows a vector of eight float32."""
+
     def __init__(self) -> None:
         super().__init__("lanes")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """Tells numba to keep that type in an LLVM vector."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
@@ -49,6 +55,7 @@ _LANES = _LanesType()
 
 
 def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Return a value as a vector, by copying it into every lane if it is a plain number."""
     if kind == _LANES:
         return value
     single = context.cast(builder, value, kind, types.float32)
@@ -57,7 +64,7 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Return the code generator that applies an instruction to arguments turned into lanes."""
+    """Return a code generator that converts its arguments to lanes and applies an instruction."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
@@ -75,6 +82,8 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 
 def _llvm_function(name: str) -> Callable[..., Any]:
+    """Return the instruction that calls one of LLVM's own vector functions, like ``sqrt``."""
+
     def emit(builder: Any, x: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
@@ -84,6 +93,7 @@ def _llvm_function(name: str) -> Callable[..., Any]:
 
 
 def _define(symbols: tuple[Any, ...], instruction: str) -> None:
+    """Make some of Python's operators apply an LLVM instruction when an operand is lanes."""
     apply = _binary(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=_FUSE))
 
     def implementation(x: Any, y: Any) -> Any:
@@ -101,11 +111,10 @@ _define((operator.sub, operator.isub), "fsub")
 _define((operator.mul, operator.imul), "fmul")
 _define((operator.truediv,), "fdiv")
 
-lanes = _unary(lambda builder, x: x)
 absolute = _unary(_llvm_function("fabs"))
 sqrt = _unary(_llvm_function("sqrt"))
 floor = _unary(_llvm_function("floor"))
-# Both give y where x is NaN, so that a clamped index is always on the grid.
+# These two return y where x is NaN, so a clamped index stays on the grid even in an unstable run.
 minimum = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
 maximum = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
@@ -126,7 +135,7 @@ def _is_single(array: Any) -> bool:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Return the eight values from an index on."""
+    """Return the eight consecutive values that start at an index."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(address(context, builder, array, values), align=4, typ=_VECTOR)
@@ -136,7 +145,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write eight values from an index on."""
+    """Write eight consecutive values, starting at an index."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = _as_lanes(context, builder, values[2], value)
@@ -159,13 +168,14 @@ def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
 
 
 def _as_records(builder: Any, items: Any) -> list[Any]:
-    """Turn a tuple of four lanes into eight records."""
+    """Transpose a tuple of four vectors into eight records, one for each lane."""
     pairs = _transposed(builder, cgutils.unpack_tuple(builder, items))
     halves = ([0, 1, 2, 3], [4, 5, 6, 7])
     return [_shuffle(builder, pair, pair, half) for half in halves for pair in pairs]
 
 
 def _evenly_spaced(context: Any, builder: Any, kind: Any, values: Any) -> list[Any]:
+    """Return eight pointers into an array, given the first index and the stride."""
     array, first, stride = values[:3]
     indices = (builder.add(first, builder.mul(stride, stride.type(i))) for i in range(WIDTH))
     return [address(context, builder, kind, (array, index)) for index in indices]
@@ -173,7 +183,7 @@ def _evenly_spaced(context: Any, builder: Any, kind: Any, values: Any) -> list[A
 
 @intrinsic
 def load_records(_: Any, array: Any, first: Any, stride: Any) -> Any:
-    """Read eight evenly spaced records, and return each of their four items as lanes."""
+    """Read eight evenly spaced records, and return four vectors, one for each of their items."""
     result = types.UniTuple(_LANES, 4)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -188,7 +198,7 @@ def load_records(_: Any, array: Any, first: Any, stride: Any) -> Any:
 
 @intrinsic
 def store_records(_: Any, array: Any, first: Any, stride: Any, items: Any) -> Any:
-    """Write eight evenly spaced records, from a tuple of four lanes."""
+    """Write eight evenly spaced records, whose items come from a tuple of four vectors."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         places = _evenly_spaced(context, builder, array, values)
@@ -215,7 +225,7 @@ def add_record(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
 
 @intrinsic
 def item(_: Any, array: Any, index: Any) -> Any:
-    """Return one value."""
+    """Return the single value at a flat index."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(address(context, builder, array, values), typ=ir.FloatType())
@@ -224,9 +234,9 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 
 def aligned_zeros(*shape: int) -> Singles:
-    """Return an array that starts on a cache line, so that no lanes straddle two."""
+    """Return zeros that start on a cache line, so that an aligned vector never straddles two."""
     size = math.prod(shape)
-    line = 16
+    line = 16  # A cache line of 64 bytes holds this many values.
     memory = np.zeros(size + line, np.float32)
     start = -memory.ctypes.data // memory.itemsize % line
     return memory[start : start + size].reshape(shape)

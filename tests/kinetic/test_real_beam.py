@@ -170,9 +170,9 @@ def test_a_run_that_cannot_work_is_refused(command, words, cause):
     ("changes", "nu", "ct", "doubt"),
     [
         ({"intensity_fwhm": "3 lambda"}, 0.004, 30, "3.0 cycles"),
-        ({"waist": "3 lambda"}, 0.004, 30, "spot is down to"),
+        ({"waist": "3 lambda"}, 0.004, 30, "paraxial"),
         ({"waist": "6 lambda"}, 0.001, 1500, "radial edge"),
-        ({"a0": 2, "waist": "12 lambda"}, 0.028, 500, "is spent"),
+        ({"a0": 2, "waist": "12 lambda"}, 0.028, 500, "is depleted"),
     ],
 )
 def test_rz_says_where_it_ends(changes, nu, ct, doubt):

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 from lwfa import Profile, Pulse, paper, simulate
 from lwfa.kinetic.rz import Axisymmetric, push
 from lwfa.kinetic.rz.maxwell import E_R, E_Z
-from lwfa.kinetic.rz.mesh import Mesh
+from lwfa.kinetic.rz.mesh import RadialMesh
 from lwfa.kinetic.setup import Setup
 from lwfa.plane.direct import plateau_density
 from lwfa.units import K
@@ -106,19 +106,19 @@ def test_self_focusing_sets_in_at_the_critical_power(power):
     assert measured == pytest.approx(power, rel=0.04)
 
 
-def test_a_ring_gyrates_in_a_magnetic_field():
+def test_a_macroparticle_gyrates_in_a_magnetic_field():
     """In a uniform B_θ, u_r + i u_z keeps its length and turns by −Bt/γ."""
     B, u_z, dt, steps = 0.5, 2.0, 0.05, 100
-    felt = np.zeros((400, 8, push.FELT), np.float32)
-    felt[..., 2] = B
-    rings = np.zeros((1, push.QUANTITIES * push.BATCH), np.float32)
-    for place, value in {push.ROW: 200, push.RING: 3.5, push.U_Z: u_z}.items():
-        rings[0, place : place + push.BATCH] = value
-    flux, work = np.zeros((400, 8, 4), np.float32), np.zeros(push.SCRATCH, np.float32)
+    nodal = np.zeros((400, 8, push.NODAL_VALUES), np.float32)
+    nodal[..., 2] = B
+    table = np.zeros((1, push.QUANTITIES * push.BATCH), np.float32)
+    for place, value in {push.ROW: 200, push.RADIUS: 3.5, push.U_Z: u_z}.items():
+        table[0, place : place + push.BATCH] = value
+    deposits, scratch = np.zeros((400, 8, 4), np.float32), np.zeros(push.SCRATCH, np.float32)
     for _ in range(steps):
-        push.push(rings, felt, flux, flux[:0], work, dt, dt)
+        push.push(table, nodal, deposits, deposits[:0], scratch, dt, dt)
     turned = 1j * u_z * np.exp(-1j * B * steps * dt / math.hypot(1, u_z))
-    assert abs(rings[0, push.U_R] + 1j * rings[0, push.U_Z] - turned) < 1e-4
+    assert abs(table[0, push.U_R] + 1j * table[0, push.U_Z] - turned) < 1e-4
 
 
 def test_a_very_wide_beam_is_the_envelope_model():
@@ -140,8 +140,8 @@ def test_charge_is_conserved_to_rounding_through_injection():
     """Only currents advance the fields, and yet Gauss's law still holds, in single precision."""
     model = started(STRONG, Profile(JET.z[:4], JET.nu[:4]), 220)
     model.advance(model.steps)
-    fields = model.plasma.fields.astype(float)
-    residual = (model.plasma.gauss(fields[E_R]) - fields[E_Z])[: -model.plasma.rows // 10]
+    fields = model.plasma.wakefield.astype(float)
+    residual = (model.plasma.E_z_from_gauss(fields[E_R]) - fields[E_Z])[: -model.window.rows // 10]
     assert model.snapshot().bunch.charge_pc > 10
     assert abs(residual).max() < 3e-4 * abs(fields[E_Z]).max()
 
@@ -155,7 +155,7 @@ def test_the_pulse_keeps_its_photons_as_it_loses_energy():
     model = started(beam(2, 12, fwhm=6), plateau(0.008), 500)
     first = action(model.laser)
     model.advance(model.steps)
-    assert model.laser.energy() < 0.9 * model.laser.first_energy
+    assert model.laser.energy() < 0.9 * model.laser.initial_energy
     assert action(model.laser) == pytest.approx(first, rel=0.005)
 
 
@@ -275,17 +275,17 @@ def test_the_cells_are_halved_where_the_wave_breaks_by_itself():
     for a0 in (1, 4):
         model = started(beam(a0, 10, fwhm=6), plateau(0.01, edge=30), 170)
         model.advance(model.steps)
-        levels[a0] = model.plasma.level
+        levels[a0] = model.window.level
     assert levels == {1: 0, 4: 1}
 
 
 @given(st.floats(0.1, 1), st.floats(1, 10), st.floats(0.03, 0.2), st.integers(0, 20))
-def test_any_mesh_is_exact_for_a_level_gas_and_a_parabola(inner, ratio, growth, crowded):
-    mesh = replace(Mesh.graded(inner, inner * ratio, growth, 50), crowded=crowded)
+def test_any_mesh_is_exact_for_a_level_gas_and_a_parabola(inner, ratio, growth, doubly_loaded):
+    mesh = replace(RadialMesh.graded(inner, inner * ratio, growth, 50), doubly_loaded=doubly_loaded)
     outer, inward = mesh.laplacian()
     rise = np.diff(mesh.r**2)
     assert outer[1:-1] * rise[1:] - inward[1:-1] * rise[:-1] == pytest.approx(4)
-    s, area = mesh.rings
+    s, area = mesh.loading_sites
     assert area[s < 20].sum() == pytest.approx(mesh.r[20] ** 2 / 2, rel=2e-3)
     # Smoothing the currents and then taking their divergence equals smoothing the charge.
     on_nodes, on_faces = mesh.smoothing(24)

@@ -1,4 +1,4 @@
-"""Where an r-z run stops being trustworthy: its envelope, its grid, and its bunch's charge."""
+"""The warnings for a run that has left the range in which the ``rz`` model can be trusted."""
 
 import math
 from collections.abc import Iterator
@@ -7,129 +7,161 @@ import numpy as np
 
 from ..._table import number
 from ...plane.direct import main_ramp
+from ...plane.ramps import Ramp
 from ...plane.uniform import DENSEST, FAR_GREATER
 from ...plane.verdict import FEWEST_CYCLES, NARROWEST, SPENT
 from ...units import Array
 from ..result import BeamHistory, Simulation
 from ..trapping import leading_bucket
 from .grid import Grid
+from .laser import LaserEnvelope
 
-_AT_EDGE = 0.05  # of the pulse's energy
-_CELLS_IN_SPOT = 6
-_FEW_RINGS = 30  # so few sample a bunch's charge to no better than a fifth
-_TRACE = 0.002  # of the ions in its bucket: the charge that moves with the grid at any crest
-_OVERSHADOWED = 0.2  # of the next bucket's charge. Well past its threshold, a bucket takes most
-_LARGE = 0.2  # of the bunch's charge
+_NOTABLE_ENERGY = 0.05  # A run warns if it absorbs or symmetrises more of the laser's energy.
+_NOTABLE_CHARGE = 0.2  # A run warns if a larger fraction of the bunch's charge is uncertain.
+_CELLS_IN_SPOT = 6  # A laser spot whose radius spans fewer cells is not resolved.
+
+# Injection into a bucket is near its threshold if any of these three holds.
+# It has fewer macroparticles than this, which sample its charge to no better than a fifth.
+_FEWEST_MACROPARTICLES = 30
+# It holds a smaller fraction of its ions' charge, which is about what changes with the grid.
+_LEAST_OF_IONS = 0.002
+# It holds a smaller fraction of the next bucket's charge. Well above threshold it would take most.
+_LEAST_OF_NEXT_BUCKET = 0.2
 
 
-def limits(result: Simulation, grid: Grid, lost: float, spent: bool) -> Iterator[str]:
-    """Yield the warnings of a run.
-
-    ``lost`` is the share of the pulse's energy that the radial edge has absorbed, and ``spent``
-    whether the gas has taken half.
-    """
+def limits(result: Simulation, laser: LaserEnvelope, ramps: list[Ramp]) -> Iterator[str]:
+    """Yield the warnings of a finished run, given its laser and the steep downramps that it met."""
     history = result.history
     assert isinstance(history, BeamHistory)
-    yield from _of_the_pulse(result, history, grid, lost, spent)
+    is_depleted = laser.depletion > SPENT
+    if is_depleted:
+        yield _about_depletion(result, history, laser.grid)
+    yield from _about_the_laser(result, history, laser)
     if result.uz_max is not None:
-        yield from _of_the_bunch(result, grid)
-    elif not spent:
-        yield from _why_no_bunch(result, grid)
+        yield from _about_the_bunch(result, laser.grid, ramps)
+    elif not is_depleted:
+        yield from _why_no_bunch(result, laser.grid)
+
+
+def _about_depletion(result: Simulation, history: BeamHistory, grid: Grid) -> str:
+    """Say where the pulse was depleted, and where the run stopped if that ended it."""
+    setup = grid.setup
+    depleted_at = history.ct[np.argmax(history.pulse_energy < 1 - SPENT)]
+    stopped = ""
+    if result.ct < setup.ct:
+        stopped = f" The run stopped early, at {setup.place(result.ct)}."
+    return (
+        f"The laser pulse is depleted: it has lost {SPENT:.0%} of its energy by "
+        f"{setup.place(depleted_at)}, and is then too strongly red-shifted for an envelope "
+        f"model.{stopped} Use a full PIC code to follow it further."
+    )
+
+
+def _about_the_laser(
+    result: Simulation, history: BeamHistory, laser: LaserEnvelope
+) -> Iterator[str]:
+    """Check that the envelope approximation, the radial mesh and axial symmetry suit the pulse."""
+    grid, pulse = laser.grid, result.pulse
+    if pulse.peak_width < FEWEST_CYCLES:
+        yield (
+            f"The laser pulse is {pulse.peak_width:.1f} cycles long, and an envelope model needs "
+            f"at least {FEWEST_CYCLES:g}. Expect errors of 30 %, and check with a full PIC code."
+        )
+    if grid.setup.nu_max > DENSEST:
+        yield (
+            f"The plasma reaches {grid.setup.nu_max:.3g} of the critical density, and an envelope "
+            f"model needs it to stay below {DENSEST}. Check with a full PIC code."
+        )
+    if (smallest := history.spot.min()) < NARROWEST:
+        yield (
+            f"The laser spot narrows to a waist of {smallest:.2g} wavelengths, and the paraxial "
+            f"approximation needs at least {NARROWEST:g}. Check with a full PIC code."
+        )
+    elif smallest < _CELLS_IN_SPOT * grid.mesh.r[1]:
+        yield (
+            f"The laser spot narrows to a waist of fewer than {_CELLS_IN_SPOT} radial cells, which "
+            "do not resolve it. Raise refine."
+        )
+    if (absorbed := laser.absorbed / laser.initial_energy) > _NOTABLE_ENERGY:
+        yield (
+            f"{absorbed:.0%} of the laser's energy has spread to the radial edge of the grid and "
+            "was absorbed there. It is included in the energy that the pulse has lost, and the "
+            "reported spot size is too small without it."
+        )
+    if pulse.beam is not None and pulse.beam.asymmetry > _NOTABLE_ENERGY:
+        yield (
+            f"{pulse.beam.asymmetry:.0%} of this laser's energy is not symmetric about its axis. "
+            "The rz model replaces the intensity by its average around the axis."
+        )
 
 
 def _why_no_bunch(result: Simulation, grid: Grid) -> Iterator[str]:
-    ramp = main_ramp(result.pulse, grid.setup.profile)
+    """Name the likely mistakes in the input, if a profile with a downramp has trapped nothing."""
+    setup = grid.setup
+    ramp = main_ramp(result.pulse, setup.profile)
     if ramp is None or ramp.incidental:
         return
-    start = grid.setup.profile.start
-    crossed = ramp.z_s + grid.setup.window - start
+    crossed = ramp.z_s + setup.window - setup.profile.start
     if result.ct < crossed:
-        yield f"The wake has crossed the downramp only at {grid.setup.place(crossed)}. Run further."
+        yield (
+            "The run ends before the wake has crossed the downramp, which it does at "
+            f"{setup.place(crossed)}. Run further."
+        )
     if (away := abs(grid.focus - ramp.z_B) / grid.caustic.rayleigh_length) > FAR_GREATER:
-        yield f"The focus is {away:.2g} Rayleigh lengths from the downramp. Check its place."
-
-
-def _of_the_pulse(
-    result: Simulation, history: BeamHistory, grid: Grid, lost: float, spent: bool
-) -> Iterator[str]:
-    setup = grid.setup
-    pulse = result.pulse
-    if spent:
-        half_gone = history.ct[np.argmax(history.pulse_energy < 1 - SPENT)]
-        stopped = ""
-        if result.ct < setup.ct:
-            stopped = f" The run stopped early, at {setup.place(result.ct)}."
         yield (
-            f"The pulse is spent: it has lost {SPENT:.0%} of its energy by "
-            f"{setup.place(half_gone)}, and is then too red for an envelope.{stopped} Only a full "
-            "PIC run goes further."
-        )
-    if pulse.peak_width < FEWEST_CYCLES:
-        yield (
-            f"The pulse has {pulse.peak_width:.1f} cycles, under the {FEWEST_CYCLES:g} that an "
-            "envelope needs. Expect errors of 30 %, and check with a full PIC run."
-        )
-    if setup.nu_max > DENSEST:
-        yield f"An envelope needs a plasma below {DENSEST} of the critical density."
-    if (least := history.spot.min()) < NARROWEST:
-        yield (
-            f"The spot is down to {least:.2g} wavelengths, under the {NARROWEST:g} that a paraxial "
-            "envelope needs. Check with a full PIC run."
-        )
-    elif least < _CELLS_IN_SPOT * grid.mesh.r[1]:
-        yield "The beam focuses itself to a spot of only a few cells. Raise refine."
-    if lost > _AT_EDGE:
-        yield (
-            f"{lost:.0%} of the pulse's energy has spread to the radial edge of the grid, which "
-            "absorbed it. That counts in the energy lost, and the spot is too small by it."
-        )
-    if pulse.beam is not None and pulse.beam.asymmetry > _AT_EDGE:
-        yield (
-            f"{pulse.beam.asymmetry:.0%} of this laser's energy is not symmetric about its axis. "
-            "The rz model takes the mean of its intensity around the axis."
+            f"The focus is {away:.2g} Rayleigh lengths from the downramp, so the laser is much "
+            "weaker there. Check the position of the focus."
         )
 
 
-def _is_marginal(result: Simulation, grid: Grid, charges: Array, k: int) -> bool:
+def _is_near_threshold(result: Simulation, grid: Grid, charges: Array, k: int) -> bool:
+    """Tell whether bucket k has trapped so little that its charge depends strongly on the grid."""
     counts = result.bucket(k).electrons.count
     assert counts is not None
-    rings = counts.sum() ** 2 / np.sum(counts**2)  # of equal weight, that would sample as well
-    ions = result.nu * math.pi / 6 * grid.setup.plateau.xi_H**3 * result.pulse.scale.pc
-    overshadowed = k < len(charges) and charges[k - 1] < _OVERSHADOWED * charges[k]
-    return bool(overshadowed or charges[k - 1] < _TRACE * ions or rings < _FEW_RINGS)
+    effective_macroparticles = counts.sum() ** 2 / np.sum(counts**2)
+    # The bucket is taken as a sphere whose diameter is one plasma period.
+    ion_charge = result.nu * math.pi / 6 * grid.setup.plateau.xi_H**3 * result.pulse.scale.pc
+    return bool(
+        effective_macroparticles < _FEWEST_MACROPARTICLES
+        or charges[k - 1] < _LEAST_OF_IONS * ion_charge
+        or (k < len(charges) and charges[k - 1] < _LEAST_OF_NEXT_BUCKET * charges[k])
+    )
 
 
-def _of_the_bunch(result: Simulation, grid: Grid) -> Iterator[str]:
+def _about_the_bunch(result: Simulation, grid: Grid, ramps: list[Ramp]) -> Iterator[str]:
+    """Name the parts of the electron bunch whose charge is uncertain."""
     charges = result._charges
     total = charges.sum()
     electrons = result.bunch.electrons
     assert electrons.count is not None and electrons.Z is not None
-    cure = "Check the convergence" if result.convergence is None else "Raise refine"
+    advice = "Check the convergence" if result.convergence is None else "Raise refine"
     leading = leading_bucket(charges) or result.buckets
     for k in range(1, leading + 1):
-        if charges[k - 1] > 0 and _is_marginal(result, grid, charges, k):
+        if charges[k - 1] > 0 and _is_near_threshold(result, grid, charges, k):
             yield (
-                f"Injection into bucket {k} is near its threshold: its "
+                f"Injection into bucket {k} is near its threshold: its charge of "
                 f"{number(charges[k - 1], 'pC', 2)} may be off by a factor of two, and will vary "
-                f"as much from shot to shot. {cure}."
+                f"as much from shot to shot. {advice}."
             )
-    if charges[leading:].sum() > _LARGE * total:
+    if charges[leading:].sum() > _NOTABLE_CHARGE * total:
         yield (
             f"The buckets behind bucket {leading} are far more sensitive to the grid: their "
             "charge and energy may be off by a third."
         )
-    if charges[-1] > _LARGE * total:
+    if charges[-1] > _NOTABLE_CHARGE * total:
         yield (
-            f"Bucket {result.buckets}, the last in view, holds {charges[-1] / total:.0%} of the "
-            "charge. Those behind it may hold more, which is not counted: follow more buckets."
+            f"Bucket {result.buckets}, the last one in the simulation window, holds "
+            f"{charges[-1] / total:.0%} of the charge. The buckets behind it may hold more, which "
+            "is not counted. Raise buckets to follow them."
         )
     on_ramp = np.zeros(len(electrons), dtype=bool)
     period = grid.setup.plateau.xi_H
-    for ramp in grid.ramps:
+    for ramp in ramps:
         on_ramp |= (ramp.z_B - period < electrons.Z) & (electrons.Z < ramp.z_s + period)
     elsewhere = electrons.count[~on_ramp].sum() / electrons.count.sum()
-    if elsewhere > _LARGE:
+    if elsewhere > _NOTABLE_CHARGE:
         yield (
-            f"{elsewhere:.0%} of the charge was injected away from any steep downramp, as the wake "
-            f"grew or the gas ended. That part may be off by a factor of two. {cure}."
+            f"{elsewhere:.0%} of the charge was injected away from any steep downramp, by "
+            "self-injection or on the exit ramp. That part may be off by a factor of two. "
+            f"{advice}."
         )

@@ -1,14 +1,20 @@
-"""The wake's fields, on a Yee grid whose cells are as long as light goes in a step.
+"""Maxwell's equations for the wakefield, on a Yee grid with c dt = dz.
 
-    ∂B_θ/∂t = ∂E_z/∂r − ∂E_r/∂z,    ∂E_r/∂t = −∂B_θ/∂z − J_r,    ∂E_z/∂t = ∂(rB_θ)/r∂r − J_z.
+    ∂B_θ/∂t = ∂E_z/∂r − ∂E_r/∂z,
+    ∂E_r/∂t = −∂B_θ/∂z − J_r,
+    ∂E_z/∂t = (1/r) ∂(rB_θ)/∂r − J_z.
 
-Faraday's law takes E_z smoothed along z by (¼, ½, ¼). That makes dt = dz stable, and then light
-along the axis has no dispersion, so a bunch does not outrun it and radiate. B_θ is half a cell
-behind E_r and half a step older, so both sit at one ξ, and their forces on a bunch cancel.
+In Faraday's law, E_z is smoothed along z with the weights (¼, ½, ¼), which makes c dt = dz stable.
+With that step, waves along the axis have no numerical dispersion, so an electron bunch does not
+outrun them and emit numerical Cherenkov radiation. B_θ is half a cell behind E_r and half a step
+older, so both are known at the same ξ, and their forces on a relativistic bunch cancel correctly.
 
-Rows run backwards from the front of the grid. E_r lies on a row, E_z and B_θ half a cell behind.
-E_z lies on a node in r, E_r and B_θ on the face outside it. The last node is a conducting wall.
-Each function does the rows from ``first`` to ``last``, so that threads can share the work.
+Rows are counted backwards from the front of the grid. Along z, E_r lies on a row, and E_z and B_θ
+lie half a cell behind it. Along r, E_z lies on a node, and E_r and B_θ lie on the face outside it.
+The last node is a conducting wall.
+
+Each kernel treats the rows from ``first`` up to ``last``, so that threads can share the grid. The
+arrays are described in `WakeFields`.
 """
 
 import numpy as np
@@ -27,17 +33,20 @@ from .mesh import (
     RADIAL,
     TAPS,
 )
-from .push import FELT
+from .push import NODAL_VALUES
 
-E_Z, E_R, B_THETA, B_NEXT = range(4)  # the planes of an array of fields
+E_Z, E_R, B_THETA, B_NEXT = range(4)  # These are the planes of `WakeFields.wake`.
 
-# The currents pass through cos²(kh/2) [1 + 5/3 sin²(kh/2)]. The first factor removes the shortest
-# wave, which keeps pace with a bunch. The second undoes, to second order, the blur of the first
-# (1) and of the electrons' shapes (2/3).
+# The current is filtered along z, with the transfer function cos²(kh/2) [1 + (5/3) sin²(kh/2)].
+# The first factor removes the shortest wave on the grid, which would keep pace with a bunch. The
+# second compensates, to second order, for the smoothing by the first factor (1 of the 5/3) and by
+# the macroparticles' shape (the other 2/3).
 FILTER = np.convolve([1, 2, 1], [-5 / 3, 4 + 10 / 3, -5 / 3]) / 16
 
-EDGE = 3  # rows at each end that the stencils cannot update
-_NEGLIGIBLE = 1e-10  # adding and subtracting it rounds off denormals, which stall some processors
+EDGE = 3  # The stencils cannot update this many rows at each end of the grid.
+
+# Adding and then subtracting this flushes denormal numbers to zero. They stall some processors.
+_NEGLIGIBLE = 1e-10
 
 
 @inline
@@ -51,55 +60,59 @@ def _smoothed(E_z: Singles, cell: int, nodes: int) -> Lanes:
 
 
 @kernel
-def faraday(fields: Singles, radial: Singles, dt: float, first: int, last: int) -> None:
-    """Find B_θ a step on, half a cell ahead of each row."""
-    E_z = fields[E_Z]
-    E_r = fields[E_R]
-    B = fields[B_THETA]
-    B_next = fields[B_NEXT]
+def faraday(wake: Singles, radial: Singles, dt: float, first: int, last: int) -> None:
+    """Advance B_θ by a step. The result goes to the plane B_NEXT, half a cell ahead of each row."""
+    E_z = wake[E_Z]
+    E_r = wake[E_R]
+    B = wake[B_THETA]
+    B_next = wake[B_NEXT]
     nodes = B.shape[1]
     for row in range(first, last):
         for column in range(0, nodes, WIDTH):
             cell = (row - 1) * nodes + column
-            rise = _smoothed(E_z, cell + 1, nodes) - _smoothed(E_z, cell, nodes)
-            dE_dr = rise * _coefficient(radial, GRADIENT, column)
+            difference = _smoothed(E_z, cell + 1, nodes) - _smoothed(E_z, cell, nodes)
+            dE_dr = difference * _coefficient(radial, GRADIENT, column)
             change = load(E_r, cell + nodes) - load(E_r, cell) + dt * dE_dr
             store(B_next, cell, load(B, cell) + change)
 
 
 @inline
-def _light_now(light: Singles, place: int, later: float) -> Lanes:
-    before = load(light, place)
-    return before + later * (load(light, light[0].size + place) - before)
+def _laser_now(laser: Singles, place: int, progress: float) -> Lanes:
+    """Interpolate linearly in time between the laser's earlier and later table."""
+    before = load(laser, place)
+    return before + progress * (load(laser, laser[0].size + place) - before)
 
 
 @kernel
-def tabulate(
-    fields: Singles,
-    light: Singles,
+def centre_on_nodes(
+    wake: Singles,
+    laser: Singles,
     shift: int,
-    later: float,
+    progress: float,
     radial: Singles,
-    felt: Singles,
+    nodal: Singles,
     first: int,
     last: int,
 ) -> None:
-    """Write what the electrons feel on the nodes.
+    """Interpolate the staggered fields and the laser to the nodes, at the time of E.
 
-    The light lies ``shift`` rows back, a share ``later`` of the way between its two tables. It
-    must change smoothly: each jump would ripple the gas, and ripples break early.
+    The laser's tables move with the pulse, whose present position is ``shift`` rows behind the
+    front of the grid. ``progress`` is the fraction of the laser's step that has passed. The laser
+    must change smoothly in time, since each jump would ripple the plasma, and a rippled wave breaks
+    too early.
 
-    E_z takes the weights (1, 11, 11, 1)/24. They blur it as much as Faraday's law blurs E_r − B_θ,
-    so that both forces come from one potential.
+    E_z is averaged over four rows with the weights (1, 11, 11, 1)/24. They smooth it as much as
+    Faraday's law smooths E_r − B_θ, so that both forces derive from one potential.
     """
-    E_z = fields[E_Z]
-    E_r = fields[E_R]
-    B = fields[B_THETA]
-    B_next = fields[B_NEXT]
+    E_z = wake[E_Z]
+    E_r = wake[E_R]
+    B = wake[B_THETA]
+    B_next = wake[B_NEXT]
     nodes = B.shape[1]
-    plane = light[0, 0].size
+    plane = laser[0, 0].size
     for row in range(first, last):
-        light_row = min(max(row - shift, 0), light.shape[2] - 1) * nodes  # the end rows are dark
+        # Rows beyond the laser's table take its first or last row, in which there is no light.
+        laser_row = min(max(row - shift, 0), laser.shape[2] - 1) * nodes
         for column in range(0, nodes, WIDTH):
             cell = row * nodes + column
             near = load(E_z, cell - nodes) + load(E_z, cell)
@@ -108,84 +121,84 @@ def tabulate(
             from_in = _coefficient(radial, FROM_IN, column)
             B_out = load(B, cell) + load(B_next, cell - nodes)
             B_in = load(B, cell - 1) + load(B_next, cell - nodes - 1)
-            wake = (
+            values = (
                 11 / 24 * near + 1 / 24 * far,
                 from_out * load(E_r, cell) + from_in * load(E_r, cell - 1),
                 0.5 * (from_out * B_out + from_in * B_in),
-                _light_now(light, light_row + column, later),
+                _laser_now(laser, laser_row + column, progress),
             )
-            store_records(felt, FELT * cell, FELT, wake)
+            store_records(nodal, NODAL_VALUES * cell, NODAL_VALUES, values)
             slopes = (
-                _light_now(light, plane + light_row + column, later),
-                _light_now(light, 2 * plane + light_row + column, later),
+                _laser_now(laser, plane + laser_row + column, progress),
+                _laser_now(laser, 2 * plane + laser_row + column, progress),
                 _coefficient(radial, PER_LENGTH, column),
                 _coefficient(radial, GRADING, column),
             )
-            store_records(felt, FELT * cell + 4, FELT, slopes)
+            store_records(nodal, NODAL_VALUES * cell + 4, NODAL_VALUES, slopes)
 
 
 @kernel
-def collect(flux: Singles, edges: Singles, first: int, last: int) -> None:
-    """Empty both threads' flux into four planes, one for each edge of a cell."""
-    _, rows, nodes = edges.shape
+def sum_currents(deposits: Singles, current: Singles, first: int, last: int) -> None:
+    """Add the two halves' deposits into one plane for each edge of a cell, and clear them."""
+    _, rows, nodes = current.shape
     plane = rows * nodes
     for cell in range(first * nodes, last * nodes, WIDTH):
-        one = load_records(flux, 4 * cell, 4)
-        other = load_records(flux, 4 * (plane + cell), 4)
+        one = load_records(deposits, 4 * cell, 4)
+        other = load_records(deposits, 4 * (plane + cell), 4)
         for edge in range(4):
-            store(edges, edge * plane + cell, one[edge] + other[edge])
-            store(flux, 4 * cell + edge * WIDTH, 0)
-            store(flux, 4 * (plane + cell) + edge * WIDTH, 0)
+            store(current, edge * plane + cell, one[edge] + other[edge])
+            store(deposits, 4 * cell + edge * WIDTH, 0)
+            store(deposits, 4 * (plane + cell) + edge * WIDTH, 0)
 
 
 @inline
-def _filtered(edges: Singles, own: int, neighbours: int, nodes: int) -> Lanes:
-    """Return the charge carried along an edge by the two cells that share it, filtered in z."""
-    total = FILTER[0] * (load(edges, own - 2 * nodes) + load(edges, neighbours - 2 * nodes))
+def _filtered(current: Singles, own: int, neighbours: int, nodes: int) -> Lanes:
+    """Return the charge that the two cells beside an edge carry along it, filtered along z."""
+    total = FILTER[0] * (load(current, own - 2 * nodes) + load(current, neighbours - 2 * nodes))
     for tap in range(1, 5):
         away = (tap - 2) * nodes
-        total += FILTER[tap] * (load(edges, own + away) + load(edges, neighbours + away))
+        total += FILTER[tap] * (load(current, own + away) + load(current, neighbours + away))
     return total
 
 
 @inline
-def _source(carried: Singles, radial: Singles, kind: int, column: int) -> Lanes:
-    """Smooth a row of carried charge in r, and turn it into a change of the field."""
+def _source(scratch: Singles, radial: Singles, kind: int, column: int) -> Lanes:
+    """Filter a row of carried charge along r, and convert it to a change of the electric field."""
     first = WIDTH + column - TAPS // 2
-    total = _coefficient(radial, kind, column) * load(carried, first)
+    total = _coefficient(radial, kind, column) * load(scratch, first)
     for tap in range(1, TAPS):
-        total += _coefficient(radial, kind + tap, column) * load(carried, first + tap)
+        total += _coefficient(radial, kind + tap, column) * load(scratch, first + tap)
     return total
 
 
 @kernel
 def ampere(
-    fields: Singles,
-    edges: Singles,
+    wake: Singles,
+    current: Singles,
     radial: Singles,
-    carried: Singles,
+    scratch: Singles,
     dt: float,
     first: int,
     last: int,
 ) -> None:
     """Advance E_z and E_r by a step, and make the new B_θ the present one.
 
-    ``carried`` is scratch space for two rows, with WIDTH zeros at each end.
+    ``scratch`` has room for two rows, with WIDTH zeros at each end for the radial filter.
     """
-    E_z = fields[E_Z]
-    E_r = fields[E_R]
-    B = fields[B_NEXT]
-    backward = carried[0]
-    outward = carried[1]
+    E_z = wake[E_Z]
+    E_r = wake[E_R]
+    B = wake[B_NEXT]
+    backward = scratch[0]
+    outward = scratch[1]
     rows, nodes = B.shape
     plane = rows * nodes
     for row in range(first, last):
         for column in range(0, nodes, WIDTH):
             cell = row * nodes + column
-            store(backward, WIDTH + column, _filtered(edges, cell, plane + cell - 1, nodes))
+            store(backward, WIDTH + column, _filtered(current, cell, plane + cell - 1, nodes))
             front = 2 * plane + cell
             rear = 3 * plane + cell - nodes
-            store(outward, WIDTH + column, _filtered(edges, front, rear, nodes))
+            store(outward, WIDTH + column, _filtered(current, front, rear, nodes))
         for column in range(0, nodes, WIDTH):
             cell = row * nodes + column
             curl = _coefficient(radial, CURL_OUT, column) * load(B, cell)
@@ -196,4 +209,4 @@ def ampere(
             change = load(B, cell) - load(B, cell - nodes)
             change += 1 / dt * _source(outward, radial, RADIAL, column)
             store(E_r, cell, load(E_r, cell) + change + _NEGLIGIBLE - _NEGLIGIBLE)
-            store(fields, B_THETA * plane + cell, load(B, cell))
+            store(wake, B_THETA * plane + cell, load(B, cell))

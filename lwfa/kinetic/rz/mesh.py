@@ -1,4 +1,7 @@
-"""The radial grid: narrow cells on the axis, where electrons converge, and wide ones outside."""
+"""The radial mesh, and the difference operators on it.
+
+The cells are narrow on the axis, where electrons converge, and widen smoothly outwards.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,31 +13,42 @@ from scipy import sparse
 from ..._simd import Singles, aligned_zeros
 from ...units import Array, K
 
-# The rows of `Mesh.coefficients`. AXIAL and RADIAL each begin a row for each tap of a filter.
+# These are the rows of `RadialMesh.coefficients`.
+#   GRADIENT             The factor that turns a difference between nodes into ∂/∂r.
+#   CURL_OUT, CURL_IN    The factors of B_θ on the faces around a node in (1/r) ∂(rB_θ)/∂r.
+#   FROM_OUT, FROM_IN    The weights that interpolate from those two faces to the node.
+#   PER_LENGTH, GRADING  ds/dr, and its derivative with respect to s.
+#   AXIAL, RADIAL        The first of TAPS rows that filter J_z or J_r, and scale it to a field.
 TAPS = 5
 GRADIENT, CURL_OUT, CURL_IN, FROM_OUT, FROM_IN, PER_LENGTH, GRADING, AXIAL = range(8)
 RADIAL = AXIAL + TAPS
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
-    """Nodes at whole values of a coordinate s, from the axis outwards. Lengths are in λ.
+class RadialMesh:
+    """A mesh whose nodes lie at whole values of a coordinate s(r), with s = 0 on the axis.
 
     Attributes
     ----------
     cells_per_length
-        ds/dr at each node. It is linear in s between them, and constant past the last.
-    crowded
-        The number of cells, from the axis on, in which two rings start instead of one.
+        The value of ds/dr at each node, in 1/λ. It is linear in s between the nodes, and constant
+        beyond the last.
+    doubly_loaded
+        The number of cells, counted from the axis, that are loaded with two macroparticles across
+        instead of one.
     """
 
     cells_per_length: Array
-    crowded: int = 0
+    doubly_loaded: int = 0
 
     @classmethod
     def graded(cls, inner: float, outer: float, growth: float, radius: float) -> Self:
-        """Make cells that widen from ``inner`` to ``outer``, by a share each, past a radius."""
-        widening = np.arccosh(1e3 * outer / inner) / growth  # the cells until that is over
+        """Return a mesh with ds/dr = 1/outer + (1/inner − 1/outer)/cosh(growth s).
+
+        Its cells widen from ``inner`` to ``outer``, each by at most the fraction ``growth``, and it
+        reaches at least to ``radius``.
+        """
+        widening = np.arccosh(1e3 * outer / inner) / growth  # The widening ends at this s.
         s = np.arange(widening + radius / outer)
         return cls(1 / outer + (1 / inner - 1 / outer) / np.cosh(growth * np.minimum(s, widening)))
 
@@ -42,87 +56,97 @@ class Mesh:
     def r(self) -> Array:
         """The radii of the nodes."""
         nodes = np.arange(len(self.cells_per_length) - 1, dtype=float)
-        return np.r_[0, np.cumsum(self._outside(nodes, 1.0))]
+        return np.r_[0, np.cumsum(self._distance_from(nodes, 1.0))]
 
-    def _outside(self, node: Array, part: Array | float) -> Array:
-        """Return ∫ds/(ds/dr) from a node, by Simpson's rule."""
-        points = [node + share * part for share in (0, 0.5, 1)]
+    def _distance_from(self, node: Array, fraction: Array | float) -> Array:
+        """Return ∫(dr/ds) ds from a node over a fraction of a cell, by Simpson's rule."""
+        points = [node + share * fraction for share in (0, 0.5, 1)]
         near, middle, far = map(self.width, points)
-        return part * (near + 4 * middle + far) / 6
+        return fraction * (near + 4 * middle + far) / 6
 
     def width(self, s: Array) -> Array:
-        """Return dr/ds."""
+        """Return the local width of the cells, dr/ds."""
         return 1 / np.interp(s, np.arange(len(self.cells_per_length)), self.cells_per_length)
 
     def radius(self, s: Array) -> Array:
         """Return r(s)."""
         node = np.minimum(s.astype(int), len(self.r) - 1)
-        return self.r[node] + self._outside(node, s - node)
+        return self.r[node] + self._distance_from(node, s - node)
 
     @cached_property
-    def rings(self) -> tuple[Array, Array]:
-        """The s at which rings of electrons start, and the area per radian of each.
+    def loading_sites(self) -> tuple[Array, Array]:
+        """The s at which macroparticles are loaded, and the area per radian that each stands for.
 
-        They sit at the points of Gauss's quadrature, so even one fills a cell without error.
+        They are the points of Gauss–Legendre quadrature in each cell, so that even a single
+        macroparticle holds the charge of its cell accurately.
         """
-        pairs = np.arange(self.crowded)[:, None] + 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
-        s = np.r_[pairs.ravel(), np.arange(self.crowded, len(self.r)) + 0.5]
-        return s, np.where(s < self.crowded, 0.5, 1) * self.radius(s) * self.width(s)
+        pairs = np.arange(self.doubly_loaded)[:, None] + 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+        s = np.r_[pairs.ravel(), np.arange(self.doubly_loaded, len(self.r)) + 0.5]
+        return s, np.where(s < self.doubly_loaded, 0.5, 1) * self.radius(s) * self.width(s)
 
-    def spread(self, amount: Array) -> Array:
-        """Share an amount for each ring among the nodes, as the electrons' linear shape does."""
-        s = self.rings[0]
+    def share_among_nodes(self, amount: Array) -> Array:
+        """Deposit an amount from each loading site on the nodes, with the linear shape function."""
+        s = self.loading_sites[0]
         node = s.astype(int)
         outer = amount * (s - node)
         return np.bincount(np.r_[node, node + 1], np.r_[amount - outer, outer])[:-1].astype(float)
 
     @cached_property
     def volume(self) -> Array:
-        """The area per radian of each node: that of its rings, so a level gas looks level."""
-        return self.spread(self.rings[1])
+        """The area per radian that belongs to each node.
+
+        It is deposited from the loading sites, so that a uniform gas has a uniform density.
+        """
+        return self.share_among_nodes(self.loading_sites[1])
 
     def laplacian(self) -> tuple[Array, Array]:
-        """Return the factors of f_{k+1} − f_k and f_{k−1} − f_k in ∇⊥²f. It is exact for r²."""
+        """Return the coefficients of f[k+1] − f[k] and of f[k−1] − f[k] in ∇⊥²f at node k.
+
+        They are chosen so that the result is exact for f = r².
+        """
         r = np.r_[self.r, 2 * self.r[-1] - self.r[-2]]
         conductance = 4 * np.cumsum(self.volume) / np.diff(r**2)
         return conductance / self.volume, np.r_[0, conductance[:-1]] / self.volume
 
     def _faces(self, nodes: int) -> tuple[Array, Array]:
-        """Return the radius of the face outside each node, and its length per radian.
+        """Return the radius of the face outside each node, and its circumference per radian.
 
-        The length is the one at which a uniform charge gives E_r ∝ r exactly. Next to the axis
-        that differs from the radius, because a ring's shape is as wide as a cell.
+        The circumference is the one for which a uniform charge gives exactly E_r ∝ r. Near the axis
+        it differs from the radius, because a macroparticle is as wide as a cell.
         """
         face = self.radius(np.arange(nodes, dtype=float) + 0.5)
         return face, 2 * np.cumsum(self.volume[:nodes]) / face
 
     def divergence(self, nodes: int) -> sparse.sparray:
-        """Return the matrix of ∂(r f)/r∂r, from the faces to the first nodes."""
+        """Return the matrix of (1/r) ∂(rf)/∂r, from the faces to a number of inner nodes."""
         area = self._faces(nodes)[1]
         volume = self.volume[:nodes]
         return sparse.diags_array([area / volume, -area[:-1] / volume[1:]], offsets=[0, -1])
 
     def smoothing(self, nodes: int) -> tuple[sparse.sparray, sparse.sparray]:
-        """Return the filters across the beam for J_z, on the nodes, and for J_r, on the faces.
+        """Return the matrices of the radial filters for J_z, on the nodes, and J_r, on the faces.
 
-        Their first factors, 1 + div (dr²/4) grad and 1 + (dr²/4) grad div, act like (¼, ½, ¼) and
-        together conserve charge. Without them, the ripples that rings make as they cross the cells
-        would converge on the axis. Where the cells have widened, second factors with the opposite
-        sign undo their blur to second order, since it would lower the plasma frequency.
+        Each is a product of two factors. The first factors are 1 + div (dr²/4) grad for J_z and
+        1 + (dr²/4) grad div for J_r. They act like the binomial filter (¼, ½, ¼), and as a pair
+        they conserve charge. Without them, the noise that macroparticles make as they cross the
+        cells would converge on the axis.
+
+        Smoothing lowers the plasma frequency where the cells are wide. There the second factors,
+        which have the opposite sign, compensate for the first to second order.
         """
-        blur = np.r_[np.diff(self.r[: nodes - 1]) / 4, 0, 0]  # none across the wall
+        strength = np.r_[np.diff(self.r[: nodes - 1]) / 4, 0, 0]  # Nothing crosses the wall.
         widening = 1 - (self.cells_per_length[:nodes] / self.cells_per_length[0]) ** 2
         divergence = self.divergence(nodes)
         identity = sparse.eye_array(nodes)
         on_nodes = on_faces = identity
-        for length in (blur, -widening * blur):
+        for length in (strength, -widening * strength):
             gradient = sparse.diags_array([-length, length[:-1]], offsets=[0, 1])
             on_nodes = (identity + divergence @ gradient) @ on_nodes
             on_faces = (identity + gradient @ divergence) @ on_faces
         return on_nodes, on_faces
 
     def coefficients(self, nodes: int) -> Singles:
-        """Tabulate what `maxwell` needs for the first nodes, the last of which is the wall."""
+        """Tabulate the operators of `maxwell` for a number of nodes, the last being the wall."""
         r = self.r[:nodes]
         face, area = self._faces(nodes)
         divergence = self.divergence(nodes)
@@ -132,14 +156,14 @@ class Mesh:
         table[GRADIENT, :-1] = 1 / np.diff(r)
         table[CURL_OUT] = divergence.diagonal()
         table[CURL_IN, 1:] = -divergence.diagonal(-1)
-        table[FROM_OUT, 1:] = from_out  # E_r and B_θ vanish on the axis
+        table[FROM_OUT, 1:] = from_out  # E_r and B_θ vanish on the axis.
         table[FROM_IN, 1:] = 1 - from_out
         for first, matrix, size in ((AXIAL, on_nodes, self.volume), (RADIAL, on_faces, area)):
             per_size = K * matrix.toarray() / size[:nodes]
             for tap, offset in enumerate(range(-(TAPS // 2), TAPS // 2 + 1)):
                 columns = slice(max(-offset, 0), nodes - max(offset, 0))
                 table[first + tap, columns] = per_size.diagonal(offset)
-        table[:, -1] = 0  # no field changes on the wall, or is felt there
+        table[:, -1] = 0  # On the wall, no field changes and none acts on a macroparticle.
         table[PER_LENGTH] = self.cells_per_length[:nodes]
         table[GRADING] = np.gradient(self.cells_per_length)[:nodes]
         return table

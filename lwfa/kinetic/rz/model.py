@@ -1,12 +1,9 @@
-"""A run of the ``rz`` model: the laser and the plasma in turn, and what they leave behind."""
+"""The main loop of the ``rz`` model, which advances the laser and the plasma in turn."""
 
 import copy
-import math
-from array import array
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,39 +11,32 @@ import numpy as np
 from ..._deadline import check_deadline
 from ...density import Profile
 from ...errors import InputError
-from ...plane.verdict import SPENT, power_ratio
-from ...pulse import Pulse
-from ...units import Array
-from ..bunch import NEAR_AXIS, Electrons, per_area
-from ..result import BeamHistory, Maps, Simulation
+from ..bunch import Electrons
+from ..result import BeamHistory, Simulation
 from ..setup import Setup
 from ..trapping import UZ_TRAPPED
-from .grid import LOADED_AHEAD, MARGIN, Grid
-from .laser import Laser
+from .cost import CostEstimate
+from .diagnostics import Diagnostics
+from .grid import Grid, MovingWindow
+from .laser import LaserEnvelope
 from .limits import limits
+from .numerics import Numerics
 from .plasma import Plasma
+from .refinement import RefinementSchedule
+from .threads import side_by_side
 
-# The cost of one update, and the memory, of a ring of electrons, a cell, and a node of the laser.
-_SECONDS = np.array([1.0e-8, 5e-9, 4e-8])
-_BYTES = np.array([250, 260, 160])
-_SECONDS_IN_PYTHON = 1e-3  # for each step
-_SECONDS_TO_FOCUS, _BYTES_TO_FOCUS = 4e-7, 30  # for each pair of nodes, to set the pulse up
-_MOST_RECORDS = 200
-_MOST_COLUMNS = 400  # of a map, before refinement
-_LOOK_EVERY = 8  # steps, for a crest that is about to break
-_NEARLY = 1 / 3  # of 1/√ν. The wake of an etched pulse has a Lorentz factor of 0.58 times that
-_FIRST_CREST = 1.5  # periods behind the pulse's peak, within which it lies
-_STRONG = 3.0  # the a0 or P/P_c from which to expect that
-_STOP = 0.3  # the share of its energy left, at which a pulse has no carrier to speak of
-_UNSTABLE = "The rz model went unstable on this input. Raise refine."
+_FULLY_DEPLETED = 0.7  # A pulse that has lost this fraction of its energy has no carrier left.
 
 
 class Axisymmetric:
-    """A `Model` whose step is one of the laser's, and so several of the plasma's.
+    """One run of the ``rz`` model, with the interface of `Model`.
 
-    The pulse is an envelope and everything is symmetric about the axis. So it needs several
-    cycles, a waist of many wavelengths, ν ≪ 1, and a pulse that has not reddened much. It cannot
-    show hosing, the carrier's phase, or a bunch's response to the carrier.
+    A step of this model is one step of the laser, during which the plasma takes several.
+
+    The pulse is described by its envelope, and everything is symmetric about the axis. The model
+    therefore needs a pulse of several cycles that is not strongly red-shifted, a waist of many
+    wavelengths, and ν ≪ 1. It cannot show hosing, effects of the carrier-envelope phase, or the
+    response of the electron bunch to the carrier.
     """
 
     name = "rz"
@@ -55,220 +45,132 @@ class Axisymmetric:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.grid = Grid(setup)
+        self.grid = Grid(setup, Numerics())
+        self.window = MovingWindow(self.grid)
+        self.refinement = RefinementSchedule(self.grid)
+        self.cost = CostEstimate(self.grid, self.refinement)
         self.step = 0
-        self.steps = math.ceil(self.grid.steps / self.grid.stride)
-        self.dt = self.grid.stride * self.grid.h
-        self._next_record = 0.0
-        self._taken = array("d")  # the front and the two `_levels` of each step
-        self._moments: list[dict[str, float | None]] = []
-        self._energies: list[float] = []  # of the pulse, over its first
-        self._last_crests: tuple[float, ...] = ()
-
-    def _levels(self, front: float) -> tuple[int, int]:
-        """Return the level of the cells in a step, and that for which the new gas is loaded.
-
-        Gas is loaded for the finest cells that it will meet while it is in the window.
-        """
-        grid = self.grid
-        leaves = front + 2 * self.dt + (grid.rows + MARGIN) * grid.h
-        return grid.level(front, front + self.dt), grid.level(front, leaves)
-
-    def _sizes(self, fronts: Array, levels: Array) -> tuple[Array, Array]:
-        """Return the rings, cells and laser's nodes in some steps, and the seconds of each step."""
-        grid = self.grid
-        profile = self.setup.profile
-        cells, loading = 2.0**levels.T
-        in_gas = (profile(fronts) > 0) | (profile(fronts - grid.window) > 0)
-        rings = grid.rows * (grid.nodes + grid.mesh.crowded) * loading * in_gas
-        light = np.full_like(cells, grid.window / grid.laser_h * len(grid.mesh.r))
-        sizes = np.c_[rings, grid.rows * grid.nodes * cells, light]
-        updates = sizes * np.c_[grid.stride * cells, grid.stride * cells, np.ones_like(cells)]
-        return sizes, updates @ _SECONDS + _SECONDS_IN_PYTHON
-
-    @cached_property
-    def _forecast(self) -> tuple[Array, Array, Array]:
-        """Return some steps, and their expected `_sizes`."""
-        steps = np.unique(np.linspace(0, self.steps, 500).round())
-        fronts = self.setup.profile.start + steps * self.dt
-        pulse = self.setup.pulse
-        may_break = max(pulse.a0, power_ratio(pulse, self.setup.plateau.nu)) > _STRONG
-        levels = np.maximum([self._levels(front) for front in fronts], may_break)
-        return steps, *self._sizes(fronts, levels)
-
-    def seconds(self, steps: int) -> float:
-        """Estimate the time of the first so many steps, on one core."""
-        samples, _, seconds = self._forecast
-        totals = np.r_[0, np.cumsum(seconds[:-1] * np.diff(samples))]
-        focusing = _SECONDS_TO_FOCUS * len(self.grid.mesh.r) ** 2
-        return float(np.interp(steps, samples, totals)) + focusing
-
-    def work_since(self, step: int) -> float:
-        """Estimate the same for the steps that were taken since one, with the cells they had."""
-        taken = np.reshape(self._taken, (-1, 3))[step:]
-        return float(self._sizes(taken[:, 0], taken[:, 1:])[1].sum())
-
-    def memory(self) -> float:
-        """Estimate the bytes at the finest level."""
-        focusing = _BYTES_TO_FOCUS * len(self.grid.mesh.r) ** 2
-        return float((self._forecast[1] @ _BYTES).max()) + focusing
+        self.steps = self.grid.laser_steps
+        self.dt = self.grid.laser_dt
 
     def start(self) -> None:
-        """Put the pulse at the start of the profile."""
-        self.laser = Laser(self.grid)
-        self.plasma = Plasma(self.grid)
-        self.laser.illuminate(self.plasma.light[1], self.plasma.xi)
+        """Allocate the arrays, and put the front of the pulse at the start of the profile."""
+        self.laser = LaserEnvelope(self.grid)
+        self.plasma = Plasma(self.window, self.refinement)
+        self.diagnostics = Diagnostics(self.name, self.laser, self.plasma)
+        self._pass_laser_to_plasma()
 
     def advance(self, steps: int) -> None:
-        """Move the laser, and then the plasma under the light between its old and new state."""
-        grid, laser, plasma = self.grid, self.laser, self.plasma
+        """Take a number of laser steps."""
         with ThreadPoolExecutor(1) as pool:
-            helper = pool if self.setup.threads > 1 else None
             for _ in range(steps):
                 check_deadline()
-                level, loading = self._levels(plasma.front)
-                self._taken.extend((plasma.front, level, loading))
-                while plasma.level != level:
-                    plasma.regrid(finer=level > plasma.level)
-                    laser.illuminate(plasma.light[1], plasma.xi)
-                coarse_steps = min(grid.stride, grid.steps - plasma.steps)
-                plasma.light[0] = plasma.light[1]
-                if helper:
-                    moving = helper.submit(self._move_laser, coarse_steps)
-                    plasma.make_room(coarse_steps, loading)
-                    moving.result()
-                else:
-                    self._move_laser(coarse_steps)
-                    plasma.make_room(coarse_steps, loading)
-                plasma.advance(coarse_steps, helper)
-                self.step += 1
-                if self.step % _LOOK_EVERY == 0 and self._nearly_breaks():
-                    grid.refine_from(plasma.front)
+                self._take_step(pool if self.setup.threads > 1 else None)
 
-    def advance_to(self, z: float) -> None:
-        """Take the steps that keep the front of the pulse short of a z."""
-        self.advance(min(int((z - self.plasma.front) / self.dt), self.steps - self.step))
-        if not np.isfinite(self.plasma.fields).all():
-            raise InputError(_UNSTABLE)
+    def _take_step(self, second_thread: Executor | None) -> None:
+        """Advance the laser and the plasma from a time t to t + Δt."""
+        grid, window, plasma = self.grid, self.window, self.plasma
+        subcycles = min(grid.subcycles, grid.steps - window.steps)
 
-    @property
-    def look_ahead(self) -> float:
-        """How far ahead of the pulse the gas has been loaded."""
-        return (LOADED_AHEAD + 1) * self.grid.h
+        # At t: halve or double the plasma's cells until they are at the scheduled level.
+        level, loading_level = self.refinement.levels(window.front)
+        self.cost.add_step(window.front, (level, loading_level))
+        while window.level != level:
+            plasma.regrid(finer=level > window.level)
+            self._pass_laser_to_plasma()
 
-    def branch(self, profile: Profile) -> Self:
-        """Return a copy that goes on in another gas, which is the same up to `look_ahead`."""
-        setup = replace(self.setup, profile=profile)
-        return copy.deepcopy(self, {id(self.setup): setup})
+        # The laser goes from t to t + Δt. Meanwhile the window takes in the gas for this step.
+        side_by_side(
+            lambda: plasma.move_window(subcycles, loading_level),
+            lambda: self._advance_laser(subcycles),
+            second_thread,
+        )
 
-    def fast_electrons(self) -> Electrons:
-        """Return the rings with u_z > 5, trapped or not."""
-        return self._electrons(self.plasma.electrons(UZ_TRAPPED))
+        # The plasma goes from t to t + Δt, with the laser interpolated between those two times.
+        plasma.advance(subcycles, second_thread)
+        self.step += 1
 
-    def _nearly_breaks(self) -> bool:
-        """Tell whether the gas at the first crest moves nearly as fast as the wake."""
-        plateau = self.setup.plateau
-        xi, *_, Z = self.plasma.electrons(_NEARLY / math.sqrt(plateau.nu))
-        at_first_crest = xi < self.setup.pulse.xi_peak + _FIRST_CREST * plateau.xi_H
-        carried = self.plasma.front - xi - Z
-        return bool(np.any(at_first_crest & (carried < plateau.xi_H)))
+        # At t + Δt: schedule finer cells if the wake is about to break.
+        if self.step % grid.numerics.breaking_check_interval == 0:
+            self.refinement.anticipate_self_injection(plasma.electrons, window.front)
 
-    def _move_laser(self, coarse_steps: int) -> None:
-        laser, plasma = self.laser, self.plasma
+    def _advance_laser(self, subcycles: int) -> None:
+        """Advance the envelope by some coarse steps, in the χ that the plasma last deposited."""
         if self.step:
-            laser.measure(laser.t - plasma.weighed.h, plasma.weighed)
-        laser.advance_to((plasma.steps + coarse_steps) * self.grid.h)
-        laser.illuminate(plasma.light[1], plasma.xi)
+            self.laser.update_susceptibility(self.plasma.susceptibility)
+        self.laser.advance_to((self.window.steps + subcycles) * self.grid.h)
+        self._pass_laser_to_plasma()
+
+    def _pass_laser_to_plasma(self) -> None:
+        """Make the plasma's later table of v its earlier one, and fill the later one anew."""
+        earlier, later = self.plasma.fields.ponderomotive
+        earlier[:] = later
+        self.laser.write_ponderomotive(later, self.window.xi)
+
+    def _check_stability(self, laser_energy: float = 0.0) -> None:
+        """Raise an `InputError` if the wakefield, or a given energy, is no longer finite."""
+        if not (np.isfinite(self.plasma.wakefield).all() and np.isfinite(laser_energy)):
+            raise InputError(
+                "The rz model became numerically unstable on this input. Raise refine."
+            )
+
+    # The rest of the interface of `Model` is answered by the parts of the run.
+
+    def seconds(self, steps: int) -> float:
+        """Estimate the time that a number of steps from the start take on one core."""
+        return self.cost.seconds(steps)
+
+    def memory(self) -> float:
+        """Estimate the most bytes that the run holds."""
+        return self.cost.memory()
 
     def record(self) -> bool:
-        """Note the pulse and the bunch, unless the last record is recent. Stop if it is spent."""
-        laser = self.laser
-        interval = max(self.setup.ct / _MOST_RECORDS, min(self.grid.window / 4, self.setup.ct / 40))
-        if self.step < self.steps and laser.t < self._next_record:
+        """Add to the history if a record is due, and tell whether the run can go on."""
+        if not self.diagnostics.is_due():
             return True
-        if not (np.isfinite(self.plasma.fields).all() and np.isfinite(energy := laser.energy())):
-            raise InputError(_UNSTABLE)
-        state = self._state(self.plasma.electrons(UZ_TRAPPED), self._wake_alone())
-        if not state._is_leaving:
-            self._last_crests = tuple(state._crests.tolist())
-        self._moments.append(BeamHistory._moment(state, laser.peak(), laser.spot()))
-        self._energies.append(energy / laser.first_energy)
-        self._next_record = laser.t + interval
-        return self.depletion < 1 - _STOP
-
-    @property
-    def depletion(self) -> float:
-        """The share of its energy that the pulse has left in the gas."""
-        return 1 - (self.laser.energy() + self.laser.absorbed) / self.laser.first_energy
+        energy = self.laser.energy()
+        self._check_stability(energy)
+        self.diagnostics.record(energy)
+        return self.depletion < _FULLY_DEPLETED
 
     def history(self) -> BeamHistory:
         """Return all that was recorded."""
-        return BeamHistory._of(self._moments, np.array(self._energies))
-
-    @property
-    def _in_window(self) -> slice:
-        return slice(MARGIN << self.plasma.level, -(MARGIN << self.plasma.level))
-
-    def _wake_alone(self) -> Maps:
-        """Return E_z on the mesh itself, which is all that it takes to tell what is trapped."""
-        E_z = self.plasma.felt()[0, self._in_window].astype(float)
-        unknown = np.broadcast_to(np.nan, E_z.shape)
-        return Maps(self.grid.mesh.r[: self.grid.nodes], E_z, unknown, unknown, unknown, unknown)
-
-    def _electrons(self, rings: tuple[Array, ...]) -> Electrons:
-        xi, r, u_r, u_z, count, Z = rings
-        gamma = np.sqrt(1 + u_r**2 + u_z**2)
-        weight = per_area(count, r, NEAR_AXIS * (self.setup.pulse.waist or 0))
-        return Electrons(xi, u_z, gamma, weight, Z, count, r, u_r, np.zeros_like(r))
-
-    def _state(self, rings: tuple[Array, ...], maps: Maps) -> Simulation:
-        setup, grid = self.setup, self.grid
-        rows = self.plasma.xi[self._in_window]
-        electrons = self._electrons(rings)
-        return Simulation(
-            model=self.name,
-            pulse=self._pulse,
-            profile=setup.profile,
-            nu=setup.plateau.nu,
-            ct=setup.ct if self.step == self.steps else self.plasma.steps * grid.h,
-            xi=rows,
-            E_z=maps.E_z[:, 0],
-            n_e=maps.n_e[:, 0],
-            a=maps.a[:, 0],
-            electrons=electrons[(electrons.xi >= 0) & (electrons.xi < rows[-1])],
-            maps=maps,
-            channel=setup.channel,
-            buckets=setup.buckets,
-        )
-
-    @cached_property
-    def _pulse(self) -> Pulse:
-        return replace(self.setup.pulse, focus=self.grid.focus)
+        return self.diagnostics.history()
 
     def snapshot(self) -> Simulation:
-        """Return the present state, with maps on even cells that hold the plasma and the beam."""
-        from scipy.interpolate import CubicSpline, make_interp_spline
-
-        grid, plasma = self.grid, self.plasma
-        nodes = grid.mesh.r
-        xi = plasma.xi[self._in_window]
-        radius = min(max(nodes[grid.nodes - 1], 2.5 * self.laser.spot()), nodes[-1])
-        columns = min(math.ceil(radius / nodes[1]), math.ceil(_MOST_COLUMNS * self.setup.refine))
-        r = (np.arange(columns) + 0.5) * radius / columns
-
-        inside = grid.nodes - 1
-        planes = np.zeros((4, len(xi), len(nodes)))
-        planes[3] = self.setup.profile(plasma.front - xi)[:, None] * grid.across(nodes)
-        planes[:3, :, :inside] = plasma.felt()[:3, self._in_window, :inside]
-        planes[3, :, : inside - 1] = plasma.densities()[0][self._in_window, : inside - 1]
-        E_z, E_r, B_theta, n_e = make_interp_spline(nodes, planes, k=1, axis=2)(r)
-        a = CubicSpline(nodes, self.laser.amplitude(xi), axis=1, bc_type="clamped")(r)
-        maps = Maps(r, E_z, E_r, B_theta, np.maximum(n_e, 0), abs(a))
-        state = self._state(plasma.electrons(), maps)
-        return replace(state, last_crests=self._last_crests) if state._is_leaving else state
+        """Return the present state, without a history or warnings."""
+        return self.diagnostics.snapshot()
 
     def limits(self, result: Simulation) -> Iterator[str]:
-        """Say where the run has left the range of an envelope, of its grid or of its window."""
-        lost = self.laser.absorbed / self.laser.first_energy
-        spent = self.depletion > SPENT
-        return limits(result, self.grid, lost, spent)
+        """Yield a warning for each way in which the run has left the model's range of validity."""
+        return limits(result, self.laser, self.refinement.ramps)
+
+    # The search for a jet steers a run by position, and tries several exit ramps on copies of it.
+
+    def advance_to(self, z: float) -> None:
+        """Take as many steps as keep the front of the pulse short of a position z."""
+        self.advance(min(int((z - self.window.front) / self.dt), self.steps - self.step))
+        self._check_stability()
+
+    @property
+    def look_ahead(self) -> float:
+        """The distance ahead of the pulse up to which the gas has already been loaded."""
+        return (self.grid.numerics.loaded_margin + 1) * self.grid.h
+
+    def branch(self, profile: Profile) -> Self:
+        """Return a copy that continues in another profile, which may differ past `look_ahead`."""
+        setup = replace(self.setup, profile=profile)
+        return copy.deepcopy(self, {id(self.setup): setup})
+
+    def work_since(self, step: int) -> float:
+        """Estimate the seconds that the run has spent since a given step."""
+        return self.cost.seconds_since(step)
+
+    def fast_electrons(self) -> Electrons:
+        """Return the macroparticles with u_z > 5, whether they are trapped or not."""
+        return self.plasma.electrons.select(UZ_TRAPPED)
+
+    @property
+    def depletion(self) -> float:
+        """The fraction of its energy that the pulse has lost to the plasma."""
+        return self.laser.depletion
