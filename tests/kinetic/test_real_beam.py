@@ -124,18 +124,26 @@ def test_an_empty_run_says_why():
     assert "Run further" in early and "Rayleigh lengths" in blurred
 
 
-def test_every_command_opens_with_the_same_verdict(command):
-    outputs = [command("design", "--waist", "18um", "--out", "made")]
+@pytest.mark.parametrize(("waist", "model"), [(18, "rz"), (200, "plane")])
+def test_every_command_opens_with_the_validity_check_of_its_own_laser(command, waist, model):
+    """P/P_c = (a0 k_p w₀)²/32 in linear polarisation. The advice is given once, and not again."""
+    laser = ["--a0", "2", "--duration", "28fs", "--waist", f"{waist}um"]
+    outputs = [command("design", *laser, "--plateau", "5e18cm^-3", "--out", "made")]
     for words in (
         "evaluate made/design.json",
         "simulate made/design.json --until 100lambda",
         "export fbpic made/design.json --out run.py",
     ):
         outputs.append(command(*words.split()))
-    assert all(text.startswith("Verdict: bubble regime") for text in outputs)
-    assert len({tuple(text.splitlines()[:6]) for text in outputs}) == 1
-    assert all(text.count("Believe") == 1 for text in outputs)
-    assert len(set(re.findall(r"below the (\d+) µm", " ".join(outputs)))) == 1
+    kp_waist = math.sqrt(5e24 * e**2 / (epsilon_0 * m_e)) / c * waist * 1e-6
+    expected = [float(f"{x:.2g}") for x in ((2 * kp_waist) ** 2 / 32, kp_waist)]
+    check = lwfa.load_design("made/design.json").verdict
+    assert check.model == model
+    for text in outputs:
+        opening = re.split(r"\n(?=\S)", text)[0]  # The next block starts with an unindented title.
+        (row,) = (line for line in opening.splitlines() if "P/P_c" in line)
+        assert [float(x) for x in re.findall(r"\b\d[\d.]*", row)] == expected
+        assert " ".join(text.split()).count(check.advice) == 1
 
 
 def test_the_command_gives_a_bunch_in_lab_units(command, ours):
