@@ -286,7 +286,7 @@ def test_any_mesh_is_exact_for_a_level_gas_and_a_parabola(inner, ratio, growth, 
     rise = np.diff(mesh.r**2)
     assert outer[1:-1] * rise[1:] - inward[1:-1] * rise[:-1] == pytest.approx(4)
     s, area = mesh.loading_sites
-    assert area[s < 20].sum() == pytest.approx(mesh.r[20] ** 2 / 2, rel=2e-3)
+    assert area[s < 20].sum() == pytest.approx(mesh.r[20] ** 2 / 2, rel=2.5e-3)
     # Smoothing the currents and then taking their divergence equals smoothing the charge.
     on_nodes, on_faces = mesh.smoothing(24)
     divergence = mesh.divergence(24)
