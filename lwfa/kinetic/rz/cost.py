@@ -48,7 +48,7 @@ class CostEstimate:
         self._taken.extend((front, *levels))
 
     def seconds_since(self, step: int) -> float:
-        """Estimate the time spent since a laser step, from the levels that were really used."""
+        """Estimate the time taken since a laser step, from the levels that were really used."""
         taken = np.reshape(self._taken, (-1, 3))[step:]
         return float(self._sizes_and_seconds(taken[:, 0], taken[:, 1:])[1].sum())
 

@@ -51,11 +51,13 @@ _NEGLIGIBLE = 1e-10
 
 @inline
 def _coefficient(radial: Singles, kind: int, column: int) -> Lanes:
+    """Return one row of `RadialMesh.coefficients`, from a column on."""
     return load(radial, kind * radial.shape[1] + column)
 
 
 @inline
 def _smoothed(E_z: Singles, cell: int, nodes: int) -> Lanes:
+    """Return E_z smoothed along z with the weights (¼, ½, ¼)."""
     return 0.5 * load(E_z, cell) + 0.25 * (load(E_z, cell - nodes) + load(E_z, cell + nodes))
 
 

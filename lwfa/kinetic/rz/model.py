@@ -163,7 +163,7 @@ class Axisymmetric:
         return copy.deepcopy(self, {id(self.setup): setup})
 
     def work_since(self, step: int) -> float:
-        """Estimate the seconds that the run has spent since a given step."""
+        """Estimate the seconds that the run has taken since a given step."""
         return self.cost.seconds_since(step)
 
     def fast_electrons(self) -> Electrons:

@@ -93,14 +93,11 @@ def _gather(batch: Singles, nodal: Singles, scratch: Singles) -> None:
         behind = ahead + NODAL_VALUES * nodes
         fraction = item(batch, FRACTION + i)
         inner = _interpolate(load(nodal, ahead), load(nodal, behind), fraction)
-        outer = _interpolate(
-            load(nodal, ahead + NODAL_VALUES), load(nodal, behind + NODAL_VALUES), fraction
-        )
-        store(
-            scratch,
-            _RECORDS + NODAL_VALUES * i,
-            _interpolate(inner, outer, item(scratch, _RADIAL_FRACTION + i)),
-        )
+        ahead, behind = ahead + NODAL_VALUES, behind + NODAL_VALUES
+        outer = _interpolate(load(nodal, ahead), load(nodal, behind), fraction)
+        values = _interpolate(inner, outer, item(scratch, _RADIAL_FRACTION + i))
+        store(scratch, _RECORDS + NODAL_VALUES * i, values)
+    # The values are transposed, so that each field is contiguous across the batch.
     for i in range(0, BATCH, WIDTH):
         for first in (0, 4):
             items = load_records(scratch, _RECORDS + NODAL_VALUES * i + first, NODAL_VALUES)
@@ -185,10 +182,9 @@ def _drift(batch: Singles, scratch: Singles, wall: int, dt: float) -> None:
     for i in range(0, BATCH, WIDTH):
         u_r, u_z = load(batch, U_R + i), load(batch, U_Z + i)
         half_v_xi = load(scratch, _HALF_V_XI + i)
-        crossing = (load(scratch, _HALF_V_R + i) * u_r - half_v_xi * u_z) * load(
-            scratch, _INVERSE_GAMMA + i
-        )
-        v = load(scratch, _V + i) + dt * (half_v_xi + crossing)
+        # Along the path, dv/dt = ∂v/∂ξ + (u_r ∂v/∂r − u_z ∂v/∂ξ)/γ. It acts for half a step.
+        advection = load(scratch, _HALF_V_R + i) * u_r - half_v_xi * u_z
+        v = load(scratch, _V + i) + dt * (half_v_xi + advection * load(scratch, _INVERSE_GAMMA + i))
         store(scratch, _INVERSE_GAMMA + i, _inverse_gamma(u_r, u_z, maximum(v, 0)))
     for i in range(0, BATCH, WIDTH):
         inverse_gamma = load(scratch, _INVERSE_GAMMA + i)
@@ -234,6 +230,7 @@ def _deposit_current(batch: Singles, scratch: Singles, deposits: Singles) -> Non
         store(scratch, first_r + i, where_negative(share_r - 1, inside_r, dr * share_z))
         store(scratch, next_z + i, floor(z + dz))
         store(scratch, next_r + i, where_negative(share_r - 1, where_negative(dr, -1, 1), 0))
+    # The first piece of the path lies in the old cell, and the rest in the next one.
     for i in range(0, BATCH, WIDTH):
         weight = load(batch, WEIGHT + i)
         z, dz = load(batch, FRACTION + i), load(scratch, first_z + i)
@@ -244,11 +241,8 @@ def _deposit_current(batch: Singles, scratch: Singles, deposits: Singles) -> Non
         rest_r = load(scratch, _OUTWARD + i) - dr
         rest = _edge_charges(weight, z + dz - rows, backward - dz, r + dr - columns, rest_r)
         store_records(scratch, _RECORDS + 8 * i + 4, 8, rest)
-        store(
-            scratch,
-            _NEXT_CELL + i,
-            load(scratch, _CELL + i) + _clamp(rows, -1, 1) * nodes + columns,
-        )
+        next_cell = load(scratch, _CELL + i) + _clamp(rows, -1, 1) * nodes + columns
+        store(scratch, _NEXT_CELL + i, next_cell)
         store(batch, ROW + i, load(batch, ROW + i) + rows)
         store(batch, FRACTION + i, z + backward - rows)
     for i in range(BATCH):
