@@ -1,4 +1,9 @@
-"""The five steps of the optimisation, beam quality and tolerances."""
+"""Designs of a density profile for a given laser pulse, and their tolerances.
+
+`design` is the paper's five-step procedure for a plane wave, in ``steps``. Two searches by
+simulation build on it: `design_for_spread` minimises the bunch's energy spread for a plane wave,
+and `design_for_beam` finds a gas jet for a focused laser beam.
+"""
 
 from .jet import BeamDesign, design_for_beam
 from .result import Design

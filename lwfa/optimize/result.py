@@ -1,4 +1,4 @@
-"""What every kind of design returns."""
+"""The result that every kind of design returns."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -15,7 +15,8 @@ from ..kinetic.trapping import BUCKETS
 from ..pulse import Pulse
 from ..regime import Verdict
 
-SPREAD_REFINE = 2.0  # the grid on which a design for a narrow spectrum is judged
+# A design for a narrow spectrum is evaluated at this multiple of the default resolution.
+SPREAD_REFINE = 2.0
 
 
 class Ending(IntEnum):
@@ -28,18 +29,20 @@ class Ending(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Design(Tabular):
-    """A profile for a pulse. Every figure comes from ``evaluation``, the direct problem on it.
+    """A density profile that was designed for a pulse, with the direct problem solved on it.
 
     Attributes
     ----------
     evaluation
-        What `lwfa.evaluate` gives for ``pulse`` and ``profile``.
+        The result of `lwfa.evaluate` for ``pulse`` and ``profile``. Every number in the design's
+        table comes from it.
     warnings
-        Where the design falls short and what to change, then the evaluation's warnings.
+        Where the design falls short and what to change, followed by the evaluation's warnings.
     goal
-        What it was optimised for; None for a user's own profile.
+        What it was optimised for: ``"acceleration"``, ``"spread"`` or ``"beam"``. It is None for a
+        user's own profile.
     saved
-        Of a design read from a file: its `summary` as it was stored.
+        The `summary` as it was stored, if the design was read from a file.
     """
 
     evaluation: Evaluation
@@ -49,7 +52,7 @@ class Design(Tabular):
 
     @property
     def pulse(self) -> Pulse:
-        """The pulse that it was made for."""
+        """The pulse for which the profile was designed."""
         return self.evaluation.pulse
 
     @property
@@ -59,14 +62,15 @@ class Design(Tabular):
 
     @property
     def verdict(self) -> Verdict:
-        """The beam's regime and lengths, and which model to believe up to where."""
+        """The validity check: the laser's regime, and which model holds up to what distance."""
         return self.evaluation.verdict
 
     @property
     def simulate_options(self) -> dict[str, Any]:
-        """The keywords with which `lwfa.simulate` repeats its bunch; none if it has no bunch."""
+        """The arguments with which `lwfa.simulate` reproduces its bunch, if it has one."""
         judged = self.summary()["model"] if self.goal == "spread" else {}
-        if "ct" not in judged:  # version 1.0 dropped a design's bunch when it was saved again
+        # Version 1.0 dropped the bunch of a design that was loaded and saved again.
+        if "ct" not in judged:
             return {}
         return {
             "until": f"{judged['ct']!r} lambda",
@@ -76,9 +80,9 @@ class Design(Tabular):
         }
 
     def summary(self) -> dict[str, Any]:
-        """Return ``model`` (model units), ``lab`` (units in the keys) and ``warnings``.
+        """Return ``model`` (in model units), ``lab`` (with units in the keys) and ``warnings``.
 
-        Of a design read from a file, it keeps the stored figures that are not solved anew.
+        A design that was read from a file keeps those stored values that are not computed again.
         """
         solved = self.evaluation.summary()
         stored = self.saved or {}
@@ -87,26 +91,29 @@ class Design(Tabular):
 
     @property
     def _ending(self) -> Ending:
-        """How the search that made it came to its end."""
+        """How the search for this design ended."""
         return Ending.FINISHED
 
     @property
     def _finished_search(self) -> str | None:
-        """The name of its search in a journal, if it has one that came to its end."""
+        """The name of its search in a journal, or None unless that search has finished."""
         return None
 
     def _in_brief(self) -> object:
-        """Return what a terminal says of it, where a report has the rest."""
+        """Return what to print in the terminal when the details are written to a report."""
         return f"Pulse: {self.pulse.describe()}"
 
     def _advice(self) -> list[object]:
-        """Return the tables or sentences that follow its own table."""
+        """Return the tables or sentences that are printed after the design's main table."""
         if self.goal is None or self.verdict.model == "plane":
             return []
-        return ["This design is for a plane wave. For your beam, add --target, like 150MeV."]
+        return [
+            "This design is for a plane wave. To design for your focused laser beam, add a target "
+            "energy, like --target 150MeV."
+        ]
 
     def _against(self, run: Simulation) -> tuple[list[Table], dict[str, float]]:
-        """Compare another run with its own bunch, in tables and in keys for a summary."""
+        """Compare a run with the design's bunch. Return tables, and entries for a summary."""
         return [], {}
 
     def _corners_um(self) -> list[float]:
@@ -119,7 +126,7 @@ class Design(Tabular):
         return list(np.unique(corners) * self.pulse.scale.um)
 
     def _peak_and_plateau_cm3(self) -> tuple[float, float]:
-        """Return the densities at the two ends of the downramp, which there must be."""
+        """Return the densities in cm⁻³ at both ends of the downramp, which must exist."""
         assert self.evaluation.downramp is not None
         ramp = self.evaluation.downramp.ramp
         return ramp.nu_B * self.pulse.scale.cm3, ramp.nu * self.pulse.scale.cm3

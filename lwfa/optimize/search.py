@@ -1,9 +1,9 @@
-"""The search that all designs by simulation share: a Sobol sample, and then CMA-ES.
+"""The optimiser that both searches by simulation use: a Sobol sample, followed by CMA-ES.
 
-The points lie in a unit cube. What a grid gives is noisy, as one stray sheet or ring can move it,
-and a search that kept its luckiest point would end on an accident. The normal distribution of
-CMA-ES (Hansen, 2016) instead settles where a whole neighbourhood is good, which is also what an
-experiment needs.
+The parameters of a profile are scaled to a unit cube. A simulated bunch is noisy, since a single
+sheet or macroparticle can change it, so the best single run is often a lucky one. The covariance
+matrix adaptation evolution strategy (CMA-ES; Hansen, 2016) moves a whole normal distribution of
+points instead. It settles where a neighbourhood is good, which is also what an experiment needs.
 """
 
 import math
@@ -17,27 +17,30 @@ from .. import units
 from ..errors import InputError
 from ..units import Array
 
-Costs = Callable[[Array], Array]  # of some rows of points; lower is better
+# A cost function takes one point in each row, and returns a cost for each. Lower is better.
+Costs = Callable[[Array], Array]
 
-_DISTINCT = 0.14  # the rms difference of their coordinates, from which two points are unlike
+# Two points count as distinct if the rms difference of their coordinates exceeds this.
+_DISTINCT = 0.14
 
 
 def checked_seed(seed: Any) -> int:
-    """Refuse a seed that is no whole number."""
+    """Return the seed as an integer, or raise `InputError` if it is not a whole number."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    return int(seed) % 2**32  # which is what the optimiser takes
+    # The random generator of CMA-ES takes a seed of 32 bits.
+    return int(seed) % 2**32
 
 
 def checked_effort(effort: Any) -> float:
-    """Read the factor on a search's work."""
+    """Return the factor that scales a search's work, which must be positive and at most 100."""
     if (factor := units.positive(effort, "effort")) > 100:
         raise InputError(f"effort must be at most 100, not {effort}.")
     return factor
 
 
 def between(low: float, high: float, x: float) -> float:
-    """Return the value that lies a share x of the way from low to high, in equal ratios."""
+    """Interpolate geometrically: return low (high/low)^x, for x from 0 to 1."""
     return float(low * (high / low) ** x)
 
 
@@ -49,7 +52,7 @@ def sample(dimensions: int, count: int, seed: int) -> Array:
 
 
 def best_distinct(points: Array, costs: Array, count: int) -> list[int]:
-    """Return the rows of the best points that do not lie close to a better one."""
+    """Return the row indices of the best points, skipping any that lies close to a better one."""
     chosen: list[int] = []
     for row in np.argsort(costs, kind="stable"):
         distances = np.sqrt(np.mean((points[chosen] - points[row]) ** 2, axis=1))
@@ -58,15 +61,18 @@ def best_distinct(points: Array, costs: Array, count: int) -> list[int]:
     return chosen
 
 
-class Cloud:
-    """A normal distribution that drifts downhill. Points outside the cube are run on its faces.
+class CmaPopulation:
+    """A CMA-ES population: a normal distribution of points that moves towards lower cost.
 
-    So it can settle on a face, as it must where a limit binds.
+    It starts at ``centre`` with the standard deviation ``size``, and draws ``population`` points in
+    each generation. A point outside the unit cube is evaluated at the nearest point of the cube's
+    surface. The population can therefore settle on a face, as it must if a constraint is active.
     """
 
     def __init__(self, centre: Array, size: float, population: int, seed: int) -> None:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of optional parts that it lacks
+            # The library warns on import about optional dependencies that are missing.
+            warnings.simplefilter("ignore")
             from cmaes import CMA
 
         self._strategy = CMA(
@@ -79,11 +85,12 @@ class Cloud:
         return np.clip(self._strategy.mean, 0, 1)
 
     def step(self, costs_of: Costs) -> tuple[Array, Array]:
-        """Try one generation and move on. Return its points and their costs."""
+        """Evaluate one generation and update the distribution. Return the points and costs."""
         drawn = np.array([self._strategy.ask() for _ in range(self._strategy.population_size)])
         inside = np.clip(drawn, 0, 1)
         costs = costs_of(inside)
-        # Straying counts against a point, or the cloud could drift off where nothing changes.
+        # The cost is constant along any path that leads away from a face. Without a penalty on the
+        # distance from the cube, the population could wander off along one.
         ranks = np.argsort(np.argsort(costs, kind="stable")) / len(costs)
         penalties = np.linalg.norm(drawn - inside, axis=1)
         self._strategy.tell(list(zip(drawn, ranks + penalties, strict=True)))

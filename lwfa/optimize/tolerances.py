@@ -1,4 +1,4 @@
-"""How far a design may drift, and what shot-to-shot jitter does to it, in the plane model."""
+"""The tolerances of a design and the effect of shot-to-shot jitter, in the plane model."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -10,11 +10,12 @@ import numpy as np
 
 from .._util.bisect import boundary
 from .._util.table import Row, Tabular, number
+from ..density import Profile
 from ..errors import InputError
 from ..evaluation import Evaluation
 from ..plane.injection import first_sheet
 from ..units import ELECTRON_MEV, Array, finite, positive
-from .steps.drifts import Drift, Nominal
+from .steps.deviations import Deviation, Nominal
 from .steps.trial import RampOutcome
 
 PARAMETERS = {
@@ -24,15 +25,23 @@ PARAMETERS = {
     "peak": "peak density",
     "length": "ramp length",
 }
-_WIDEST = 0.5  # the largest drift tried
-_SIZES = np.geomspace(0.01, _WIDEST, 24)  # the drifts between which a failure is then bisected
+# This is the largest relative change of a parameter that is tried.
+_WIDEST = 0.5
+# These relative changes are tried in turn, and the first failure is bisected between two of them.
+_SIZES = np.geomspace(0.01, _WIDEST, 24)
+# The bisection ends when the relative change is known to within this.
 _PRECISION = 5e-4
-_SMALL = 0.02  # a drift that is shown with a decimal
-_MOST_JITTER = 0.25  # rms
-_WILDEST_SHOT = 0.9  # a larger drift could make a density or a length negative
-_PERIODS_TO_JUDGE = 20  # after the ramp, if the frozen pulse has ended before it
+# A relative change below this is printed with one decimal place.
+_SMALL = 0.02
+# This is the largest relative rms jitter that is accepted.
+_MOST_JITTER = 0.25
+# Each shot's relative changes are clipped to this, so that no density or length turns negative.
+_LARGEST_DEVIATION = 0.9
+# If the frozen-pulse approximation fails before the plateau, energies are taken this many periods
+# after the downramp.
+_PERIODS_AFTER_RAMP = 20
 _MOST_SHOTS = 100_000
-_FOR_A_BEAM = 'Use the fragility() of a designed jet, or scan the model "rz".'
+_USE_RZ = 'Use the sensitivity table of a designed jet, fragility(), or scan the model "rz".'
 
 Span = tuple[float | None, float | None]
 
@@ -43,41 +52,46 @@ class _Designed(Protocol):
 
 
 def _nominal(design: _Designed | Evaluation) -> tuple[Evaluation, Nominal]:
-    """Return a design's evaluation, and what is to drift."""
+    """Return a design's evaluation, and the unperturbed design to which changes are applied."""
     evaluation = getattr(design, "evaluation", design)
     if not isinstance(evaluation, Evaluation):
         raise InputError("Give the result of lwfa.design or of lwfa.evaluate.")
     if evaluation.downramp is None or not evaluation.trapped:
         if evaluation.verdict.model != "plane":
             raise InputError(
-                f"The plane model traps nothing here, and cannot judge this laser. {_FOR_A_BEAM}"
+                f"The plane model traps nothing here, and does not hold for this laser. {_USE_RZ}"
             )
         raise InputError("This design traps nothing, so it has no tolerances. See its warnings.")
     return evaluation, Nominal(evaluation.plateau, evaluation.profile, evaluation.downramp.ramp)
 
 
 def _model_warnings(evaluation: Evaluation, z: float = -np.inf) -> tuple[str, ...]:
-    """Return what the validity check has against a result of the plane model that reaches a z."""
+    """Return the validity check's warnings about a result of the plane model up to a given z."""
     against = evaluation.verdict.against_one_dimension(z)
     lead = "These figures are from the plane model, which does not hold here."
-    return tuple(f"{lead} {text} {_FOR_A_BEAM}" for text in against)
+    return tuple(f"{lead} {text} {_USE_RZ}" for text in against)
 
 
 @dataclass(frozen=True)
 class Tolerances(Tabular):
-    """How far each parameter may drift alone, as shares (down, up); None if beyond 50 %.
+    """How far each parameter may change on its own before the injection suffers.
 
-    Each mapping has the keys ``a0``, ``duration``, ``plateau``, ``peak`` and ``length``.
+    Each mapping has the keys ``a0``, ``duration``, ``plateau``, ``peak`` and ``length``. Its values
+    are pairs of relative changes (down, up), with None for a change beyond 50 %.
 
     Attributes
     ----------
     loss
-        The share of F that may be lost.
-    field, bucket, trapping
-        The drifts at which F has fallen by ``loss``, k₁ changes, and the first sheet is no
-        longer trapped. Later sheets may still be: `lwfa.simulate` tells.
+        The fraction of the accelerating field F that may be lost.
+    field
+        The changes at which F has fallen by ``loss``.
+    bucket
+        The changes at which the first breaking moves to another bucket k₁.
+    trapping
+        The changes at which the first sheet is no longer trapped. Later sheets may still be
+        trapped, which `lwfa.simulate` shows.
     warnings
-        Whether the validity check rules the plane model out.
+        A warning if the validity check rules out the plane model.
     """
 
     loss: float
@@ -87,7 +101,7 @@ class Tolerances(Tabular):
     warnings: tuple[str, ...] = ()
 
     def _title(self) -> str:
-        return "How far each may drift alone, until the first sheet to break …"
+        return "Tolerances: the change of one parameter at which the first sheet to break"
 
     def _header(self) -> Row:
         return "", f"loses {100 * self.loss:.3g} % of F", "changes its bucket", "slips back"
@@ -104,14 +118,14 @@ class Tolerances(Tabular):
 
 
 def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> Tolerances:
-    """Find how far a0, the duration, the two densities and the ramp's length may each drift.
+    """Find how far a0, the duration, the two densities and the downramp's length may each change.
 
     Parameters
     ----------
     design
         A design, or the evaluation of any profile that traps electrons.
     loss
-        The share of its F that may be lost.
+        The fraction of its accelerating field F that may be lost.
 
     Returns
     -------
@@ -119,7 +133,7 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
     """
     loss = checked_loss(loss)
     evaluation, nominal = _nominal(design)
-    reference = nominal.trial(Drift())
+    reference = nominal.trial(Deviation())
     failures: dict[str, Callable[[RampOutcome], bool]] = {
         "bucket": lambda trial: trial.bucket != reference.bucket,
         "trapping": lambda trial: trial.F == 0,
@@ -137,17 +151,18 @@ def find_tolerances(design: _Designed | Evaluation, *, loss: float = 0.05) -> To
 def _first_failures(
     nominal: Nominal, name: str, sign: int, failures: dict[str, Callable[[RampOutcome], bool]]
 ) -> dict[str, float | None]:
-    """Return the least drift of one parameter, one way, at which each kind of failure sets in."""
+    """Return the least change of one parameter, in one direction, that causes each failure."""
 
     @cache
     def trial(size: float) -> RampOutcome:
-        return nominal.trial(Drift(**{name: sign * size}))
+        return nominal.trial(Deviation(**{name: sign * size}))
 
     def first(fails: Callable[[RampOutcome], bool]) -> float | None:
         for smaller, larger in pairwise(sorted(sizes)):
             if fails(trial(larger)):
                 bad, good = boundary(lambda size: fails(trial(size)), larger, smaller, _PRECISION)
-                # The first sheet often slips back in a narrow gap just before the bucket changes.
+                # Trapping often fails in a narrow interval just before the bucket changes, so the
+                # tests for the other failures include this size.
                 sizes.add(good)
                 return sign * float(good + bad) / 2
         return None
@@ -158,18 +173,19 @@ def _first_failures(
 
 @dataclass(frozen=True, eq=False)
 class ToleranceMap:
-    """What the first sheet does as two parameters drift.
+    """The field and the bucket of the first injected sheet, as two parameters change.
 
     Attributes
     ----------
     x_name, y_name
         The two parameters.
     drift
-        The shares by which each is off.
+        The relative changes, which are the same along both axes.
     F, bucket
-        F over the design's own, and k₁, indexed [y, x]; both are 0 where it is not trapped.
+        F over the design's own F, and k₁, indexed [y, x]. Both are 0 where the sheet is not
+        trapped.
     warnings
-        Whether the validity check rules the plane model out.
+        A warning if the validity check rules out the plane model.
     """
 
     x_name: str
@@ -188,7 +204,7 @@ def tolerance_map(
     drift: float = 0.25,
     points: int = 31,
 ) -> ToleranceMap:
-    """Let two parameters of a design drift together.
+    """Solve the direct problem on a grid of changes to two of a design's parameters.
 
     Parameters
     ----------
@@ -197,7 +213,7 @@ def tolerance_map(
     x, y
         Two of ``a0``, ``duration``, ``plateau``, ``peak`` and ``length``.
     drift
-        The largest share by which each is off, either way; at most 0.5.
+        The largest relative change of each, in either direction. It may be at most 0.5.
     points
         The number of values of each.
 
@@ -208,11 +224,12 @@ def tolerance_map(
     if x == y or not {x, y} <= PARAMETERS.keys():
         raise InputError(f"x and y must be two of {', '.join(PARAMETERS)}, not {x!r} and {y!r}.")
     if not (drift := positive(drift, "drift")) <= _WIDEST:
-        raise InputError(f"drift is a share of at most {_WIDEST}, like 0.25, not {drift!r}.")
+        raise InputError(f"drift is a fraction of at most {_WIDEST}, like 0.25, not {drift!r}.")
     evaluation, nominal = _nominal(design)
     drifts = np.linspace(-drift, drift, _count(points, "points"))
-    trials = [[nominal.trial(Drift(**{x: dx, y: dy})) for dx in drifts] for dy in drifts]
-    own_F = nominal.trial(Drift()).F or evaluation.F  # a marginal ramp may trap only in the latter
+    trials = [[nominal.trial(Deviation(**{x: dx, y: dy})) for dx in drifts] for dy in drifts]
+    # A marginal ramp may trap in the full evaluation but not in the reduced problem.
+    own_F = nominal.trial(Deviation()).F or evaluation.F
     F = np.array([[trial.F for trial in row] for row in trials]) / own_F
     bucket = np.array([[trial.bucket for trial in row] for row in trials])
     return ToleranceMap(x, y, drifts, F, np.where(F > 0, bucket, 0), _model_warnings(evaluation))
@@ -220,18 +237,18 @@ def tolerance_map(
 
 @dataclass(frozen=True, eq=False)
 class Shots(Tabular):
-    """Shots with jitter.
+    """The results of many shots whose parameters jitter at random.
 
     Attributes
     ----------
     jitter
-        The rms share by which each parameter varied.
+        The relative rms variation of each parameter.
     z, nominal
         Where the energies are taken (in λ), and the evaluation without jitter.
     bucket, energy
         For each shot, k₁ and the first sheet's γ − 1 at z; 0 and NaN if it traps nothing.
     warnings
-        What limits these energies.
+        The warnings about the validity of these energies.
     """
 
     jitter: dict[str, float]
@@ -243,12 +260,12 @@ class Shots(Tabular):
 
     @property
     def injecting(self) -> float:
-        """The share of shots that trap electrons at their first breaking."""
+        """The fraction of shots that trap electrons at their first breaking."""
         return float(np.mean(self.bucket > 0))
 
     @property
     def same_bucket(self) -> float:
-        """The share of shots that trap them in the design's own bucket."""
+        """The fraction of shots that trap electrons in the design's own bucket."""
         return float(np.mean(self.bucket == self.nominal.k1))
 
     @property
@@ -291,19 +308,20 @@ def jitter(
     shots: int = 200,
     seed: int = 0,
 ) -> Shots:
-    """Fire shots whose parameters scatter independently and normally.
+    """Simulate shots whose parameters have independent, normally distributed errors.
 
-    Energies are those of the first injected sheet where the frozen pulse ends, at
-    ``validity.z_limit``, or 20 periods after the ramp if that limit comes before the plateau.
+    The energy of a shot is that of its first injected sheet at ``validity.z_limit``, where the
+    frozen-pulse approximation ends. If that limit comes before the plateau, the energy is taken 20
+    periods after the downramp.
 
     Parameters
     ----------
     design
         A design, or the evaluation of any profile that traps electrons.
     a0, duration, plateau, peak, length
-        The rms share by which each scatters, up to 0.25. The length is the downramp's.
+        The relative rms variation of each, up to 0.25. The length is the downramp's.
     shots, seed
-        How many to fire, and the seed of their random numbers.
+        The number of shots, and the seed of their random numbers.
 
     Returns
     -------
@@ -315,18 +333,18 @@ def jitter(
     z = evaluation.validity.z_limit
     warnings: tuple[str, ...] = ()
     if z is None or z < nominal.ramp.z_s:
-        z = nominal.ramp.z_s + _PERIODS_TO_JUDGE * nominal.plateau.xi_H
+        z = nominal.ramp.z_s + _PERIODS_AFTER_RAMP * nominal.plateau.xi_H
         warnings = ("These energies lie beyond the distance to which the frozen pulse holds.",)
 
     draws = np.random.default_rng(seed).normal(size=(_count(shots, "shots"), len(sizes)))
-    draws = np.clip(draws * list(sizes.values()), -_WILDEST_SHOT, _WILDEST_SHOT)
+    draws = np.clip(draws * list(sizes.values()), -_LARGEST_DEVIATION, _LARGEST_DEVIATION)
     bucket = np.zeros(len(draws))
     energy = np.full(len(draws), np.nan)
-    for shot, drift in enumerate(map(Drift._make, draws)):
+    for shot, drift in enumerate(map(Deviation._make, draws)):
         trial = nominal.trial(drift)
         if trial.breaking and trial.F > 0:
-            wake = nominal.drifted_plateau(drift)
-            profile = nominal.drifted_profile(drift)
+            wake = nominal.perturbed_plateau(drift)
+            profile = Profile(*nominal.perturbed_rows(drift), nominal.profile.wavelength)
             ct = z - profile.start + trial.breaking.xi + wake.xi_H
             bucket[shot] = trial.bucket
             energy[shot] = first_sheet(wake, profile, trial.breaking, ct).energy_at(z)
@@ -341,16 +359,16 @@ def _count(value: Any, name: str) -> int:
 
 
 def checked_loss(value: Any) -> float:
-    """Read the share of F that may be lost."""
+    """Return the fraction of F that may be lost, which must lie between 0 and 1."""
     if not (loss := positive(value, "loss")) < 1:
-        raise InputError(f"loss is a share between 0 and 1, like 0.05, not {loss:g}.")
+        raise InputError(f"loss is a fraction between 0 and 1, like 0.05, not {loss:g}.")
     return loss
 
 
 def checked_jitter(value: Any, name: str) -> float:
-    """Read an rms share."""
+    """Return a relative rms jitter, which must lie between 0 and 0.25."""
     if not 0 <= (size := finite(value, name)) <= _MOST_JITTER:
         raise InputError(
-            f"{name} is an rms share from 0 to {_MOST_JITTER}, like 0.02, not {size:g}."
+            f"{name} is a relative rms from 0 to {_MOST_JITTER}, like 0.02, not {size:g}."
         )
     return size

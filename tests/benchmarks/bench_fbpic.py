@@ -1,17 +1,17 @@
-"""Our kinetic models against FBPIC: the paper's third profile to ct = 400 λ, on one thread.
+"""Time our kinetic models against FBPIC, on the paper's third profile to ct = 400 λ.
 
-The measure is the largest u_z, and the truth is FBPIC's own limit, extrapolated from the stored
-runs. FBPIC gets every saving that we know of: two radial cells, three particles a cell except on
-the downramp, a window of two buckets where ours hold three, no output, and the coarsest grid that
-comes within 1 %, or within our model's error if that is larger. Set-up and compilation are not
-timed. It takes about four minutes.
+All run on one thread. Accuracy is measured by the largest u_z, against FBPIC's own converged value,
+which is extrapolated from the stored runs. FBPIC gets every saving that we know of: two radial
+cells, three particles per cell except on the downramp, a window of two buckets where ours hold
+three, and no output. It uses the coarsest grid that comes within 1 %, or within our model's error
+if that is larger. Set-up and compilation are not timed. The benchmark takes about four minutes.
 """
 
 import os
 
 for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
-os.environ["FBPIC_DISABLE_THREADING"] = "1"  # its serial kernels are the faster on one thread
+os.environ["FBPIC_DISABLE_THREADING"] = "1"  # Its serial kernels are faster on one thread.
 
 import contextlib  # noqa: E402
 import io  # noqa: E402
@@ -26,12 +26,13 @@ from lwfa.kinetic import simulate  # noqa: E402
 
 PULSE, PROFILE, UNTIL = paper.pulse(), paper.profile(3), "400 lambda"
 TOLERANCE = 0.01
-GRIDS = (28, 32, 40)  # cells to the wavelength, tried in turn
+# FBPIC is tried with these numbers of cells per wavelength, in turn.
+GRIDS = (28, 32, 40)
 
 
 def ours(model, repeats):
     times = []
-    for _ in range(repeats + 1):  # the first one compiles
+    for _ in range(repeats + 1):  # The first run compiles, and is not counted.
         start = time.process_time()
         result = simulate(PULSE, PROFILE, until=UNTIL, model=model, progress=False)
         times.append(time.process_time() - start)
@@ -46,7 +47,8 @@ def fbpic(cells):
         build.__globals__.update(CELLS_PER_WAVELENGTH=cells, WINDOW=window, FOLDER=folder)
         sim, steps = build()
     sim.diags = []
-    warm_up = 4 * cells  # compiles the kernels, while the window is still almost empty
+    # These steps compile the kernels, while the window is still almost empty.
+    warm_up = 4 * cells
     sim.step(warm_up, show_progress=False)
     start = time.process_time()
     sim.step(steps - 1 - warm_up, show_progress=False)

@@ -1,12 +1,13 @@
-"""The design for a real laser: its time on this machine's cores, and its gain over Sobol samples.
+"""Time the design of a jet, and compare its bunch with the best of as many Sobol samples.
 
-    bench_jet.py                1.5 J for 150 MeV: a quarter of an hour on two cores
-    bench_jet.py  0.3J 3J       other lasers, each against as many samples as it used runs
+    bench_jet.py                times 1.5 J for 150 MeV: a quarter of an hour on two cores
+    bench_jet.py  0.3J 3J       designs for other lasers, and compares each with the samples
     bench_jet.py  --stored ...  takes the stored designs, and runs only the samples
 
-The samples are of the same family of jets, and each gets its best exit on the grid of most of the
-search's runs. The best two by the search's merit, and by charge alone, are then treated as its
-finalists were: their exits are tuned on its fine grid, and they are run as finely as the design.
+The samples come from the same family of jets. Each is run, and its exit ramp placed, at the
+search's coarse resolution. The best two by the objective, and the best two by charge alone, are
+then treated like the search's finalists: their exit ramps are tuned at the fine resolution, and
+they are rerun at the design's final resolution.
 """
 
 import sys
@@ -39,10 +40,10 @@ def against_sobol(laser, design):
             return [trial for _, trial in sorted(workers.results(_numbered_trial, tasks, _lost))]
 
         trials = run(jets, Effort(grids.coarse, BUCKETS))
-        by_merit = np.argsort([trial.merit for trial in trials])
+        by_objective = np.argsort([trial.merit for trial in trials])
         by_charge = np.argsort([trial.reading.band_charge_pc for trial in trials])
-        best = [jets[index] for index in sorted({*by_merit[-2:], *by_charge[-2:]})]
-        tuned = run(best, Effort(grids.fine, BUCKETS, exits=4, latitude=design.aim.band / 2))
+        best = [jets[index] for index in sorted({*by_objective[-2:], *by_charge[-2:]})]
+        tuned = run(best, Effort(grids.fine, BUCKETS, exits=4, tolerance=design.aim.band / 2))
         closed = [jet.closed_at(trial.exit) for jet, trial in zip(best, tuned, strict=True)]
         for trial in run(closed, Effort(design.refine, design.buckets)):
             print(f"  a finalist of {len(jets)} samples: {describe(trial.reading)}", flush=True)

@@ -1,4 +1,4 @@
-"""The plane model against the same work in scipy, on one thread, compilation excluded."""
+"""Time the plane model against the same work in scipy, on one thread and without compilation."""
 
 import subprocess
 import sys
@@ -35,7 +35,7 @@ def step_1(pulse):
     exact = loop(1e-13, "DOP853")
     error, peers = abs(scan.h - exact).max(), []
     for method in ("RK45", "DOP853", "LSODA"):
-        # The loosest tolerance at which scipy is as accurate as we are.
+        # Find the loosest tolerance at which scipy is as accurate as we are.
         rtol = next(
             r for r in np.logspace(-7, -12, 11) if abs(loop(r, method) - exact).max() <= error
         )

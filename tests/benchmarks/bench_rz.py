@@ -1,16 +1,17 @@
-"""The rz model against FBPIC: 1.5 J in 18 µm on an ordinary jet, to ct = 600 µm.
+"""Time the rz model against FBPIC, for 1.5 J in an 18 µm waist on a typical jet, to ct = 600 µm.
 
-FBPIC gets the coarse grid whose answer the tests hold rz to (λ/20 by 0.75 λ, two modes, four
-particles a cell), a window of two buckets where ours holds three, no extra particles on the ramp,
-and no output. A stretch of its steps is timed with the window full of plasma, and scaled to the
-run. Set-up and compilation are not timed. It takes about three minutes.
+FBPIC uses the coarse grid with whose result the tests compare the rz model: λ/20 by 0.75 λ, two
+azimuthal modes and four particles per cell. It has a window of two buckets where ours holds three,
+no extra particles on the downramp, and no output. A few of its steps are timed with the window full
+of plasma, and scaled to the whole run. Set-up and compilation are not timed. The benchmark takes
+about three minutes.
 """
 
 import os
 
 for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
-os.environ["FBPIC_DISABLE_THREADING"] = "1"  # its serial kernels are the faster on one thread
+os.environ["FBPIC_DISABLE_THREADING"] = "1"  # Its serial kernels are faster on one thread.
 
 import contextlib  # noqa: E402
 import io  # noqa: E402
@@ -25,9 +26,9 @@ import numpy as np  # noqa: E402
 from lwfa import Profile, Pulse, export, simulate  # noqa: E402
 
 LASER = Pulse.gaussian(energy="1.5 J", waist="18 um", intensity_fwhm="30 fs", focus="400 um")
-RISE = np.linspace(0, 400, 201)
+UPRAMP = np.linspace(0, 400, 201)
 JET = Profile.from_table(
-    z_um=[*RISE, 440], n_cm3=[*(6e18 * np.sin(np.pi * RISE / 800) ** 2), 3.5e18]
+    z_um=[*UPRAMP, 440], n_cm3=[*(6e18 * np.sin(np.pi * UPRAMP / 800) ** 2), 3.5e18]
 )
 UNTIL = "600 um"
 FBPIC_GRID = {
@@ -39,7 +40,8 @@ FBPIC_GRID = {
     "PARTICLES_PER_CELL": (1, 4, 1),
     "RAMP_REFINEMENT": 1,
 }
-STRETCH = 200  # of FBPIC's steps
+# This many of FBPIC's steps are timed.
+TIMED_STEPS = 200
 
 
 def ours(pulse, profile, until, threads=1):
@@ -53,22 +55,24 @@ def fbpic_seconds():
         script = export("fbpic", LASER, JET, f"{folder}/run.py", until=UNTIL)
         text = script.read_text("utf-8")
         assert text.count("left=0") == 1
-        script.write_text(text.replace("left=0", "left=DENSITY[-1]"), "utf-8")  # fill the window
+        # Extend the gas to the left, so that the window is full from the first step.
+        script.write_text(text.replace("left=0", "left=DENSITY[-1]"), "utf-8")
         build = runpy.run_path(str(script))["build"]
         build.__globals__.update(FBPIC_GRID, FOLDER=folder)
         sim, steps = build()
     sim.diags = []
-    sim.step(20, show_progress=False)  # compiles
+    sim.step(20, show_progress=False)  # These steps compile the kernels.
     start = time.perf_counter()
-    sim.step(STRETCH, show_progress=False)
-    per_step = (time.perf_counter() - start) / STRETCH
-    filling = FBPIC_GRID["WINDOW"] / sim.fld.interp[0].dz  # steps, at about half the cost
+    sim.step(TIMED_STEPS, show_progress=False)
+    per_step = (time.perf_counter() - start) / TIMED_STEPS
+    # In a real run the window takes this many steps to fill, and they cost about half as much.
+    filling = FBPIC_GRID["WINDOW"] / sim.fld.interp[0].dz
     return per_step * (steps - filling / 2)
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "(?s).*MPI is not")
-    ours(LASER, JET, "20 um")  # compiles
+    ours(LASER, JET, "20 um")  # This run compiles the kernels.
     rounds = [[ours(LASER, JET, UNTIL, threads) for threads in (1, 2)] for _ in range(5)]
     one, two = (min(seconds for seconds, _ in column) for column in zip(*rounds, strict=True))
     (_, serial), (_, parallel) = rounds[0]

@@ -1,7 +1,8 @@
-"""How a scan scales: two cores against one, and memory at 10,000 points against 1,000.
+"""Measure how a scan scales: time on two cores against one, and memory at 10,000 points.
 
-Each scan is a grid of `evaluate`, whose quick points are the hardest on the runner. It runs in a
-fresh process, and its time includes reading the plan, starting the workers and writing the table.
+Each scan is a grid of `evaluate`. Its points are quick, so they show the overhead of the scan most
+clearly. It runs in a fresh process, and its time includes reading the plan, starting the workers
+and writing the table. The memory is compared with that at 1,000 points.
 """
 
 import subprocess
@@ -58,7 +59,8 @@ def measure(points, workers):
 def main():
     if available_cores() < 2:
         sys.exit("This benchmark needs two cores.")
-    lwfa.evaluate(lwfa.paper.pulse(), lwfa.paper.profile(3)).summary()  # fills numba's cache
+    # This fills numba's cache, so that no scan has to compile.
+    lwfa.evaluate(lwfa.paper.pulse(), lwfa.paper.profile(3)).summary()
     one, two = measure(2000, 1), measure(2000, 2)
     assert one.table == two.table, "the tables differ"
     print(

@@ -1,10 +1,10 @@
-"""The stored jet for 0.3 J and 40 MeV, in FBPIC: both spectra within the cone.
+"""Run the stored jet for 0.3 J and 40 MeV in FBPIC, and compare its spectrum with that of rz.
 
     jet_in_fbpic.py FOLDER      runs the exported script there, unless it holds a run already
 
-That takes some hours on one core, so `make bench` leaves it out. To keep it to that, the grid has
-20 cells to the wavelength and 4 particles to the cell, or 16 on the ramp. The window holds only the
-first bucket, which has the line.
+The run takes some hours on one core, so `make bench` leaves it out. To keep it that short, the grid
+has 20 cells per wavelength and 4 particles per cell, or 16 on the downramp. The window holds only
+the first bucket, which contains the spectral peak.
 """
 
 import runpy
@@ -40,7 +40,7 @@ def describe(name, jet, bunch):
     per_bin, _ = np.histogram(spectrum.energies, EDGES_MEV, weights=spectrum.charges)
     print(
         f"{name}: {reading.band_charge_pc:.1f} pC in the band, {reading.cone_charge_pc:.1f} in the "
-        f"cone; the line has {reading.peak_charge_pc:.1f} pC at {reading.peak_mev:.1f} MeV"
+        f"cone; the peak has {reading.peak_charge_pc:.1f} pC at {reading.peak_mev:.1f} MeV"
     )
     print("  pC:", *(f"{charge:.1f}" for charge in per_bin))
     print(

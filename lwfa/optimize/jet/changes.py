@@ -1,4 +1,4 @@
-"""What a chosen jet gives if the experiment drifts, or if a limit on the nozzle is relaxed."""
+"""The sensitivity of the chosen jet to its parameters, and the gain from relaxing a constraint."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,19 +17,29 @@ from .runs import Runs
 from .stages import Candidate
 from .trial import Effort
 
-_ENERGY, _DENSITY = 0.05, 0.03  # typical drifts from shot to shot, as shares
-_FOCUS = 0.1  # of the Rayleigh length
+# The laser energy and the gas density are changed by these fractions, which are typical of their
+# variation from shot to shot.
+_ENERGY, _DENSITY = 0.05, 0.03
+# The focus is moved by this fraction of the Rayleigh length, rounded to one digit in µm.
+_FOCUS = 0.1
+# The shock is moved by this distance in µm, or by less if the jet is too short for it.
 _SHOCK_UM = 25.0
-_BINDS = 1.2  # a limit binds if the jet is within this factor of it
-_LENGTHS = {"min_rise": ("rise", "exit_length"), "min_fall": ("fall", "foot")}  # that each limits
-_LESS_PRESSURE = 0.12  # of a nozzle's range
+# A constraint counts as active if the jet lies within this factor of its limit.
+_ACTIVE_WITHIN = 1.2
+# These are the lengths of a `Shape` that each limit constrains.
+_LENGTHS = {"min_rise": ("upramp", "exit_length"), "min_fall": ("downramp", "second_downramp")}
+# A nozzle with a relaxed constraint is also tried at a pressure that is lower by this fraction of
+# its logarithmic range.
+_LESS_PRESSURE = 0.12
+# These numbers of buckets are simulated in turn, until the cone's charge stops growing.
 _BUCKET_COUNTS = (BUCKETS, 5, 8, 13, 21)
-_UNSEEN = 0.05  # of the cone's charge, which further buckets may add
+# Further buckets are left out if they add no more than this fraction to the cone's charge.
+_NEGLIGIBLE = 0.05
 
 
 @dataclass(frozen=True)
 class Change:
-    """A drift or a relaxed limit: what is changed, by how much in words, and the bunch then."""
+    """One changed parameter or relaxed constraint: its name, the amount as text, and the bunch."""
 
     name: str
     amount: str
@@ -37,18 +47,18 @@ class Change:
 
 
 def count_buckets(runs: Runs, jet: Jet, goal: Goal, refine: float) -> int:
-    """Return how many buckets it takes to see all the charge in the cone."""
+    """Return how many buckets must be simulated to include all the charge in the cone."""
     for count, more in pairwise(_BUCKET_COUNTS):
         trials = runs([(jet, goal, Effort(refine, buckets)) for buckets in (count, more)])
         seen, further = (trial.reading.cone_charge_pc for trial in trials)
-        if further <= (1 + _UNSEEN) * seen:
+        if further <= (1 + _NEGLIGIBLE) * seen:
             return count
     return more
 
 
-def fragility(runs: Runs, jet: Jet, goal: Goal, effort: Effort) -> tuple[Change, ...]:
-    """Run a closed jet as it is, and then with one drift at a time, down and up."""
-    cases = [("as designed", "", jet), *_drifted(jet, -1), *_drifted(jet, +1)]
+def sensitivity(runs: Runs, jet: Jet, goal: Goal, effort: Effort) -> tuple[Change, ...]:
+    """Simulate a closed jet as designed, and with one parameter at a time lowered and raised."""
+    cases = [("as designed", "", jet), *_changed_jets(jet, -1), *_changed_jets(jet, +1)]
     cases[1:] = sorted(cases[1:], key=lambda case: case[0])
     trials = runs([(changed, goal, effort) for *_, changed in cases])
     return tuple(
@@ -57,7 +67,8 @@ def fragility(runs: Runs, jet: Jet, goal: Goal, effort: Effort) -> tuple[Change,
     )
 
 
-def _drifted(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
+def _changed_jets(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
+    """Yield the name, the amount and the changed jet for each parameter, in one direction."""
     pulse = jet.pulse
     gas = jet.gas
     um = pulse.scale.um
@@ -76,7 +87,8 @@ def _drifted(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
 
     ramp = main_ramp(pulse, gas)
     if ramp is not None and gas.start < ramp.z_B and ramp.z_s < jet.last_exit:
-        # The gas before the shock is stretched, and that behind it squeezed, so its ends stay.
+        # The gas is stretched on one side of the shock and compressed on the other, so that the two
+        # ends of the jet stay in place.
         knots = np.array([gas.start, ramp.z_B, ramp.z_s, jet.last_exit])
         room = min(knots[1] - knots[0], knots[3] - knots[2]) * um
         shift = sign * min(_SHOCK_UM, float(f"{room / 4:.1g}")) / um
@@ -84,8 +96,8 @@ def _drifted(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
         yield "shock position", f"{shift * um:+g} µm", replace(jet, gas=moved)
 
 
-def binding(jets: ShockedJets | Nozzle, best: Candidate) -> tuple[str, ...]:
-    """Name the limits that the best jet comes close to, if it has a bunch."""
+def active_constraints(jets: ShockedJets | Nozzle, best: Candidate) -> tuple[str, ...]:
+    """Name the constraints that are active at the best jet. There are none without a bunch."""
     limits = jets.limits
     jet = best.jet
     room = {
@@ -96,13 +108,14 @@ def binding(jets: ShockedJets | Nozzle, best: Candidate) -> tuple[str, ...]:
         shape = jets.shape(best.point)
         ratio = shape.peak / min(shape.plateau, shape.tapered)
         room["max_peak"] = min(room["max_peak"], limits.max_ratio / ratio)
-        room["min_rise"] = min(shape.rise, shape.exit_length) / limits.min_rise
-        room["min_fall"] = shape.fall / limits.min_fall
+        room["min_rise"] = min(shape.upramp, shape.exit_length) / limits.min_rise
+        room["min_fall"] = shape.downramp / limits.min_fall
     has_bunch = best.trial.reading.peak_mev > 0
-    return tuple(name for name, factor in room.items() if factor < _BINDS and has_bunch)
+    return tuple(name for name, factor in room.items() if factor < _ACTIVE_WITHIN and has_bunch)
 
 
 def _relaxed(limits: JetLimits, name: str, factor: float, scale: Scale) -> tuple[str, JetLimits]:
+    """Relax one limit by a factor. Return its new value as text, and the new limits."""
     if name == "max_peak":
         ratio = 1 + factor * (limits.max_ratio - 1)
         nu = factor * limits.max_nu
@@ -115,22 +128,26 @@ def _relaxed(limits: JetLimits, name: str, factor: float, scale: Scale) -> tuple
 def _shocked_pair(
     jets: ShockedJets, point: Array, name: str, factor: float, limits: JetLimits
 ) -> list[Jet]:
-    """Move only what touches a limit. More charge may then overload the wake, so trap less too."""
+    """Return two variants of a shocked jet that make use of a relaxed limit.
+
+    The first changes only what that limit constrained. It may trap so much more charge that it
+    overloads the wake, so the second also has a lower density step or a lower pressure.
+    """
     shape = jets.shape(point)
     offset = factor**-0.5
     if name in _LENGTHS:
-        near = _BINDS * getattr(jets.limits, name)
+        near = _ACTIVE_WITHIN * getattr(jets.limits, name)
         bound = [length for length in _LENGTHS[name] if getattr(shape, length) < near]
         sharper = shape._replace(**{length: getattr(shape, length) / factor for length in bound})
-        pair = sharper, sharper.stepped(offset)
+        pair = sharper, sharper.with_scaled_step(offset)
     else:
-        freer = shape.stepped(factor) if name == "max_peak" else shape
-        pair = freer, freer.pressed(offset)
+        freer = shape.with_scaled_step(factor) if name == "max_peak" else shape
+        pair = freer, freer.with_scaled_density(offset)
     return [replace(jets, limits=limits).reshaped(point, each) for each in pair]
 
 
 def _nozzle_pair(nozzle: Nozzle, point: Array, limits: JetLimits) -> list[Jet]:
-    """Keep to the same share of the range of pressures, and try a little less too."""
+    """Return the nozzle at the same position in its new range of pressures, and a little lower."""
     pressure, focus = point
     lower = np.array([max(pressure - _LESS_PRESSURE, 0), focus])
     return [replace(nozzle, limits=limits)(each) for each in (point, lower)]
@@ -145,7 +162,10 @@ def relax(
     name: str,
     factor: float,
 ) -> tuple[Change, Jet]:
-    """Relax a limit by a factor. Return the better of two jets that use that, with its exit."""
+    """Relax a limit by a factor, and simulate two variants of the best jet that make use of it.
+
+    Return the bunch of the better variant, and that variant with its exit ramp in place.
+    """
     amount, limits = _relaxed(jets.limits, name, factor, jets.pulse.scale)
     if isinstance(jets, ShockedJets):
         pair = _shocked_pair(jets, best.point, name, factor, limits)

@@ -1,4 +1,4 @@
-"""From a real laser and a wish in MeV to a jet, its focus and its bunch."""
+"""The design of a gas jet and a focus position for a focused laser beam and a target energy."""
 
 import math
 import os
@@ -23,7 +23,7 @@ from ...pulse import Pulse
 from ...units import Quantity
 from ...workers import open_workers
 from ..search import checked_effort, checked_seed
-from .changes import Change, binding, count_buckets, fragility, relax
+from .changes import Change, active_constraints, count_buckets, relax, sensitivity
 from .goal import BAND, CONE, LEAST_PC, Goal, Reading
 from .jets import Jet, Nozzle, ShockedJets
 from .journal import name_of_search, open_journal
@@ -34,12 +34,21 @@ from .runs import IN_TIME, Runs
 from .stages import Candidate, Search
 from .trial import Effort, model_of
 
-_BUDGET = 1500.0  # estimated seconds on one core, at the default effort
-_TOO_COARSE = 0.85  # of the default grid: a search on less misses charge, which is worth a warning
-_PARTLY = 1.25  # relaxing a limit by this factor leaves a jet's other settings nearly right
-_FULLY = 2.0  # is tried too, if that helps
-_SPARE_MEMORY = 0.8  # of the most that a run may take, as it grows only roughly as refine²
-_UNSETTLED = 0.3  # of the band's charge: a larger error is worth a warning
+# This is a search's budget at the default effort, in estimated seconds on one core.
+_BUDGET = 1500.0
+# A search below this fraction of the default resolution misses charge, so it gives a warning.
+_TOO_COARSE = 0.85
+# An active constraint is first relaxed by this factor, which is small enough to leave the jet's
+# other settings nearly optimal.
+_FIRST_RELAXATION = 1.25
+# If the first relaxation improves the bunch, this larger factor is tried as well.
+_SECOND_RELAXATION = 2.0
+# The final run is planned to use at most this fraction of the memory limit, because its memory
+# grows only roughly as refine².
+_SPARE_MEMORY = 0.8
+# A warning is given if the band's charge differs between two resolutions by more than this
+# fraction.
+_UNCONVERGED = 0.3
 
 
 def design_for_beam(
@@ -61,55 +70,68 @@ def design_for_beam(
     journal: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> BeamDesign:
-    """Design the jet that gives a real laser the most charge at an energy, with the rz model.
+    """Design the gas jet that gives a focused laser beam the most charge at a target energy.
 
-    The charge counts if it leaves the gas within a band around the target and a cone around the
-    axis. A line that holds under 60 % of the cone's charge is marked down, so that a spectrometer
-    shows one peak. After Ctrl-C the best jet so far is returned, and its warnings say so.
+    The search simulates jets with the rz model. It counts the charge Q_band that leaves the gas
+    within an energy band around the target and within a cone about the axis. This objective is
+    multiplied by min(1, Q_band/(0.6 Q_cone))³, which penalises a broad spectrum, so that a
+    spectrometer shows a single peak. After Ctrl-C the best jet so far is returned, with a warning.
 
     Parameters
     ----------
     pulse
-        The laser, with its waist. The design chooses its focus.
-    target, band, cone
-        The kinetic energy, like ``"150 MeV"``; the band, ± a share of it; the cone's half-angle.
+        The laser pulse, which must have a waist. The design chooses the position of its focus.
+    target
+        The kinetic energy of the bunch, like ``"150 MeV"``.
+    band, cone
+        The relative half-width of the energy band, and the half-angle of the cone.
     profile
-        Your own nozzle. Its shape is then fixed, and only the pressure and the focus are chosen.
-    min_rise, min_fall
-        The shortest edge of the gas, at both ends (300 µm), and the shortest downramp (20 µm).
-    max_peak, max_length
-        The highest density, with a unit or as a multiple of the plateau (3), and the longest gas.
+        The measured profile of your own nozzle. Its shape is then fixed, and only the pressure and
+        the focus are chosen. If its gas does not end, an exit ramp is added.
+    min_rise
+        The shortest upramp and exit ramp that can be built; 300 µm by default.
+    min_fall
+        The shortest downramp that can be built; 20 µm by default.
+    max_peak
+        The highest density, with a unit or as a multiple of the plateau; 3 by default.
+    max_length
+        The greatest total length of the gas. By default it is not limited.
     effort
-        Scales the work. At 1 it is about a quarter of an hour on two cores.
+        A factor on the amount of work. At 1, a search takes about a quarter of an hour on two
+        cores.
     time_limit
-        Like ``"10 min"``. The search then does less, and on coarser grids if it must. A run
-        that is under way at the limit is stopped.
+        A limit on the elapsed time, like ``"10 min"``. The search then makes fewer runs, at a lower
+        resolution if necessary. A run that is under way at the limit is stopped.
     seed
-        Without a time limit, the same seed gives the same design on any number of cores.
+        The random seed. Without a time limit, the same seed gives the same design on any number of
+        cores.
     scheduler, workers
-        The address of a Dask cluster, or the number of local processes; by default one a core.
+        The address of a Dask cluster, or the number of local processes. By default there is one
+        process for each core.
     journal
-        A file in which to keep every run. The same call then resumes a search that was killed.
-        One search at a time may use it.
+        A file in which to record every run. Repeating the call then resumes a search that was
+        killed. Only one search at a time may use the file.
     progress
-        Whether to show a bar on stderr, with the best bunch so far.
+        Whether to show a progress bar on stderr, with the best bunch so far.
 
     Returns
     -------
     BeamDesign
-        ``settings`` says what to build, ``reading`` has the bunch in pC and MeV, and ``pulse``,
-        ``profile`` and ``until`` repeat it in `simulate` or `export`.
+        Its ``settings`` say what to build, and its ``reading`` holds the bunch parameters in pC and
+        MeV. Pass its ``pulse``, ``profile`` and ``until`` to `simulate` or `export` to reproduce
+        the bunch.
 
     Raises
     ------
     InputError
-        At once, if a run would not fit the memory or the time limit, or if without a limit the
-        search would take over 12 hours.
+        Before any run, if a single run would exceed the memory or the time limit, or if a search
+        without a time limit would take over 12 hours.
 
     Warns
     -----
     ValidityWarning
-        At once, if the scaling laws put the target out of reach. A few runs then show what is not.
+        Before any run, if the scaling laws put the target out of reach. Only a few runs are then
+        made, to show what energy can be reached.
     """
     check_beam(pulse, profile)
     goal = Goal.read(target, band, cone)
@@ -136,10 +158,10 @@ def design_for_beam(
         pool = None if is_alone else stack.enter_context(open_workers(scheduler, workers))
         runs = Runs(pool, kept, stack.enter_context(showing_progress(progress)), budget, seconds)
         search = Search(jets, goal, runs, budget / _BUDGET, seed)
-        work = _Work(jets, goal, runs, search, threads=1 if is_alone else None)
+        work = _DesignInProgress(jets, goal, runs, search, threads=1 if is_alone else None)
         try:
             if obstacle:
-                work.glance(obstacle)
+                work.try_starting_jets(obstacle)
             else:
                 work.do_all()
         except KeyboardInterrupt:
@@ -150,8 +172,8 @@ def design_for_beam(
 
 
 @dataclass
-class _Work:
-    """What is known of the best jet. It grows step by step, and may be cut short after any."""
+class _DesignInProgress:
+    """The results for the best jet so far. A design can be made from them after any stage."""
 
     jets: ShockedJets | Nozzle
     goal: Goal
@@ -166,15 +188,15 @@ class _Work:
     obstacle: str | None = None
     was_interrupted: bool = False
 
-    def glance(self, obstacle: str) -> None:
-        """Make the few runs that show what is nearest to a target out of reach."""
+    def try_starting_jets(self, obstacle: str) -> None:
+        """For a target that is out of reach, make a few runs to find the nearest bunch."""
         self.obstacle = obstacle
         with suppress(OutOfTime):
-            self.search.glance()
+            self.search.try_starting_jets()
         self._confirm(self._best(), self.search.grids.middle)
 
     def do_all(self) -> None:
-        """Search, run the best jet finely, and then vary it for as long as there is time."""
+        """Search, rerun the best jet at a higher resolution, and vary it while time remains."""
         goal, runs, search = self.goal, self.runs, self.search
         with suppress(OutOfTime):
             search.run()
@@ -185,10 +207,10 @@ class _Work:
         if not best.trial.reading.peak_mev:
             return
         with suppress(OutOfTime):
-            runs.progress.begin("drifts")
-            self.drifts = fragility(runs, best.jet, goal, search.effort(search.grids.middle))
+            runs.progress.begin("sensitivity")
+            self.drifts = sensitivity(runs, best.jet, goal, search.effort(search.grids.middle))
             runs.progress.begin("relaxing limits")
-            for name in binding(self.jets, best):
+            for name in active_constraints(self.jets, best):
                 self.relaxed.append(self._relax(best, name))
 
     def _best(self) -> Candidate:
@@ -200,36 +222,40 @@ class _Work:
         return self.search.best()
 
     def _relax(self, best: Candidate, name: str) -> Change:
-        """Look for a better jet beyond a limit. One that shows promise is run on the final grid.
+        """Look for a better jet with one constraint relaxed.
 
-        On the search's grid the design is the luckiest of many runs, and would hide a true gain.
+        A promising variant is rerun at the final resolution. At the search's own resolution, the
+        design is the best of many noisy runs, and that bias would hide a real gain.
         """
         goal = self.goal
-        effort = replace(self.search.effort(self.search.grids.middle), latitude=goal.band / 2)
+        effort = replace(self.search.effort(self.search.grids.middle), tolerance=goal.band / 2)
         relax_by = partial(relax, self.runs, self.jets, best, goal, effort, name)
-        change, jet = relax_by(_PARTLY)
+        change, jet = relax_by(_FIRST_RELAXATION)
         designed = self.drifts[0].reading, self._reading(best)
         if not any(goal.prefers(change.reading, reading) for reading in designed):
             return change
-        further, freer = relax_by(_FULLY)
+        further, freer = relax_by(_SECOND_RELAXATION)
         if goal.prefers(further.reading, change.reading):
             change, jet = further, freer
         final = Effort(self.refine or best.refine, self.buckets)
         if self._affordable(jet, final.refine) < final.refine:
-            self.runs.was_hurried = True
+            self.runs.was_cut_short = True
             raise OutOfTime
         [trial] = self.runs([(jet, goal, final)])
         return replace(change, reading=trial.reading)
 
     def _affordable(self, jet: Jet, refine: float) -> float:
-        """Return a grid or, if time or memory is short, the finest that they allow."""
+        """Return ``refine``, lowered if necessary to fit the remaining time and the memory.
+
+        A run's time grows as refine³, and its memory as refine².
+        """
         model = model_of(jet, Effort(refine, self.buckets))
         share_of_time = max(self.runs.seconds_left, 0) / model.seconds(model.steps)
         share_of_memory = _SPARE_MEMORY * MOST_BYTES / model.memory()
         return round(refine * min(share_of_time ** (1 / 3), share_of_memory**0.5, 1), 2)
 
     def _reading(self, best: Candidate) -> Reading:
-        """Return the bunch of the finest run that the best jet has had."""
+        """Return the bunch parameters from the best jet's run of highest resolution."""
         if self.simulation is None:
             return best.trial.reading
         electrons = self.simulation.bunch.electrons
@@ -242,10 +268,10 @@ class _Work:
         return f"{math.ceil(ct * best.jet.pulse.scale.um)} um"
 
     def _confirm(self, best: Candidate, refine: float) -> None:
-        """Run a jet on a finer grid than the search has used, if there is time for one."""
+        """Rerun a jet at a higher resolution than the search used, if there is time."""
         refine = self._affordable(best.jet, refine)
         if refine <= best.refine:
-            self.runs.was_hurried = True
+            self.runs.was_cut_short = True
             return
         self.runs.progress.begin("final run")
         try:
@@ -263,10 +289,10 @@ class _Work:
                 )
             self.refine = refine
         except OutOfTime:
-            self.runs.was_hurried = True
+            self.runs.was_cut_short = True
 
     def design(self, given: Pulse) -> BeamDesign:
-        """Put together what is known."""
+        """Assemble the design from the results so far."""
         best = self._best()
         jet = best.jet
         reading = self._reading(best)
@@ -277,11 +303,11 @@ class _Work:
             )
         assert jet.pulse.focus is not None
         focus = {"focus_um": jet.pulse.focus * jet.pulse.scale.um}
-        doubts = [*self._shortfalls(best, reading), *self._doubts(reading, error, given)]
+        caveats = [*self._shortfalls(best, reading), *self._caveats(reading, error, given)]
         of_inputs = (*jet.pulse.warnings, *jet.gas.warnings, *layout_warnings(jet.pulse, jet.gas))
         return BeamDesign(
             evaluate(jet.pulse, jet.gas),
-            (*doubts, *(self.simulation.warnings if self.simulation else of_inputs)),
+            (*caveats, *(self.simulation.warnings if self.simulation else of_inputs)),
             goal="beam",
             aim=self.goal,
             until=self._until(best),
@@ -292,61 +318,67 @@ class _Work:
             buckets=self.buckets,
             settings=self.jets.settings(best.point, jet) | focus,
             drifts=self.drifts,
-            binding=binding(self.jets, best),
+            binding=active_constraints(self.jets, best),
             relaxed=tuple(self.relaxed),
             runs=len(self.runs.made),
-            is_complete=not (self.was_interrupted or self.runs.was_hurried),
+            is_complete=not (self.was_interrupted or self.runs.was_cut_short),
             was_interrupted=self.was_interrupted,
         )
 
     def _shortfalls(self, best: Candidate, reading: Reading) -> Iterator[str]:
-        """Say why the target is missed, if it is, and what is nearest."""
+        """If the target is missed, yield a warning with the cause and the nearest peak."""
         target = self.goal.target_mev
         cause = self.search.obstacle(best)
-        line = f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"
+        peak = f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"
         missed = self.goal.miss(reading) > self.goal.band
         if self.obstacle and reading.peak_mev:
             yield (
-                f"{self.obstacle} The nearest in a few coarse runs is this jet's {line}. "
-                "For a full design, ask for an energy like that."
+                f"{self.obstacle} The nearest spectral peak in a few low-resolution runs is this "
+                f"jet's, with {peak}. For a full design, ask for an energy near that."
             )
         elif self.obstacle:
             yield self.obstacle
         elif not reading.peak_mev:
             yield (
-                f"{target:g} MeV is out of reach: nothing is trapped and leaves within the cone, "
-                "in any jet tried. Focus more tightly, widen the cone, or allow a sharper fall."
+                f"{target:g} MeV is out of reach: nothing is trapped that leaves within the cone, "
+                "in any jet tried. Focus more tightly, widen the cone, or allow a shorter downramp."
             )
         elif missed and reading.peak_mev < target and cause:
-            yield f"{target:g} MeV is out of reach: {cause} ends the gain. The nearest is {line}."
+            yield (
+                f"{target:g} MeV is out of reach: {cause} ends the acceleration. "
+                f"The nearest spectral peak has {peak}."
+            )
         elif missed and reading.peak_mev > target and reading.band_charge_pc < LEAST_PC:
             yield (
-                f"{target:g} MeV is out of reach: every bunch gains more before the gas can end. "
-                f"The nearest is {line}. A shorter edge or a weaker laser would give less."
+                f"{target:g} MeV is out of reach: every bunch gains more than that before the gas "
+                f"can end. The nearest spectral peak has {peak}. A shorter exit ramp or a weaker "
+                "laser would give a lower energy."
             )
         elif missed:
-            yield f"The line misses the band: it has {line}. More effort may centre it."
+            yield f"The spectral peak, with {peak}, misses the band. More effort may centre it."
 
-    def _doubts(self, reading: Reading, error: Reading | None, given: Pulse) -> Iterator[str]:
+    def _caveats(self, reading: Reading, error: Reading | None, given: Pulse) -> Iterator[str]:
+        """Yield the warnings about how far the design's numbers can be trusted."""
         if self.was_interrupted:
             yield "The search was interrupted. This is its best jet so far."
-        elif self.runs.was_hurried:
-            yield "The time limit cut the work short. This is the best jet so far."
+        elif self.runs.was_cut_short:
+            yield "The time limit cut the search short. This is the best jet so far."
         if error is None:
             yield (
-                "No finer run has checked these figures, which the search's own luck may flatter. "
-                "Run the jet with simulate, at a higher refine."
+                "These numbers have not been checked at a higher resolution, and the best of many "
+                "noisy runs tends to be too optimistic. Simulate the jet with a higher refine."
             )
-        elif error.band_charge_pc > max(_UNSETTLED * reading.band_charge_pc, LEAST_PC):
+        elif error.band_charge_pc > max(_UNCONVERGED * reading.band_charge_pc, LEAST_PC):
             yield (
-                f"The charge in the band moves by {number(error.band_charge_pc, 'pC', 2)} between "
-                "two grids. Expect to centre the line by moving the shock or the focus."
+                f"The charge in the band differs by {number(error.band_charge_pc, 'pC', 2)} "
+                "between two resolutions. Expect to centre the spectral peak by moving the shock "
+                "or the focus."
             )
         middle = self.search.grids.middle
         if middle < _TOO_COARSE and not self.obstacle:
             yield (
-                f"To fit its budget, the search used a grid {middle:g} times as fine as "
-                "the default, which finds too little charge. More effort or time would mend that."
+                f"To fit its budget, the search ran at {middle:g} times the default resolution, "
+                "which underestimates the charge. Allow it more effort or more time."
             )
         if given.focus is not None:
             yield "The design chooses the focus, and has replaced the one that was given."

@@ -1,4 +1,4 @@
-"""What a real laser's bunch is judged by: its charge in a band of energy and a cone of angles."""
+"""The objective of a jet's search: the bunch's charge in an energy band and a cone of angles."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,37 +11,54 @@ from ...errors import InputError
 from ...kinetic import Electrons
 from ...units import Array, Quantity
 
-BAND, CONE = "5 %", "10 mrad"  # by default
-LEAST_PC = 1.0  # a line with less charge is a mere trace
-SLOW = 0.2  # of the target. Slower electrons are easily told from the bunch, and spoil nothing
-_LOWEST_MEV = 5.0  # twice the energy from which an electron counts as part of a bunch
-_SOFT_EDGE = 0.3  # of the band: how far a finer grid or another shot is taken to move a line
-_PURE = 0.6  # of the cone's charge. A line that holds less has its merit cut, by the cube
-_NEAR = 0.25  # the share by which a line may miss the target and still be the one that is meant
+# These are the defaults for the band's relative half-width and the cone's half-angle.
+BAND, CONE = "5 %", "10 mrad"
+# A spectral peak with less than this charge, in pC, is treated as negligible.
+LEAST_PC = 1.0
+# Electrons below this fraction of the target energy are left out of the cone's charge, because they
+# are easily told apart from the bunch.
+SLOW = 0.2
+# This is the lowest target, in MeV. It is twice the energy above which an electron counts as part
+# of a bunch.
+_LOWEST_MEV = 5.0
+# The band's edges are smoothed with a Gaussian whose rms width is this fraction of the band's
+# half-width. It stands for the shift of a peak at a higher resolution or in another shot.
+_SOFT_EDGE = 0.3
+# The objective is penalised if the band holds less than this fraction of the cone's charge.
+_LEAST_PURITY = 0.6
+# The peak that is reported is the best one with this relative tolerance on the target energy.
+_REPORTING_TOLERANCE = 0.25
+# The spectrum is binned in ln E, with this number of bins across the band.
 _BINS_IN_BAND = 20
-_WIDEST_CONE = 0.15  # in rad. What leaves at a wider angle is no bunch
-_BANDS = (0.002, 0.5)  # the narrowest that a run's few particles can fill, and the widest
+# This is the largest half-angle of the cone, in rad. Electrons at wider angles form no bunch.
+_WIDEST_CONE = 0.15
+# These are the smallest and largest relative half-widths of the band. A run has too few
+# macroparticles to fill a narrower one.
+_BANDS = (0.002, 0.5)
 
 
 @dataclass(frozen=True)
-class Line:
-    """A band of a spectrum: its centre in MeV, its charge in pC, and what a search makes of it."""
+class ScoredPeak:
+    """A spectral peak: the centre in MeV and charge in pC of a band, and its objective."""
 
     energy_mev: float = 0.0
     charge_pc: float = 0.0
-    merit: float = 0.0
+    objective: float = 0.0
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What a spectrometer behind the cone shows, in pC and MeV.
+    """The bunch parameters that a spectrometer behind the cone would measure, in pC and MeV.
 
     Attributes
     ----------
-    band_charge_pc, cone_charge_pc
-        The charge in the band around the target, and all of it above a fifth of the target.
+    band_charge_pc
+        The charge in the energy band around the target.
+    cone_charge_pc
+        All the charge in the cone above a fifth of the target energy.
     peak_mev, peak_charge_pc
-        The line nearest to the target: its mean energy, and the charge in a band around it.
+        The mean energy of the spectral peak nearest to the target, and the charge in a band of the
+        same relative width around that peak. Both are 0 if there is no bunch.
     """
 
     band_charge_pc: float = 0.0
@@ -50,19 +67,30 @@ class Reading:
     peak_charge_pc: float = 0.0
 
 
-def merit_of(reading: Reading) -> float:
-    """Return the merit of the band around the target itself, with no miss forgiven."""
-    return float(_cut_if_impure(reading.band_charge_pc, reading.cone_charge_pc))
+def band_objective(reading: Reading) -> float:
+    """Return the objective of the band centred on the target, with no tolerance in energy."""
+    return float(_penalised_charge(reading.band_charge_pc, reading.cone_charge_pc))
 
 
-def _cut_if_impure(band_pc: Array | float, cone_pc: Array | float) -> Array:
+def _penalised_charge(band_pc: Array | float, cone_pc: Array | float) -> Array:
+    """Return Q_band min(1, Q_band/(0.6 Q_cone))³, which penalises a broad spectrum."""
     purity = band_pc / np.maximum(cone_pc, 1e-9)
-    return band_pc * np.minimum(purity / _PURE, 1) ** 3
+    return band_pc * np.minimum(purity / _LEAST_PURITY, 1) ** 3
 
 
 @dataclass(frozen=True)
 class Goal:
-    """A kinetic energy in MeV, a band of ± a share around it, and a cone's half-angle in rad."""
+    """The electrons that count towards a design.
+
+    Attributes
+    ----------
+    target_mev
+        The target's kinetic energy, in MeV.
+    band
+        The relative half-width of the energy band: 0.05 means ± 5 % around the target.
+    cone
+        The half-angle of the cone about the laser's axis, in rad.
+    """
 
     target_mev: float
     band: float
@@ -70,29 +98,35 @@ class Goal:
 
     @classmethod
     def read(cls, target: Quantity = None, band: Quantity = BAND, cone: Quantity = CONE) -> Self:
-        """Read ``"150 MeV"``, ``"5 %"`` or 0.05, and ``"10 mrad"``."""
+        """Parse and check values like ``"150 MeV"``, ``"5 %"`` (or 0.05) and ``"10 mrad"``."""
         if target is None:
-            raise InputError("A design for a beam needs its energy. Add it like --target 150MeV.")
+            raise InputError(
+                "A design of a jet needs the bunch's energy. Add it like --target 150MeV."
+            )
         mev = units.mev(target, "target")
         if mev < _LOWEST_MEV:
-            raise InputError(f"target = {target} is no bunch. Ask for {_LOWEST_MEV:g} MeV or more.")
+            raise InputError(
+                f"target = {target} is too low for a bunch. Ask for {_LOWEST_MEV:g} MeV or more."
+            )
         angle = units.to_si(cone, "cone", "angle")
         if angle > _WIDEST_CONE:
             raise InputError(f"cone = {cone} is wider than any bunch. Give at most 150mrad.")
         return cls(mev, units.share(band, "band", *_BANDS), angle)
 
     def miss(self, reading: Reading) -> float:
-        """Return the share of the target by which a bunch's line is off."""
+        """Return |E_peak/E_target − 1|, the relative error of the spectral peak's energy."""
         return abs(reading.peak_mev / self.target_mev - 1)
 
     def is_hit(self, reading: Reading) -> bool:
-        """Tell whether a line lies within the band, and is more than a trace."""
+        """Tell whether the spectral peak lies within the band and holds at least 1 pC."""
         return self.miss(reading) <= self.band and reading.peak_charge_pc >= LEAST_PC
 
     def prefers(self, new: Reading, old: Reading) -> bool:
-        """Tell whether a bunch has more charge on the target or, if both miss, a nearer line.
+        """Tell whether the new bunch is better than the old one.
 
-        A line that is merely better centred is no gain, so it must hold more charge as well.
+        It is better if it has more charge in the band. If the old peak was already on target, the
+        new peak must also hold more charge, since better centring alone is no gain. If the old band
+        is nearly empty, a peak of at least 1 pC that is clearly nearer to the target wins.
         """
         if old.band_charge_pc < LEAST_PC and self.miss(new) < self.miss(old) - self.band:
             return new.peak_charge_pc >= LEAST_PC
@@ -100,7 +134,7 @@ class Goal:
         return new.band_charge_pc > old.band_charge_pc and has_fuller_line
 
     def in_cone(self, electrons: Electrons, pc: float) -> "Spectrum":
-        """Return the spectrum within the cone, given the charge in pC of a unit count."""
+        """Return the spectrum within the cone. ``pc`` converts the electrons' counts to pC."""
         count, u_r, u_theta = electrons.count, electrons.u_r, electrons.u_theta
         assert count is not None and u_r is not None and u_theta is not None
         inside = np.hypot(u_r, u_theta) < np.tan(self.cone) * electrons.u_z
@@ -109,7 +143,7 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The energy in MeV and the charge in pC of each particle in a goal's cone."""
+    """The energy in MeV and the charge in pC of each macroparticle within a goal's cone."""
 
     goal: Goal
     energies: Array
@@ -119,25 +153,31 @@ class Spectrum:
         return abs(self.energies / centre - 1) <= self.goal.band
 
     def reading(self) -> Reading:
-        """Sum up the spectrum."""
+        """Return the bunch parameters of this spectrum."""
         target = self.goal.target_mev
-        line = self.line(target, _NEAR)
-        if not line.charge_pc:
+        peak = self.best_peak(target, _REPORTING_TOLERANCE)
+        if not peak.charge_pc:
             return Reading()
-        if not (in_line := self._in_band(line.energy_mev)).any():  # only its soft edge had charge
-            in_line = self._in_band(self.energies[abs(self.energies - line.energy_mev).argmin()])
+        # The band itself can be empty if all its charge came from the smoothed edges. It is then
+        # centred on the nearest macroparticle.
+        if not (in_peak := self._in_band(peak.energy_mev)).any():
+            in_peak = self._in_band(self.energies[abs(self.energies - peak.energy_mev).argmin()])
         return Reading(
             band_charge_pc=float(self.charges[self._in_band(target)].sum()),
             cone_charge_pc=self.charge_above(SLOW * target),
-            peak_mev=float(np.average(self.energies[in_line], weights=self.charges[in_line])),
-            peak_charge_pc=float(self.charges[in_line].sum()),
+            peak_mev=float(np.average(self.energies[in_peak], weights=self.charges[in_peak])),
+            peak_charge_pc=float(self.charges[in_peak].sum()),
         )
 
     def _bands(self) -> tuple[Array, Array, Array]:
-        """Slide a band with soft edges along: its centres, its charges, and the cone's."""
+        """Slide a band with smoothed edges along the spectrum.
+
+        Return its centres in MeV, the charge within it, and the cone's charge above a fifth of each
+        centre's energy.
+        """
         from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-        step = 2 * np.arctanh(self.goal.band) / _BINS_IN_BAND  # in the logarithm of the energy
+        step = 2 * np.arctanh(self.goal.band) / _BINS_IN_BAND  # This is the bin width in ln E.
         logs = np.log(self.energies)
         edges = np.arange(
             logs.min() - _BINS_IN_BAND * step, logs.max() + _BINS_IN_BAND * step, step
@@ -145,43 +185,54 @@ class Spectrum:
         charges = np.histogram(logs, edges, weights=self.charges)[0]
         bands = uniform_filter1d(charges, _BINS_IN_BAND) * _BINS_IN_BAND
         bands = gaussian_filter1d(bands, _SOFT_EDGE * _BINS_IN_BAND / 2)
-        # An even window is centred on each bin's lower edge, and a band a little above that.
+        # A window of an even number of bins is centred, in ln E, on a bin's lower edge. The
+        # arithmetic centre of the band lies a little above that.
         centres = np.exp(edges[:-1]) * np.cosh(_BINS_IN_BAND * step / 2)
         above = np.cumsum(charges[::-1])[::-1]
         return centres, np.maximum(bands, 0), np.interp(SLOW * centres, centres, above)
 
-    def line(self, aim: float, latitude: float) -> Line:
-        """Return the best band near an energy, forgiving a miss by some share of it.
+    def best_peak(self, aim: float, tolerance: float) -> ScoredPeak:
+        """Return the band that maximises the objective for the energy ``aim``, in MeV.
 
-        Its merit is its charge Q times exp(−m²/2 latitude²), where m = ln(E/aim). A small term
-        min(Q, 1 pC) exp(−|m|)/10 leads a search on to the nearest energy when none is near.
+        For a band with the centre E and the charge Q, the objective is::
+
+            Q min(1, Q/(0.6 Q_cone))³ exp(−m²/2σ²) + min(Q, 1 pC) exp(−|m|)/10,
+
+        where m = ln(E/aim), and σ is the relative ``tolerance`` in energy. The small second term
+        leads the search towards the aim when no peak is near it.
         """
         if not len(self.energies):
-            return Line()
+            return ScoredPeak()
         centres, charges, cones = self._bands()
         miss = np.log(centres / aim)
-        near = _cut_if_impure(charges, cones) * np.exp(-((miss / latitude) ** 2) / 2)
-        merits = near + np.minimum(charges, LEAST_PC) * np.exp(-abs(miss)) / 10
-        best = merits.argmax()
-        return Line(float(centres[best]), float(charges[best]), float(merits[best]))
+        near = _penalised_charge(charges, cones) * np.exp(-((miss / tolerance) ** 2) / 2)
+        objectives = near + np.minimum(charges, LEAST_PC) * np.exp(-abs(miss)) / 10
+        best = objectives.argmax()
+        return ScoredPeak(float(centres[best]), float(charges[best]), float(objectives[best]))
 
     def charge_above(self, energy: float) -> float:
-        """Return the charge that is faster than an energy."""
+        """Return the charge in pC above an energy in MeV."""
         return float(self.charges[self.energies > energy].sum())
 
     def energy_above(self, charge: float) -> float:
-        """Return the energy above which lies a charge, or else the lowest; zero without a bunch."""
+        """Return the energy in MeV above which a given charge in pC lies.
+
+        It is the lowest energy if there is less charge than that, and 0 if there is none.
+        """
         order = np.argsort(-self.energies)
         if not len(order):
             return 0.0
         return float(np.interp(charge, np.cumsum(self.charges[order]), self.energies[order]))
 
     @property
-    def head(self) -> float:
-        """The energy above which lies 1 pC, or a tenth of the charge if that is less."""
+    def top_energy(self) -> float:
+        """The energy above which 1 pC lies, or a tenth of the charge if that is less."""
         return self.energy_above(min(LEAST_PC, self.charges.sum() / 10))
 
     @property
-    def body(self) -> float:
-        """The energy above which lies a third of the charge that is not slow beside the head."""
-        return self.energy_above(self.charge_above(SLOW * self.head) / 3)
+    def bulk_energy(self) -> float:
+        """The energy above which a third of the charge lies, leaving out slow electrons.
+
+        Here an electron is slow if it has less than a fifth of `top_energy`.
+        """
+        return self.energy_above(self.charge_above(SLOW * self.top_energy) / 3)

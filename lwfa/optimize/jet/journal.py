@@ -1,8 +1,9 @@
-"""The trials of a search on disk, a line to each, so that one that was killed can go on.
+"""A search's journal: a file with one line for each trial, from which a killed search resumes.
 
-A search is repeatable. So it resumes by starting again, and looking up the runs that it has made.
-Each is filed under all its inputs, and one for another laser or another version is never found.
-Searches that take turns may share a file: a run's key starts with the name of its search.
+A search is deterministic, so it resumes by starting again and looking up the trials that it has
+already run. Each trial is stored under a checksum of all its inputs and of lwfa's version, so a
+trial for another laser or from another version is never used. Several searches may use one file in
+turn, because each key starts with the name of its search.
 """
 
 import hashlib
@@ -39,26 +40,26 @@ def _key(task: Task) -> str:
 
 
 def name_of_search(jets: ShockedJets | Nozzle, goal: Goal, effort: float, seed: int) -> str:
-    """Return a checksum of what makes a search the same one. A time limit is no part of that."""
+    """Return a checksum of the inputs that identify a search, which exclude its time limit."""
     nozzle = profile_record(jets.profile) if isinstance(jets, Nozzle) else None
-    wishes = astuple(jets.limits), astuple(goal), effort, seed
-    return _checksum(pulse_record(jets.pulse), nozzle, wishes)[:12]
+    options = astuple(jets.limits), astuple(goal), effort, seed
+    return _checksum(pulse_record(jets.pulse), nozzle, options)[:12]
 
 
 class Journal:
-    """Trials by their tasks. Without a path, they are kept only in memory."""
+    """Finished trials, looked up by their tasks. Without a path they stay in memory."""
 
     def __init__(self, path: Path | None, search: str = "") -> None:
         self._path = path
         self._search = search
         self._trials: dict[str, Trial] = {}
-        self._text_ends_well = True
+        self._ends_in_newline = True
         if path is not None and path.exists():
             self._read(path)
 
     def _read(self, path: Path) -> None:
         text = _text_of(path)
-        self._text_ends_well = not text or text.endswith("\n")
+        self._ends_in_newline = not text or text.endswith("\n")
         for _, key, trial in _runs_in(text):
             self._trials[key.rpartition("-")[2]] = trial
 
@@ -67,7 +68,7 @@ class Journal:
         return self._trials.get(_key(task))
 
     def add(self, task: Task, trial: Trial) -> None:
-        """Keep a trial."""
+        """Record a trial, and append it to the file if there is one."""
         self._trials[key := _key(task)] = trial
         if self._path is None:
             return
@@ -75,12 +76,12 @@ class Journal:
             with self._path.open("a", encoding="utf-8", newline="\n") as file:
                 if not file.tell():
                     file.write(_HEADING)
-                elif not self._text_ends_well:
+                elif not self._ends_in_newline:
                     file.write("\n")
                 file.write(json.dumps({"key": f"{self._search}-{key}"} | asdict(trial)) + "\n")
         except OSError as error:
             raise InputError(f"Cannot write {self._path}: {error.strerror}.") from None
-        self._text_ends_well = True
+        self._ends_in_newline = True
 
 
 def _text_of(path: Path) -> str:
@@ -94,7 +95,7 @@ def _text_of(path: Path) -> str:
 
 
 def _runs_in(text: str) -> Iterator[tuple[str, str, Trial]]:
-    """Yield each sound line of a journal, with its key and its trial."""
+    """Yield each undamaged line of a journal, with its key and its trial."""
     for line in text.splitlines()[1:]:
         try:
             fields = json.loads(line)
@@ -104,7 +105,8 @@ def _runs_in(text: str) -> Iterator[tuple[str, str, Trial]]:
             if all(map(math.isfinite, (trial.exit, trial.merit, trial.work, *astuple(reading)))):
                 yield line, key, trial
         except (ValueError, KeyError, TypeError, AttributeError):
-            continue  # it was cut short by the kill, or damaged, and its run is made again
+            # The line is truncated or damaged, so its trial will be run again.
+            continue
 
 
 def _lock(path: Path) -> Any:
@@ -114,7 +116,7 @@ def _lock(path: Path) -> Any:
 
 @contextmanager
 def open_journal(path: str | os.PathLike[str] | None, search: str) -> Iterator[Journal]:
-    """Take a journal for one search alone. A folder that was made for nothing is removed again."""
+    """Open and lock a journal. Folders that this creates are removed again if they stay empty."""
     if path is None:
         yield Journal(None)
         return
@@ -138,8 +140,9 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def discard_runs(path: Path, search: str | None) -> None:
-    """Take the runs of a finished search out of a journal, or with None the runs of all."""
-    # The design is safe by now, so a journal that is in use again or cannot be changed just stays.
+    """Remove a finished search's trials from a journal, or all trials if ``search`` is None."""
+    # The design has been saved by now, so it does no harm to leave a journal that is in use again
+    # or cannot be changed.
     with suppress(InputError, OSError), _lock(path):
         runs = () if search is None else _runs_in(_text_of(path))
         others = "".join(f"{line}\n" for line, key, _ in runs if not key.startswith(f"{search}-"))

@@ -1,4 +1,4 @@
-"""The range of plateaus in which to look for a laser's jet, from the scaling laws."""
+"""The range of plateau densities in which to search for a jet, from the scaling laws."""
 
 import numpy as np
 
@@ -8,15 +8,19 @@ from ...regime import Reach, reach, self_focused_a
 from ...units import K
 from ..steps.plateau import choose_plateau
 
-_LEAST_V = 0.5  # ⟨a²⟩. Below it, not even a plane wake traps on any ramp
-_SPARE = 1.5  # the densest plateau searched would still reach so many times the target
+# Below this peak value of v = ⟨a²⟩, not even a plane wave traps electrons on any downramp.
+_LEAST_V = 0.5
+# By the scaling laws, the densest plateau that is searched still reaches this multiple of the
+# target energy.
+_SPARE = 1.5
 
 
 def _densities(pulse: Pulse) -> tuple[float, float]:
-    """Return the thinnest and the densest plateau that could be of use.
+    """Return the lowest and the highest plateau density that could be of use.
 
-    The densest is the plane model's best. The thinnest is that in which the waist matches its
-    bubble, k_p w₀ = 2√a0, with from two to four times the wake's period of the densest.
+    The highest gives the strongest field in the plane model. The lowest is the density at which the
+    waist is matched to the bubble, k_p w₀ = 2√a0. It is clipped so that its plasma period is two to
+    four times that of the highest.
     """
     densest = min(float(choose_plateau(pulse).nu), DENSEST / 2)
     matched = 4 * pulse.a0 / (K * pulse.caustic.waist**2)
@@ -24,7 +28,7 @@ def _densities(pulse: Pulse) -> tuple[float, float]:
 
 
 def plateau_range(pulse: Pulse, target_mev: float) -> tuple[float, float]:
-    """Return the range of plateaus to search: those that reach the target, or come nearest."""
+    """Return the range of plateau densities that reach the target energy, or come nearest."""
     thinnest, densest = _densities(pulse)
     reaches = [reach(pulse, nu) for nu in np.geomspace(thinnest, densest, 12)]
     enough = min(_SPARE * target_mev, max(each.energy_mev for each in reaches) / _SPARE)
@@ -32,11 +36,11 @@ def plateau_range(pulse: Pulse, target_mev: float) -> tuple[float, float]:
 
 
 def furthest(pulse: Pulse, thinnest: float, densest: float, longest: float) -> Reach:
-    """Return the highest reach of any plateau in a range, in a gas of limited length."""
+    """Return the `Reach` of highest energy in a range of densities, in a gas of limited length."""
     reaches = (reach(pulse, nu, longest) for nu in np.geomspace(thinnest, densest, 12))
     return max(reaches, key=lambda each: each.energy_mev)
 
 
 def is_too_weak(pulse: Pulse, nu: float) -> bool:
-    """Tell whether a pulse could trap nothing, even after focusing itself at a density ν."""
+    """Tell whether a pulse is too weak to trap electrons, even after self-focusing at density ν."""
     return pulse.v_peak * (self_focused_a(pulse, nu, pulse.a0) / pulse.a0) ** 2 < _LEAST_V

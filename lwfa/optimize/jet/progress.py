@@ -8,24 +8,26 @@ from tqdm import tqdm
 
 from .goal import Reading
 
-# The stages in their order, with the fewest runs that each makes, whatever the budget.
+# These are the stages in their order, with the fewest runs that each makes at any budget.
 _FEWEST_RUNS = {
     "sampling": 8,
     "local search": 4,
     "finalists": 4,
     "counting buckets": 2,
-    "final run": 4,  # it is one run, but on the finest grid
-    "drifts": 9,
+    "final run": 4,  # This one run costs as much as four, as it has the highest resolution.
+    "sensitivity": 9,
     "relaxing limits": 4,
 }
-_NEARLY_DONE = 0.99  # a bar at 100 % that stays there looks like a hang
+# The bar stops at this fraction, because one that stays at 100 % looks as if the search hangs.
+_NEARLY_DONE = 0.99
+# The bar's clock is redrawn at this interval, in seconds.
 _TICK_SECONDS = 1.0
 
 
 class Progress:
-    """Shows the share of the budget that is spent or, if that is less, the share of the runs.
+    """A bar that shows the fraction of the budget used, or that of the runs made if it is less.
 
-    At a low effort the budget is spent long before the last stage, but every stage still runs.
+    At a low effort the budget is used up long before the last stage, but every stage still runs.
     """
 
     def __init__(self, bar: tqdm) -> None:
@@ -36,7 +38,7 @@ class Progress:
         self.begin("sampling")
 
     def begin(self, stage: str) -> None:
-        """Name the stage that starts."""
+        """Show the name of the stage that now starts."""
         position = list(_FEWEST_RUNS).index(stage)
         own, *later = list(_FEWEST_RUNS.values())[position:]
         self._runs_in_later_stages = sum(later)
@@ -44,7 +46,7 @@ class Progress:
         self._bar.set_description_str(stage)
 
     def count_run(self, work_share: float, time_share: float, best: Reading) -> None:
-        """Move on by one run, given the spent shares of the budget and of the time limit."""
+        """Advance by one run, given the fractions of the budget and the time limit used."""
         self._runs += 1
         self._runs_to_come = max(self._runs_to_come - 1, self._runs_in_later_stages + 1)
         run_share = self._runs / (self._runs + self._runs_to_come)
@@ -58,7 +60,7 @@ class Progress:
 
 @contextmanager
 def showing_progress(is_shown: bool) -> Iterator[Progress]:
-    """Open a bar on stderr, whose clock also goes on while a long run is under way."""
+    """Open a progress bar on stderr, whose clock keeps running during a long simulation."""
     form = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
     is_over = threading.Event()
     with tqdm(total=1, bar_format=form, disable=not is_shown, leave=False, smoothing=0) as bar:

@@ -1,4 +1,4 @@
-"""A jet for a real laser, with its bunch, its errors, its fragility and the limits that bind."""
+"""A designed jet: its settings, its bunch with errors, its sensitivity and active constraints."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
@@ -16,8 +16,25 @@ from .changes import Change
 from .goal import SLOW, Goal, Reading
 
 _SPECTRUM_BINS = 200
-_COLUMNS = "in the band", "nearest line"
-_KEYS = {  # of a reading's fields, in a summary
+_COLUMNS = "in the band", "nearest spectral peak"
+# These are the table's labels for the keys of a design's settings.
+_LABELS = {
+    "rise_um": "upramp length",
+    "peak_cm3": "peak density",
+    "fall_um": "downramp length",
+    "knee_cm3": "density between the downramps",
+    "second_fall_um": "second downramp length",
+    "plateau_cm3": "plateau density",
+    "plateau_length_um": "plateau length",
+    "plateau_end_cm3": "density at the plateau's end",
+    "exit_from_um": "start of the exit ramp",
+    "exit_um": "exit ramp length",
+    "whole_length_um": "total length of the gas",
+    "pressure_factor": "pressure",
+    "focus_um": "focus position in vacuum",
+}
+# These are the keys under which a summary stores the bunch parameters.
+_KEYS = {
     "band_charge_pc": "band_charge_pC",
     "cone_charge_pc": "cone_charge_pC",
     "peak_mev": "peak_MeV",
@@ -27,28 +44,36 @@ _KEYS = {  # of a reading's fields, in a summary
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BeamDesign(Design):
-    """A jet for a real laser. Its ``pulse`` has the focus that was chosen.
+    """A gas jet designed for a focused laser beam. Its ``pulse`` has the chosen focus.
 
     Attributes
     ----------
     aim
-        The ``target_mev``, ``band`` and ``cone`` (in rad) that it was made for.
+        The ``target_mev``, ``band`` and ``cone`` (in rad) for which it was designed.
     until
-        The ct by which the bunch is out of the gas, for `lwfa.simulate` and `lwfa.export`.
-    reading, error
-        The bunch in ``simulation``, and how far each figure is from that on the search's grid.
-        If the search was cut short, they are its own figures and None.
+        The ct by which the bunch has left the gas, for `lwfa.simulate` and `lwfa.export`.
+    reading
+        The bunch parameters in ``simulation``. If the search was cut short before that run, they
+        come from the search's own best run.
+    error
+        The absolute difference of each bunch parameter from its value at the search's resolution,
+        or None if there was no final run.
     simulation, refine, buckets
-        A finer run than any of the search's, and its settings. The run is not stored in a file.
+        The final run, at a higher resolution than any in the search, and its settings. The run
+        itself is not saved with the design.
     settings
-        What to build or to turn, with the unit in each key.
+        What to build or adjust, with the unit in each key. In the keys, ``rise`` is the upramp,
+        ``fall`` the downramp and ``exit`` the exit ramp.
     drifts
-        The bunch on the search's middle grid: as designed, and then with one drift at a time.
-    binding, relaxed
-        The limits that the jet comes close to, and the best bunch found nearby without each. One
-        that beats ``reading`` comes from as fine a run.
+        The bunch at the search's middle resolution: first as designed, and then with one parameter
+        changed at a time.
+    binding
+        The names of the active constraints, which are the limits that the jet comes close to.
+    relaxed
+        For each active constraint, the best bunch of a few similar jets with that constraint
+        relaxed. Any that is better than ``reading`` was simulated at the same resolution.
     runs, is_complete, was_interrupted
-        The number of runs made, whether the work came to its end, and whether Ctrl-C ended it.
+        The number of runs made, whether the search finished, and whether Ctrl-C ended it.
     """
 
     aim: Goal
@@ -65,11 +90,12 @@ class BeamDesign(Design):
     runs: int
     is_complete: bool
     was_interrupted: bool = False
-    _search: str = field(default="", repr=False)  # the name of its runs in a journal
+    # This is the name under which a journal holds the search's trials.
+    _search: str = field(default="", repr=False)
 
     @property
     def simulate_options(self) -> dict[str, Any]:
-        """The keywords with which `lwfa.simulate` repeats its bunch."""
+        """The arguments with which `lwfa.simulate` reproduces its bunch."""
         return {"until": self.until, "model": "rz", "refine": self.refine, "buckets": self.buckets}
 
     @property
@@ -96,7 +122,7 @@ class BeamDesign(Design):
         return [Table(rows, ("", *_COLUMNS), f"The band: {self._band}")], _record(reading)
 
     def _corners_um(self) -> list[float]:
-        if "rise_um" not in (jet := self.settings):  # the user's own nozzle
+        if "rise_um" not in (jet := self.settings):  # The profile is the user's own nozzle.
             return super()._corners_um()
         downramp = jet["fall_um"] + jet.get("second_fall_um", 0)
         lengths = 0, jet["rise_um"], downramp, jet["plateau_length_um"], jet["exit_um"]
@@ -118,7 +144,7 @@ class BeamDesign(Design):
         return self.reading.band_charge_pc
 
     def spectrum(self) -> tuple[Array, Array] | None:
-        """Return the pC/MeV within the cone and the edges of its bins, if it was run finely."""
+        """Return dQ/dE in pC/MeV within the cone and the bin edges, or None without a final run."""
         stored = self._cone_spectrum()
         if stored is None:
             return None
@@ -129,28 +155,32 @@ class BeamDesign(Design):
         if self.simulation is None:
             return self.saved["lab"]["cone_spectrum"] if self.saved else None
         cone = self.aim.in_cone(self.simulation.bunch.electrons, self.pulse.scale.pc)
-        top = 1.3 * max(cone.body, min(self.aim.target_mev, 2 * cone.head), 1.0)
+        top = 1.3 * max(cone.bulk_energy, min(self.aim.target_mev, 2 * cone.top_energy), 1.0)
         charges, edges = np.histogram(
-            cone.energies, _SPECTRUM_BINS, (0, max(top, 1.05 * cone.head)), weights=cone.charges
+            cone.energies,
+            _SPECTRUM_BINS,
+            (0, max(top, 1.05 * cone.top_energy)),
+            weights=cone.charges,
         )
         return {"edges_MeV": edges.tolist(), "charge_pC": charges.tolist()}
 
     def fragility(self) -> Table:
-        """Tabulate the bunch after small drifts of the laser and the gas."""
+        """Tabulate the bunch's sensitivity to small changes of one parameter at a time."""
         rows = [_row(change) for change in self.drifts]
-        return Table(rows, ("drift", *_COLUMNS), "How fragile it is, on the search's grid")
+        title = "Sensitivity to one parameter at a time, at the search's resolution"
+        return Table(rows, ("change", *_COLUMNS), title)
 
     def limits(self) -> Table:
-        """Tabulate what relaxing each binding limit brings at least. A new search may find more."""
+        """Tabulate the gain from relaxing each active constraint. A new search may find more."""
         rows = [_row(Change("as designed", "", self.reading))] if self.relaxed else []
         for change in self.relaxed:
             gains = self.aim.prefers(change.reading, self.reading)
-            rows.append(_row(change) if gains else (_row(change)[0], "no gain nearby"))
-        title = "Nearby jets with a limit relaxed. A new search with it may find far more"
+            rows.append(_row(change) if gains else (_row(change)[0], "no gain found"))
+        title = "Similar jets with one constraint relaxed. A new search may gain far more"
         return Table(rows, ("relaxed", *_COLUMNS), title)
 
     def summary(self) -> dict[str, Any]:
-        """Return the keys of the evaluation and of the simulation, and the design's own."""
+        """Return the entries of the evaluation, of the final run and of the design itself."""
         whole = super().summary()
         if self.simulation is not None:
             run = self.simulation.summary()
@@ -198,7 +228,8 @@ class BeamDesign(Design):
             runs=units.whole(search["runs"], "runs"),
             is_complete=bool(search["complete"]),
         )
-        design.spectrum()  # so that a damaged one is refused now
+        # Reading the spectrum now refuses a damaged one while the file is being loaded.
+        design.spectrum()
         return design
 
     def _title(self) -> str:
@@ -208,8 +239,9 @@ class BeamDesign(Design):
         for key, value in self.settings.items():
             name, _, unit = key.rpartition("_")
             units_of = {"um": "µm", "cm3": "cm⁻³", "factor": "× as measured"}
-            yield name.replace("_", " "), number(value, units_of.get(unit, unit), 3)
-        yield "out of the gas by ct", self.until.replace("um", "µm")
+            label = _LABELS.get(key, name.replace("_", " "))
+            yield label, number(value, units_of.get(unit, unit), 3)
+        yield "the bunch has left the gas by ct", self.until.replace("um", "µm")
         aim, reading = self.aim, self.reading
         yield "charge in the band", f"{self._with_error('band_charge_pc', 'pC')} ({self._band})"
         if reading.cone_charge_pc:
@@ -219,8 +251,8 @@ class BeamDesign(Design):
         if reading.peak_mev:
             charge = self._with_error("peak_charge_pc", "pC")
             energy = self._with_error("peak_mev", "MeV")
-            yield "nearest line", f"{charge} at {energy}"
-        yield "limits that bind", ", ".join(self.binding) or "none"
+            yield "nearest spectral peak", f"{charge} at {energy}"
+        yield "active constraints", ", ".join(self.binding) or "none"
 
     def _with_error(self, name: str, unit: str) -> str:
         value = getattr(self.reading, name)
@@ -232,16 +264,16 @@ class BeamDesign(Design):
 
 
 def difference(first: Reading, second: Reading) -> Reading:
-    """Return how far apart two readings are, figure by figure."""
+    """Return the absolute difference of each bunch parameter between two runs."""
     return Reading(*(abs(getattr(first, f.name) - getattr(second, f.name)) for f in fields(first)))
 
 
 def _row(change: Change) -> Row:
     name = f"{change.name} {change.amount}".strip()
-    return name, number(change.reading.band_charge_pc, "pC", 2), _line(change.reading)
+    return name, number(change.reading.band_charge_pc, "pC", 2), _peak_text(change.reading)
 
 
-def _line(reading: Reading) -> str:
+def _peak_text(reading: Reading) -> str:
     if not reading.peak_mev:
         return "none"
     return f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"

@@ -1,4 +1,4 @@
-"""The runs of one design: on all workers, within a budget and a time limit, with a progress bar."""
+"""The execution of a search's trials on its workers, within a budget and a time limit."""
 
 import math
 import time
@@ -13,11 +13,13 @@ from .journal import Journal
 from .progress import Progress
 from .trial import Task, Trial, failed, try_jet
 
-IN_TIME = 0.85  # of a time limit. The rest is for the runs that are then under way
+# New runs start only within this fraction of a time limit. The rest of it lets the runs that are
+# under way finish.
+IN_TIME = 0.85
 
 
 def _numbered_trial(item: tuple[int, Task], deadline: float = math.inf) -> tuple[int, Trial | None]:
-    """Return a task's number and its trial, or None for a run that the deadline has stopped."""
+    """Return a task's index and its trial, which is None if the deadline stopped the run."""
     try:
         with ending_by(deadline):
             return item[0], try_jet(item[1])
@@ -26,15 +28,17 @@ def _numbered_trial(item: tuple[int, Task], deadline: float = math.inf) -> tuple
 
 
 def _lost(item: tuple[int, Task], reason: str) -> tuple[int, Trial]:
+    """Record a task whose worker was lost as a failed trial, so that the search continues."""
     return item[0], failed(item[1])
 
 
 class Runs:
-    """Makes trials, and counts them against a budget of work and, if there is one, of time.
+    """Runs trials, and counts them against a budget of work and an optional time limit.
 
-    Work is in estimated seconds on one core. It is counted, never timed, so that without a time
-    limit a design is the same on any machine. Without workers, the runs are made in this process.
-    No run starts after most of ``time_limit``, in seconds, and none goes on past its ``deadline``.
+    Work is measured in estimated seconds on one core. It is computed and never timed, so that
+    without a time limit a design is the same on any machine. If ``workers`` is None, the trials run
+    in this process. No run starts after 85 % of ``time_limit``, which is in seconds, and any run
+    that is still going at the limit is stopped.
     """
 
     def __init__(
@@ -53,7 +57,7 @@ class Runs:
         self.deadline = time.time() + time_limit
         self._started = monotonic()
         self.made: list[tuple[Task, Trial]] = []
-        self.was_hurried = False
+        self.was_cut_short = False
 
     @property
     def _work_share(self) -> float:
@@ -65,21 +69,21 @@ class Runs:
 
     @property
     def spent(self) -> float:
-        """The share of the work that is gone, or that of the time if it is more."""
+        """The fraction of the budget that has been used, or that of the time if it is larger."""
         return max(self._work_share, self._time_share)
 
     @property
     def seconds_left(self) -> float:
-        """The time until the limit."""
+        """The seconds that remain in which to start runs."""
         return self._seconds - (monotonic() - self._started)
 
     def has_spent(self, share: float) -> bool:
-        """Tell whether a share of the work, or of the time, is gone."""
-        self.was_hurried |= self._work_share < share <= self._time_share
+        """Tell whether a fraction of the budget, or of the time, has been used."""
+        self.was_cut_short |= self._work_share < share <= self._time_share
         return self.spent >= share
 
     def _best_reading(self) -> Reading:
-        """Return the bunch of most merit on the finest grid that has shown a bunch."""
+        """Return the best bunch at the highest resolution that has shown a bunch."""
 
         def rank(made: tuple[Task, Trial]) -> tuple[bool, float, float, float]:
             (_, _, effort), trial = made
@@ -95,12 +99,14 @@ class Runs:
             self.made.append((tasks[index], trial))
             self.progress.count_run(self._work_share, self._time_share, self._best_reading())
         if len(trials) < len(tasks):
-            self.was_hurried = True
+            self.was_cut_short = True
             raise OutOfTime
+        # Trials finish in any order. Restoring that of the tasks keeps the search deterministic.
         self.made[len(self.made) - len(tasks) :] = [(t, trials[i]) for i, t in enumerate(tasks)]
         return [trials[index] for index in range(len(tasks))]
 
     def _trials(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Trial]]:
+        """Yield the index and trial of each task: first those in the journal, then new runs."""
         new = []
         for index, task in enumerate(tasks):
             if trial := self._journal.find(task):

@@ -1,4 +1,4 @@
-"""Designing for the narrowest spectrum, with the envelope model, and confirming it with pic."""
+"""The design for the narrowest energy spectrum, made with the envelope model and checked by PIC."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -18,30 +18,35 @@ from ..search import checked_effort, checked_seed
 from ..steps.limits import Limits
 from ..steps.plateau import choose_plateau
 from .family import Family
-from .stages import CHARGES, MOMENTA, STRAGGLING, Demands, Finalist, SpreadSearch
+from .stages import CHARGES, MOMENTA, TRAILING_SHARE, BunchConstraints, Finalist, SpreadSearch
 
-_CLOSE = 1.1  # a demand binds if the bunch exceeds it by less than this factor
+# A constraint counts as active if the bunch exceeds its minimum by less than this factor.
+_ACTIVE_WITHIN = 1.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SpreadDesign(Design):
-    """A profile for a narrow bunch. ``pulse``, ``profile`` and ``evaluation`` are a design's.
+    """A profile designed for a small energy spread. It has all the attributes of a `Design`.
 
     Attributes
     ----------
-    simulation, confirmation
-        The envelope model on that profile at twice its default resolution, which gives every
-        figure of the bunch, and the pic model at its default.
+    simulation
+        The envelope model's run on the profile, at twice its default resolution. All the bunch
+        parameters come from it.
+    confirmation
+        The pic model's run on the profile, at its default resolution.
     min_charge, min_uz
-        The demands, in n̄λ and mc.
+        The constraints: the least charge in n̄λ, and the least mean u_z in mc.
     met, binding
-        Whether both are met, and those of their names that are missed or only just met.
-    trials, checked
-        Rows of charge, mean u_z and relative spread: of every bunch in the search's coarse runs,
-        which flatter the spread, and of the most promising at twice the default resolution.
+        Whether both constraints are met, and the names of those that are violated or active.
+    trials
+        One row of charge, mean u_z and relative spread for every bunch in the search. These runs
+        have a low resolution, which underestimates the spread.
+    checked
+        The same rows for the most promising bunches, at twice the default resolution.
     whole
-        The envelope model with all buckets. Far behind the bunch it also has slower electrons
-        from the edge of the gas, which no downramp injects.
+        The envelope model's run with all buckets. Far behind the bunch it also has slower
+        electrons, which come from the front edge of the gas and not from the downramp.
     """
 
     simulation: Simulation
@@ -62,13 +67,15 @@ class SpreadDesign(Design):
 
     @property
     def met(self) -> bool:
-        """Whether the bunch has the charge and the mean momentum demanded."""
+        """Whether the bunch has the required charge and mean momentum."""
         return min(self._shares.values()) >= 1
 
     @property
     def binding(self) -> tuple[str, ...]:
-        """The demands that are missed or, if none is, those met with less than 10 % to spare."""
-        return tuple(k for k, share in self._shares.items() if share < (_CLOSE if self.met else 1))
+        """The constraints that are violated or, if none is, those met by less than 10 %."""
+        return tuple(
+            k for k, share in self._shares.items() if share < (_ACTIVE_WITHIN if self.met else 1)
+        )
 
     def least_spread(self, charge: float, uz_mean: float) -> float | None:
         """Return the least spread among ``checked`` with at least this charge and mean u_z.
@@ -87,7 +94,7 @@ class SpreadDesign(Design):
         return float(self.checked[enough, 2].min()) if enough.any() else None
 
     def trade_off(self) -> Table:
-        """Tabulate `least_spread` under other demands. A search aimed at them may do better."""
+        """Tabulate `least_spread` for other constraints. A search aimed at them may do better."""
         momenta = self.min_uz * np.sort(MOMENTA)
         rows = [
             (
@@ -97,10 +104,10 @@ class SpreadDesign(Design):
             for charge in self.min_charge * np.sort(CHARGES)
         ]
         header = ("", *(f"u_z ≥ {u:.0f}" for u in momenta))
-        return Table(rows, header, "The least spread found on the way, not confirmed by pic")
+        return Table(rows, header, "The least spread found during the search, not confirmed by pic")
 
     def summary(self) -> dict[str, Any]:
-        """Return the keys of the evaluation and of the simulation, and the demands."""
+        """Return the entries of the evaluation and of the simulation, and the constraints."""
         plane = super().summary()
         run = self.simulation.summary()
         own = {
@@ -133,9 +140,9 @@ class SpreadDesign(Design):
         yield "rms spread in pic", "", _percent(self.confirmation.bunch.spread)
         if self.whole is not None:
             yield "with the gas edge's electrons", "", _percent(self.whole.bunch.spread)
-        demands = f"{number(self.min_charge, 'n̄λ')}, u_z {number(self.min_uz)}"
-        yield "demands", "met" if self.met else "not met", demands
-        yield "binding", " and ".join(self.binding) or "neither"
+        constraints = f"{number(self.min_charge, 'n̄λ')}, u_z {number(self.min_uz)}"
+        yield "constraints", "met" if self.met else "not met", constraints
+        yield "active constraints", " and ".join(self.binding) or "neither"
 
 
 def _percent(share: float | None) -> str:
@@ -157,18 +164,18 @@ def design_for_spread(
 ) -> SpreadDesign:
     """Design the profile whose bunch has the least rms energy spread at a given distance.
 
-    The bunch is every electron with u_z > 5 in the first eight buckets, and in any further one
-    that the downramp fills. The search frees the plateau, the peak, the upramp and three straight
-    pieces of downramp, and uses all cores.
+    The bunch consists of every electron with u_z > 5 in the first eight buckets, and in any further
+    bucket that the downramp fills. The search varies the plateau and peak densities, the length of
+    the upramp, and a downramp of three linear segments. It uses all cores.
 
     Parameters
     ----------
     pulse
         The laser.
     until, min_charge, min_uz
-        The ct at which the bunch is judged, its least charge in n̄λ of the design's own plateau,
-        and its least mean u_z. For the paper's pulse they default to 400 λ, 0.5 and 45; for
-        another they scale with the period, the displacement and the field of its wake.
+        The ct at which the bunch is evaluated, its least charge in n̄λ of the design's own plateau,
+        and its least mean u_z. For the paper's pulse they default to 400 λ, 0.5 and 45. For another
+        pulse they scale with its wake's period, largest displacement and peak field, respectively.
     plateau
         Fixes the plateau. By default it is free, from 0.6 to 1.6 times that of `lwfa.design`.
     max_peak, max_slope
@@ -184,8 +191,8 @@ def design_for_spread(
     Returns
     -------
     SpreadDesign
-        A design whose ``simulation.bunch`` has the ``spread``, and ``met`` tells whether the
-        demands are.
+        The energy spread is its ``simulation.bunch.spread``, and ``met`` tells whether the
+        constraints on charge and momentum are met.
     """
     if not isinstance(pulse, Pulse):
         raise InputError('Give a Pulse, like lwfa.Pulse.gaussian(a0=2, intensity_fwhm="28 fs").')
@@ -193,23 +200,23 @@ def design_for_spread(
     effort = checked_effort(effort)
     wake = choose_plateau(pulse, plateau)
     limits = Limits.read(wake, max_peak, max_slope)
-    demands = Demands.read(wake, until, min_charge, min_uz)
-    family = Family(wake, limits, plateau is None, units.is_bare(max_peak), demands.ct)
-    search = SpreadSearch(family, demands, effort, seed)
+    constraints = BunchConstraints.read(wake, until, min_charge, min_uz)
+    family = Family(wake, limits, plateau is None, units.is_bare(max_peak), constraints.ct)
+    search = SpreadSearch(family, constraints, effort, seed)
     finalist, whole, trials, checked = search.run(progress)
 
     evaluation = evaluate(pulse, family(finalist.point))
     limited = (max_peak, max_slope) != (None, None)
-    shortfalls = _shortfalls(finalist, demands, trials, limited)
+    shortfalls = _shortfalls(finalist, constraints, trials, limited)
     return SpreadDesign(
         evaluation,
-        # The runs supersede the plane model's doubts.
-        (*shortfalls, *_stragglers(finalist, whole), *finalist.envelope.warnings),
+        # The plane model's warnings are left out, because the kinetic runs supersede them.
+        (*shortfalls, *_trailing_charge(finalist, whole), *finalist.envelope.warnings),
         goal="spread",
         simulation=finalist.envelope,
         confirmation=finalist.pic,
-        min_charge=demands.charge,
-        min_uz=demands.u_z,
+        min_charge=constraints.charge,
+        min_uz=constraints.u_z,
         trials=trials,
         checked=checked,
         whole=whole,
@@ -217,28 +224,28 @@ def design_for_spread(
 
 
 def _shortfalls(
-    finalist: Finalist, demands: Demands, trials: Array, limited: bool
+    finalist: Finalist, constraints: BunchConstraints, trials: Array, limited: bool
 ) -> Iterator[str]:
-    """Say which demand cannot be met and what can, and whether pic disagrees."""
+    """Warn of each violated constraint with the best value seen, and of a disagreeing pic run."""
     relax = ", or relax max_peak and max_slope" if limited else ""
     bunch = finalist.envelope.bunch
     pic = finalist.pic.bunch
     charge, uz_mean, _ = trials.T
     if bunch.uz_mean is None:
-        yield f"No profile tried traps electrons, so both demands fail. Raise a0{relax}."
+        yield f"No profile tried traps electrons, so neither constraint is met. Raise a0{relax}."
         return
-    if bunch.charge < demands.charge:
-        fast = uz_mean >= min(demands.u_z, bunch.uz_mean)
+    if bunch.charge < constraints.charge:
+        fast = uz_mean >= min(constraints.u_z, bunch.uz_mean)
         yield (
-            f"min_charge binds: the bunch has {bunch.charge:.3g} n̄λ, not {demands.charge:g}, and "
-            f"the most seen at such an energy was {charge[fast].max(initial=bunch.charge):.2g}. "
-            f"Lower min_charge{relax}."
+            f"min_charge is not met: the bunch has {bunch.charge:.3g} n̄λ, not "
+            f"{constraints.charge:g}, and the most seen at such an energy was "
+            f"{charge[fast].max(initial=bunch.charge):.2g}. Lower min_charge{relax}."
         )
-    if bunch.uz_mean < demands.u_z:
-        most = uz_mean[charge >= min(demands.charge, bunch.charge)].max(initial=bunch.uz_mean)
+    if bunch.uz_mean < constraints.u_z:
+        most = uz_mean[charge >= min(constraints.charge, bunch.charge)].max(initial=bunch.uz_mean)
         yield (
-            f"min_uz binds: the bunch has a mean u_z of {bunch.uz_mean:.3g}, not {demands.u_z:g}, "
-            f"and the most seen with such a charge was {most:.3g}. "
+            f"min_uz is not met: the bunch has a mean u_z of {bunch.uz_mean:.3g}, not "
+            f"{constraints.u_z:g}, and the most seen with such a charge was {most:.3g}. "
             f"Lower min_uz, or lengthen until{relax}."
         )
     if not finalist.confirmed:
@@ -248,13 +255,13 @@ def _shortfalls(
         )
 
 
-def _stragglers(finalist: Finalist, whole: Simulation) -> Iterator[str]:
-    """Say what the buckets behind the bunch add."""
+def _trailing_charge(finalist: Finalist, whole: Simulation) -> Iterator[str]:
+    """Warn if the buckets behind the bunch hold a significant charge."""
     counted = finalist.envelope.buckets
     behind = float(whole._charges[counted:].sum())
-    if behind > STRAGGLING * whole.bunch.charge:
+    if behind > TRAILING_SHARE * whole.bunch.charge:
         yield (
             f"Behind bucket {counted}, the edge of the gas adds {behind:.2g} n̄λ of slower "
             f"electrons. With them the spread is {_percent(whole.bunch.spread)}. A longer until "
-            "allows a longer upramp, which sheds them."
+            "allows a longer upramp, which leaves them further behind."
         )

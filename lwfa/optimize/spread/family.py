@@ -1,4 +1,4 @@
-"""The family of profiles among which the narrowest bunch is sought."""
+"""The family of profiles that is searched for the smallest energy spread."""
 
 import math
 from dataclasses import dataclass
@@ -12,28 +12,46 @@ from ..search import between
 from ..steps.limits import Limits
 
 DIMENSIONS = 8
-_LOWEST_PEAK, _HIGHEST_PEAK = 1.15, 4.0  # over the plateau
-# Shares of ct. A long upramp leaves the electrons of the gas's edge far behind the bunch.
+# This is the range of the peak density over the plateau, unless the user's limit replaces it.
+_LOWEST_PEAK, _HIGHEST_PEAK = 1.15, 4.0
+# This is the range of the upramp's length, as fractions of the ct at which the bunch is evaluated.
+# A long upramp leaves the electrons from the front edge of the gas far behind the bunch.
 _UPRAMPS = (0.1, 0.45)
-_PLATEAUS = (0.6, 1.6)  # over that of the strongest field
-_DROPS = (0.2, 5)  # of the first and the last piece, over that of the middle one
-_FLATNESSES = (0.15, 6)  # likewise, in length for each drop
-_LENGTHS = (0.1, 2.5)  # in ln(n_B/n̄) ξ_H/r. A ramp of about 0.6 injects into the second bucket
+# This is the range of the plateau density, over the density that gives the strongest field.
+_PLATEAUS = (0.6, 1.6)
+# This is the range of the density drop in the first and in the last segment of the downramp, over
+# the drop in the middle segment.
+_DROPS = (0.2, 5)
+# This is the range of the inverse slope of those two segments, over that of the middle one.
+_FLATNESSES = (0.15, 6)
+# This is the range of the downramp's length, in units of ln(n_B/n̄) ξ_H/r. A ramp of about 0.6 such
+# units injects into the second bucket.
+_LENGTHS = (0.1, 2.5)
 
 
 @dataclass(frozen=True)
 class Family:
-    """Profiles with a downramp of three straight pieces: one for each point of the unit cube.
+    """Profiles with a downramp of three linear segments, one for each point of the unit cube.
 
-    The coordinates set the plateau, the peak, the lengths of the two ramps, and the heights and
-    slopes of the pieces. Their ranges follow ``wake``, and every member obeys the limits.
+    The coordinates set the plateau and peak densities, the lengths of the two ramps, and the
+    heights and slopes of the segments. Their ranges scale with ``wake``, and every profile obeys
+    the limits.
+
+    Attributes
+    ----------
+    free_plateau
+        Whether the plateau density is varied too.
+    relative_peak
+        Whether the limit on the peak is a multiple of the plateau, and not a fixed density.
+    ct
+        The distance in λ at which the bunch is evaluated.
     """
 
     wake: Wake
     limits: Limits
     free_plateau: bool
-    relative_peak: bool  # whether the limit on the peak is a multiple of the plateau
-    ct: float  # at which the bunch is judged
+    relative_peak: bool
+    ct: float
 
     def __call__(self, x: Array) -> Profile:
         """Return the profile at a point."""

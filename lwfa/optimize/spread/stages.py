@@ -1,7 +1,9 @@
-"""The search for a narrow bunch: coarse envelope runs propose, and fine ones with pic judge.
+"""The stages of the search for a small energy spread.
 
-Both judges are needed. A coarse grid misses the faint tail of a bunch, and on a long ramp pic
-traps electrons that the envelope model does not.
+Envelope runs at a low resolution propose profiles. The best are then run both with the envelope
+model at a high resolution and with the pic model. Both checks are needed: a coarse grid misses the
+faint tail of a bunch, and on a long downramp the pic model traps electrons that the envelope model
+does not.
 """
 
 import math
@@ -24,30 +26,48 @@ from ...kinetic.setup import Setup
 from ...plane import Wake, depletion_length
 from ...units import Array, Quantity
 from ..result import SPREAD_REFINE
-from ..search import Cloud, best_distinct, sample
+from ..search import CmaPopulation, best_distinct, sample
 from ..steps.plateau import choose_plateau
 from .family import DIMENSIONS, Family
 
-AGREEMENT = 0.03  # how closely pic must confirm the spread
+# The pic model confirms a relative energy spread if the two differ by no more than this.
+AGREEMENT = 0.03
+# Each generation of CMA-ES has this many points.
 POPULATION = 12
-STRAGGLING = 0.05  # of the charge: less than this may ride behind the buckets that are counted
-_MARGIN = 1.03  # the search overshoots the demands, so that they survive refinement
-_PIC_SECONDS = 1.5  # a problem whose pic run is estimated at more gets fewer trials
+# The buckets behind those that are counted may hold up to this fraction of the charge.
+TRAILING_SHARE = 0.05
+# The search aims at this multiple of the least charge and momentum, so that the constraints are
+# still met at a higher resolution.
+_MARGIN = 1.03
+# If one pic run is estimated at more seconds than this, the search makes fewer trials.
+_PIC_SECONDS = 1.5
+# If one pic run is estimated at more seconds than this, the search is refused.
 _LONGEST_PIC_SECONDS = 1800.0
+# The samples and most generations are run at this multiple of the default resolution.
 _COARSE = 0.4
-_SIFT = 1.5  # the grid on which the clouds are compared. A coarse one misses a bunch's faint tail
-_BUCKETS = 8  # in the search. The design is followed further if its ramp injects further back
-_POLISH = 4  # generations at the default resolution, for each of the best clouds
-_RUNNERS = 3  # the best points of a cloud's last generation, which are run on that grid
-_STEP = 0.12  # a cloud's first size
-CHARGES, MOMENTA = (1, 2, 0.5, 3), (1, 1.3, 0.7, 1.6)  # the trade-off's demands, over the user's
-_LONG_RAMP = 0.35  # in ξ_H/r. Pic seldom confirms the low spread of a longer one...
-_DOUBT_PER_LENGTH = 0.12  # ...so each further unit counts as so much spread
+# The populations are compared at this multiple of the default resolution, because a coarse grid
+# misses the faint tail of a bunch.
+_COMPARISON_REFINE = 1.5
+# The search simulates this many buckets. The chosen profile gets more if its downramp injects
+# further back.
+_BUCKETS = 8
+# Each of the best populations continues for this many generations at the default resolution.
+_POLISH_GENERATIONS = 4
+# This many of the best points in a population's last generation are run for the comparison.
+_COMPARED_POINTS = 3
+# This is the initial standard deviation of a CMA-ES population, in the unit cube.
+_STEP = 0.12
+# The table of trade-offs uses these multiples of the user's least charge and least momentum.
+CHARGES, MOMENTA = (1, 2, 0.5, 3), (1, 1.3, 0.7, 1.6)
+# The pic model seldom confirms a low spread from a downramp longer than this, in units of ξ_H/r.
+_LONG_RAMP = 0.35
+# Each further unit of length therefore adds this much relative spread to the cost.
+_PENALTY_PER_LENGTH = 0.12
 
 
 @dataclass(frozen=True)
-class Demands:
-    """When the bunch is judged, its least charge in n̄λ, and its least mean u_z."""
+class BunchConstraints:
+    """The ct in λ at which the bunch is evaluated, its least charge in n̄λ, and least mean u_z."""
 
     ct: float
     charge: float
@@ -60,7 +80,8 @@ class Demands:
         def rounded(value: float) -> float:
             return float(f"{value:.2g}")
 
-        def gain(wake: Wake, ct: float) -> float:  # injection takes about six periods
+        def gain(wake: Wake, ct: float) -> float:
+            # Injection takes about six periods, which do not count towards the acceleration.
             return float(wake.F_max * max(ct - 6 * wake.xi_H, ct / 4))
 
         pulse = wake.pulse
@@ -79,12 +100,15 @@ class Demands:
         return cls(ct, units.positive(charge, "min_charge"), units.positive(u_z, "min_uz"))
 
     def shortfall(self, bunch: Bunch, margin: float = 1.0) -> float:
-        """Add up the shares by which the charge and the momentum fall short."""
+        """Add up the fractions by which the charge and the momentum fall short."""
         shares = bunch.charge / self.charge, (bunch.uz_mean or 0.0) / self.u_z
         return sum(max(1 - share / margin, 0.0) for share in shares)
 
     def cost(self, bunch: Bunch, margin: float = 1.0) -> float:
-        """Return the spread plus a penalty, steep enough that no spread pays for a shortfall."""
+        """Return the relative spread plus twice the shortfall.
+
+        The penalty is steep, so that a smaller spread does not make up for a violated constraint.
+        """
         return (1.0 if bunch.spread is None else bunch.spread) + 2 * self.shortfall(bunch, margin)
 
 
@@ -107,53 +131,58 @@ class Finalist:
         """Whether the two spreads agree."""
         return abs(self._gap) <= AGREEMENT
 
-    def cost(self, demands: Demands) -> float:
+    def cost(self, constraints: BunchConstraints) -> float:
         """Return the cost with the worse of the two spreads."""
-        return demands.cost(self.envelope.bunch) + max(self._gap, 0)
+        return constraints.cost(self.envelope.bunch) + max(self._gap, 0)
 
-    def rank(self, demands: Demands) -> tuple[bool, float]:
-        """Order the finalists: those that meet the demands first, and doubt counts against one."""
-        missed = demands.shortfall(self.envelope.bunch) > 0
-        return missed, self.cost(demands) + (0 if self.confirmed else 2 * AGREEMENT)
+    def rank(self, constraints: BunchConstraints) -> tuple[bool, float]:
+        """Return a sort key: met constraints come first, and an unconfirmed spread is penalised."""
+        missed = constraints.shortfall(self.envelope.bunch) > 0
+        return missed, self.cost(constraints) + (0 if self.confirmed else 2 * AGREEMENT)
 
 
 class SpreadSearch:
-    """Sample the family, let clouds descend from the best places, and polish the best clouds."""
+    """Samples the family, runs CMA-ES from the best samples, and refines the best populations."""
 
-    def __init__(self, family: Family, demands: Demands, effort: float, seed: int) -> None:
+    def __init__(
+        self, family: Family, constraints: BunchConstraints, effort: float, seed: int
+    ) -> None:
         self._family = family
-        self._demands = demands
+        self._constraints = constraints
         self._seed = seed
-        self._tried: list[Array] = []  # rows of charge, mean u_z, spread and the point
+        # Each row holds a bunch's charge, mean u_z and spread, followed by its point.
+        self._tried: list[Array] = []
         self._finalists: list[Finalist] = []
-        self._least_spread = math.inf  # of the search's bunches that meet the demands
+        # This is the least spread so far of a bunch that meets the constraints.
+        self._least_spread = math.inf
         wake = family.wake
         middle = family(np.full(DIMENSIONS, 0.5))
-        setup = Setup.of(wake.pulse, middle, wake.nu, demands.ct, 1)
+        setup = Setup.of(wake.pulse, middle, wake.nu, constraints.ct, 1)
         pic = ParticleInCell(setup)
         if (seconds := pic.seconds(pic.steps)) > _LONGEST_PIC_SECONDS:
             raise InputError(
-                f"Each pic run to ct = {demands.ct:.3g} lambda would take at least "
+                f"Each pic run to ct = {constraints.ct:.3g} lambda would take at least "
                 f"{number(seconds / 3600, 'hours', 2)}. Give a shorter until."
             )
         # The work is counted, never timed, so that the result does not depend on the machine.
         work = effort * min(_PIC_SECONDS / seconds, 1) ** 0.5 / setup.strength
         self._refine = 1 / math.sqrt(setup.strength)
         self._samples = max(round(384 * work), POPULATION)
-        self._clouds = math.ceil(6 * work)
+        self._populations = math.ceil(6 * work)
         self._generations = min(math.ceil(80 * work), 16)
         self._polishes = round(2 * work)
         self._checks = math.ceil(8 * math.sqrt(work))
 
     def run(self, progress: bool) -> tuple[Finalist, Simulation, Array, Array]:
-        """Return the best finalist, its run with all buckets, and the coarse and the fine trials.
+        """Return the best finalist, its run with all buckets, and two arrays of trials.
 
-        Those are rows of charge, mean u_z and spread.
+        The arrays hold the search's own runs and those checked at a high resolution, as rows of
+        charge, mean u_z and spread.
         """
-        generations = self._clouds * self._generations + _POLISH * self._polishes
-        judged = self._polishes + 2
-        total = self._samples + POPULATION * generations + 2 * judged
-        total += self._clouds * _RUNNERS + self._checks
+        generations = self._populations * self._generations + _POLISH_GENERATIONS * self._polishes
+        finalists = self._polishes + 2
+        total = self._samples + POPULATION * generations + 2 * finalists
+        total += self._populations * _COMPARED_POINTS + self._checks
         form = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
         self._bar = tqdm(
             total=total,
@@ -168,7 +197,7 @@ class SpreadSearch:
             self._search()
             tried = np.reshape(self._tried, (-1, 3 + DIMENSIONS))
             fine = self._check(tried)
-            best = min(self._finalists, key=lambda finalist: finalist.rank(self._demands))
+            best = min(self._finalists, key=lambda finalist: finalist.rank(self._constraints))
             fine += [
                 finalist.envelope.bunch for finalist in self._finalists if finalist is not best
             ]
@@ -182,35 +211,38 @@ class SpreadSearch:
 
     def _search(self) -> None:
         points = sample(DIMENSIONS, self._samples, self._seed)
-        starts = points[best_distinct(points, self._costs(points, _COARSE), self._clouds)]
+        starts = points[best_distinct(points, self._costs(points, _COARSE), self._populations)]
         if not self._tried:
-            self._judge(starts[:1])
+            self._add_finalists(starts[:1])
             return
-        clouds = [Cloud(start, _STEP, POPULATION, self._seed) for start in starts]
-        ends = [self._descend(cloud, self._generations, _COARSE) for cloud in clouds]
-        costs = np.array([self._costs(points, _SIFT) for points in ends])
+        populations = [CmaPopulation(start, _STEP, POPULATION, self._seed) for start in starts]
+        ends = [
+            self._search_locally(population, self._generations, _COARSE)
+            for population in populations
+        ]
+        costs = np.array([self._costs(points, _COMPARISON_REFINE) for points in ends])
         order = np.argsort(costs.min(axis=1), kind="stable")
         best = [ends[order[0]][costs[order[0]].argmin()]]
         for index in order[: self._polishes]:
-            best.append(self._descend(clouds[index], _POLISH, 1.0)[0])
-        self._judge(best)
+            best.append(self._search_locally(populations[index], _POLISH_GENERATIONS, 1.0)[0])
+        self._add_finalists(best)
 
     def _with_every_bucket(self, best: Finalist) -> tuple[Finalist, Simulation]:
-        """Follow all buckets, and judge again if the ramp fills more than the search has seen."""
+        """Simulate all buckets, and rerun the finalist if its downramp fills more than eight."""
         whole = self._simulate(best.point, 1, buckets="all")
-        # No sheet from further ahead of the peak swings as far as the downramp.
+        # A sheet that starts further upstream of the peak never reaches the downramp.
         first_sheet = self._family(best.point).z[-4] - 2 * self._family.wake.Delta_M
         later = (whole.bucket(k).electrons for k in range(_BUCKETS + 1, whole.buckets + 1))
         from_ramp = np.array([each.weight[each.Z > first_sheet].sum() for each in later])
         from_here_on = np.cumsum(from_ramp[::-1]) / whole.nu
-        more = int(np.sum(from_here_on > STRAGGLING * best.envelope.bunch.charge))
+        more = int(np.sum(from_here_on > TRAILING_SHARE * best.envelope.bunch.charge))
         return self._run_both([best.point], _BUCKETS + more)[0] if more else best, whole
 
-    def _descend(self, cloud: Cloud, generations: int, refine: float) -> Array:
-        """Return the best points of a cloud's last generation, the very best first."""
+    def _search_locally(self, population: CmaPopulation, generations: int, refine: float) -> Array:
+        """Advance a population, and return the best points of its last generation, best first."""
         for _ in range(generations):
-            points, costs = cloud.step(lambda points: self._costs(points, refine))
-        return points[np.argsort(costs, kind="stable")[:_RUNNERS]]
+            points, costs = population.step(lambda points: self._costs(points, refine))
+        return points[np.argsort(costs, kind="stable")[:_COMPARED_POINTS]]
 
     def _simulate(
         self, point: Array, refine: float, model: str = "envelope", buckets: int | str = _BUCKETS
@@ -218,7 +250,7 @@ class SpreadSearch:
         return simulate(
             self._family.wake.pulse,
             self._family(point),
-            until=f"{self._demands.ct!r} lambda",
+            until=f"{self._constraints.ct!r} lambda",
             model=model,
             refine=refine,
             buckets=buckets,
@@ -231,38 +263,38 @@ class SpreadSearch:
         costs = []
         for point, run in zip(points, runs, strict=True):
             self._show(run.bunch)
-            doubt = _DOUBT_PER_LENGTH * max(self._family.ramp_length(point) - _LONG_RAMP, 0)
-            costs.append(self._demands.cost(bunch := run.bunch, _MARGIN) + doubt)
+            penalty = _PENALTY_PER_LENGTH * max(self._family.ramp_length(point) - _LONG_RAMP, 0)
+            costs.append(self._constraints.cost(bunch := run.bunch, _MARGIN) + penalty)
             if bunch.charge > 0:
                 self._tried.append(np.r_[bunch.charge, bunch.uz_mean, bunch.spread, point])
         return np.array(costs)
 
     def _show(self, bunch: Bunch) -> None:
-        """Count a run on the bar, beside the least spread that has met the demands so far."""
-        if bunch.spread is not None and self._demands.shortfall(bunch) == 0:
+        """Count a run on the bar, beside the least spread that has met the constraints."""
+        if bunch.spread is not None and self._constraints.shortfall(bunch) == 0:
             self._least_spread = min(self._least_spread, bunch.spread)
-        text = "no bunch meets the demands yet"
+        text = "no bunch meets the constraints yet"
         if self._least_spread < math.inf:
-            text = f"best so far {100 * self._least_spread:.0f} % rms, on a coarse grid"
+            text = f"best so far {100 * self._least_spread:.0f} % rms, at low resolution"
         self._bar.set_postfix_str(text, refresh=False)
         self._bar.update()
 
     def _check(self, tried: Array) -> list[Bunch]:
-        """Rerun finely the trials that were best under other demands, for the trade-off."""
+        """Rerun at high resolution the best trials for other constraints, for the trade-off."""
         tried = tried[np.argsort(tried[:, 2], kind="stable")]
-        demands = self._demands
+        constraints = self._constraints
         places: dict[int, int] = {}
         for u_z, charge in product(MOMENTA, CHARGES):
-            least = _MARGIN * np.array([charge * demands.charge, u_z * demands.u_z])
+            least = _MARGIN * np.array([charge * constraints.charge, u_z * constraints.u_z])
             for place, row in enumerate(np.flatnonzero((tried[:, :2] >= least).all(axis=1))[:4]):
                 places[row] = min(place, places.get(row, place))
         rows = sorted(places, key=places.__getitem__)[: self._checks]
         self._bar.update(self._checks - len(rows))
         runs = self._counted(self._pool.map(lambda row: self._simulate(tried[row, 3:], 2), rows))
         bunches = [run.bunch for run in runs]
-        costs = [demands.cost(bunch) for bunch in bunches]
-        if min(costs, default=math.inf) < min(v.cost(demands) for v in self._finalists):
-            self._judge([tried[rows[np.argmin(costs)], 3:]])
+        costs = [constraints.cost(bunch) for bunch in bunches]
+        if min(costs, default=math.inf) < min(v.cost(constraints) for v in self._finalists):
+            self._add_finalists([tried[rows[np.argmin(costs)], 3:]])
         return bunches
 
     def _run_both(self, points: Sequence[Array] | Array, buckets: int) -> list[Finalist]:
@@ -274,13 +306,14 @@ class SpreadSearch:
         return [Finalist(*each) for each in runs]
 
     def _counted(self, runs: Iterator[Simulation]) -> Iterator[Simulation]:
-        """Move the bar as each run ends. A run beyond the plan lengthens it, so it never fills."""
+        """Advance the bar as each run ends. Unplanned runs extend it, so that it never fills."""
         for run in runs:
             self._bar.total = max(self._bar.total, self._bar.n + 2)
             self._bar.update()
             yield run
 
-    def _judge(self, points: Sequence[Array] | Array) -> Array:
+    def _add_finalists(self, points: Sequence[Array] | Array) -> Array:
+        """Run some points with both models, add them to the finalists, and return their costs."""
         finalists = self._run_both(points, _BUCKETS)
         self._finalists += finalists
-        return np.array([finalist.cost(self._demands) for finalist in finalists])
+        return np.array([finalist.cost(self._constraints) for finalist in finalists])

@@ -1,8 +1,8 @@
-"""The ramps among which step 5 chooses: for each peak and bucket, the length with δs = −1.
+"""The candidates of step 5: for each peak density and bucket, the ramp length with δs = −1.
 
-At a fixed peak, lengthening the ramp raises δs towards 0, until the breaking jumps to the next
-bucket and δs drops again. So each peak and bucket has at most one such length, and bracketing the
-pair (k₁, δs) finds it, where a smooth optimiser would trip on the jumps.
+At a fixed peak, lengthening the ramp raises δs towards 0, until the wave breaking jumps to the next
+bucket and δs drops again. Each peak and bucket therefore has at most one such length. We find it by
+bracketing the pair (k₁, δs), because a method for smooth functions would fail at the jumps.
 """
 
 import math
@@ -14,32 +14,44 @@ from .downramp import DownrampGuess
 from .limits import Limits
 from .trial import TRIAL_UPRAMP, RampOutcome, linear_ramp, try_ramp
 
-NEAR_PEAK_FIELD = 0.995  # of F_max: a ramp that gives this needs no apology
-EQUALLY_FAST = 0.001  # of F_max
+# A ramp that gives this fraction of F_max counts as reaching the peak field.
+NEAR_PEAK_FIELD = 0.995
+# Two ramps count as equally fast if their F differs by less than this fraction of F_max.
+EQUALLY_FAST = 0.001
 
-# Peaks over the plateau. Modest ones come first: more gas deforms the pulse and loads the wake.
+# Peaks up to this multiple of the plateau are tried first, because more gas deforms the pulse and
+# loads the wake.
 _MODEST_PEAK = 1.6
-_SHARES_OF_MODEST = (0.4, 0.65, 1.0)  # of its excess over the plateau
+# The first peaks exceed the plateau by these fractions of that peak's excess.
+_SHARES_OF_MODEST = (0.4, 0.65, 1.0)
+# These multiples of the plateau are tried in turn if the modest peaks fall short.
 _TALL_PEAKS = (2.0, 2.5, 3.0, 4.0)
-_WORTH_MORE_GAS = 0.003  # of F_max: the gain for which a taller peak is taken
+# A taller peak is accepted only if it gains this fraction of F_max.
+_WORTH_MORE_GAS = 0.003
+# These buckets are tried only if the user's limits keep the earlier ones from the peak field.
 _LATE_BUCKETS = range(4, 9)
 
-# The search in length, whose steps are ratios.
+# The search for one length takes at most this many steps.
 _MOST_TRIALS = 40
+# Until the solution is bracketed, the length changes by this factor at each step.
 _WIDENING = 1.4
-_AT_JUMP = 1.01  # two lengths so close in unlike buckets have found the jump between them
-_INSIDE = 0.05  # of a bracket: a secant step stays so far from its ends
-_CLEARANCE = 1.11  # from a jump in k₁
-_RETREATS = 6  # the steps in which that clearance is gained
+# Two lengths within this ratio that break in different buckets locate the jump between them.
+_AT_JUMP = 1.01
+# A secant step stays this fraction of the bracket, in ln(length), away from its ends.
+_INSIDE = 0.05
+# The chosen length stays this factor away from a jump in k₁.
+_CLEARANCE = 1.11
+# The length moves away from a jump in up to this many equal ratios to gain that clearance.
+_RETREATS = 6
 
 
 @dataclass(frozen=True)
 class TunedRamp:
-    """The best ramp for one peak and bucket, in model units.
+    """The best linear downramp for one peak density and bucket, in model units.
 
-    ``share`` is its F/F_max. ``worst_share`` is the least F/F_max when its length drifts by 5 %,
-    or its peak, the plateau or a0 by 2 %, and 0 if the bucket then changes; it is None for a
-    ramp too slow to be worth the test.
+    ``share`` is its F/F_max. ``worst_share`` is the least F/F_max when its length changes by 5 %,
+    or its peak, the plateau or a0 by 2 %. That is 0 if any such change moves the breaking to
+    another bucket, and None for a ramp that is too slow to be worth testing.
     """
 
     nu_B: float
@@ -51,19 +63,19 @@ class TunedRamp:
 
 
 def share_of_peak_field(trial: RampOutcome, plateau: Wake) -> float:
-    """Return F/F_max by the phase alone: the extra field in a pulse's tail is no merit."""
+    """Return F/F_max from the phase δs alone, giving no credit for extra field in the pulse."""
     return float(plateau.F(trial.delta_s)) / plateau.F_max if trial.F > 0 else 0.0
 
 
 class RampsOfPeak:
-    """The linear ramps from one peak, remembering what each length did."""
+    """The linear downramps from one peak density. The outcome of each length is cached."""
 
     def __init__(self, plateau: Wake, nu_B: float, z_B: float, slope: float, buckets: int) -> None:
         self._plateau = plateau
         self._nu_B = nu_B
         self._z_B = z_B
         self._buckets = buckets
-        # To a sheet, a ramp much shorter than its swing is a step.
+        # A ramp much shorter than a sheet's oscillation amplitude acts as a step.
         self.shortest = max((nu_B - plateau.nu) / slope, plateau.Delta_M / 2)
         self._tried: dict[float, RampOutcome] = {}
 
@@ -75,13 +87,13 @@ class RampsOfPeak:
         return self._tried[length]
 
     def candidate(self, length: float) -> TunedRamp:
-        """Return what the ramp of a length does."""
+        """Return the bucket, δs and F/F_max of the ramp with a given length."""
         trial = self._trial(length)
         share = share_of_peak_field(trial, self._plateau)
         return TunedRamp(self._nu_B, length, trial.bucket, trial.delta_s, share)
 
     def tune(self, bucket: int, start: float, precision: float = 0.01) -> TunedRamp | None:
-        """Find δs = −1 in a bucket, or the nearest that stays clear of its jumps."""
+        """Find the ramp with δs = −1 in a bucket, or the nearest that is clear of a jump in k₁."""
         length = self._best_phase(bucket, max(start, self.shortest), precision)
         for step in (1 / _CLEARANCE, _CLEARANCE):
             length = self._clear_of_jump(length, step, bucket)
@@ -137,7 +149,7 @@ class RampsOfPeak:
 def tune_peak(
     guess: DownrampGuess, limits: Limits, ratio: float, buckets: range
 ) -> list[TunedRamp]:
-    """Tune the ramp from a peak of some ratio to the plateau, for each of some buckets."""
+    """Tune one ramp for each bucket, from a peak that is ``ratio`` times the plateau density."""
     plateau = guess.plateau
     nu_B = min(ratio * plateau.nu, limits.nu_B)
     ramps = RampsOfPeak(plateau, nu_B, TRIAL_UPRAMP * plateau.xi_H, limits.slope, buckets[-1])
@@ -155,7 +167,7 @@ def fastest(candidates: list[TunedRamp]) -> float:
 def find_candidates(
     guess: DownrampGuess, limits: Limits, bucket: int | None, enough: float = NEAR_PEAK_FIELD
 ) -> list[TunedRamp]:
-    """Tune ramps until one reaches a share of F_max."""
+    """Tune ramps for more peaks and buckets, until one reaches the fraction ``enough`` of F_max."""
     plateau = guess.plateau
     highest = min(limits.nu_B, (1 + plateau.nu) / 2) / plateau.nu
     modest = min(_MODEST_PEAK, highest)
@@ -173,7 +185,8 @@ def find_candidates(
         if ratio > modest and fastest(found) < 1 - EQUALLY_FAST:
             taller = tune_peak(guess, limits, ratio, early)
             if fastest(found) > 0 and fastest(taller) < fastest(found) + _WORTH_MORE_GAS:
-                break  # only the slope near the foot matters by now
+                # At this height only the slope near the foot of the ramp matters.
+                break
             found += taller
 
     if bucket is None:
@@ -186,7 +199,7 @@ def find_candidates(
 
 
 def steepest(guess: DownrampGuess, limits: Limits) -> TunedRamp:
-    """Return the steepest ramp of modest height, for when none breaks in the buckets searched."""
+    """Return the steepest ramp of modest height, as a fallback if no candidate was found."""
     plateau = guess.plateau
     nu_B = min(guess.nu_B, limits.nu_B)
     ramps = RampsOfPeak(plateau, nu_B, TRIAL_UPRAMP * plateau.xi_H, limits.slope, BUCKETS_SEARCHED)

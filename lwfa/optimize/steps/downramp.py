@@ -1,8 +1,8 @@
 """Step 3: a first guess at the downramp, from the paper's Propositions 1 and 2.
 
-A linear ramp is described by the density n_b at the sheet that breaks, and that sheet's distance
-δZ from the plateau. The formulae assume a slowly varying density and a late breaking, so they
-are a start for step 5, and far from a0 = 2 a poor one.
+A linear ramp is described by the density n_b at the sheet that breaks, and that sheet's distance δZ
+from the plateau. The formulae assume a slowly varying density and a late breaking. They therefore
+give only a starting point for step 5, and a poor one far from a0 = 2.
 """
 
 from collections.abc import Iterable
@@ -17,13 +17,16 @@ from ...plane.breaking import BUCKETS_SEARCHED
 from ...plane.uniform import Oscillation, Wake, checked_densities, oscillation
 from ...units import Array, K
 
-_EXCESS = np.linspace(0.04, 1, 97)  # n_b/n̄ − 1 along the line Λ
-_TRIED_DISTANCES = 200  # δZ between the bounds, for each n_b
-_ON_LINE = 0.02  # the miss in δs up to which a point lies on Λ
+# The line Λ is traced at these values of n_b/n̄ − 1.
+_EXCESS = np.linspace(0.04, 1, 97)
+# For each n_b, this many values of δZ between its two bounds are tried.
+_TRIED_DISTANCES = 200
+# A point counts as lying on Λ if its δs is within this distance of −1.
+_ON_LINE = 0.02
 
 
 def checked_bucket(bucket: object) -> int:
-    """Read the number of a bucket."""
+    """Return the bucket's number as an integer, or raise `InputError` if it is out of range."""
     if str(bucket) not in map(str, range(1, BUCKETS_SEARCHED)):
         raise InputError(
             f"bucket must be a whole number from 1 to {BUCKETS_SEARCHED - 1}, not {bucket!r}."
@@ -32,6 +35,7 @@ def checked_bucket(bucket: object) -> int:
 
 
 def _local(plateau: Wake, nu_b: ArrayLike) -> Oscillation:
+    """Return the oscillation of a uniform plasma at the density of the breaking sheet."""
     nu = checked_densities(nu_b)
     parts = (nu, *oscillation(plateau.pulse, nu))
     return Oscillation(plateau.pulse, *(part.reshape(np.shape(nu_b)) for part in parts))
@@ -143,7 +147,7 @@ class DownrampGuess(Tabular):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What limits this result."""
+        """The warnings about this result's validity."""
         if abs(self.delta_s + 1) < _ON_LINE:
             return self.plateau.warnings
         miss = "No δZ within the bounds gives δs = −1 for this pulse; this is the nearest miss."
@@ -181,7 +185,8 @@ def guess_downramp(plateau: Wake, *, bucket: int = 2) -> DownrampGuess:
     nu = plateau.nu
     line_nu_b = nu + min(nu, (1 - nu) / 4) * _EXCESS
     least, most = delta_Z_bounds(plateau, line_nu_b)
-    tried = np.linspace(most, least, _TRIED_DISTANCES)  # the expansion is best at the upper bound
+    # Start from the upper bound, where the expansion is most accurate.
+    tried = np.linspace(most, least, _TRIED_DISTANCES)
     misses = estimate_delta_s(plateau, line_nu_b, tried) + 1
     line_delta_Z = np.array([_first_root(*each) for each in zip(tried.T, misses.T, strict=True)])
     line_K1 = estimate_bucket(plateau, line_nu_b, line_delta_Z)
@@ -206,7 +211,10 @@ def guess_downramp(plateau: Wake, *, bucket: int = 2) -> DownrampGuess:
 
 
 def _first_root(x: Array, y: Array) -> float:
-    """Return the x at which y first rises through zero, or else comes nearest. NaN is far above."""
+    """Return the x at which y first rises through zero, or else comes nearest to zero.
+
+    NaN is treated as +∞.
+    """
     y = np.nan_to_num(y, nan=np.inf, posinf=np.inf)
     after = int(np.argmax(y > 0))
     if after > 0 and np.isfinite(y[after]):

@@ -1,4 +1,4 @@
-"""What a gas jet can make."""
+"""The user's limits on the peak density and the density gradient, for steps 4 and 5."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Limits:
 
     @classmethod
     def read(cls, plateau: Wake, max_peak: Quantity, max_slope: Quantity) -> Self:
-        """Read a density or a multiple of the plateau, and a slope like ``"5e17 cm^-3/um"``."""
+        """Parse a peak (a density or a multiple of the plateau) and a gradient with its unit."""
         scale = plateau.pulse.scale
         nu_B = math.inf
         slope = math.inf
@@ -34,5 +34,5 @@ class Limits:
 
     def least_upramp(self, nu_B: float) -> float:
         """Return the length below which the upramp to a peak would be too steep."""
-        rise = Profile.from_knots([1.0], [nu_B])
-        return float((np.diff(rise.nu) / np.diff(rise.z)).max() / self.slope)
+        upramp = Profile.from_knots([1.0], [nu_B])
+        return float((np.diff(upramp.nu) / np.diff(upramp.z)).max() / self.slope)

@@ -20,9 +20,14 @@ from ...plane.uniform import (
 from ...pulse import Pulse
 from ...units import Quantity
 
-_DENSEST = 0.25  # n_cr; any plateau must leave room for a peak above it
-_HIGHEST_FREQUENCY = 1.9  # of the resonant one. At 2, a flat top leaves no wake at all
-_ZOOMS = 4  # on a maximum, each 7.5 times closer
+# The default scan ends at or below this fraction of n_cr, to leave room for a peak above any
+# plateau.
+_DENSEST = 0.25
+# The default scan ends at this multiple of the resonant plasma frequency. At twice the resonance, a
+# flat-topped pulse leaves no wake at all.
+_HIGHEST_FREQUENCY = 1.9
+# A maximum is located by this many further scans, each 7.5 times finer than the last.
+_ZOOMS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +46,11 @@ class DensityScan(Oscillation, Tabular):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What limits the wake with the strongest field."""
+        """The warnings about the wake with the strongest field."""
         return wake(self.pulse, self.nu_j).warnings
 
     def _best(self, power: int) -> float:
+        """Return the density that maximises (h − 1) ν^power."""
         nu, gain = self.nu, self.gain
         for _ in range(_ZOOMS):
             best = int(np.argmax(gain * nu**power))

@@ -15,8 +15,11 @@ from .limits import Limits
 from .plateau import choose_plateau
 from .tuning import tune_downramp
 
-_USABLE = 0.5  # of F_max: what a cure must reach, where nothing was trapped
-_STRONGER = (0.72, 1.0, 1.4, 2.0, 4.0)  # the peaks of v to suggest: a linear a0 from 1.2 to 2.8
+# If nothing was trapped, a change is suggested only if it reaches this fraction of F_max.
+_USABLE = 0.5
+# These peak values of v = ⟨a²⟩ are tried when the pulse is too weak. For linear polarisation they
+# are a0 from 1.2 to 2.8.
+_STRONGER = (0.72, 1.0, 1.4, 2.0, 4.0)
 
 
 def design(
@@ -41,8 +44,8 @@ def design(
     plateau
         The plateau's density, like ``"5e18 cm^-3"``. By default that of the strongest field.
     bucket
-        The bucket to inject into, counted from 1 behind the pulse. By default it is the one, of the
-        first three, whose ramp is fastest and then tolerates most.
+        The bucket to inject into, counted from 1 behind the pulse. By default it is whichever of
+        the first three accelerates fastest, and among equals the least sensitive to errors.
     max_peak
         The highest density allowed, like ``"1e19 cm^-3"``, or a bare multiple of the plateau.
     max_slope
@@ -51,9 +54,10 @@ def design(
     Returns
     -------
     Design
-        It shows as a table. ``profile`` is the gas (``.z_um``, ``.n_cm3``), ``evaluation`` what it
-        does, and ``summary()`` both in lab units. If no ramp reaches 99.5 % of the peak field, or
-        none traps anything, it is the best found and ``warnings`` say so. `save_design` stores it.
+        It displays as a table. ``profile`` is the gas (``.z_um``, ``.n_cm3``), ``evaluation`` is
+        the direct problem solved on it, and ``summary()`` gives both in lab units. If no ramp
+        reaches 99.5 % of the peak field, or none traps anything, the best one found is returned
+        and ``warnings`` say so. `save_design` stores it.
 
     Examples
     --------
@@ -63,8 +67,8 @@ def design(
     """
     if not isinstance(pulse, Pulse):
         raise InputError('Give a Pulse, like lwfa.Pulse.gaussian(a0=2, intensity_fwhm="28 fs").')
-    level = choose_plateau(pulse, plateau)
-    tuning = tune_downramp(level, bucket=bucket, max_peak=max_peak, max_slope=max_slope)
+    plateau_wake = choose_plateau(pulse, plateau)
+    tuning = tune_downramp(plateau_wake, bucket=bucket, max_peak=max_peak, max_slope=max_slope)
     result = evaluate(pulse, tuning.profile)
 
     shortfalls = []
@@ -72,18 +76,23 @@ def design(
         shortfalls.append(f"No ramp within the limits breaks first in bucket {bucket}.")
     if not result.trapped or result.F < NEAR_PEAK_FIELD * result.F_max:
         constrained = (bucket, max_peak, max_slope) != (None, None, None)
-        shortfalls.append(_shortfall(result, level, constrained, own_plateau=plateau is not None))
+        shortfalls.append(
+            _shortfall(result, plateau_wake, constrained, own_plateau=plateau is not None)
+        )
     elif tuning.best.worst_share == 0:
-        shortfalls.append("This ramp is delicate: a drift of a few per cent changes its bucket.")
+        shortfalls.append(
+            "This ramp is sensitive: an error of a few per cent in a parameter changes its bucket."
+        )
     return Design(result, (*shortfalls, *result.warnings))
 
 
-def _reaches(level: Wake, share: float) -> bool:
-    candidates = find_candidates(guess_downramp(level), Limits(), None, enough=share)
+def _reaches(plateau_wake: Wake, share: float) -> bool:
+    """Tell whether any ramp on this plateau, free of limits, reaches a fraction of F_max."""
+    candidates = find_candidates(guess_downramp(plateau_wake), Limits(), None, enough=share)
     return any(candidate.share >= share for candidate in candidates)
 
 
-def _shortfall(result: Evaluation, level: Wake, constrained: bool, own_plateau: bool) -> str:
+def _shortfall(result: Evaluation, plateau_wake: Wake, constrained: bool, own_plateau: bool) -> str:
     """Say how far the best ramp falls short, and name a change that was tried and helps."""
     pulse = result.pulse
     wanted = NEAR_PEAK_FIELD if result.trapped else _USABLE
@@ -92,8 +101,8 @@ def _shortfall(result: Evaluation, level: Wake, constrained: bool, own_plateau: 
         text = f"No ramp found reaches the peak field: the best gives {share:.1%} of it."
     else:
         text = "No ramp found traps electrons; this one comes nearest."
-    if constrained and _reaches(level, wanted):
-        return f"{text} Relax the limits on bucket, peak and slope: without them one does."
+    if constrained and _reaches(plateau_wake, wanted):
+        return f"{text} Relax the limits on bucket, peak and slope: a ramp without them does."
     best = choose_plateau(pulse)
     if own_plateau and _reaches(best, wanted):
         return f"{text} Move the plateau towards {best.nu * pulse.scale.cm3:.2g} cm^-3."

@@ -1,4 +1,4 @@
-"""The direct problem cut down to one known ramp, for searches that ask it hundreds of times."""
+"""The direct problem reduced to one known downramp, fast enough to solve hundreds of times."""
 
 from dataclasses import dataclass
 
@@ -12,9 +12,12 @@ from ...plane.injection import reach_plateau
 from ...plane.sheets import gas_table
 from ...plane.uniform import Wake
 
-TRIAL_UPRAMP = 3  # periods: the upramp's length until step 4 has chosen it
-_TOLERANCE = 1e-5  # gives δs to about 0.002
-_SLIPPED = 0.6  # periods behind its breaking, where a sheet has left its own bucket
+# The upramp is this many plasma periods long until step 4 has chosen its length.
+TRIAL_UPRAMP = 3
+# This tolerance of the integrator gives δs to about 0.002.
+_TOLERANCE = 1e-5
+# A sheet that reaches the plateau this many periods behind its breaking has left its bucket.
+_SLIPPED = 0.6
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class RampOutcome:
 
 
 def linear_ramp(plateau: Wake, nu_B: float, length: float, z_B: float) -> Profile:
-    """Return the profile of the paper's family with these numbers, in model units."""
+    """Return the paper's profile: an upramp to ν_B at z_B, a linear downramp, and the plateau."""
     z_rise, nu_rise = convex_upramp(z_B, nu_B)
     z = np.concatenate([z_rise, [z_B, z_B + length]])
     nu = np.concatenate([nu_rise, [nu_B, plateau.nu]])
@@ -42,7 +45,7 @@ def linear_ramp(plateau: Wake, nu_B: float, length: float, z_B: float) -> Profil
 def try_ramp(
     plateau: Wake, profile: Profile, z_B: float, z_s: float, buckets: int = BUCKETS_SEARCHED
 ) -> RampOutcome:
-    """Solve a ramp from z_B to z_s that is followed by the plateau, as far as some bucket."""
+    """Solve a downramp from z_B to z_s that leads to the plateau, in the first few buckets."""
     gas = gas_table(profile)
     Z = downramp_sheets(plateau, profile, z_B, z_s)
     breaking = search(plateau, gas, Z, horizon(plateau, buckets), tolerance=_TOLERANCE)
@@ -53,7 +56,8 @@ def try_ramp(
     F = float(plateau.F(delta_s))
     if F > 0 and xi_0 > breaking.xi + _SLIPPED * plateau.xi_H:
         return RampOutcome(breaking)
-    if F > 0 and xi_0 < plateau.pulse.length:  # the closed form holds only behind the pulse
+    # The closed form for F holds only behind the pulse.
+    if F > 0 and xi_0 < plateau.pulse.length:
         xi_f = plateau.xi_f(xi_0, delta_s)
         F = -float(plateau.E_z(xi_f)) if xi_f else 0.0
     return RampOutcome(breaking, delta_s, F if F > 0 else 0.0)

@@ -1,4 +1,4 @@
-"""Step 5: of the ramps that reach δs = −1 in the direct problem, the one that tolerates most."""
+"""Step 5: tune downramps to δs = −1 in the direct problem, and choose the least sensitive."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -19,23 +19,28 @@ from .candidates import (
     steepest,
     tune_peak,
 )
+from .deviations import Deviation, Nominal
 from .downramp import DownrampGuess, checked_bucket, guess_downramp
-from .drifts import Drift, Nominal
 from .limits import Limits
 from .trial import TRIAL_UPRAMP, linear_ramp
 from .upramp import Upramp, shortest_upramp
 
-_EQUALLY_TOLERANT = 0.005  # of F_max
-_SENSITIVE = 0.96  # of F_max: a ramp that drifts can bring lower is worth replacing ...
-_STEADY = 0.98  # ... by one in the first bucket that they leave above this
-_FINAL_PRECISION = 1e-3  # of δs
+# Two ramps count as equally tolerant if their worst F differs by less than this fraction of F_max.
+_EQUALLY_TOLERANT = 0.005
+# A ramp counts as sensitive if a deviation lowers its F below this fraction of F_max.
+_SENSITIVE = 0.96
+# A sensitive ramp is replaced by one for the first bucket if that stays above this fraction of
+# F_max under every deviation.
+_STEADY = 0.98
+# The chosen ramp is tuned until δs is this close to −1.
+_FINAL_PRECISION = 1e-3
 
-# What a candidate is put through: about what a good laser and jet drift by.
-_DRIFTS = (
-    *(Drift(plateau=share) for share in (-0.02, 0.02)),
-    *(Drift(a0=factor - 1) for factor in (0.98, 1 / 0.98)),
-    *(Drift(length=share) for share in (-0.05, 0.05)),
-    *(Drift(peak=share) for share in (-0.02, 0.02)),
+# Each candidate is tested with these deviations, which are typical of a good laser and gas jet.
+_DEVIATIONS = (
+    *(Deviation(plateau=share) for share in (-0.02, 0.02)),
+    *(Deviation(a0=factor - 1) for factor in (0.98, 1 / 0.98)),
+    *(Deviation(length=share) for share in (-0.05, 0.05)),
+    *(Deviation(peak=share) for share in (-0.02, 0.02)),
 )
 
 
@@ -52,8 +57,8 @@ class Tuning(Tabular):
     upramp, profile
         Step 4 for that one, and the whole profile.
     in_tail
-        The best one if it breaks in the pulse's tail, and was chosen all the same as it tolerates
-        clearly more; or else None.
+        The chosen ramp if it breaks in the pulse's tail and was preferred because it is clearly
+        less sensitive to errors. Otherwise it is None.
     """
 
     plateau: Wake
@@ -65,14 +70,14 @@ class Tuning(Tabular):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What limits this result."""
+        """The warnings about this result's validity."""
         return self.plateau.warnings
 
     def _title(self) -> str:
         return "Ramps tuned on the direct problem"
 
     def _header(self) -> Row:
-        return "k₁", "n_B/n̄", "length (λ)", "δs", "F/F_max", "after a drift", ""
+        return "k₁", "n_B/n̄", "length (λ)", "δs", "F/F_max", "worst case", ""
 
     def _rows(self) -> Iterable[Row]:
         for c in self.candidates:
@@ -83,21 +88,21 @@ class Tuning(Tabular):
 
 
 def _worst_share(plateau: Wake, candidate: TunedRamp) -> float:
-    """Return the least F/F_max under any of the drifts; 0 if one changes the bucket."""
+    """Return the least F/F_max under any of the deviations, or 0 if one changes the bucket."""
     z_B = TRIAL_UPRAMP * plateau.xi_H
     ramp = Ramp(z_B, z_B + candidate.length, candidate.nu_B, plateau.nu, ends_in_vacuum=False)
     nominal = Nominal(plateau, linear_ramp(plateau, candidate.nu_B, candidate.length, z_B), ramp)
     worst = candidate.share
-    for drift in _DRIFTS:
-        trial = nominal.trial(drift, candidate.bucket)
+    for deviation in _DEVIATIONS:
+        trial = nominal.trial(deviation, candidate.bucket)
         if trial.bucket != candidate.bucket:
             return 0.0
-        worst = min(worst, share_of_peak_field(trial, nominal.drifted_plateau(drift)))
+        worst = min(worst, share_of_peak_field(trial, nominal.perturbed_plateau(deviation)))
     return worst
 
 
-def _with_drifts(plateau: Wake, candidates: list[TunedRamp]) -> list[TunedRamp]:
-    """Put the fastest candidates through the drifts."""
+def _with_worst_cases(plateau: Wake, candidates: list[TunedRamp]) -> list[TunedRamp]:
+    """Return the candidates, with the worst case filled in for the fastest of them."""
     fast_enough = max(fastest(candidates) - EQUALLY_FAST, 0)
     return [
         replace(each, worst_share=_worst_share(plateau, each)) if each.share > fast_enough else each
@@ -106,7 +111,7 @@ def _with_drifts(plateau: Wake, candidates: list[TunedRamp]) -> list[TunedRamp]:
 
 
 def _most_tolerant(candidates: list[TunedRamp]) -> TunedRamp:
-    """Choose among candidates. A tie goes to the shorter ramp, which accelerates sooner."""
+    """Return the ramp with the best worst case. Ties go to the shorter, which injects sooner."""
     best = max(candidates, key=lambda each: (each.worst_share or 0, each.share, -each.delta_s))
     if not best.worst_share:
         return best
@@ -116,7 +121,7 @@ def _most_tolerant(candidates: list[TunedRamp]) -> TunedRamp:
 
 
 def _first_bucket_is_steadier(best: TunedRamp, guess: DownrampGuess, limits: Limits) -> bool:
-    """Tell whether a fast ramp is sensitive to drifts, while its peak in bucket 1 is not."""
+    """Tell whether a fast ramp is sensitive, while one from the same peak for bucket 1 is not."""
     if best.bucket == 1 or best.share < NEAR_PEAK_FIELD or (best.worst_share or 0) >= _SENSITIVE:
         return False
     plateau = guess.plateau
@@ -132,9 +137,9 @@ def tune_downramp(
     max_peak: Quantity = None,
     max_slope: Quantity = None,
 ) -> Tuning:
-    """Step 5: tune linear ramps to δs = −1, and of the fastest take the one that tolerates most.
+    """Step 5: tune linear ramps to δs = −1, and choose the least sensitive of the fastest.
 
-    Where no ramp reaches δs = −1, the result holds the best found.
+    If no ramp reaches δs = −1, the result holds the best one found.
 
     Parameters
     ----------
@@ -142,8 +147,8 @@ def tune_downramp(
         The result of step 2.
     bucket
         k₁. By default the first three compete, except the first if it lies in the pulse's tail.
-        That one is taken if the others fail, or if they are sensitive to drifts and it is not, as
-        from an a0 of about 3. Later ones are tried last.
+        That one is taken if the others fail, or if they are sensitive to errors and it is not,
+        which happens above an a0 of about 3. Later buckets are tried last.
     max_peak
         The highest density allowed, with a unit or as a bare multiple of the plateau. Within it,
         peaks up to 1.6 times the plateau are tried, and up to 4 times where that is not enough.
@@ -159,7 +164,7 @@ def tune_downramp(
     limits = Limits.read(plateau, max_peak, max_slope)
     guess = guess_downramp(plateau)
     candidates = find_candidates(guess, limits, bucket) or [steepest(guess, limits)]
-    candidates = _with_drifts(plateau, candidates)
+    candidates = _with_worst_cases(plateau, candidates)
     best = _most_tolerant(candidates)
 
     if bucket is None and _first_bucket_is_steadier(best, guess, limits):

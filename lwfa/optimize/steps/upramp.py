@@ -15,11 +15,17 @@ from ...units import Quantity, positive
 from .limits import Limits
 from .trial import TRIAL_UPRAMP, linear_ramp, try_ramp
 
-_MARGIN = 0.25  # periods between the two breakings; the first sheet is trapped well within it
+# The upramp must break at least this many periods after the downramp. The first sheet is trapped
+# well within that time.
+_MARGIN = 0.25
+# This is the tolerance of the integrator for the sheets on the upramp.
 _TOLERANCE = 1e-6
-_STEP = 1.5  # between the lengths that are tried
+# The upramp is lengthened by this factor at a time until it breaks late enough.
+_STEP = 1.5
+# The shortest such length is then bisected to within this ratio.
 _PRECISION = 1.02
-_LONGEST = 1000  # periods
+# The upramp is not lengthened beyond about this many plasma periods.
+_LONGEST = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +37,11 @@ class Upramp(Tabular):
     z_B
         Its length, in λ.
     profile
-        The whole profile that it starts.
+        The whole profile, which starts with this upramp.
     upramp_breaking, downramp_breaking
         The first breaking on each ramp, or None.
     warnings
-        What limits this result.
+        The warnings about this result's validity.
     """
 
     z_B: float
