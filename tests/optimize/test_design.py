@@ -86,7 +86,7 @@ def test_the_upramp_is_as_short_as_will_do(best):
 def test_any_strong_pulse_reaches_the_peak_field_clear_of_a_jump(a0, cycles, um, make):
     result = design(make(a0=a0, intensity_fwhm=f"{cycles} lambda", wavelength=f"{um} um"))
     found = result.evaluation
-    most = 1.03 if found.k1 == 1 else 1 + 1e-6  # in the pulse's tail the wake is still stronger
+    most = 1.03 if found.k1 == 1 else 1 + 1e-6  # The wake is stronger in the pulse's tail.
     assert 0.995 <= found.F / found.F_max <= most
     assert found.upramp_breaking is None or found.upramp_breaking.xi > found.xi_b
     assert {altered(result, length=factor).k1 for factor in (0.95, 1.05)} == {found.k1}
@@ -129,7 +129,7 @@ def test_a_plateau_and_limits_are_kept():
     assert result.evaluation.F > 0.995 * result.evaluation.F_max
 
 
-def test_a_limit_that_does_not_bind_changes_nothing(best):
+def test_an_inactive_constraint_changes_nothing(best):
     loose = design(PULSE, max_peak="1e20 cm^-3", max_slope="1e19 cm^-3/um")
     np.testing.assert_array_equal(loose.profile.z, best.profile.z)
 

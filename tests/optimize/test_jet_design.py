@@ -1,4 +1,4 @@
-"""A design for a real laser, whole: a small laser and a short jet, which take seconds."""
+"""Whole designs of a jet, for a small laser and a short jet so that they take seconds."""
 
 import json
 import shutil
@@ -7,6 +7,7 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.patches import StepPatch
 from pytest import approx
 
 import lwfa
@@ -14,10 +15,11 @@ from lwfa import InputError, Profile, Pulse, ValidityWarning, design_for_beam, p
 from lwfa.optimize.jet import design, runs
 from lwfa.optimize.jet.changes import Change
 from lwfa.optimize.jet.goal import Reading
+from lwfa.optimize.jet.plan import Grids
 from lwfa.optimize.jet.trial import Trial
 
 LASER = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
-WISH = {"target": "25 MeV", "band": "10 %", "cone": "40 mrad"}
+REQUEST = {"target": "25 MeV", "band": "10 %", "cone": "40 mrad"}
 SHORT = {"min_rise": "60 um", "min_fall": "10 um", "max_length": "400 um"}
 QUICK = {"effort": 0.005, "workers": 1, "progress": False}
 LASER_FLAGS = ["--energy", "0.4J", "--waist", "9um", "--duration", "25fs"]
@@ -35,7 +37,7 @@ def journal(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def jet(journal):
-    return design_for_beam(LASER, **WISH, **SHORT, **QUICK, journal=journal)
+    return design_for_beam(LASER, **REQUEST, **SHORT, **QUICK, journal=journal)
 
 
 def test_the_bunch_is_on_the_target_and_the_jet_within_its_limits(jet):
@@ -45,32 +47,53 @@ def test_the_bunch_is_on_the_target_and_the_jet_within_its_limits(jet):
     assert jet.is_complete and jet.pulse.energy_j == approx(0.4)
 
 
-def test_the_figures_are_those_of_a_finer_run_that_anyone_can_repeat(jet):
+def test_the_figures_are_those_of_a_final_run_that_anyone_can_repeat(jet):
     grid = {"refine": jet.refine, "buckets": jet.buckets}
     run = lwfa.simulate(jet.pulse, jet.profile, until=jet.until, model="rz", **grid)
     e = run.bunch.electrons
     counted = (abs(e.energy_mev - 25) <= 2.5) & (np.arctan(abs(e.u_r) / e.u_z) < 0.04)
     assert jet.band_charge_pc == approx(e.count[counted].sum() * LASER.scale.pc)
-    on_the_searchs_grid = jet.drifts[0].reading.band_charge_pc
-    assert jet.error.band_charge_pc == approx(abs(jet.band_charge_pc - on_the_searchs_grid))
-    assert jet.error.peak_mev > 0
     per_mev, edges = jet.spectrum()
     assert per_mev @ np.diff(edges) >= 0.95 * jet.reading.cone_charge_pc
 
 
-def test_it_says_how_fragile_it_is_and_what_binds(jet):
+def test_the_error_is_the_change_that_a_new_run_at_the_searchs_resolution_shows(jet):
+    middle = round(jet.refine / Grids.around(1).final, 2)
+    run = lwfa.simulate(jet.pulse, jet.profile, until=jet.until, model="rz", refine=middle)
+    lower = jet.aim.in_cone(run.bunch.electrons, LASER.scale.pc).reading()
+    # A trial and a run of simulate are set up a little differently, so they agree only this well.
+    assert jet.error.peak_mev == approx(abs(jet.reading.peak_mev - lower.peak_mev), abs=0.08)
+    change = abs(jet.band_charge_pc - lower.band_charge_pc)
+    assert jet.error.band_charge_pc == approx(change, abs=0.03 * jet.band_charge_pc)
+
+
+def test_it_reports_its_sensitivity_and_its_active_constraints(jet):
     names = {change.name for change in jet.drifts[1:]}
     assert names == {"laser energy", "focus", "density", "shock position"}
     assert len({change.reading.peak_mev for change in jet.drifts}) == 9
     assert tuple(change.name for change in jet.relaxed) == jet.binding != ()
     assert all(name in str(jet.limits()) for name in jet.binding)
-    for draw in (plots.jet, plots.fragility):
-        assert all("(" in axes.get_xlabel() for axes in draw(jet).axes)
+
+
+def test_its_figures_draw_its_own_gas_and_bunch_in_laboratory_units(jet):
+    gas, spectrum = plots.jet(jet).axes
+    profile, focus = gas.lines
+    assert profile.get_xdata()[-1] == approx(jet.settings["whole_length_um"])
+    assert profile.get_ydata().max() == approx(jet.settings["peak_cm3"])
+    assert focus.get_xdata()[0] == approx(0.8 * jet.pulse.focus)
+    [(per_mev, edges, _)] = [p.get_data() for p in spectrum.patches if isinstance(p, StepPatch)]
+    below = np.r_[0, np.cumsum(per_mev * np.diff(edges))]
+    assert np.ptp(np.interp([22.5, 27.5], edges, below)) == approx(jet.band_charge_pc, rel=0.05)
+
+    energies, charges = plots.fragility(jet).axes
+    in_band = [bar.get_width() for bar in charges.containers[-1]]
+    assert in_band == approx([change.reading.band_charge_pc for change in jet.drifts])
+    assert energies.lines[0].get_xdata() == approx([c.reading.peak_mev for c in jet.drifts])
     plt.close("all")
 
 
-@pytest.mark.parametrize(("finely", "shown"), [(1e3, "1000 pC"), (0.1, "no gain nearby")])
-def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
+@pytest.mark.parametrize(("finely", "shown"), [(1e3, "1000 pC"), (0.1, "no gain found")])
+def test_the_gain_from_a_relaxed_constraint_is_measured_at_the_final_resolution(
     jet, journal, monkeypatch, tmp_path, finely, shown
 ):
     def relax(runs, jets, best, goal, effort, name, factor):
@@ -84,7 +107,7 @@ def test_the_gain_from_a_limit_is_that_on_the_designs_own_grid(
     monkeypatch.setattr(design, "relax", relax)
     monkeypatch.setattr(runs, "try_jet", trial)
     copy = shutil.copy(journal, tmp_path)
-    again = design_for_beam(LASER, **WISH, **SHORT, **QUICK, journal=copy)
+    again = design_for_beam(LASER, **REQUEST, **SHORT, **QUICK, journal=copy)
     assert shown in str(again.limits()) and "500" not in str(again.limits())
     assert {change.amount for change in again.relaxed} == {"by 2"}
 
@@ -138,7 +161,7 @@ def test_ctrl_c_keeps_the_best_and_the_same_command_goes_on(
         return real(task)
 
     monkeypatch.setattr(runs, "try_jet", until_the_sixth)
-    words = "design", *LASER_FLAGS, *flags(WISH | SHORT | QUICK), "--out", "jet"
+    words = "design", *LASER_FLAGS, *flags(REQUEST | SHORT | QUICK), "--out", "jet"
     assert "interrupted" in command(*words, status=130)
     kept = lwfa.load_design("jet")
     assert kept.error is None and kept.reading.peak_mev > 0 and not kept.is_complete
@@ -164,7 +187,7 @@ def test_a_time_limit_ends_the_search_with_its_best_so_far(monkeypatch):
 
     monkeypatch.setattr(runs, "try_jet", a_minute_each)
     monkeypatch.setattr(runs, "monotonic", lambda: clock[0])
-    result = design_for_beam(LASER, **WISH, **SHORT, **QUICK, time_limit="4 min")
+    result = design_for_beam(LASER, **REQUEST, **SHORT, **QUICK, time_limit="4 min")
     assert clock[0] <= 240 and "time limit" in " ".join(result.warnings)
     assert result.reading.peak_mev > 0 and not result.is_complete
 
@@ -176,7 +199,7 @@ def test_a_scan_tunes_the_pressure_and_the_focus_of_a_nozzle(tmp_path):
         "run": "design",
         "pulse": {"energy": "0.4 J", "waist": "9 um", "duration": "25 fs"},
         "profile": {"file": str(tmp_path / "nozzle.csv")},
-        "design": WISH | {"effort": 0.005},
+        "design": REQUEST | {"effort": 0.005},
     }
     row = {name: column[0] for name, column in dict(lwfa.scan(plan, tmp_path / "out")).items()}
     assert row["status"] == "ok", row["error"]

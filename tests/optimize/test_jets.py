@@ -1,4 +1,4 @@
-"""The parts of a design for a real laser: its jets, its measure, a trial, and the search."""
+"""The parts of a jet's design: the families of jets, the objective, one trial, and the search."""
 
 import math
 from dataclasses import replace
@@ -37,17 +37,21 @@ POINTS = st.lists(st.floats(0, 1), min_size=9, max_size=9).map(np.array)
     st.floats(1.05, 5) | st.just("2e18 cm^-3"),
     st.floats(1.01, 8),
 )
-def test_every_jet_can_be_built(point, along, rise, fall, peak, room):
-    length = 2 * (rise + fall) * room
-    limits = {"min_rise": f"{rise} um", "min_fall": f"{fall} um", "max_length": f"{length} um"}
+def test_every_jet_can_be_built(point, along, upramp, downramp, peak, room):
+    length = 2 * (upramp + downramp) * room
+    limits = {
+        "min_rise": f"{upramp} um",
+        "min_fall": f"{downramp} um",
+        "max_length": f"{length} um",
+    }
     jet = family(LASER, GOAL, None, limits | {"max_peak": peak})(point)
     gas = jet.ending_at(jet.first_exit + along * (jet.last_exit - jet.first_exit))
     z, n, slack = gas.z_um, gas.n_cm3, 1 + 1e-9
     assert n[0] == n[-1] == 0 and z[-1] - z[0] <= length * slack
-    top, exit = 48, -49  # the rows at which the edges end
-    assert min(z[top] - z[0], z[-1] - z[exit]) * slack >= rise
-    assert np.all(np.diff(z[top : top + 2]) * slack >= fall)
-    assert -np.min(np.diff(n[top:exit]) / np.diff(z[top:exit]), initial=0) <= n[top] / fall
+    top, exit = 48, -49  # The upramp ends and the exit ramp starts at these rows.
+    assert min(z[top] - z[0], z[-1] - z[exit]) * slack >= upramp
+    assert np.all(np.diff(z[top : top + 2]) * slack >= downramp)
+    assert -np.min(np.diff(n[top:exit]) / np.diff(z[top:exit]), initial=0) <= n[top] / downramp
     highest = 2e18 if isinstance(peak, str) else peak * n[top : exit + 1].min()
     assert n.max() <= highest * slack
 
@@ -72,10 +76,10 @@ def test_the_reach_follows_the_scaling_laws_of_a_bubble():
     assert thin.energy_mev / dense.energy_mev == approx(2 ** (2 / 3), rel=0.02)
     n_18 = thin.nu * strong.scale.cm3 / 1e18
     lu = 1700 * (strong.power_tw / 100) ** (1 / 3) / n_18 ** (2 / 3)
-    assert thin.energy_mev == approx(lu, rel=0.06)  # they round (4/3)/2^⅓ = 1.06 to 1
+    assert thin.energy_mev == approx(lu, rel=0.06)  # They round (4/3)/2^⅓ = 1.06 to 1
 
 
-def test_the_reading_counts_what_is_in_the_band_and_the_cone():
+def test_the_bunch_parameters_count_what_is_in_the_band_and_the_cone():
     mev = np.array([150, 143, 157, 140, 150, 31, 29.0])
     mrad = np.array([0, 9.9, 5, 0, 10.1, 0, 0])
     gamma = 1 + mev / ELECTRON_MEV
@@ -88,14 +92,17 @@ def test_the_reading_counts_what_is_in_the_band_and_the_cone():
     assert reading.cone_charge_pc == approx(10 * (1 + 2 + 4 + 8 + 32))
 
 
-def test_a_pure_line_on_the_target_has_the_most_merit():
-    def merit(*lines):
-        return Spectrum(GOAL, *np.array(lines, dtype=float).T).line(150, 0.05).merit
+def test_a_single_peak_on_the_target_has_the_highest_objective():
+    def objective(*lines):
+        return Spectrum(GOAL, *np.array(lines, dtype=float).T).best_peak(150, 0.05).objective
 
-    assert merit((150, 40)) == approx(40, rel=0.01)
-    assert merit((150, 40), (20, 500)) == approx(merit((150, 40)), rel=0.01)  # too slow to matter
-    assert merit((150, 80), (70, 200)) < merit((150, 40)) / 3
-    assert merit((150, 40)) > merit((125, 40)) > merit((60, 40)) > merit((30, 40)) > 0
+    assert objective((150, 40)) == approx(40, rel=0.01)
+    # Electrons below a fifth of the target energy do not count against the peak.
+    assert objective((150, 40), (20, 500)) == approx(objective((150, 40)), rel=0.01)
+    assert objective((150, 80), (70, 200)) < objective((150, 40)) / 3
+    assert (
+        objective((150, 40)) > objective((125, 40)) > objective((60, 40)) > objective((30, 40)) > 0
+    )
 
 
 SMALL = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
@@ -105,7 +112,7 @@ SMALL_GOAL = Goal.read("25 MeV", "10 %", "40 mrad")
 def test_an_exit_chosen_on_the_way_gives_what_a_run_of_that_jet_gives():
     jets = family(SMALL, SMALL_GOAL, None, {"min_rise": "60 um", "min_fall": "10 um"})
     jet = jets(np.array([0.6, 0.6, 0, 1, 0, 0.2, 0.5, 0, 0]))
-    trial = try_jet((jet, SMALL_GOAL, Effort(0.7, 3, exits=4, latitude=0.03)))
+    trial = try_jet((jet, SMALL_GOAL, Effort(0.7, 3, exits=4, tolerance=0.03)))
     assert trial.reading.peak_mev == approx(25, rel=0.05)
     gas = jet.ending_at(trial.exit)
     run = simulate(jet.pulse, gas, until=f"{gas.z[-1] + 80} lambda", model="rz", refine=0.7)
@@ -116,28 +123,52 @@ def test_an_exit_chosen_on_the_way_gives_what_a_run_of_that_jet_gives():
 
 @pytest.mark.parametrize(("plateau", "peak", "focus"), [(0.45, 0.4, 0.75), (0.35, 0.35, 0.7)])
 def test_the_exit_of_a_short_jet_is_about_as_good_as_any_other(plateau, peak, focus):
-    # Its line gains a third of the target from one look at the bunch to the next.
+    # In this jet the peak gains a third of the target energy from one station to the next.
     laser = Pulse.gaussian(energy="0.3 J", waist="9 um", intensity_fwhm="25 fs")
     goal = Goal.read("40 MeV")
     jet = family(laser, goal, None, {})(np.array([plateau, peak, 0, 1, 0, 0.1, focus, 0, 0]))
     effort = Effort(0.7, 3)
     exits = jet.first_exit + np.array([0, 50, 100, 150])
-    merits = [try_jet((jet.closed_at(exit), goal, effort)).merit for exit in exits]
-    assert try_jet((jet, goal, effort)).merit > 0.6 * max(merits) > 1
+    objectives = [try_jet((jet.closed_at(exit), goal, effort)).merit for exit in exits]
+    assert try_jet((jet, goal, effort)).merit > 0.6 * max(objectives) > 1
+
+
+OPEN_ENDED = Profile.from_table(z_um=[0, 60, 70, 90], n_cm3=[0, 6e18, 3e18, 3e18])
+
+
+def test_an_open_ended_nozzle_keeps_its_measured_gas_and_its_greatest_length():
+    nozzle = family(SMALL, SMALL_GOAL, OPEN_ENDED, {"min_rise": "50 um", "max_length": "200 um"})
+    jet = nozzle(nozzle.starts[0])
+    for exit, end_um in ((jet.first_exit, 140), (jet.last_exit, 200)):
+        gas = jet.ending_at(exit)
+        assert gas.z_um[:4] == approx(OPEN_ENDED.z_um) and gas.n_cm3[:4] == approx(OPEN_ENDED.n_cm3)
+        assert (gas.z_um[-1], gas.n_cm3[-1]) == (approx(end_um), 0)
+
+
+def test_the_exit_ramp_of_an_open_ended_nozzle_is_placed_for_the_target_energy():
+    exits = []
+    for mev in (20, 30):
+        goal = replace(SMALL_GOAL, target_mev=mev)
+        nozzle = family(SMALL, goal, OPEN_ENDED, {"min_rise": "60 um"})
+        trial = try_jet((nozzle(nozzle.starts[0]), goal, Effort(0.7, 3, exits=4, tolerance=0.03)))
+        assert trial.reading.peak_mev == approx(mev, rel=0.05) and trial.reading.band_charge_pc > 1
+        exits.append(trial.exit)
+    assert OPEN_ENDED.z[-1] < exits[0] < exits[1]
 
 
 def test_a_run_aims_as_much_higher_as_it_is_told():
     jets = family(SMALL, SMALL_GOAL, None, {"min_rise": "60 um", "min_fall": "10 um"})
     jet = jets(np.array([0.6, 0.6, 0, 1, 0, 0.2, 0.5, 0, 0]))
-    trial = try_jet((jet, SMALL_GOAL, Effort(0.7, 3, exits=4, latitude=0.03, excess=1.15)))
+    trial = try_jet((jet, SMALL_GOAL, Effort(0.7, 3, exits=4, tolerance=0.03, energy_bias=1.15)))
     assert trial.reading.peak_mev == approx(1.15 * 25, rel=0.05)
 
 
 def test_half_of_the_samples_have_the_sharpest_shape_and_both_halves_cover_the_plateaus():
     points = JETS.samples(32, seed=0)
     shapes = [JETS.shape(point) for point in points]
+    lengths = [(s.upramp, s.downramp, s.second_downramp, s.exit_length) for s in shapes]
     shortest = JETS.limits.min_rise, JETS.limits.min_fall, 0, JETS.limits.min_rise
-    is_sharpest = np.array([(s.rise, s.fall, s.foot, s.exit_length) == shortest for s in shapes])
+    is_sharpest = np.array([each == shortest for each in lengths])
     assert is_sharpest.sum() == 16 and is_sharpest[:8].sum() == 4
     for half in (points[is_sharpest], points[~is_sharpest]):
         assert np.histogram(half[:, 0], 8, (0, 1))[0].tolist() == [2] * 8
@@ -147,20 +178,22 @@ def no_runs(budget=300.0, journal=None):
     return runs.Runs(None, Journal(journal), Progress(tqdm(disable=True)), budget, math.inf)
 
 
-def pretend(monkeypatch, merit_of):
-    """Replace rz by a function of the jet and the effort, at one second a run."""
+def pretend(monkeypatch, objective_of):
+    """Replace the rz model by an objective of the jet and the effort, at one second a run."""
     made = []
 
     def trial(task):
         made.append(task)
-        merit = merit_of(task[0], task[2])
-        return Trial(task[0].first_exit, merit, Reading(merit, merit, 150, merit), work=1.0)
+        objective = objective_of(task[0], task[2])
+        reading = Reading(objective, objective, 150, objective)
+        return Trial(task[0].first_exit, objective, reading, work=1.0)
 
     monkeypatch.setattr(runs, "try_jet", trial)
     return made
 
 
 def hill(jet, plateau, focus):
+    """Return a Gaussian objective with its maximum of 1 at a plateau in cm⁻³ and a focus in λ."""
     x = math.log(jet.nu * LASER.scale.cm3 / plateau) / 0.3
     return math.exp(-(x**2) - ((jet.pulse.focus - focus) / 400) ** 2)
 
@@ -172,43 +205,64 @@ def searched(seed=0, **options):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_the_search_climbs_the_true_hill_and_not_one_of_the_coarse_grid(monkeypatch, seed):
-    def merit(jet, effort):
+def test_the_search_is_not_misled_by_a_maximum_that_only_the_coarse_grid_has(monkeypatch, seed):
+    def objective(jet, effort):
         return hill(jet, 1.2e18, 0) + 3 * hill(jet, 4e18, 1200) * (effort.refine < 0.8)
 
-    pretend(monkeypatch, merit)
+    made = pretend(monkeypatch, objective)
     best = searched(seed)
-    assert best.refine == 1.22 and hill(best.jet, 1.2e18, 0) > 0.98
+    coarse = [(jet, effort) for jet, _, effort in made if effort.refine < 0.8]
+    assert max(objective(*each) for each in coarse) > 1.5  # The false maximum was seen.
+    assert np.median([hill(jet, 1.2e18, 0) for jet, _ in coarse[-12:]]) > 0.5
+    assert hill(best.jet, 1.2e18, 0) > 0.98
 
 
-def test_the_search_follows_a_hill_that_moves_with_the_grid(monkeypatch):
+def test_the_runs_of_highest_resolution_choose_among_the_finalists(monkeypatch):
+    def objective(jet, effort):
+        # The fine grid reverses the ranking of the good jets.
+        height = hill(jet, 1.2e18, 0)
+        return 3 - height if effort.refine > 1.1 else height
+
+    made = pretend(monkeypatch, lambda jet, effort: 10 * objective(jet, effort))
+    best = searched()
+    heights = [hill(jet, 1.2e18, 0) for jet, _, effort in made if effort.refine > 1.1]
+    assert hill(best.jet, 1.2e18, 0) == min(heights) < max(heights)
+
+
+def test_the_search_follows_a_maximum_that_moves_with_the_resolution(monkeypatch):
     pretend(monkeypatch, lambda jet, effort: hill(jet, 1.2e18 if effort.refine < 0.8 else 2e18, 0))
     assert hill(searched().jet, 2e18, 0) > 0.95
 
 
-def test_a_cloud_that_gets_nowhere_gives_way_to_another(monkeypatch):
-    def merit(jet, effort):  # two flat hills, and the best sample is on the lower one
+def test_a_local_search_that_stalls_gives_way_to_another(monkeypatch):
+    def objective(jet, effort):
+        # There are two flat maxima, and the best sample lies on the lower one.
         is_high = jet.pulse.focus > 1400
         if len(made) > 150:
             return 3.0 * is_high + 0.3 * (jet.pulse.focus < 600)
         return 0.5 * is_high + 1.0 * (jet.nu == first.nu and jet.pulse.focus == first.pulse.focus)
 
     first = JETS(JETS.starts[0])
-    made = pretend(monkeypatch, merit)
+    made = pretend(monkeypatch, objective)
     searched(budget=600.0)
     foci = np.array([jet.pulse.focus for jet, _, effort in made[150:] if effort.refine < 0.8])
     assert np.mean(foci > 1000) > 0.5
 
 
-def test_the_search_aims_at_where_a_line_will_lie_on_the_fine_grid(monkeypatch):
-    def energy(jet, refine):  # no exit can tune it, and a coarse grid overrates it
+def test_the_search_aims_at_the_energy_of_the_peak_at_the_fine_resolution(monkeypatch):
+    def energy(jet, refine):
+        # The exit ramp cannot tune this energy, and a coarse grid overestimates it.
         return 150 * (jet.nu * LASER.scale.cm3 / 2e18) ** 0.3 * (1 + 0.06 / refine**2)
 
     def trial(task):
         jet, goal, effort = task
         mev = energy(jet, effort.refine)
-        merit = math.exp(-((math.log(mev / goal.target_mev / effort.excess) / 0.08) ** 2) / 2)
-        return Trial(jet.first_exit, merit, Reading(merit, merit, mev, merit), work=1.0)
+        objective = math.exp(
+            -((math.log(mev / goal.target_mev / effort.energy_bias) / 0.08) ** 2) / 2
+        )
+        return Trial(
+            jet.first_exit, objective, Reading(objective, objective, mev, objective), work=1.0
+        )
 
     monkeypatch.setattr(runs, "try_jet", trial)
     search = Search(JETS, GOAL, no_runs(), 1, 0)
@@ -218,20 +272,25 @@ def test_the_search_aims_at_where_a_line_will_lie_on_the_fine_grid(monkeypatch):
     assert energy(best.jet, search.grids.coarse) > 157
 
 
-@pytest.mark.parametrize("cost", [3.0, 12.0, 40.0])
-def test_a_search_takes_the_grids_that_its_budget_pays_for(monkeypatch, cost):
-    def trial(task):
-        jet, _, effort = task
-        merit = hill(jet, 2e18, 500)
-        reading = Reading(merit, merit, 150, merit)
-        return Trial(jet.first_exit, merit, reading, work=cost * effort.refine**3)
+def test_costlier_runs_lower_the_resolution_and_not_the_number_of_jets_tried(monkeypatch):
+    def search_at(cost):
+        def trial(task):
+            jet, _, effort = task
+            objective = hill(jet, 2e18, 500)
+            reading = Reading(objective, objective, 150, objective)
+            return Trial(jet.first_exit, objective, reading, work=cost * effort.refine**3)
 
-    monkeypatch.setattr(runs, "try_jet", trial)
-    made = no_runs(budget=1500.0)
-    search = Search(JETS, GOAL, made, 1, 0)
-    search.run()
-    assert 0.5 < sum(trial.work for _, trial in made.made) / made.budget < 1
-    assert search.grids.middle == approx(min((1500 / 90 / cost) ** (1 / 3), 1.5), abs=0.01)
+        monkeypatch.setattr(runs, "try_jet", trial)
+        Search(JETS, GOAL, done := no_runs(budget=1500.0), 1, 0).run()
+        work = sum(trial.work for _, trial in done.made)
+        return work, len(done.made), max(effort.refine for (_, _, effort), _ in done.made)
+
+    work, count, finest = np.transpose([search_at(cost) for cost in (1.5, 6, 48)])
+    assert np.all((work > 750) & (work < 1500))
+    # A run's work grows as refine³, so runs that cost 8 times as much get half the resolution.
+    assert finest[2] == approx(finest[1] / 2, rel=0.03) and count[2] == approx(count[1], rel=0.15)
+    # Very cheap runs buy more jets instead of an ever higher resolution.
+    assert finest[0] < 1.1 * finest[1] and count[0] > 2 * count[1]
 
 
 @pytest.mark.parametrize(("middle_mev", "cause"), [(100, "dephasing"), (150, "")])
@@ -239,9 +298,12 @@ def test_a_target_is_out_of_reach_only_if_no_finer_run_has_hit_it(monkeypatch, m
     def trial(task):
         jet, _, effort = task
         mev = 100 if effort.refine > 1.1 else middle_mev if effort.refine > 0.8 else 150
-        merit = 9 * hill(jet, 2e18, 500) * (1 if jet.exit_length else 2)  # a closed finalist wins
+        # The factor of 2 makes a closed finalist win.
+        objective = 9 * hill(jet, 2e18, 500) * (1 if jet.exit_length else 2)
         ended_by = "dephasing" if jet.exit_length else "the length of the gas"
-        return Trial(jet.first_exit, merit, Reading(merit, merit, mev, merit), ended_by, 1.0)
+        return Trial(
+            jet.first_exit, objective, Reading(objective, objective, mev, objective), ended_by, 1.0
+        )
 
     monkeypatch.setattr(runs, "try_jet", trial)
     search = Search(JETS, GOAL, made := no_runs(), 1, 0)
@@ -287,10 +349,10 @@ def test_as_many_buckets_are_followed_as_fill_the_cone(monkeypatch, last, needed
     assert changes.count_buckets(no_runs(), JETS(JETS.starts[1]), GOAL, 0.7) == needed
 
 
-def test_each_drift_changes_what_it_names(monkeypatch):
+def test_each_case_of_the_sensitivity_changes_the_parameter_that_it_names(monkeypatch):
     made = pretend(monkeypatch, lambda jet, effort: 1.0)
     jet = JETS(JETS.starts[1]).closed_at(2000)
-    drifts = changes.fragility(no_runs(), jet, GOAL, Effort(1, 3))
+    drifts = changes.sensitivity(no_runs(), jet, GOAL, Effort(1, 3))
     jets = {(d.name, d.amount): task[0] for d, task in zip(drifts, made, strict=True)}
     assert len(jets) == 9 and made[0][0] is jet
     assert jets["laser energy", "-5 %"].pulse.energy_j == approx(0.95 * 1.5)
@@ -300,15 +362,16 @@ def test_each_drift_changes_what_it_names(monkeypatch):
     assert moved[[0, 48, 49, -1]] == approx([0, 25, 25, 0], abs=0.5)
 
 
-def test_a_limit_binds_only_where_the_jet_touches_it(monkeypatch):
-    pretend(monkeypatch, lambda jet, effort: 1e3 / jet.gas.z_um[48])  # a shorter rise is better
+def test_a_constraint_is_active_only_where_the_jet_comes_close_to_it(monkeypatch):
+    # This objective favours a short upramp.
+    pretend(monkeypatch, lambda jet, effort: 1e3 / jet.gas.z_um[48])
     best = searched(budget=40)
     free = replace(best, point=np.full(9, 0.5))
-    assert changes.binding(JETS, free) == ()
-    assert "min_rise" in changes.binding(JETS, best)
+    assert changes.active_constraints(JETS, free) == ()
+    assert "min_rise" in changes.active_constraints(JETS, best)
     relaxed, _ = changes.relax(no_runs(), JETS, best, GOAL, Effort(1, 3), "min_rise", 2)
     assert relaxed.amount == "to 150 µm"
-    assert relaxed.reading.band_charge_pc == approx(2 * best.merit, rel=0.1)
+    assert relaxed.reading.band_charge_pc == approx(2 * best.objective, rel=0.1)
 
 
 def relaxed_jets(monkeypatch, jets, point, name):
@@ -321,12 +384,12 @@ def relaxed_jets(monkeypatch, jets, point, name):
 
 
 def test_a_relaxed_limit_moves_only_the_lengths_that_touch_it(monkeypatch):
-    long_rise_and_foot = [0.5, 0.5, 0, 0.5, 0.8, 0.5, 0.7, 0.8, 0]
-    jet, short_exit, _ = relaxed_jets(monkeypatch, JETS, long_rise_and_foot, "min_rise")
+    long_ramps = [0.5, 0.5, 0, 0.5, 0.8, 0.5, 0.7, 0.8, 0]
+    jet, short_exit, _ = relaxed_jets(monkeypatch, JETS, long_ramps, "min_rise")
     assert short_exit.exit_length == approx(jet.exit_length / 2)
     assert short_exit.gas.z == approx(jet.gas.z) and short_exit.pulse.focus == jet.pulse.focus
 
-    jet, sharp, lower = relaxed_jets(monkeypatch, JETS, long_rise_and_foot, "min_fall")
+    jet, sharp, lower = relaxed_jets(monkeypatch, JETS, long_ramps, "min_fall")
     assert np.diff(sharp.gas.z)[47:] == approx(np.diff(jet.gas.z)[47:] * [1, 0.5, 1, 1])
     assert sharp.gas.nu == approx(jet.gas.nu)
     assert lower.nu == jet.nu < lower.gas.nu.max() < jet.gas.nu.max()
@@ -346,15 +409,19 @@ def test_a_relaxed_peak_or_length_is_used_in_full_and_no_more(monkeypatch):
 @pytest.mark.parametrize(
     ("new", "old", "is_better"),
     [
-        (Reading(45, 90, 150, 45), Reading(30, 90, 145, 50), False),  # merely centred
-        (Reading(35, 90, 145, 55), Reading(50, 90, 150, 50), False),  # less in the band
+        (
+            Reading(45, 90, 150, 45),
+            Reading(30, 90, 145, 50),
+            False,
+        ),  # The peak is only better centred.
+        (Reading(35, 90, 145, 55), Reading(50, 90, 150, 50), False),  # The band has less charge.
         (Reading(52, 90, 148, 55), Reading(50, 90, 150, 50), True),
-        (Reading(0, 900, 100, 500), Reading(50, 90, 150, 50), False),  # more, but elsewhere
-        (Reading(0, 40, 125, 20), Reading(0, 90, 100, 50), True),  # nearer to a far target
-        (Reading(0.1, 40, 150, 0.1), Reading(0, 90, 100, 50), False),  # but a mere trace
-        (Reading(8, 40, 150, 8), Reading(11, 90, 133, 14), False),  # nearer, with less in the band
+        (Reading(0, 900, 100, 500), Reading(50, 90, 150, 50), False),  # It is far off the target.
+        (Reading(0, 40, 125, 20), Reading(0, 90, 100, 50), True),  # It is nearer to the target.
+        (Reading(0.1, 40, 150, 0.1), Reading(0, 90, 100, 50), False),  # Its charge is negligible.
+        (Reading(8, 40, 150, 8), Reading(11, 90, 133, 14), False),  # The band has less charge.
         (Reading(), Reading(0, 90, 100, 50), False),
     ],
 )
-def test_a_gain_is_more_charge_on_the_target_or_a_line_nearer_to_it(new, old, is_better):
+def test_a_gain_is_more_charge_on_the_target_or_a_peak_nearer_to_it(new, old, is_better):
     assert GOAL.prefers(new, old) == is_better

@@ -1,28 +1,32 @@
-"""A search for a jet loses nobody's work, keeps to its limits, and shows that it is alive."""
+"""A search for a jet never overwrites finished work, keeps to its limits, and shows progress."""
 
 import io
 import json
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from itertools import pairwise
 
+import numpy as np
 import pytest
+from pytest import approx
 from tqdm import tqdm
 
 import lwfa
-from lwfa import InputError, Pulse, design_for_beam
+from lwfa import InputError, Profile, Pulse, design_for_beam
 from lwfa._util.deadline import OutOfTime, ending_by
+from lwfa.kinetic.rz import Axisymmetric
 from lwfa.optimize.jet import design, plan, progress, runs
 from lwfa.optimize.jet.goal import Goal, Reading
 from lwfa.optimize.jet.trial import Effort, Trial, try_jet
 
 LASER = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
 SHORT = {"min_rise": "60 um", "min_fall": "10 um", "max_length": "300 um"}
-WISH = {"target": "20 MeV", "effort": 0.001, "workers": 1, **SHORT}
+REQUEST = {"target": "20 MeV", "effort": 0.001, "workers": 1, **SHORT}
 WORDS = [
     *("design", "--energy=0.4J", "--waist=9um", "--duration=25fs", "--out=jet"),
-    *(f"--{name.replace('_', '-')}={value}" for name, value in WISH.items()),
+    *(f"--{name.replace('_', '-')}={value}" for name, value in REQUEST.items()),
 ]
 
 
@@ -37,8 +41,10 @@ def trials(monkeypatch):
             self.append(task)
             if len(self) == self.stop_at:
                 raise KeyboardInterrupt
-            merit = 1e3 * task[0].nu
-            return Trial(task[0].last_exit, merit, Reading(merit, merit, 20, merit), work=1.0)
+            objective = 1e3 * task[0].nu
+            return Trial(
+                task[0].last_exit, objective, Reading(objective, objective, 20, objective), work=1.0
+            )
 
         def stop_after(self, count):
             self.stop_at = len(self) + count + 1
@@ -93,7 +99,7 @@ def test_a_search_that_runs_out_of_time_spares_a_finished_design(
 def test_python_spares_a_finished_design_too(trials, tmp_path):
     lwfa.save_design(lwfa.design(LASER), tmp_path)
     trials.stop_after(3)
-    interrupted = design_for_beam(LASER, **WISH, progress=False)
+    interrupted = design_for_beam(LASER, **REQUEST, progress=False)
     with pytest.raises(InputError, match="finished design"):
         lwfa.save_design(interrupted, tmp_path)
     assert lwfa.load_design(tmp_path).goal == "acceleration"
@@ -107,7 +113,7 @@ def test_an_interrupted_report_goes_beside_a_finished_one(trials, monkeypatch, t
     monkeypatch.setattr("lwfa.report.page._write_report_on", write)
     lwfa.save_design(lwfa.design(LASER), tmp_path).rename(tmp_path / "report.json")
     trials.stop_after(3)
-    page = lwfa.write_report(LASER, tmp_path, design_options=WISH | {"progress": False})
+    page = lwfa.write_report(LASER, tmp_path, design_options=REQUEST | {"progress": False})
     assert page == tmp_path / "unfinished/report.html"
 
 
@@ -149,7 +155,7 @@ def test_a_journal_is_refused_while_another_process_has_it(trials, command, tmp_
         process.stdout.readline()
         assert "Another search is running" in command(*WORDS, "--force", status=2)
         assert trials == []
-        process.kill()  # which must leave no lock behind that counts
+        process.kill()  # A killed process must not leave the journal locked.
     command(*WORDS)
     assert names_in(tmp_path / "jet") == ["design.json", "profile.csv"]
 
@@ -180,6 +186,63 @@ def test_a_jet_that_is_too_large_is_a_failed_trial(monkeypatch):
     assert try_jet((jets(jets.starts[0]), goal, Effort(0.5, 3))).ended_by == "a failed run"
 
 
+def is_doomed(jet):
+    """Mark the densest jets, which the formula in `trials` would rank highest, as ones to fail."""
+    return jet.nu * LASER.scale.cm3 > 6e18
+
+
+def assert_that_the_failed_runs_were_passed_over(result, failed, journal):
+    records = [json.loads(line) for line in journal.read_text().splitlines()[1:]]
+    failures = [record for record in records if record["ended_by"] == "a failed run"]
+    assert len(failures) == len(failed) > 0
+    assert 3e18 < result.settings["plateau_cm3"] <= 6e18
+    assert result.reading.peak_mev == 20 and result.drifts
+
+
+def test_a_search_continues_after_an_unstable_run(trials, monkeypatch, tmp_path):
+    unstable = []
+
+    def blow_up(model, z):
+        unstable.append(model)
+        raise InputError("The run is unstable.")
+
+    monkeypatch.setattr(Axisymmetric, "advance_to", blow_up)
+    monkeypatch.setattr(runs, "try_jet", lambda t: try_jet(t) if is_doomed(t[0]) else trials(t))
+    journal = tmp_path / "search.jsonl"
+    result = design_for_beam(LASER, **REQUEST, journal=journal, progress=False)
+    assert_that_the_failed_runs_were_passed_over(result, unstable, journal)
+
+
+def test_a_search_continues_after_a_lost_worker(trials, monkeypatch, tmp_path):
+    killed = []
+
+    class Workers:
+        def results(self, function, tasks, lost):
+            # Real workers finish in any order, so these return the last task first.
+            for index, task in reversed(list(tasks)):
+                if is_doomed(task[0]):
+                    killed.append(task)
+                    yield lost((index, task), "Its worker died.")
+                else:
+                    yield function((index, task))
+
+    monkeypatch.setattr(design, "open_workers", lambda *_: nullcontext(Workers()))
+    journal = tmp_path / "search.jsonl"
+    result = design_for_beam(LASER, **REQUEST | {"workers": 2}, journal=journal, progress=False)
+    assert_that_the_failed_runs_were_passed_over(result, killed, journal)
+
+
+def test_the_design_for_an_open_ended_nozzle_ends_its_gas_and_says_where(trials):
+    measured = Profile.from_table(z_um=[0, 60, 70, 90], n_cm3=[0, 6e18, 3e18, 3e18])
+    request = {name: value for name, value in REQUEST.items() if name != "min_fall"}
+    result = design_for_beam(LASER, profile=measured, **request, progress=False)
+    # The formula in `trials` takes the last exit, from which a ramp of 60 µm ends at 300 µm.
+    assert (result.settings["exit_from_um"], result.settings["exit_um"]) == approx((240, 60))
+    z, n = result.profile.z_um, result.profile.n_cm3 / result.settings["pressure_factor"]
+    assert np.interp([60, 70, 240, 270], z, n) == approx([6e18, 3e18, 3e18, 1.5e18])
+    assert (z[-1], n[-1]) == (approx(300), 0) and "max_length" in result.binding
+
+
 def test_the_deadline_stops_a_run_that_is_under_way(monkeypatch):
     ticks = iter(range(10**6))
     monkeypatch.setattr(
@@ -204,7 +267,7 @@ def test_a_final_run_that_meets_the_deadline_leaves_the_best_so_far(trials, monk
         raise OutOfTime
 
     monkeypatch.setattr(design, "simulate", too_slow)
-    result = design_for_beam(LASER, **WISH, progress=False)
+    result = design_for_beam(LASER, **REQUEST, progress=False)
     assert not result.is_complete and result.error is None and result.reading.peak_mev == 20
 
 
@@ -217,7 +280,7 @@ def test_the_bar_moves_with_nearly_every_run_at_a_low_effort(trials, monkeypatch
             shares.append(self.n)
 
     monkeypatch.setattr(progress, "tqdm", lambda **options: Bar(file=io.StringIO(), **options))
-    result = design_for_beam(LASER, **WISH)
+    result = design_for_beam(LASER, **REQUEST)
     moves = [later > earlier for earlier, later in pairwise(shares)]
     assert len(shares) == result.runs > 20 and all(moves) and 0.8 < shares[-1] < 1
 

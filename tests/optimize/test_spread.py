@@ -1,6 +1,8 @@
 """The design for a narrow spectrum: its family of profiles, its search, and what it reports."""
 
 import json
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from lwfa import InputError, evaluate, paper, save_design, simulate
 from lwfa.optimize import choose_plateau, design_for_spread
 from lwfa.optimize.spread import stages as spread_search
 from lwfa.optimize.spread.family import DIMENSIONS, Family
-from lwfa.optimize.spread.stages import Demands
+from lwfa.optimize.spread.stages import BunchConstraints
 from lwfa.optimize.steps.limits import Limits
 
 PULSE = paper.pulse()
@@ -30,12 +32,15 @@ def test_every_profile_obeys_the_limits(point, peak, slope, free_plateau, relati
     assert free_plateau or plateau == WAKE.nu
 
 
-def test_default_demands_scale_with_the_pulse():
+def test_default_constraints_scale_with_the_pulse():
     """A pulse c times as long stretches distance and charge by c, and keeps the energy."""
-    assert Demands.read(WAKE, None, None, None) == Demands(400, 0.5, 45)
+    assert BunchConstraints.read(WAKE, None, None, None) == BunchConstraints(400, 0.5, 45)
     longer = choose_plateau(PULSE.scaled(duration=2))
-    assert Demands.read(longer, None, None, None) == Demands(800, 1.0, 45)
-    assert Demands.read(choose_plateau(PULSE.scaled(amplitude=1.5)), None, None, None).u_z > 70
+    assert BunchConstraints.read(longer, None, None, None) == BunchConstraints(800, 1.0, 45)
+    assert (
+        BunchConstraints.read(choose_plateau(PULSE.scaled(amplitude=1.5)), None, None, None).u_z
+        > 70
+    )
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +62,7 @@ def test_its_file_repeats_its_bunch(found, command):
     assert again["spread"] == approx(found.simulation.bunch.spread, rel=1e-9)
 
 
-def test_the_descent_improves_on_the_samples(found):
+def test_the_local_search_improves_on_the_samples(found):
     charge, uz_mean, spread = found.trials.T
     costs = np.where((charge >= 0.5) & (uz_mean >= 45), spread, 1)
     assert np.median(costs[-24:]) < np.quantile(costs[:24], 0.1)
@@ -83,11 +88,26 @@ def test_the_figures_are_those_of_the_profile_at_doubled_resolution(found):
     assert found.confirmation.profile.z == approx(found.profile.z)
 
 
-def test_harder_demands_never_buy_a_smaller_spread(found):
-    spreads = [found.least_spread(0.5 * share, 45 * share) for share in (0.5, 0.8, 1)]
-    assert spreads == sorted(spreads)
-    assert found.least_spread(100, 45) is None
-    assert "%" in str(found.trade_off())
+def test_the_trade_off_shows_the_narrowest_bunch_that_meets_both_constraints(found):
+    # The rows are charge, mean u_z and spread. The two narrowest each miss one default constraint.
+    checked = np.array([[0.3, 80, 0.02], [2.0, 35, 0.04], [0.6, 60, 0.11], [1.2, 50, 0.17]])
+    design = replace(found, checked=checked)
+    assert design.least_spread(0.5, 45) == 0.11 and design.least_spread(1.2, 50) == 0.17
+    assert design.least_spread(1.0, 55) is None
+    cells = [[re.sub(r"[^\d.]", "", cell) for cell in row[1:]] for row in design.trade_off().rows]
+    # The columns ask for u_z of 32, 45, 58 and 72, and the rows for 0.25, 0.5, 1 and 1.5 n̄λ.
+    assert [[float(cell or 0) for cell in row] for row in cells] == [
+        [2, 2, 2, 2],
+        [4, 11, 11, 0],
+        [4, 17, 0, 0],
+        [4, 0, 0, 0],
+    ]
+
+
+def test_the_trade_off_includes_the_design_and_none_of_the_coarse_runs(found):
+    bunch = found.simulation.bunch
+    assert [bunch.charge, bunch.uz_mean, bunch.spread] in found.checked.tolist()
+    assert len(found.checked) > 1 and not np.isin(found.checked[:, 2], found.trials[:, 2]).any()
 
 
 def test_the_seed_alone_decides_the_design(monkeypatch):
@@ -100,17 +120,17 @@ def test_the_seed_alone_decides_the_design(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("demands", "name"),
+    ("constraints", "name"),
     [
         ({"min_charge": 0.1, "min_uz": 500}, "min_uz"),
         ({"min_charge": 9, "min_uz": 5}, "min_charge"),
     ],
 )
-def test_an_impossible_demand_is_named(demands, name):
-    result = design_for_spread(PULSE, **demands, **QUICK)
+def test_an_impossible_constraint_is_named(constraints, name):
+    result = design_for_spread(PULSE, **constraints, **QUICK)
     assert not result.met
     assert result.binding == (name,)
-    assert result.warnings[0].startswith(f"{name} binds")
+    assert result.warnings[0].startswith(f"{name} is not met")
 
 
 def test_a_pulse_that_traps_nothing_says_so_within_the_users_limits(capsys):
@@ -123,7 +143,7 @@ def test_a_pulse_that_traps_nothing_says_so_within_the_users_limits(capsys):
     assert n[-1] == approx(5e18) and n.max() <= 6.501e18
     assert abs(np.diff(n) / np.diff(z)).max() <= 1.001e17
     out, err = capsys.readouterr()
-    assert not out and "runs" in err
+    assert not out and "no bunch meets" in err
 
 
 @pytest.mark.parametrize(

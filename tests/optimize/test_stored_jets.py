@@ -1,4 +1,4 @@
-"""A saved design gives its own result again, and no other model answers for it in silence."""
+"""A saved design reproduces its result, and a model that does not hold for it gives a warning."""
 
 import re
 from pathlib import Path
@@ -20,7 +20,7 @@ def test_the_cheapest_stored_jet_repeats_its_figures(command):
     stored = stored_jet("0.3J").saved["lab"]
     result = command("simulate", str(JETS / "0.3J.json"), "--json")
     assert result["model"]["model"] == "rz"
-    # Another processor rounds differently, which moves a few of the line's macroparticles.
+    # Another processor rounds differently, which moves a few of the peak's macroparticles.
     assert result["lab"]["peak_MeV"] == approx(stored["peak_MeV"], rel=0.005)
     for key in ("band_charge_pC", "peak_charge_pC", "cone_charge_pC", "charge_pC"):
         assert result["lab"][key] == approx(stored[key], rel=0.05)
@@ -42,7 +42,7 @@ def test_options_replace_what_a_jet_brings_one_by_one():
     assert run_options(jet, jet.pulse, {"model": "rz", "buckets": 1}) == own | {"buckets": 1}
     plane_run = {"until": jet.until, "buckets": 5}
     assert run_options(jet, jet.pulse, {"model": "pic"}) == plane_run | {"model": "pic"}
-    assert run_options(jet, paper.pulse(), {}) == plane_run  # a pulse without a waist
+    assert run_options(jet, paper.pulse(), {}) == plane_run  # This pulse has no waist.
     with pytest.raises(InputError, match="--until"):
         run_options(lwfa.design(paper.pulse()), paper.pulse(), {})
 
