@@ -193,8 +193,8 @@ def is_doomed(jet):
 
 def assert_that_the_failed_runs_were_passed_over(result, failed, journal):
     records = [json.loads(line) for line in journal.read_text().splitlines()[1:]]
-    failures = [record for record in records if record["ended_by"] == "a failed run"]
-    assert len(failures) == len(failed) > 0
+    assert records and all(record["merit"] > 0 for record in records)  # So a resumed one retries.
+    assert failed and any("runs failed" in warning for warning in result.warnings)
     assert 3e18 < result.settings["plateau_cm3"] <= 6e18
     assert result.reading.peak_mev == 20 and result.drifts
 
@@ -211,6 +211,20 @@ def test_a_search_continues_after_an_unstable_run(trials, monkeypatch, tmp_path)
     journal = tmp_path / "search.jsonl"
     result = design_for_beam(LASER, **REQUEST, journal=journal, progress=False)
     assert_that_the_failed_runs_were_passed_over(result, unstable, journal)
+
+
+def test_a_search_whose_runs_all_fail_does_not_say_that_nothing_is_trapped(monkeypatch):
+    monkeypatch.setattr(runs, "try_jet", runs.failed)
+    with pytest.raises(InputError, match="Every run of this search failed"):
+        design_for_beam(LASER, **REQUEST, progress=False)
+
+
+def test_the_best_on_the_bar_is_never_a_jet_beyond_the_limits():
+    bar = progress.Progress(shown := tqdm(total=1, file=io.StringIO()))
+    bar.count_run(0.1, 0, Reading(30, 40, 20, 35))
+    bar.begin("relaxing limits")
+    bar.count_run(0.9, 0, Reading(90, 99, 20, 95))
+    assert "35.0 pC" in shown.postfix
 
 
 def test_a_search_continues_after_a_lost_worker(trials, monkeypatch, tmp_path):

@@ -219,6 +219,11 @@ class _DesignInProgress:
                 "The time limit ended the search before its first run had finished. Raise "
                 "--time-limit. The first use of lwfa also needs a minute to compile its solvers."
             )
+        if all(trial.has_failed for _, trial in self.runs.made):
+            raise InputError(
+                "Every run of this search failed: it was unstable or too large, or its worker "
+                "died. Check the laser and the limits on the jet, or use fewer workers."
+            )
         return self.search.best()
 
     def _relax(self, best: Candidate, name: str) -> Change:
@@ -331,6 +336,9 @@ class _DesignInProgress:
         cause = self.search.obstacle(best)
         peak = f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"
         missed = self.goal.miss(reading) > self.goal.band
+        is_too_fast = missed and reading.peak_mev > target and reading.band_charge_pc < LEAST_PC
+        # Where a nozzle fixes the end of the gas, a lower pressure may still reach the target.
+        chooses_its_exit = self.jets(best.point).exit_length > 0
         if self.obstacle and reading.peak_mev:
             yield (
                 f"{self.obstacle} The nearest spectral peak in a few low-resolution runs is this "
@@ -348,7 +356,7 @@ class _DesignInProgress:
                 f"{target:g} MeV is out of reach: {cause} ends the acceleration. "
                 f"The nearest spectral peak has {peak}."
             )
-        elif missed and reading.peak_mev > target and reading.band_charge_pc < LEAST_PC:
+        elif is_too_fast and chooses_its_exit:
             yield (
                 f"{target:g} MeV is out of reach: every bunch gains more than that before the gas "
                 f"can end. The nearest spectral peak has {peak}. A shorter exit ramp or a weaker "
@@ -363,6 +371,12 @@ class _DesignInProgress:
             yield "The search was interrupted. This is its best jet so far."
         elif self.runs.was_cut_short:
             yield "The time limit cut the search short. This is the best jet so far."
+        if failures := sum(trial.has_failed for _, trial in self.runs.made):
+            yield (
+                f"{failures} of {len(self.runs.made)} runs failed, because they were unstable or "
+                "too large or their worker died. Each counts as a jet without a bunch, also in "
+                "the tables."
+            )
         if error is None:
             yield (
                 "These numbers have not been checked at a higher resolution, and the best of many "

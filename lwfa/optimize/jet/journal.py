@@ -68,9 +68,9 @@ class Journal:
         return self._trials.get(_key(task))
 
     def add(self, task: Task, trial: Trial) -> None:
-        """Record a trial, and append it to the file if there is one."""
+        """Record a trial, and append it to any file, unless a resumed search should retry it."""
         self._trials[key := _key(task)] = trial
-        if self._path is None:
+        if self._path is None or trial.has_failed:
             return
         try:
             with self._path.open("a", encoding="utf-8", newline="\n") as file:

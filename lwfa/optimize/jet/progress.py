@@ -18,6 +18,8 @@ _FEWEST_RUNS = {
     "sensitivity": 9,
     "relaxing limits": 4,
 }
+# Only these stages try jets that can become the design. Later ones vary it, even past its limits.
+_SEARCHING = ("sampling", "local search", "finalists")
 # The bar stops at this fraction, because one that stays at 100 % looks as if the search hangs.
 _NEARLY_DONE = 0.99
 # The bar's clock is redrawn at this interval, in seconds.
@@ -35,6 +37,7 @@ class Progress:
         self._runs = 0
         self._runs_to_come = 0
         self._runs_in_later_stages = 0
+        self._found = "no bunch yet"
         self.begin("sampling")
 
     def begin(self, stage: str) -> None:
@@ -43,6 +46,7 @@ class Progress:
         own, *later = list(_FEWEST_RUNS.values())[position:]
         self._runs_in_later_stages = sum(later)
         self._runs_to_come = own + sum(later)
+        self._is_searching = stage in _SEARCHING
         self._bar.set_description_str(stage)
 
     def count_run(self, work_share: float, time_share: float, best: Reading) -> None:
@@ -51,10 +55,9 @@ class Progress:
         self._runs_to_come = max(self._runs_to_come - 1, self._runs_in_later_stages + 1)
         run_share = self._runs / (self._runs + self._runs_to_come)
         share = min(max(min(work_share, run_share), time_share), _NEARLY_DONE)
-        found = "no bunch yet"
-        if best.peak_mev:
-            found = f"best so far {best.peak_charge_pc:.1f} pC at {best.peak_mev:.0f} MeV"
-        self._bar.set_postfix_str(f"{self._runs} runs, {found}", refresh=False)
+        if best.peak_mev and self._is_searching:
+            self._found = f"best so far {best.peak_charge_pc:.1f} pC at {best.peak_mev:.0f} MeV"
+        self._bar.set_postfix_str(f"{self._runs} runs, {self._found}", refresh=False)
         self._bar.update(max(share - self._bar.n, 0))
 
 

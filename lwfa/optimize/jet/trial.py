@@ -42,6 +42,7 @@ _LEAST_GAIN = 0.02
 _NEARLY_DEPLETED = 0.9 * SPENT
 # The pulse counts as diffracted once its peak amplitude is below this fraction of a0.
 _DIFFRACTED = 0.7
+_FAILED = "a failed run"
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,11 @@ class Trial:
     ended_by: str = ""
     work: float = 0.0
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether the run gave no answer: it was unstable or too large, or its worker died."""
+        return self.ended_by == _FAILED
+
 
 Task = tuple[Jet, Goal, Effort]
 
@@ -123,7 +129,7 @@ def try_jet(task: Task) -> Trial:
 
 def failed(task: Task) -> Trial:
     """Return the trial that stands for a failed run: it has no bunch, and an objective of zero."""
-    return Trial(task[0].first_exit, ended_by="a failed run", work=1.0)
+    return Trial(task[0].first_exit, ended_by=_FAILED, work=1.0)
 
 
 class _ExitEstimate(NamedTuple):
