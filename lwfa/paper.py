@@ -2,7 +2,7 @@
 
 G. Fiore and P. Tomassini, *An analytical optimization of plasma density profiles for downramp
 injection in laser wake-field acceleration*. Everything named ``PUBLISHED`` is quoted for
-comparison only: no computation reads it. The docs list where we depart from it.
+comparison only: no computation reads it. ``docs/departures.md`` lists our corrections.
 """
 
 import numpy as np

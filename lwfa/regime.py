@@ -142,7 +142,6 @@ class Verdict(Tabular):
     z_plane, z_one_dimension, z_rz
         The positions up to which the plane model, any one-dimensional model, and ``rz`` hold.
         Each is None if the model holds through all of the gas.
-        hold. None where the gas ends first, or nothing limits it.
     """
 
     pulse: Pulse

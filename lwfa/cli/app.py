@@ -52,7 +52,8 @@ def lwfa() -> None:
     """Design gas density profiles for downramp injection in laser wakefield accelerators.
 
     Quantities carry their unit, as in 28fs or 5e18cm^-3; a length may be given in lambda.
-    PROFILE is a table of density against position, or a design.json.
+    PROFILE is a table of density against position, or a design.json. A time ct is given as the
+    distance that light travels in it. "The paper" is Fiore and Tomassini, arXiv:2506.06814.
     """
 
 
@@ -67,8 +68,9 @@ def lwfa() -> None:
 @_JSON
 @_options(PULSE, DESIGN, TABLE, PULSE_FILE)
 def design(**options: Any) -> int:
-    """Design a density profile for a pulse or, with --target, a gas jet for a focused laser.
+    """Design a density profile or, with --target, a gas jet.
 
+    The profile is for a wide laser beam, and the jet is for a focused one.
     With --target and --out, the same command resumes a search that was stopped.
     """
     was_interrupted = _commands().run_design(**options)
@@ -80,7 +82,11 @@ def design(**options: Any) -> int:
 @_JSON
 @_options(PULSE, TABLE, PULSE_FILE)
 def evaluate(**options: Any) -> None:
-    """Predict where a profile injects electrons and how fast they gain, in the plane model."""
+    """Predict a profile's first injected electrons.
+
+    This uses the paper's plane (one-dimensional) model, in which the pulse does not change. It
+    finds where the electrons are injected, and how fast they gain energy.
+    """
     _commands().run_evaluate(**options)
 
 
@@ -92,7 +98,7 @@ def evaluate(**options: Any) -> None:
 @_JSON
 @_options(PULSE, TABLE, PULSE_FILE)
 def simulate(**options: Any) -> None:
-    """Simulate the electrons kinetically, for the charge and spectrum of the bunch.
+    """Simulate the whole bunch, for its charge and spectrum.
 
     If PROFILE is the design.json of a jet, or of a design for a narrow spectrum, its distance,
     model, resolution and number of buckets are the defaults.
@@ -118,7 +124,7 @@ def simulate(**options: Any) -> None:
 @_FORCE
 @_options(PULSE, DESIGN, TABLE, PULSE_FILE)
 def report(**options: Any) -> int:
-    """Write a report on a design, or on your own profile, as one HTML file."""
+    """Write an HTML report on a design or on your own profile."""
     words = click.get_current_context().obj or ["report"]
     was_interrupted = _commands().run_report(words=words, **options)
     return _INTERRUPTED if was_interrupted else 0
@@ -147,7 +153,7 @@ def export(**options: Any) -> None:
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster, not the local cores.")
 @click.option("--workers", type=int, help="The number of local processes; by default one per core.")
 def scan(**options: Any) -> None:
-    """Design, evaluate or simulate at many points of a parameter scan, into one table."""
+    """Run a parameter scan, and write its results as one table."""
     _commands().run_scan(**options)
 
 

@@ -8,7 +8,7 @@ from .outline import at_wave_scale
 from .profile import Profile
 from .ramps import Ramp, find_ramps, ramp_for_a_beam
 
-# A last downramp that falls by more than this share may as well be an exit into a dense background.
+# A last downramp that falls by more than this fraction may be an exit ramp into a dense background.
 _LIKE_AN_EXIT = 0.75
 
 

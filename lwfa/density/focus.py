@@ -10,11 +10,12 @@ from .outline import at_wave_scale, outline
 from .profile import Profile
 from .ramps import Ramp, find_ramps, ramp_for_a_beam
 
-# Without a downramp, the focus lies where the gas first reaches this share of its highest density.
+# Without a downramp, the focus lies where the gas first reaches this fraction of its highest
+# density.
 _DENSE = 0.95
-# A downramp on which the density falls by less than this share is a ripple, and gets no focus.
+# A downramp on which the density falls by less than this fraction is a ripple, and gets no focus.
 _SHALLOWEST = 0.05
-# Another downramp competes for the focus if it has this share of the main one's drop.
+# Another downramp competes for the focus if it has this fraction of the main one's drop.
 _RIVAL = 1 / 3
 # Within this many Rayleigh lengths of the focus, the intensity is above 90 % of its peak.
 _IN_FOCUS = 1 / 3

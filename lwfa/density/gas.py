@@ -36,7 +36,7 @@ NAMES = {
     **{"neon": "Ne", "argon": "Ar", "krypton": "Kr", "xenon": "Xe", "methane": "CH4"},
 }
 _FORMULAS = {formula.lower(): formula for formula in (*NAMES.values(), "CO2", "H")} | NAMES
-# The foot of a pulse ends at this share of its peak intensity. Electrons that are freed by then
+# The foot of a pulse ends at this fraction of its peak intensity. Electrons that are freed by then
 # have felt almost none of the wake, and so behave as a plasma that was ionised beforehand.
 _FOOT = 0.05
 # Tunnel ionisation sets in at a field that is this many times below that of barrier suppression.
@@ -52,7 +52,7 @@ class Gas:
 
     @classmethod
     def read(cls, text: str) -> Self:
-        """Read a gas, or a mixture with shares by number.
+        """Read a gas, or a mixture with percentages by number.
 
         >>> Gas.read("He+5%N2").atoms
         {'He': 0.95, 'N': 0.1}
@@ -66,7 +66,7 @@ class Gas:
         rest = 1 - sum(share or 0 for _, share in shares)
         without_share = sum(share is None for _, share in shares)
         if without_share > 1 or (rest <= 0 if without_share else abs(rest) > 1e-6):
-            raise InputError(f"The shares in --gas {text!r} do not make 100 %. {known}")
+            raise InputError(f"The percentages in --gas {text!r} do not make 100 %. {known}")
         atoms: dict[str, float] = {}
         for formula, share in shares:
             for element, count in re.findall(r"([A-Z][a-z]?)(\d?)", formula):

@@ -7,23 +7,23 @@ import numpy as np
 
 from ..units import Array
 
-# Scatter above this share of the peak density can break the wave by itself.
+# Scatter above this fraction of the peak density can break the wave by itself.
 NOISY = 1e-3
-# The steps of an evenly sampled table may differ by this share.
+# The steps of an evenly sampled table may differ by this fraction.
 EVEN = 0.2
 # In a table with fewer rows than this, noise cannot be told from a curve.
 FEWEST_ROWS = 20
 # This many rows at the end of a table show its sampling and its course there.
 LAST_ROWS = 12
-# The noise is also measured apart in the rows above this share of the peak.
+# The noise is also measured separately in the rows above this fraction of the peak.
 _STRONG_SIGNAL = 0.3
 # For a normal distribution about zero, this is the median of |x| over the rms of x.
 _MEDIAN_PER_RMS = 0.6745
-# Equal steps that are smaller than this share of the peak come from rounding to a few digits.
+# Equal steps that are smaller than this fraction of the peak come from rounding to a few digits.
 _FINE_STAIRS = 0.02
-# A last row is a jump only if it differs from the one before by this share of the peak.
+# A last row is a jump only if it differs from the one before by this fraction of the peak.
 _JUMP = 0.1
-# A fit need not follow any detail that is lower than this share of the peak.
+# A fit need not follow any detail that is lower than this fraction of the peak.
 _LEAST_NOISE = 3e-4
 # These two limits on the rows and the corners of a fit keep it quick for any table.
 _MOST_ROWS = 20_000

@@ -22,7 +22,7 @@ from .profile import Profile
 
 Rows = NDArray[np.intp]
 
-# An outlier must stand out by this share of the typical density. A lower spike moves neither the
+# An outlier must stand out by this fraction of the typical density. A lower spike moves neither the
 # focus nor the plateau.
 _LEAST_HEIGHT = 0.05
 # It must also stand out by this many times the rms noise, which one row in 500 million does.
@@ -31,9 +31,9 @@ _LEAST_SIGMAS = 6
 _CONTRAST = 3
 # In an evenly sampled table it spans at most this many rows.
 _MOST_ROWS = 3
-# Its first and last rows must have this share of its height. A real bump has gentler edges.
+# Its first and last rows must have this fraction of its height. A real bump has gentler edges.
 _SHARP_EDGE = 2 / 3
-# It ends where it has come within this share of its height of the gas around it.
+# It ends where it has come within this fraction of its height of the gas around it.
 _FOOT = 0.05
 
 

@@ -11,7 +11,7 @@ from .noise import averaged, broken_line, ends_abruptly, median_density, noise_l
 from .outliers import without_outliers
 from .profile import VACUUM, Profile, running_integral
 
-# Scatter below this share of the highest density comes from rounding, and is not noise.
+# Scatter below this fraction of the highest density comes from rounding, and is not noise.
 _CLEAN = 1e-6
 # Noisy rows are averaged over cells, with this many to the pulse's FWHM. An electron's
 # oscillation spans many such cells, so it cannot respond to finer detail.

@@ -21,8 +21,8 @@ from .lab import MICRON, read_dimensions, scale_for
 _FIRST_ROWS = 2001
 # The size of a unit of density is read from this small multiple of it, which is never overdense.
 _TINY = 1e-30
-# The share of the plateau below which gas counts as vacuum. A measured jet ends in a background of
-# up to a tenth, which neither traps nor accelerates much; the rest allows for its noise.
+# The fraction of the plateau below which gas counts as vacuum. A measured jet ends in a background
+# of up to a tenth, which neither traps nor accelerates much; the rest allows for its noise.
 VACUUM = 0.12
 
 

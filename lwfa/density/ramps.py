@@ -12,38 +12,39 @@ from .outliers import without_outliers
 from .outline import bulk_of, relative_noise, trend, without_last_jump
 from .profile import VACUUM, Profile
 
-# The density must fall by this share of itself for a stretch to count as a downramp.
+# The density must fall by this fraction of itself for a stretch to count as a downramp.
 _SMALLEST_DROP = 0.01
 # This many downramps in one profile are more likely ripples from noise than features of a jet.
 CROWD = 8
-# A downramp that ends below this share of the bulk density may be a piece of the exit ramp.
+# A downramp that ends below this fraction of the bulk density may be a piece of the exit ramp.
 _NEARLY_OUT = 1 / 3
-# A downramp that starts below this share of the highest density lies on the flank of the jet.
+# A downramp that starts below this fraction of the highest density lies on the flank of the jet.
 _MINOR = 0.4
 # A downramp ends where its slope has become this many times flatter than at its steepest.
 _SHOULDER = 50
 # It already ends where it is this many times flatter, if the slope beyond is long and deep.
 _LONG_SHOULDER = 8
-# If one step of a table holds more than this share of a downramp's drop, the ramp is not resolved.
+# If one step of a table holds more than this fraction of a downramp's drop, the ramp is not
+# resolved.
 _MOST_OF_DROP = 0.45
 # Two downramps with fewer plasma wavelengths than this between them are parts of one slope.
 _SHORTEST_PLATEAU = 2
 # A downramp that adjoins the exit ramp is a piece of it, unless their slopes differ by this factor.
 _OTHER_SLOPE = 4
-# A shock before a denser stage is no ripple if it falls by this share onto a plateau.
+# A shock before a denser stage is not a ripple if it falls by this fraction onto a plateau.
 _SHOCK_DEPTH = 0.2
-# That plateau stays level to within this share of the shock's drop.
+# That plateau stays level to within this fraction of the shock's drop.
 _LEVEL = 0.2
 # A spike that takes this many plasma wavelengths to fall, in several rows, can be a real injector.
 _REAL_SPIKE = 0.25
-# A downramp onto a plateau is taken to be made for injection if it falls by at least this share.
+# A downramp onto a plateau is taken to be made for injection if it falls by at least this fraction.
 _INJECTOR = 0.1
-# A later downramp leads to a second stage if it falls below this share of that plateau.
+# A later downramp leads to a second stage if it falls below this fraction of that plateau.
 _SECOND_STAGE = 0.5
-# A laser beam's main downramp must have this share of the deepest one's depth.
+# A laser beam's main downramp must have this fraction of the deepest one's depth.
 _AS_DEEP = 0.6
-# It must also have this share of the steepest one's `Ramp.strength`. The first that does is chosen,
-# because its bunch has the most gas in which to gain energy.
+# It must also have this fraction of the steepest one's `Ramp.strength`. The first that does is
+# chosen, because its bunch has the most gas in which to gain energy.
 _AS_STRONG = 1 / 4
 
 
@@ -94,7 +95,7 @@ class Ramp:
 
     @property
     def depth(self) -> float:
-        """The share by which the density falls."""
+        """The fraction by which the density falls."""
         return 1 - self.nu / self.nu_B
 
     @property

@@ -14,7 +14,7 @@ _UPRAMP = (_ALONG_UPRAMP**2 + _QUARTIC * _ALONG_UPRAMP**4) / (1 + _QUARTIC)
 # to 10⁻³ and to 10⁻⁵.
 _SHOCK_SPAN = (-4, 6)
 _SHOCK_ROWS = 501
-# The straight lines between rows must follow a function to this share of its peak.
+# The straight lines between rows must follow a function to this fraction of its peak.
 _TOLERANCE = 1e-5
 # A jump is never followed so closely. After this many halvings it is a 4000th of a cell wide.
 _MOST_HALVINGS = 12

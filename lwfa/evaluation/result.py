@@ -239,7 +239,7 @@ class Evaluation(Tabular):
         )
         if ripples:
             some += f", besides {len(ripples)} ripples of under 5 % that do not break the wave"
-        return Table(rows, ("z (µm)", "n (cm⁻³)", "pulse still frozen", "what it does"), some)
+        return Table(rows, ("z (µm)", "n (cm⁻³)", "pulse unchanged", "what it does"), some)
 
     def _title(self) -> str:
         return f"Pulse: {self.pulse.describe()}"
@@ -275,6 +275,10 @@ class Evaluation(Tabular):
             yield "accelerating field F", number(self.F * scale.gv_per_m, "GV/m"), number(self.F)
         yield "peak field F_max", number(self.F_max * scale.gv_per_m, "GV/m"), number(self.F_max)
         if limits.z_limit is not None:
-            yield "pulse stays frozen to z", *position(limits.z_limit)
+            yield "pulse unchanged up to z", *position(limits.z_limit)
         if (energy := self.energy_at_limit) is not None:
-            yield "energy there", number(energy * ELECTRON_MEV, "MeV", 3), number(energy, "mc²", 3)
+            yield (
+                "electron energy there",
+                number(energy * ELECTRON_MEV, "MeV", 3),
+                number(energy, "mc²", 3),
+            )

@@ -25,7 +25,7 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
     that holds.
 
     The wave breaks where J = ∂z/∂Z first vanishes (the paper's section 2.5). That sheet is trapped
-    if δs < −s_m, and gains most if δs = −1 (eqs. 48 and 52).
+    if δs < −s_m, and gains energy fastest if δs = −1 (eqs. 48 and 52).
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ def evaluate(pulse: Pulse, profile: Profile) -> Evaluation:
     -------
     Evaluation
         The first breaking (``Z_b``, ``xi_b``, ``k1``), the phase ``delta_s`` of its electrons and
-        their gain ``F``, in model units. ``summary()`` has lab units.
+        their accelerating field ``F``, in model units. ``summary()`` has laboratory units.
 
     Examples
     --------

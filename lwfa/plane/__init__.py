@@ -17,10 +17,13 @@ module         section      subject
 `phase`        (none)       the phase velocity of the wake
 =============  ===========  =========================================================
 
+`_kernels` holds the compiled code that integrates the equations for all of these modules.
+
 Everything is in model units. Lengths are in laser wavelengths λ, and densities are ν = n/n_cr, so
 the paper's K = 4πe²/mc² is 4π². The independent variable is ξ = ct − z, and a prime means d/dξ.
 The pulse fills 0 ≤ ξ ≤ l, and enters through v = a⊥². A sheet has the displacement Δ = z − Z and
-the light-like momentum s = γ − u_z, where u_z = p_z/mc. We omit the paper's hats.
+the light-front momentum s = γ − u_z, where u_z = p_z/mc. We omit the hats that the paper puts on
+these symbols.
 """
 
 from .._moved import forwarding

@@ -5,14 +5,15 @@ paper's eq. 21,
 
     Δ′ = (1 + v)/2s² − 1/2,    s′ = K[N(Z + Δ) − N(Z)],
 
-where v = a⊥² is the pulse and N(z) = ∫ν dz is the column density of the ions. Differentiating with
-respect to Z gives equations for the Jacobian J = ∂z/∂Z, which vanishes where sheets cross, and for
-σ = ∂s/∂Z:
+where v = a⊥² is the pulse's intensity, K = 4π², and N(z) = ∫ν dz is the column density of the ions.
+Differentiating with respect to Z gives equations for the Jacobian J = ∂z/∂Z, which vanishes where
+sheets cross, and for σ = ∂s/∂Z:
 
     J′ = −(1 + v)σ/s³,         σ′ = K[ν(Z + Δ)J − ν(Z)].
 
 ``drive`` and ``gas`` are the tables that `sheets.drive_table` and `sheets.gas_table` make of a
 pulse and a profile. The kernels allocate no arrays: they write their results into their arguments.
+In this file ``h`` is the size of an integration step, and not the energy of a sheet.
 """
 
 import math

@@ -1,8 +1,8 @@
 """The direct problem for one downramp: where the wave breaks, and whether that traps electrons.
 
 The wave breaks where J = ∂z/∂Z first vanishes (the paper's section 2.5). That sheet is trapped if
-its phase δs is below −s_m, and gains most if δs = −1 (eqs. 48 and 52). The inverse problem, of
-finding the ramp for a given phase, is solved in `lwfa.optimize`.
+its phase δs is below −s_m, and gains energy fastest if δs = −1 (eqs. 48 and 52). The inverse
+problem, of finding the ramp for a given phase, is solved in `lwfa.optimize`.
 """
 
 from collections.abc import Iterable

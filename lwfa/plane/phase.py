@@ -18,7 +18,7 @@ _SAMPLES = 200
 
 
 def phase_velocity(pulse: Pulse, profile: Profile, z: ArrayLike, *, bucket: int = 2) -> Array:
-    """Return the phase velocity β = v/c with which a crest of the wake passes each z.
+    """Return the phase velocity β, in units of c, with which a crest of the wake passes each z.
 
     A crest is where a sheet moves forwards through its initial position, Δ(ξ, Z) = 0. Along it
     dξ/dz = (1 − J)/Δ′, and since ct = ξ + z,

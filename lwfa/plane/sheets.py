@@ -159,7 +159,7 @@ class Sheets(Tabular):
 
     @property
     def E_z(self) -> Array:
-        """The field eE_z λ/mc² = K[N(z) − N(Z)] (eq. 19). Electrons gain where it is negative."""
+        """The field eE_z λ/mc² = K[N(z) − N(Z)] (eq. 19), which accelerates where negative."""
         return K * (self.profile.column(self.z) - self.profile.column(self.Z)[:, None])
 
     @property

@@ -31,7 +31,7 @@ from .sheets import TOLERANCE, coordinates, drive_table, gas_table, lorentz_fact
 DENSEST = 0.03
 # We read the "≫" of the paper's eq. 53, the condition on the waist, as this factor.
 FAR_GREATER = 3.0
-# The plane core of the laser beam must be this many transverse quiver amplitudes in radius.
+# The laser beam must be plane out to a radius of this many transverse quiver amplitudes.
 _QUIVERS = 10
 
 # ξ_f is bracketed on a first grid, and then on finer grids inside the bracket. With these numbers
@@ -231,7 +231,7 @@ class Wake(Oscillation, Tabular):
         return self.nu * lorentz_factor(s, self.pulse.v(xi)) / s
 
     def E_z(self, xi: ArrayLike) -> Array:
-        """Return the longitudinal field eE_z λ/mc² = MΔ. Electrons gain where it is negative.
+        """Return the longitudinal field eE_z λ/mc² = MΔ, which accelerates where it is negative.
 
         Parameters
         ----------
@@ -260,7 +260,7 @@ class Wake(Oscillation, Tabular):
         Returns
         -------
         numpy.ndarray
-            F, in γ ≈ F z/λ (eq. 50).
+            F, such that γ ≈ F z/λ after a distance z (eq. 50).
         """
         s = -np.asarray(delta_s, dtype=float)
         s = np.where((self.s_m <= s) & (s <= self.s_M), s, np.nan)

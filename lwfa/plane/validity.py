@@ -28,7 +28,7 @@ DEPLETED = 0.05
 RESHAPED = 0.07
 # A pulse counts as essentially short if this fraction of its energy has passed before s < 1.
 _PASSED = 0.95
-# In that test, s must fall below 1 by this fraction of 1 − s_m, since a pre-pulse dips it by less.
+# That test ignores dips of s below 1 by less than this fraction of 1 − s_m, as from a pre-pulse.
 _RIPPLE = 0.15
 # At this multiple of the resonant density, the first resonance of the wake has ended.
 _OVERLONG = 3.7
@@ -297,7 +297,7 @@ def validity(plateau: Wake, profile: Profile, breaking: Breaking | None) -> Vali
     if passed < _PASSED:
         warnings.append(
             f"The pulse is not essentially short for the densest plasma here: only {passed:.0%} "
-            "of it has passed when the electrons swing back, so its tail damps the wake."
+            "of it has passed when the electrons swing forwards again, so its tail damps the wake."
         )
     resonant = resonant_density(pulse)
     if plateau.nu > _OVERLONG * resonant or (

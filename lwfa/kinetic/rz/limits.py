@@ -153,7 +153,7 @@ def _about_the_bunch(result: Simulation, grid: Grid, ramps: list[Ramp]) -> Itera
         yield (
             f"Bucket {result.buckets}, the last one in the simulation window, holds "
             f"{charges[-1] / total:.0%} of the charge. The buckets behind it may hold more, which "
-            "is not counted. Raise buckets to follow them."
+            "is not counted. Raise the option buckets to follow them."
         )
     on_ramp = np.zeros(len(electrons), dtype=bool)
     period = grid.setup.plateau.xi_H
