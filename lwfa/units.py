@@ -64,9 +64,9 @@ _TURN = 2 * math.pi
 # frequency). Any other unit is read by pint. The table also spares us starting pint, which takes a
 # third of the time of a whole `lwfa design`.
 SIZES = {
-    "length": {"nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0},
+    "length": {"Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0},
     "density": {"µm⁻³": 1e18, "mm⁻³": 1e9, "cm⁻³": 1e6, "m⁻³": 1.0},
-    "duration": {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "s": 1.0},
+    "duration": {"as": 1e-18, "fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "s": 1.0},
     "mass density": {"kg/m³": 1.0, "g/cm³": 1e3, "mg/cm³": 1.0, "g/m³": 1e-3},
     "pressure": {
         **{"Pa": 1.0, "hPa": 1e2, "kPa": 1e3, "MPa": 1e6, "mbar": 1e2, "bar": 1e5},

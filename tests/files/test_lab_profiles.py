@@ -3,6 +3,7 @@
 import io
 import pickle
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.io import savemat
 
 from lwfa import InputError, Pulse, paper, read_profile
 from lwfa.density.gas import Gas, barrier_suppression
+from lwfa.files.tables.sources import read_source
 
 Z = np.arange(240) * 2.5
 N = 6e18 * np.exp(-(((Z - 300) / 150) ** 2)) * (1 + 0.4 * (Z < 200))
@@ -184,6 +186,14 @@ def test_a_cfd_export_gives_the_curve_that_is_named(content):
     assert_clean(read(content, curve="low", gas="He"))
     with pytest.raises(InputError, match=r"high.*low"):
         read(content, gas="He")
+
+
+def test_a_curve_is_not_recognised_by_its_name_in_messages(monkeypatch):
+    def renamed(*arguments, **options):
+        return replace(read_source(*arguments, **options), name="another wording")
+
+    monkeypatch.setattr("lwfa.files.tables.profiles.read_source", renamed)
+    assert_clean(read(EXPORTS["Fluent"], curve="low", gas="He"))
 
 
 RECORDS = np.rec.fromarrays([Z, N], names=["z_um", "n_cm3"])

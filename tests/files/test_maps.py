@@ -174,6 +174,76 @@ def test_half_a_jet_is_mirrored_about_its_axis(r, centre, whole):
     assert_line(read_profile(name, mirror=True), whole, half_jet(whole - centre))
 
 
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    ("r", "n", "warning"),
+    [
+        (Z + 60, half_jet(Z + 60), "stop short"),
+        (Z - 100, half_jet(Z - 100), "left out"),
+        (Z, 5e18 * (1 + Z / 2000), None),
+        (Z, 5e18 * (0.1 + Z / 600), "little gas"),
+    ],
+)
+def test_radii_are_mirrored_about_zero(r, n, warning, side):
+    profile = read_profile(saved(r_um=side * r, ne_cm3=n), mirror=True)
+    assert_line(
+        profile, np.r_[-r[r > 0][::-1], r[r >= 0]], np.r_[n[r > 0][::-1], n[r >= 0]], warning
+    )
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    ("x", "n"), [(Z + 60, half_jet(Z)), (Z - 100, half_jet(Z)), (Z, 5e18 * (1 + Z / 2000))]
+)
+def test_other_positions_warn_if_zero_could_be_the_axis(x, n, side):
+    profile = read_profile(saved(x_um=side * x, ne_cm3=n), mirror=True)
+    assert "head the positions r" in str(profile.warnings)
+    assert profile.z_um[len(x) - 1] == pytest.approx(side * x[n.argmax()])
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize(
+    ("height", "gas", "doubt"),
+    [
+        (Y / 3, np.exp(-(((Y - 400) / 150) ** 2)), "much the shorter"),
+        (Y, np.exp(-Y / 200), "does not fall off"),
+        (Y, np.exp(Y / 200 - 4), "does not fall off"),
+    ],
+)
+def test_a_z_that_may_be_the_height_above_the_nozzle_is_warned_of(height, gas, doubt, turned):
+    values = MAP[0] * gas[:, None]
+    name = saved(x_um=Z, z_mm=height / 1e3, ne_cm3=values.T if turned else values)
+    assert_line(read_profile(name, row=3), height, values[:, 2], doubt)
+    assert "--laser-axis x_um" in str(read_profile(name, row=3).warnings)
+    assert_line(read_profile(name, row=3, laser_axis="x"), Z, values[2])
+    assert_line(read_profile(name, row=3, laser_axis="z"), height, values[:, 2])
+
+
+def test_a_long_axis_with_few_points_or_a_logarithm_raises_no_doubt():
+    values = density(Z, np.arange(90.0)[:, None])
+    name = saved(z_um=Z, y_um=np.arange(90.0), log10_ne_cm3=np.log10(values))
+    assert_line(read_profile(name, row=3), Z, values[2])
+
+
+@pytest.mark.parametrize("z_unit", [None, "um"])
+@pytest.mark.parametrize("other", ["time_ms", "t", "delay_ns", "backing_bar", "Pressure"])
+def test_a_time_or_a_pressure_is_no_position(other, z_unit):
+    name = saved(z_um=Z, ne_cm3=MAP, **{other: Y})
+    with pytest.raises(InputError, match=r"not a position.*--row"):
+        read_profile(name, at="150um", z_unit=z_unit)
+    assert_line(read_profile(name, row=2, z_unit=z_unit), Z, MAP[1])
+    name = saved(z_um=Z, ne_cm3=MAP, **{other: 2 * Y}, height=Y)
+    assert_line(read_profile(name, at="150um", z_unit="um"), Z, MAP[1])
+    name = saved(ne_cm3=MAP[0], **{other: Z})
+    assert_line(read_profile(name, z_unit="um"), Z, MAP[0], "--z-column")
+
+
+@pytest.mark.parametrize("other", ["shot", "y_px", "angle_deg"])
+def test_an_axis_that_may_be_no_position_is_warned_of(other):
+    name = saved(z_um=Z, ne_cm3=MAP, **{other: Y})
+    assert_line(read_profile(name, at="150um", z_unit="um"), Z, MAP[1], "--row")
+
+
 def test_a_radius_suggests_the_mirror_and_a_whole_jet_refuses_it():
     assert "--mirror" in str(read_profile(saved(r_um=Z, ne_cm3=half_jet(Z))).warnings)
     with pytest.raises(InputError, match="Leave out --mirror"):

@@ -52,6 +52,9 @@ def duration(pulse):
     [
         ("Group delay (fs)", 3000 + GDD * DETUNING),
         ("GD [ps]", GDD * DETUNING / 1e3),
+        ("Group delay (as)", GDD * DETUNING * 1e3),
+        ("GD_as", GDD * DETUNING * 1e3),
+        ("GDD [as^2]", GDD * 1e6 + 0 * NM),
         ("GroupDelay_s", GDD * DETUNING * 1e-15),
         ("tau_g/fs", np.where(S < 0.05, np.nan, GDD * DETUNING)),
         ("dφ/dω (fs/rad)", np.where(S < 0.05, 0, 40 + GDD * DETUNING)),
@@ -67,6 +70,43 @@ def test_a_derivative_of_the_phase_gives_the_phase(read, heading, values, separa
     xi = exact.xi_peak + np.array([-0.5, 0, 0.5]) * exact.fwhm
     chirp, expected = (np.diff(np.unwrap(np.angle(p.envelope(xi))), 2) for p in (pulse, exact))
     assert chirp == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Wavelength (Å)",
+        "λ [\u212b]",
+        "lambda_Angstrom",
+        "wl/Ångström",
+        "Wavelength (A)",
+        "lambda_A",
+    ],
+)
+def test_a_wavelength_in_angstroms(read, heading):
+    pulse = read(f"{heading},S", 10 * NM, S)
+    assert (duration(pulse), pulse.wavelength * 1e9) == pytest.approx((FS, 800), rel=3e-3)
+
+
+def test_a_word_is_not_taken_for_attoseconds_or_angstroms(read):
+    pulse = read("Time as measured (fs),Signal (A)", T, gaussian(T, 30))
+    assert duration(pulse) == pytest.approx(30, rel=3e-3) and not pulse.warnings
+
+
+@pytest.mark.parametrize("heading", ["A", "a", "Channel A", "A (a.u.)", "E", "E (uJ/nm)"])
+def test_a_letter_does_not_settle_that_a_spectrum_is_a_field(read, heading):
+    header = f"Wavelength (nm),{heading}"
+    guessed = read(header, NM, S**0.5)
+    assert duration(guessed) == pytest.approx(FS, rel=3e-3)
+    assert "--signal intensity" in str(guessed.warnings)
+    told = read(header, NM, S, signal="intensity")
+    assert duration(told) == pytest.approx(FS, rel=3e-3) and "--signal" not in str(told.warnings)
+
+
+@pytest.mark.parametrize("heading", ["A", "Current (A)", "a", "E", "Amplitude A"])
+def test_against_time_only_a_capital_a_is_doubtful(read, heading):
+    pulse = read(f"t_fs,{heading}", T, gaussian(T, 30) ** 0.5)
+    assert ("--signal intensity" in str(pulse.warnings)) == (heading in ("A", "Current (A)"))
 
 
 def test_the_unit_tells_a_phase_from_a_delay(read):

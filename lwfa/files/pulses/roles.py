@@ -27,6 +27,11 @@ PHASES = ("phase", "group delay", "GDD")
 
 _SIGNALS = ("intensity", "field")
 _AUTOCORRELATION = re.compile(r"auto[-_ ]?[ck]orr|(?<![a-z])(?:acf?|iac|frac)(?![a-z])", re.I)
+# The letter A may stand for a channel or for amperes, and in a spectrum E may stand for an energy
+# or an irradiance. Against time, E and a small a are the usual symbols of the field.
+_DOUBTFUL_IN_TIME = re.compile(r"(?<![^\W\d_])A(?![^\W\d_])")
+_DOUBTFUL_IN_SPECTRUM = re.compile(r"(?<![^\W\d_])[AE](?![^\W\d_])", re.I)
+_FIELD_UNIT = re.compile(r"V ?/ ?[cm]?m")
 # In a FROG file, the intensity and Re² + Im² agree to within this fraction of their peaks.
 _FROG_TOLERANCE = 0.2
 # A laser's wavelength lies between these two numbers only if it is given in nm.
@@ -123,16 +128,11 @@ def find_roles(table: Columns, how: ColumnOptions) -> Roles:
         signal = (
             "intensity"  # Decibels of a field and of an intensity agree: 20 log |E| = 10 log I.
         )
-    signal = signal or next((each for each in _SIGNALS if names(table.headings[y_at], each)), None)
-    if signal is None:
-        warnings.append(
-            f"Nothing says what {table.label(y_at)} holds, and it was read as an intensity. If it "
-            "is a field, the pulse is shorter: add --signal field."
-        )
+    signal = signal or _signal_by_heading(table, y_at, kind, warnings)
     return Roles(
         kind,
         axis,
-        signal or "intensity",
+        signal,
         y_at,
         scale,
         parts[1] if is_complex else None,
@@ -146,6 +146,29 @@ def sounds_like_a_signal(heading: str) -> bool:
     """Tell whether a heading names an intensity, a field or an autocorrelation."""
     is_named = any(names(heading, each) for each in (*_SIGNALS, "autocorrelation"))
     return is_named and not _axis_kind(heading)[1]
+
+
+def _signal_by_heading(table: Columns, at: int, kind: str, warnings: list[str]) -> str:
+    """Tell an intensity from a field by its heading, and warn if that leaves a doubt."""
+    heading = table.headings[at]
+    if names(heading, "intensity"):
+        return "intensity"
+    if not names(heading, "field"):
+        # Squaring narrows a trace, and a narrower spectrum makes a longer pulse.
+        warnings.append(
+            f"Nothing says what {table.label(at)} holds, and it was read as an intensity. If it "
+            f"is a field, the pulse is {'shorter' if kind == 'duration' else 'longer'}: add "
+            "--signal field."
+        )
+        return "intensity"
+    letters = _DOUBTFUL_IN_TIME if kind == "duration" else _DOUBTFUL_IN_SPECTRUM
+    if not (names(letters.sub(" ", heading), "field") or _FIELD_UNIT.search(heading)):
+        warnings.append(
+            f"Only a letter says what {table.label(at)} holds, and it was read as a field. If it "
+            "is an intensity, as a detector records, add --signal intensity, and otherwise "
+            "--signal field."
+        )
+    return "field"
 
 
 def _axis_kind(heading: str) -> tuple[str | None, bool]:

@@ -34,6 +34,7 @@ class Columns:
     separator: str
     warnings: tuple[str, ...]
     default_units: tuple[str, ...] = ()  # The program that wrote the file uses these units.
+    is_curve: bool = False  # It is one of the curves that a fluid (CFD) code exported.
 
     @classmethod
     def of(cls, name: str, headings: list[str], values: Array) -> Self:

@@ -44,6 +44,7 @@ _INVERSE = r"[ _^(]*-1\)?"
 _METRE = "met(?:er|re)s?"
 _CUBED = r"[ _^(?]*(?:-|m|minus)?[ _]?3\)?"
 _SPELLINGS = {
+    "Å": "å|[aå]ngstr(?:o|ö|oe)ms?",
     "nm": f"nm|nano{_METRE}",
     # A µ that is decoded in the wrong code page becomes âµ or æ.
     "µm": f"(?:u|mu ?|â?μ|æ)m|microns?|micro{_METRE}",
@@ -56,6 +57,8 @@ _SPELLINGS = {
     "cm⁻³": f"(?:per)?(?:cm{_CUBED}|cc)",
     "m⁻³": f"(?:per)?m{_CUBED}",
     "n_cr": "n_?c(?:r|rit)?",
+    # The word "as" is a unit only if nothing follows it, unlike in "delay as measured".
+    "as": r"as(?= ?(?:[)\]]|$))|asec|attoseconds?",
     "fs": "fs|fsec|femtoseconds?",
     "ps": "ps|psec|picoseconds?",
     "ns": "ns|nanoseconds?",
@@ -128,6 +131,8 @@ _RATIO = re.compile(
 _ARGUMENT = re.compile(
     r"(?<![^\W\d_])([siean]|n_?e|phi|φ|gd|gdd)\((?:λ|lambda|ω|omega|ν|[fwtzr])\)"
 )
+# A plain A stands for ångströms only as the unit of a wavelength. Elsewhere it may be amperes.
+_PLAIN_ANGSTROM = re.compile(r"((?:wavelength|lambda|wl) ?[ _(\[/] ?|λ ?[(\[/] ?)a(?= ?[)\]]|$)")
 _SQUARED_FIELD = re.compile(r"(?<![^\W\d_])(?:[ea]|field|amp(?:litude)?)[|)_ ]*(?:\^ ?2|sq)")
 # The key is the order of the derivative of the spectral phase. The highest is tried first.
 _DISPERSION = {
@@ -151,7 +156,7 @@ def _plain(heading: str) -> str:
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺¯]+", lambda m: "^" + m[0].translate(_SUPERSCRIPTS), heading[:200])
     text = unicodedata.normalize("NFKC", text).casefold().replace("**", "^")
     text = re.sub(r"\\(?:mathrm|rm|text|times|,)", " ", text).translate(_PLAIN)
-    return _ARGUMENT.sub(r"\1", text).strip()
+    return _ARGUMENT.sub(r"\1", _PLAIN_ANGSTROM.sub(r"\1å", text)).strip()
 
 
 def names(heading: str, quantity: str) -> bool:
@@ -210,6 +215,20 @@ def unit_of(heading: str, kind: str) -> tuple[float, str] | None:
     return float(f"1e{power}") * _SIZES[kind][unit], f"1e{power} {unit}"
 
 
+def other_than_position(heading: str) -> str | None:
+    """Return "time" or "pressure" if that is what a heading names, and not a position.
+
+    >>> [other_than_position(text) for text in ("time_ms", "backing (bar)", "delay (mm)", "y")]
+    ['time', 'pressure', None, None]
+    """
+    if unit_of(heading, "length"):
+        return None
+    for quantity, kind in (("time", "duration"), ("pressure", "pressure")):
+        if unit_of(heading, kind) or (names(heading, quantity) and not names(heading, "position")):
+            return quantity
+    return None
+
+
 def phase_unit(heading: str) -> tuple[float, str]:
     """Return the radians in the unit of a phase, and its name.
 
@@ -258,7 +277,7 @@ def logarithmic_scale(heading: str) -> str | None:
 
 def density_axis(heading: str) -> str | None:
     """Return "length" or "frequency" if a spectrum is given per unit of one of them."""
-    per = re.search(r"(?:/|per ) ?([a-zμ]+)[)\] ]*$", _plain(heading))
+    per = re.search(r"(?:/|per ) ?([a-zμå]+)[)\] ]*$", _plain(heading))
     kinds = ("length", "frequency")
     return next((kind for kind in kinds if per and unit_of(f"({per[1]})", kind)), None)
 

@@ -24,6 +24,14 @@ _BETWEEN_AXES = re.compile(r"\s*\\\s*|\s+[/|]\s+|\s+vs\.?\s+")
 _AXIS_RANKS = {"z": 2, "x": 1, "y": -1, "r": -1, "radius": -1}
 # The steps of an even grid may differ by this fraction, because its positions are rounded.
 _STEP_TOLERANCE = 0.01
+# A map is usually longest along the laser. An axis below this fraction of the other one's length is
+# more likely to be the height above the nozzle.
+_MUCH_SHORTER = 0.5
+# A laser that crosses a jet finds less than this fraction of the peak density at both ends, whereas
+# the gas stays dense towards the nozzle.
+_THIN_END = 0.5
+# An axis whose heading has only these words is a position, even if it has no unit.
+_POSITION_WORDS = {*_AXIS_RANKS, "pos", "position", "height", "radial", "transverse", "axis"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,14 @@ class MapAxis:
         """How strongly its name suggests that the laser runs along it."""
         ranks = (_AXIS_RANKS[word] for word in _words(self.heading) & _AXIS_RANKS.keys())
         return max(ranks, default=0)
+
+    @property
+    def extent(self) -> float | None:
+        """Its length in µm, if it has positions in a laboratory unit."""
+        unit = _headings.unit_of(self.heading, "length")
+        if self.positions is None or unit is None or unit[1] in _headings.MODEL_UNITS:
+            return None
+        return float(np.ptp(self.positions)) * unit[0]
 
     def is_named(self, name: str) -> bool:
         """Tell whether a name is its heading, with or without the unit, or a word of it."""
@@ -205,14 +221,33 @@ def _oriented(
     is_clear = len(lines) < lines.shape[1] if is_bare else along.rank > across.rank
     # A radius may be the distance from the laser's axis, or from that of the nozzle.
     is_clear = is_clear and not _headings.names(across.heading, "radius")
-    if not is_clear and name is None and (stated is None or image.may_be_transposed):
+    doubt = _doubt_about(lines, along, across, image.heading)
+    if (doubt or not is_clear) and name is None and (stated is None or image.may_be_transposed):
         taken = quoted(along.heading) if along.heading else f"its {INDICES[index]} index"
         other = without_unit(across.heading) or INDICES[1 - index]
         warnings.append(
             f"Nothing says which way the laser crosses this map. It was taken to run along "
-            f"{taken}. For the other way, add --laser-axis {other}."
+            f"{taken}{doubt}. For the other way, add --laser-axis {other}. If this way is right, "
+            f"add --laser-axis {without_unit(along.heading) or INDICES[index]}."
         )
     return lines, along, across, warnings
+
+
+def _doubt_about(lines: Array, along: MapAxis, across: MapAxis, heading: str) -> str:
+    """Return a clause that says why the laser may not run along a map's lines, or empty text."""
+    if _headings.other_than_position(across.heading):
+        return ""
+    length, width = along.extent, across.extent
+    if length is None or width is None:
+        width, length = lines.shape
+    if length < _MUCH_SHORTER * width:
+        return ", although that is much the shorter axis"
+    decades = _headings.DECADES.get(_headings.logarithmic_scale(heading) or "")
+    with np.errstate(all="ignore"):
+        gas = np.nansum(10 ** (decades * lines) if decades else lines, axis=0)
+    if max(gas[0], gas[-1]) > _THIN_END * gas.max():
+        return ", although the gas does not fall off towards both ends of that axis"
+    return ""
 
 
 def _positions_across(
@@ -220,6 +255,11 @@ def _positions_across(
 ) -> Array:
     """Return the positions of a map's lines, in µm."""
     stated = None if z_unit is None else _headings.stated_unit(z_unit, "--z-unit", "length")
+    if quantity := _headings.other_than_position(across.heading):
+        raise InputError(
+            f"{quoted(across.heading)} of {name} is a {quantity}, not a position, so --at cannot "
+            f"find a line. Choose one by its number, with --row from 1 to {count}."
+        )
     positions = across.positions
     if positions is None:
         if along.positions is not None or stated is None:
@@ -236,6 +276,11 @@ def _positions_across(
             warnings.append(
                 f"The positions across {name} have no unit, and were read in {unit[1]}, like "
                 "those along it."
+            )
+        elif unit and _words(across.heading) - _words(along.heading) - _POSITION_WORDS:
+            warnings.append(
+                f"{quoted(across.heading)} of {name} was read as positions in {unit[1]}, as "
+                "--z-unit asks. If it is something else, choose the line with --row."
             )
     if unit is None or unit[1] in _headings.MODEL_UNITS:
         raise InputError(f"{name} gives no unit for its positions. Add --z-unit, or use --row.")

@@ -16,7 +16,7 @@ from ...units import Array, Quantity, Scale
 from ..atomic import PathLike, write_text
 from ..ownership import profile_text
 from .columns import Columns
-from .headings import MODEL_UNITS, logarithmic_scale, names, unit_of
+from .headings import MODEL_UNITS, logarithmic_scale, names, other_than_position, unit_of
 from .maps import Map, line_out
 from .neutral import KINDS, kind_of, to_electrons
 from .sources import Wanted, read_source, refuse_blanks
@@ -93,8 +93,8 @@ def read_profile(
         For a map, the name of the axis along which the laser runs, or which index of the matrix
         that is: ``"first"`` (down the rows) or ``"second"`` (along each row).
     mirror
-        Whether the table holds half a jet. It is then completed by its mirror image about its
-        denser end.
+        Whether the table holds half a jet. It is then completed by its mirror image: about
+        zero if the positions are headed as radii, and otherwise about its denser end.
 
     Returns
     -------
@@ -115,7 +115,7 @@ def read_profile(
             f"{table.name} is not a map, so --at, --row and --laser-axis have no use. Leave them "
             "out, and choose among its columns with --density-column."
         )
-    if curve is not None and density_column is None and not table.name.startswith("the curve"):
+    if curve is not None and density_column is None and not table.is_curve:
         density_column = curve
     if table.values.shape[1] == 1:
         if z_unit is None:
@@ -134,6 +134,11 @@ def read_profile(
     ((z_size, z_name), (n_size, n_name)), warnings = table.units(
         ("--z-unit", z_unit, z_at, "length"), ("--density-unit", density_unit, n_at, kind)
     )
+    if quantity := other_than_position(table.headings[z_at]):
+        warnings.append(
+            f"The heading of {table.label(z_at)} names a {quantity}, but it was read as positions "
+            f"in {z_name}. If the positions are elsewhere, add --z-column."
+        )
     conversion = to_electrons(table, n_at, kind, (n_size, n_name), gas, temperature, pulse)
     n_size *= conversion.factor
     warnings += conversion.warnings
@@ -172,10 +177,12 @@ def read_profile(
             f"The rows scatter by {100 * noise / n.max():.2g} % of the peak density, and such "
             "noise can break the wave by itself. Compare the result with --smooth."
         )
+    is_radius = names(table.headings[z_at], "radius")
     if mirror:
-        z, n = _mirrored(z, n, table.name)
+        z, n, doubts = _mirrored(z, n, table.name, is_radius)
+        warnings += doubts
         notes.append(f"mirrored about z = {number((z[0] + z[-1]) / 2, z_name)}")
-    elif names(table.headings[z_at], "radius") and z[0] >= 0 and n[0] > _MIN_AXIS_DENSITY * n.max():
+    elif is_radius and z[0] >= 0 and n[0] > _MIN_AXIS_DENSITY * n.max():
         warnings.append("This looks like half a jet, from its axis outwards. If so, add --mirror.")
     if reverse_z:
         z = 0.0 - z[::-1]
@@ -227,20 +234,43 @@ def _sounds_like_a_density(heading: str) -> bool:
     return names(heading, "density") or any(unit_of(heading, kind) for kind in KINDS[:2])
 
 
-def _mirrored(z: Array, n: Array, name: str) -> tuple[Array, Array]:
-    """Mirror half a jet about its denser end, or about zero if that is within one step of it."""
-    if len(z) < 2 or max(n[0], n[-1]) < _MIN_AXIS_DENSITY * n.max():
+def _mirrored(z: Array, n: Array, name: str, is_radius: bool) -> tuple[Array, Array, list[str]]:
+    """Mirror half a jet: radii about zero, and other positions about their denser end.
+
+    Also return a warning if the jet's axis may lie elsewhere.
+    """
+    thin = _MIN_AXIS_DENSITY * n.max()
+    if len(z) < 2 or max(n[0], n[-1]) < thin:
         raise InputError(
             f"Neither end of {name} lies inside the gas, as that of half a jet does. "
             "Leave out --mirror."
         )
-    if n[-1] > n[0]:
-        z, n = _mirrored(-z[::-1], n[::-1], name)
-        return 0.0 - z[::-1], n[::-1]
+    if (abs(z[-1]) < abs(z[0])) if is_radius else (n[-1] > n[0]):
+        z, n, warnings = _mirrored(-z[::-1], n[::-1], name, is_radius)
+        return 0.0 - z[::-1], n[::-1], warnings
     # A mesh gives its values at the centres of its cells, so its first position lies off the axis.
-    centre = 0.0 if 0 < z[0] < _ONE_STEP * (z[1] - z[0]) else z[0]
-    beyond = z > centre
-    return np.r_[2 * centre - z[beyond][::-1], z], np.r_[n[beyond][::-1], n]
+    starts_at_zero = abs(z[0]) < _ONE_STEP * (z[1] - z[0]) and z[1] >= 0 and z[-1] > 0
+    is_dense_at_zero = np.interp(0, z, n) >= thin
+    is_near_zero = abs(z).min() < np.ptp(z)
+    warnings = []
+    if is_radius and not (starts_at_zero and is_dense_at_zero):
+        doubt = "there is little gas there"
+        if not starts_at_zero:
+            doubt = "its rows stop short of it, so the density of the nearest row fills the gap"
+            if z[0] < 0:
+                doubt = "its rows cross it, so those on the shorter side were left out"
+        warnings.append(
+            f"{name} holds radii, so --mirror took zero as the jet's axis, but {doubt}. If the "
+            "axis is at the denser end instead, head the positions x."
+        )
+    elif not (is_radius or starts_at_zero) and is_dense_at_zero and is_near_zero:
+        warnings.append(
+            f"--mirror took the denser end of {name} as the jet's axis. If the axis is at zero "
+            "instead, head the positions r, as radii."
+        )
+    centre = 0.0 if is_radius or starts_at_zero else z[0]
+    beyond, kept = z > centre, z >= centre
+    return np.r_[2 * centre - z[beyond][::-1], z[kept]], np.r_[n[beyond][::-1], n[kept]], warnings
 
 
 def _density_hints(table: Columns) -> list[int]:

@@ -93,7 +93,8 @@ def _one_curve(name: str, lines: list[str], curve: str | None) -> Columns:
     if table.headings == ["Position", "Density"]:
         table = replace(table, default_units=("m", "kg/m^3"))
     order = np.argsort(table.values[:, 0], kind="stable")  # Solvers write in the order of the mesh.
-    return replace(table.only(order), name=f"the curve {quoted(labels[index])} of {name}")
+    name = f"the curve {quoted(labels[index])} of {name}"
+    return replace(table.only(order), name=name, is_curve=True)
 
 
 def _from_arrays(
@@ -171,9 +172,10 @@ def _with_axes(image: Map, arrays: dict[str, Array], chosen: str | None) -> Map:
         elif key != image.heading and array.shape == shape and (mesh := _mesh_axis(array)):
             fitting.append((MapAxis(key, mesh[1]), [mesh[0]]))
 
-    def preference(axis: MapAxis) -> tuple[bool, bool, bool, int]:
+    def preference(axis: MapAxis) -> tuple[bool, bool, bool, bool, int]:
         has_unit = bool(_headings.unit_of(axis.heading, "length"))
-        return axis.heading == chosen, bool(axis.rank), has_unit, axis.rank
+        may_be_position = not _headings.other_than_position(axis.heading)
+        return axis.heading == chosen, may_be_position, bool(axis.rank), has_unit, axis.rank
 
     axes = [MapAxis(), MapAxis()]
     may_be_transposed = False
