@@ -28,7 +28,7 @@ FEWEST_CYCLES = 5.0
 NARROWEST = 5.0
 # A pulse counts as depleted once it has lost this fraction of its energy. By then it is too
 # red-shifted for the envelope approximation.
-SPENT = 0.5
+MOST_DEPLETION = 0.5
 
 # The P/P_c from which a beam counts as self-guided. A weak beam needs the whole critical power, but
 # an intense one also pushes electrons off the axis, which focuses it too.
@@ -342,6 +342,6 @@ def judge(plateau: Wake, profile: Profile, limits: Validity) -> Verdict:
         model=model,
         z_plane=first_in_gas(limits.z_M, limits.z_dp, z_one_dimension),
         z_one_dimension=first_in_gas(z_one_dimension),
-        z_rz=first_in_gas(where_column_reaches(profile, SPENT * depletion * nu)),
+        z_rz=first_in_gas(where_column_reaches(profile, MOST_DEPLETION * depletion * nu)),
         _focus=placed,
     )

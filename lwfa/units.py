@@ -1,7 +1,7 @@
 """Conversion between laboratory units, which users give, and the model's units.
 
-The model measures lengths in wavelengths λ, densities as ν = n/n_cr and fields as
-F = eE_z λ/mc², the gain of γ per λ. An argument named after a symbol of the model (``nu``,
+The model measures lengths in wavelengths λ, densities as ν = n/n_cr and fields in mc²/eλ.
+An electron gains F = −eE_z λ/mc² in γ per λ. An argument named after a symbol of the model (``nu``,
 ``z``, ``xi``) is a bare number in those units; any other carries its unit, as in ``"28 fs"``.
 
 The functions that read a value also take its ``name``, to use in their error messages.

@@ -283,4 +283,7 @@ class Bunch(Tabular):
         if len(self.electrons) < (_FEWEST if across else 2):
             return f"{charge[1]} at {energy[1]}, in too few particles for a spread"
         text = f"{charge[1]} at {energy[1]} ± {spread[2]}, {length[1]} long"
-        return ", ".join([text, *(row[1] for row in across)])
+        if not across:
+            return text
+        current, divergence, emittance = (row[1] for row in across)
+        return f"{text}, {current}, {divergence} rms, emittance {emittance}"

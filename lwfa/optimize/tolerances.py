@@ -101,7 +101,7 @@ class Tolerances(Tabular):
     warnings: tuple[str, ...] = ()
 
     def _title(self) -> str:
-        return "Tolerances: the change of one parameter at which the first sheet to break"
+        return "Tolerances of the first injected sheet to a change of one parameter"
 
     def _header(self) -> Row:
         return "", f"loses {100 * self.loss:.3g} % of F", "changes its bucket", "slips back"

@@ -25,7 +25,7 @@ from ...plane.sheets import gas_table, lorentz_factor
 from ...plane.uniform import DENSEST
 from ...plane.validity import validity
 from ...pulse.beam import WAVENUMBER
-from ...regime import SPENT
+from ...regime import MOST_DEPLETION
 from ...units import Array, K
 from ..bunch import Electrons
 from ..result import Simulation
@@ -239,7 +239,7 @@ class Envelope(MultiStream):
         """Record the state, and stop the run if a depleted pulse unphysically regains energy."""
         super().record()
         energy = self.history().pulse_energy
-        return not (energy.min() < 1 - SPENT and energy[-1] > _REGAINED * energy.min())
+        return not (energy.min() < 1 - MOST_DEPLETION and energy[-1] > _REGAINED * energy.min())
 
     def limits(self, result: Simulation) -> Iterator[str]:
         """Warn if the pulse is too depleted for the envelope equation."""

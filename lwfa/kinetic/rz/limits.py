@@ -9,7 +9,7 @@ from ..._util.table import number
 from ...density.ramps import Ramp
 from ...evaluation import main_ramp
 from ...plane.uniform import DENSEST, FAR_GREATER
-from ...regime import FEWEST_CYCLES, NARROWEST, SPENT
+from ...regime import FEWEST_CYCLES, MOST_DEPLETION, NARROWEST
 from ...units import Array
 from ..beam_result import BeamHistory
 from ..result import Simulation
@@ -34,7 +34,7 @@ def limits(result: Simulation, laser: LaserEnvelope, ramps: list[Ramp]) -> Itera
     """Yield the warnings of a finished run, given its laser and the steep downramps that it met."""
     history = result.history
     assert isinstance(history, BeamHistory)
-    is_depleted = laser.depletion > SPENT
+    is_depleted = laser.depletion > MOST_DEPLETION
     if is_depleted:
         yield _about_depletion(result, history, laser.grid)
     yield from _about_the_laser(result, history, laser)
@@ -47,12 +47,12 @@ def limits(result: Simulation, laser: LaserEnvelope, ramps: list[Ramp]) -> Itera
 def _about_depletion(result: Simulation, history: BeamHistory, grid: Grid) -> str:
     """Say where the pulse was depleted, and where the run stopped if that ended it."""
     setup = grid.setup
-    depleted_at = history.ct[np.argmax(history.pulse_energy < 1 - SPENT)]
+    depleted_at = history.ct[np.argmax(history.pulse_energy < 1 - MOST_DEPLETION)]
     stopped = ""
     if result.ct < setup.ct:
         stopped = f" The run stopped early, at {setup.place(result.ct)}."
     return (
-        f"The laser pulse is depleted: it has lost {SPENT:.0%} of its energy by "
+        f"The laser pulse is depleted: it has lost {MOST_DEPLETION:.0%} of its energy by "
         f"{setup.place(depleted_at)}, and is then too strongly red-shifted for an envelope "
         f"model.{stopped} Use a full PIC code to follow it further."
     )

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...kinetic.run import MOST_BYTES
 from ...kinetic.rz import Axisymmetric
 from ...kinetic.setup import Setup
-from ...regime import SPENT
+from ...regime import MOST_DEPLETION
 from ...units import ELECTRON_MEV, Array
 from .goal import LEAST_PC, SLOW, Goal, Reading, Spectrum
 from .jets import Jet
@@ -39,7 +39,7 @@ _STALLED = 5
 _LEAST_GAIN = 0.02
 # The run stops when the pulse has lost this fraction of its energy. It is a little below the
 # model's limit, because the exit ramp depletes the pulse further.
-_NEARLY_DEPLETED = 0.9 * SPENT
+_NEARLY_DEPLETED = 0.9 * MOST_DEPLETION
 # The pulse counts as diffracted once its peak amplitude is below this fraction of a0.
 _DIFFRACTED = 0.7
 _FAILED = "a failed run"

@@ -102,7 +102,7 @@ def _shortfall(result: Evaluation, plateau_wake: Wake, constrained: bool, own_pl
     else:
         text = "No ramp found traps electrons; this one comes nearest."
     if constrained and _reaches(plateau_wake, wanted):
-        return f"{text} Relax the limits on bucket, peak and slope: a ramp without them does."
+        return f"{text} Relax the limits on bucket, peak and slope: without them, one does."
     best = choose_plateau(pulse)
     if own_plateau and _reaches(best, wanted):
         return f"{text} Move the plateau towards {best.nu * pulse.scale.cm3:.2g} cm^-3."
