@@ -9,6 +9,7 @@ from typing import Any
 
 _HOMES = {
     "lwfa.plane.evaluate": "lwfa.evaluation:evaluate",
+    "lwfa.plane.Downramp": "lwfa.evaluation.downramps:Downramp",
     "lwfa.plane.Evaluation": "lwfa.evaluation:Evaluation",
     "lwfa.plane.Verdict": "lwfa.regime:Verdict",
     "lwfa.plots.upload": "lwfa.report.upload:upload",

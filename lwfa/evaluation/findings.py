@@ -7,8 +7,8 @@ from ..density import Profile
 from ..density.noise import NOISY
 from ..density.outline import relative_noise
 from ..density.ramps import CROWD, Ramp, unresolved_by
-from ..plane.direct import USEFUL_BUCKETS, solve_ramp
 from ..plane.sheets import gas_table
+from .downramps import USEFUL_BUCKETS, solve_ramp
 from .result import Evaluation
 
 # At most this many downramps of a profile are solved. More can only be noise, and would take

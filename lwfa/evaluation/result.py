@@ -13,7 +13,6 @@ from .._util.table import Row, Table, Tabular, number
 from ..density import Profile
 from ..errors import InputError, ValidityWarning
 from ..plane.breaking import Breaking
-from ..plane.direct import Downramp
 from ..plane.injection import Trajectory, first_sheet
 from ..plane.sheets import coordinates
 from ..plane.uniform import Wake
@@ -21,6 +20,7 @@ from ..plane.validity import Validity
 from ..pulse import Pulse
 from ..regime import Verdict, judge
 from ..units import ELECTRON_MEV, Array, positive
+from .downramps import Downramp
 
 # The table of downramps lists at most this many.
 _LISTED = 20

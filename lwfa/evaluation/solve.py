@@ -8,11 +8,11 @@ from ..density.doubts import layout_warnings
 from ..density.outline import at_wave_scale, bulk_density, reached_gas, trend
 from ..density.ramps import Ramp, find_ramps, ramp_for_a_beam
 from ..errors import InputError
-from ..plane.direct import Downramp, breakings_on_the_way, solve_ramp
 from ..plane.sheets import gas_table
 from ..plane.uniform import wake
 from ..plane.validity import validity
 from ..pulse import Pulse
+from .downramps import Downramp, breakings_on_the_way, solve_ramp
 from .findings import MOST_RAMPS, findings, measurement_warnings
 from .result import Evaluation
 

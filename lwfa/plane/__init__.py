@@ -28,7 +28,6 @@ these symbols.
 
 from .._moved import forwarding
 from .breaking import Breaking, breaking_time
-from .direct import Downramp
 from .injection import Injection, Trajectory, follow_test_electron
 from .orbits import Orbit, orbit
 from .phase import phase_velocity
