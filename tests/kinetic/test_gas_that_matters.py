@@ -135,7 +135,8 @@ def test_a_measured_jet_has_its_plateau_and_its_focus(background, noise, width, 
         n[row : row + count] *= factor
     profile = Profile.from_table(z_um=z[z < cropped_at], n_cm3=n[z < cropped_at]).for_pulse(LASER)
     nu = lwfa.evaluation.plateau_density(LASER, profile)
-    assert nu * LASER.scale.cm3 == approx(PLATEAU, rel=0.03)
+    # The foot of a sharp ramp is fitted to a few rows, and so carries their noise.
+    assert nu * LASER.scale.cm3 == approx(PLATEAU, rel=0.02 + 2 * noise)
     focus = lwfa.density.focus.find_focus(LASER, profile)
     assert 700 - 4 * width - 10 < focus.z * 0.8 < 700 and not focus.warnings
 

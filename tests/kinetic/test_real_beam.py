@@ -376,7 +376,7 @@ def test_the_figures_draw_the_run(ours):
     assert len(plots.density_maps({"one": ours, "two": ours}).axes) == 3
     plane = simulate(SMALL, JET, until="20 lambda")
     for draw in (plots.beam_maps, plots.beam_histories, plots.density_maps):
-        with pytest.raises(InputError, match="real beam"):
+        with pytest.raises(InputError, match="focused laser beam"):
             draw(plane)
     plt.close("all")
 

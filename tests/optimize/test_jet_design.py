@@ -146,7 +146,7 @@ def test_the_report_on_its_file_leads_with_the_charge(jet, command, tmp_path):
     page = (tmp_path / "report/report.html").read_text("utf-8")
     assert f"{jet._with_error('band_charge_pc', 'pC')} leave the gas" in page
     assert "shock position" in page and page.count("<img") >= 5
-    assert "what a frozen plane wave would do" in page
+    assert "Where the two disagree" in page
 
 
 def test_ctrl_c_keeps_the_best_and_the_same_command_goes_on(

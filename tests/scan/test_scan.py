@@ -451,7 +451,7 @@ def test_every_core_gets_a_process_and_a_task_that_kills_it_is_named():
 
 
 def test_workers_that_cannot_start_spoil_no_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "_serve_while_alive", os._exit)
+    monkeypatch.setattr(local, "_initialise_worker", os._exit)
     with pytest.raises(InputError, match="does not start"):
         scan(sweep(2), tmp_path, workers=1)
     assert saved(tmp_path) == 0
