@@ -2,6 +2,7 @@
 
 from .designs import load_design, save_design
 from .fbpic_runs import stored_fbpic_run
+from .pic.beamphysics import write_bunch
 from .pic.export import export
 from .pic.openpmd import read_openpmd, write_openpmd
 from .pulses.read import read_pulse
@@ -18,6 +19,7 @@ __all__ = [
     "save_design",
     "stored_fbpic_run",
     "stored_jet",
+    "write_bunch",
     "write_openpmd",
     "write_profile",
     "write_samples",
