@@ -131,16 +131,22 @@ def report(**options: Any) -> int:
 
 
 @lwfa.command()
-@click.argument("code", type=click.Choice(["fbpic", "picmi"]))
+@click.argument("code", type=click.Choice(["smilei", "fbpic", "warpx", "picmi"]))
 @click.argument("profile")
 @click.option("--out", required=True, metavar="FILE", help="The script to write.")
 @click.option("--until", metavar="400lambda", help="The ct at which the script stops.")
+@click.option(
+    "--buckets",
+    metavar="3",
+    help="The buckets in the window: by default 3, or for Smilei those up to the spectral peak.",
+)
 @_FORCE
 @_options(PULSE, TABLE, PULSE_FILE)
 def export(**options: Any) -> None:
     """Write a script that runs a pulse and a profile in a PIC code.
 
-    With --waist the run is quasi-3D. Without it, the run is equivalent to one dimension.
+    With --waist the run is in r and z, and otherwise in one dimension. Smilei's envelope model
+    needs a waist, and is by far the cheapest. The command prints what the run will cost.
     """
     _commands().run_export(**options)
 

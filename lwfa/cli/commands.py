@@ -18,6 +18,7 @@ from ..errors import InputError, require
 from ..evaluation import evaluate
 from ..files.atomic import check_writable
 from ..files.designs import DESIGN_FILES, ending_of
+from ..files.pic.export import write_script
 from ..files.pic.openpmd import RUN_FILE
 from ..inputs import (
     describes_a_pulse,
@@ -213,10 +214,10 @@ def run_export(code: str, profile: str, out: str, until: str | None, **options: 
         _check_out(script.parent, [script.name], options, profile)
     if until is None and (origin := stored_design(profile)):
         until = origin.simulate_options.get("until")
-    files.export(code, pulse, gas, script, until=until, overwrite=options["force"])
+    cost = write_script(code, pulse, gas, script, until, options["buckets"], options["force"])
     warnings = [f"Warning: {text}" for text in (*pulse.warnings, *gas.warnings)]
     understood = [f"Pulse: {pulse.describe()}", *pulse.notes, *gas.notes, *warnings]
-    _say(verdict, *understood, f"Wrote {script}")
+    _say(verdict, *understood, textwrap.fill(cost, 100), f"Wrote {script}")
 
 
 def run_scan(plan: str, out: str, scheduler: str | None, workers: int | None) -> None:

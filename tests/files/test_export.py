@@ -253,7 +253,7 @@ def test_exporting_needs_no_extra():
 @pytest.mark.parametrize(
     ("code", "name", "until", "message"),
     [
-        ("warp", "run.py", None, "fbpic or picmi"),
+        ("warp", "run.py", None, "one of fbpic, picmi"),
         ("fbpic", "run.py", "400", "no unit"),
         ("fbpic", ".", None, "is a folder"),
         ("fbpic", "fbpic.py", None, "import itself"),

@@ -1,0 +1,64 @@
+"""The constants of the script for FBPIC, which resolves the laser's cycles in r and z."""
+
+import math
+
+from ...kinetic.setup import Setup
+from .cost import Cost, Rates
+from .script import (
+    PLASMA_FRACTION,
+    Constants,
+    Script,
+    beam_constants,
+    grid_radius,
+    ramp_constants,
+    run_constants,
+)
+
+# These are first estimates for FBPIC 0.27.1.
+RATES = Rates(seconds=(2e-3, 1e-6, 2e-7), memory=(4e8, 2000, 200), disk=(1e5, 168, 56))
+
+
+def describe_for_fbpic(script: Script) -> Cost:
+    """Add the constants and the tables of FBPIC's script, and return the cost of its run."""
+    setup = script.setup
+    script.add(run_constants(setup, setup.window), grid_constants(setup, 1), beam_constants(setup))
+    script.add(ramp_constants(setup, 8), [("USE_GPU", True, "use a GPU if there is one")])
+    script.add_pulse()
+    script.add_density()
+    return resolved_cost(script, RATES)
+
+
+def resolved_cost(script: Script, rates: Rates) -> Cost:
+    """Return the cost of a script whose grid is that of `grid_constants`."""
+    values = script.values
+    dz = values["WAVELENGTH"] / values["CELLS_PER_WAVELENGTH"]
+    cells = values["RADIAL_CELLS"]
+    filled = cells * values["PLASMA_RADIUS"] / values["RADIUS"]
+    particles = filled * math.prod(values["PARTICLES_PER_CELL"])
+    on_ramp = particles * values.get("RAMP_REFINEMENT", 1)
+    return Cost.of(script, rates, dz, dz, (cells, particles, on_ramp))
+
+
+def grid_constants(setup: Setup, along_z: int) -> Constants:
+    """Yield a grid that resolves the laser's cycles, with so many particles along z in a cell."""
+    waist = setup.pulse.waist
+    metres = setup.pulse.wavelength
+    yield "CELLS_PER_WAVELENGTH", 32, "along z; double it to check the convergence"
+    if waist is None:
+        yield "PARTICLES_PER_CELL", (1, 3, along_z), "along r, theta and z"
+        yield "RADIAL_CELLS", 2, "they are so wide that no particle crosses from one to the other"
+        yield "RADIUS", 0.02, ""
+        yield "PLASMA_RADIUS", 0.01, "the plasma fills the first cell only"
+        yield "RADIAL_SMOOTHING", 0, "smoothing would halve the wake of a plasma one cell wide"
+        return
+    period = setup.plateau.xi_H
+    radius = grid_radius(setup, widest_guided=2)
+    # A narrow beam may halve its spot, and its bubble has a sheath thinner than the skin depth.
+    narrow = waist < 2 * period
+    in_waist, in_skin_depth = (24, 4) if narrow else (16, 2)
+    cells = math.ceil(radius * max(in_waist / waist, in_skin_depth * setup.omega))
+    yield "PARTICLES_PER_CELL", (2, 4, along_z), "along r, theta and z"
+    yield "RADIAL_CELLS", cells, f"at least {in_waist} per waist and {in_skin_depth} per c/omega_p"
+    yield "RADIUS", radius * metres, "the grid holds the laser beam at its widest"
+    yield "PLASMA_RADIUS", PLASMA_FRACTION * radius * metres, ""
+    yield "RADIAL_SMOOTHING", int(narrow), "the number of radial passes of the binomial filter"

@@ -1,0 +1,90 @@
+"""The constants of the scripts in PICMI, the input format that FBPIC and WarpX share."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import c
+
+from ...pulse import Pulse
+from ...units import Array
+from .cost import Cost
+from .fbpic_script import RATES, grid_constants, resolved_cost
+from .script import TOLERANCE, Script, beam_constants, downsample, run_constants, tau_of
+
+# PICMI takes the density as formulas, whose length is limited, so it gets at most this many rows.
+_PICMI_ROWS = 1000
+# For PICMI, a pulse is approximated by a sum of at most this many Gaussians.
+_MAX_PICMI_LASERS = 64
+# A Gaussian pulse that is cut below this fraction of a0 is exported as one whole Gaussian.
+_FAINT_FRONT = 0.01
+# Gaussians are added until their sum fits the field to this relative rms error.
+_GOOD_FIT = 0.005
+# If the relative rms error stays above this value, the user is warned.
+_POOR_FIT = 0.02
+
+
+def describe_for_picmi(script: Script) -> Cost:
+    """Add the constants and the tables of FBPIC's PICMI script, and return the cost of its run."""
+    setup = script.setup
+    script.add(run_constants(setup, setup.window), grid_constants(setup, 4), beam_constants(setup))
+    _add_laser_and_gas(script)
+    return resolved_cost(script, RATES)
+
+
+def _add_laser_and_gas(script: Script) -> None:
+    """Add the pulse as a sum of Gaussians, and the density with few enough rows for formulas."""
+    pulse = script.setup.pulse
+    profile = script.setup.profile
+    metres = pulse.wavelength
+    tau, centres, weights, error = _gaussians(pulse)
+    script.add([("TAU", tau * metres / c, "PICMI's duration: each Gaussian is exp(-t²/TAU²)")])
+    phases = (2 * math.pi * centres - np.angle(weights)) % (2 * math.pi)
+    comment = "Gaussians that sum to the pulse: distance behind its front in m, a0/A0, and phase."
+    script.add_table("pulse", comment, XI=centres * metres, SHARE=np.abs(weights), PHASE=phases)
+    if error > _POOR_FIT:
+        script.warnings.append(
+            f"PICMI's Gaussians differ from the field of this pulse by {error:.0%} rms. "
+            "The fbpic export takes any pulse."
+        )
+    z, nu, error = downsample(profile.z, profile.nu, _PICMI_ROWS)
+    if error > TOLERANCE:  # Average first, or only the extremes of any noise would be kept.
+        edges = np.linspace(profile.start, profile.z[-1], 8 * _PICMI_ROWS)
+        means = np.diff(profile.column(edges)) / np.diff(edges)
+        z = np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]]
+        z, nu, _ = downsample(z, np.r_[profile.nu[0], means.clip(0), profile.nu[-1]], _PICMI_ROWS)
+        error = abs(np.interp(profile.z, z, nu) - profile.nu).max() / profile.nu.max()
+    if error > 10 * TOLERANCE:
+        script.warnings.append(
+            f"The profile is cut down to {len(z)} rows for PICMI, which differ from it by up to "
+            f"{error:.1%} of its peak. The fbpic export takes any profile."
+        )
+    script.add_density((z, nu))
+
+
+def _gaussians(pulse: Pulse) -> tuple[float, Array, NDArray[np.complex128], float]:
+    """Write the envelope of E as a sum of Gaussians, the one laser that all PICMI codes know.
+
+    Return their cτ, centres and complex weights, and the relative rms error of the sum.
+    """
+    if pulse.shape == "gaussian" and pulse.amplitude(0) < _FAINT_FRONT * pulse.a0:
+        return tau_of(pulse), np.array([pulse.xi_peak]), np.array([1j]), 0.0
+    xi = np.linspace(0, 1.2 * pulse.length + 1, 6001)
+    # An antenna starts gently at t = 0, so both ends of the pulse are rounded. The rear is
+    # lengthened to make up for what the front loses.
+    end = pulse.length + 5 / 8
+    edge = np.sin(math.pi / 2 * np.clip(2 * np.minimum(xi, end - xi), 0, 1)) ** 2
+    form = pulse.envelope(np.minimum(xi, pulse.length)) * edge / pulse.a0
+    field = 1j * form - np.gradient(form, xi) / (2 * math.pi)  # E = −∂A/∂t
+    for count in (4, 8, 12, 16, 24, 32, 48, _MAX_PICMI_LASERS):
+        tau = end / count
+        centres = (np.arange(count) + 0.5) * tau
+        basis = np.exp(-(((xi[:, None] - centres) / tau) ** 2))
+        # One more, heavily weighted equation asks for ∫E dξ = 0, so that the pulse leaves the
+        # electrons behind it with no transverse drift.
+        drift = 1e3 * xi[1] * np.exp(-2j * math.pi * xi) @ basis
+        weights = np.linalg.lstsq(np.vstack([basis, drift]), np.r_[field, 0], rcond=None)[0]
+        error = float(np.linalg.norm(basis @ weights - field) / np.linalg.norm(field))
+        if error < _GOOD_FIT:
+            break
+    return tau, centres, weights, error
