@@ -6,7 +6,6 @@ import runpy
 import subprocess
 import sys
 from dataclasses import replace
-from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -175,7 +174,7 @@ def test_a_million_noisy_rows(tmp_path):
     noisy = smooth * np.random.default_rng(1).normal(1, 0.02, len(z))
     profile = Profile.from_table(z_um=z, n_cm3=noisy)
     path = export("fbpic", paper.pulse(), profile, tmp_path / "else where" / "it's.py")
-    assert len(path.read_text("utf-8").splitlines()) < 130
+    assert len(path.read_text("utf-8").splitlines()) < 200
     assert np.allclose(runpy.run_path(str(path))["DENSITY"], noisy * 1e6, rtol=1e-9)
 
     with pytest.warns(ValidityWarning, match="cut down"):
@@ -280,15 +279,6 @@ def test_picmi_boundaries_are_words_of_the_standard():
     assert len(boundaries) == 4
     for name, words in boundaries.items():
         assert set(words) - {None} <= lists[name.endswith("particles")]
-
-
-@pytest.mark.parametrize(("codename", "shape"), [("fbpic", "linear"), ("warpx", "cubic")])
-def test_picmi_gives_each_code_the_particle_shape_that_its_wake_needs(monkeypatch, codename, shape):
-    script = runpy.run_path(str(export("picmi", paper.pulse(), THIN_GAS, "run.py")))
-    picmi = Mock(codename=codename)
-    monkeypatch.setitem(script["build"].__globals__, "picmi", picmi)
-    script["build"]()
-    assert picmi.Simulation.call_args.kwargs["particle_shape"] == shape
 
 
 def test_the_fbpic_script_takes_a_gpu_only_if_there_is_one():

@@ -43,32 +43,37 @@ def _in_stored_order(mesh: Any, values: Any) -> list[Any]:
     return list(values)[:: -1 if mesh.get_attribute("dataOrder") == "F" else 1]
 
 
-def cylindrical_axes(mesh: Any, component: Any) -> tuple[Array, Array]:
-    """Return the r and the z of a thetaMode component's values, in metres."""
+def grid_axes(mesh: Any, component: Any) -> dict[str, Array]:
+    """Return the positions of a component's values in metres, along r and z or along z alone."""
     labels = _in_stored_order(mesh, mesh.axis_labels)
-    if mesh.get_attribute("geometry") != "thetaMode" or sorted(labels) != ["r", "z"]:
-        raise InputError("Only runs like FBPIC's, in r and z with azimuthal modes, are read.")
+    geometry = mesh.get_attribute("geometry")
+    if (geometry, sorted(labels)) not in (("thetaMode", ["r", "z"]), ("cartesian", ["z"])):
+        raise InputError(
+            f"This run is {geometry} in {', '.join(labels)}. Only runs in r and z with azimuthal "
+            "modes, or in z alone, are read."
+        )
     lists = (mesh.grid_global_offset, mesh.grid_spacing, component.position)
     offsets, spacings, in_cell = (_in_stored_order(mesh, values) for values in lists)
-    axes = {
+    counts = component.shape[-len(labels) :]
+    return {
         label: (offsets[i] + (np.arange(count) + in_cell[i]) * spacings[i]) * mesh.grid_unit_SI
-        for i, (label, count) in enumerate(zip(labels, component.shape[1:], strict=True))
+        for i, (label, count) in enumerate(zip(labels, counts, strict=True))
     }
-    return axes["r"], axes["z"]
 
 
-def load_modes(series: Any, mesh: Any, component: Any, r: Array, z: Array) -> Array:
-    """Return a thetaMode component in SI units as [mode, r, z], at some r and z in metres.
+def load_on_grid(series: Any, mesh: Any, component: Any, **grid: Array) -> Array:
+    """Return a component in SI units as [mode, r, z] or as [z], at some r and z in metres.
 
     Components that are staggered in their cells are interpolated. What was never written is zero.
     """
     from scipy.interpolate import make_interp_spline
 
-    own_r, own_z = cylindrical_axes(mesh, component)
+    axes = grid_axes(mesh, component)
     values = np.nan_to_num(load_si(series, component), posinf=np.inf, neginf=-np.inf)
-    if _in_stored_order(mesh, mesh.axis_labels)[0] == "z":
+    if list(axes) == ["z", "r"]:
         values = values.swapaxes(1, 2)
-    for axis, (own, wanted) in enumerate([(own_r, r), (own_z, z)], start=1):
+    for axis, label in enumerate(sorted(axes), start=-len(axes)):
+        own, wanted = axes[label], grid[label]
         tolerance = 1e-3 * np.ptp(own) / len(own)
         if own.shape != wanted.shape or not np.allclose(own, wanted, rtol=0, atol=tolerance):
             spline = make_interp_spline(own, values, k=min(3, len(own) - 1), axis=axis)

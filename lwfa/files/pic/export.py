@@ -22,7 +22,7 @@ from ..atomic import PathLike, staged
 from ..ownership import BLANK_CHECKSUM
 from .cost import Cost
 from .fbpic_script import describe_for_fbpic
-from .picmi_script import describe_for_picmi
+from .picmi_script import describe_for_picmi, describe_for_warpx
 from .script import Script
 from .smilei_script import bucket_of_peak, describe_for_smilei
 
@@ -38,6 +38,7 @@ _CODES = {
     "fbpic": describe_for_fbpic,
     "picmi": describe_for_picmi,
     "smilei": describe_for_smilei,
+    "warpx": describe_for_warpx,
 }
 
 

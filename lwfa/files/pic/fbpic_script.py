@@ -16,13 +16,23 @@ from .script import (
 
 # These are first estimates for FBPIC 0.27.1.
 RATES = Rates(seconds=(2e-3, 1e-6, 2e-7), memory=(4e8, 2000, 200), disk=(1e5, 168, 56))
+# The main downramp has this many times more macroparticles than the rest of the gas.
+RAMP_REFINEMENT = 8
+_OPTIONS: Constants = (
+    ("USE_GPU", True, "use a GPU if there is one"),
+    ("N_ORDER", -1, "the order of the stencil along z: -1 is exact, but MPI needs one like 32"),
+    ("RADIAL_BOUNDARY", "reflective", "'open' absorbs the light that reaches it, at a higher cost"),
+    ("UZ_WRITTEN", None, "a number, like 5, writes only the electrons with a higher p_z/mc"),
+    ("CHECKPOINTS", 0, "the number of evenly spaced checkpoints, which go into FOLDER"),
+    ("RESTART", False, "whether to go on from the last checkpoint"),
+)
 
 
 def describe_for_fbpic(script: Script) -> Cost:
     """Add the constants and the tables of FBPIC's script, and return the cost of its run."""
     setup = script.setup
     script.add(run_constants(setup, setup.window), grid_constants(setup, 1), beam_constants(setup))
-    script.add(ramp_constants(setup, 8), [("USE_GPU", True, "use a GPU if there is one")])
+    script.add(ramp_constants(setup, RAMP_REFINEMENT), _OPTIONS)
     script.add_pulse()
     script.add_density()
     return resolved_cost(script, RATES)
@@ -32,8 +42,8 @@ def resolved_cost(script: Script, rates: Rates) -> Cost:
     """Return the cost of a script whose grid is that of `grid_constants`."""
     values = script.values
     dz = values["WAVELENGTH"] / values["CELLS_PER_WAVELENGTH"]
-    cells = values["RADIAL_CELLS"]
-    filled = cells * values["PLASMA_RADIUS"] / values["RADIUS"]
+    cells = values.get("RADIAL_CELLS", 1)
+    filled = cells * values.get("PLASMA_RADIUS", 1) / values.get("RADIUS", 1)
     particles = filled * math.prod(values["PARTICLES_PER_CELL"])
     on_ramp = particles * values.get("RAMP_REFINEMENT", 1)
     return Cost.of(script, rates, dz, dz, (cells, particles, on_ramp))

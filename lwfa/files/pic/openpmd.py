@@ -1,4 +1,4 @@
-"""Writing lwfa's simulations as openPMD, and reading those of lwfa or of FBPIC."""
+"""Writing lwfa's simulations as openPMD, and reading those of lwfa or of a PIC code."""
 
 import json
 import math
@@ -28,7 +28,9 @@ from ...units import Array, Quantity
 from ..atomic import PathLike, staged
 from ..ownership import BLANK_CHECKSUM
 from .components import load, load_si
-from .fbpic_output import read_fbpic
+from .full_pic_output import read_series
+from .output import Source
+from .smilei_output import read_smilei, smilei_folder
 
 # Each axis of a mesh has a spacing, an offset, and the position of the values within a cell.
 Axes = dict[str, tuple[float, float, float]]
@@ -243,24 +245,25 @@ def read_openpmd(
     z_front: float | None = None,
     radius: Quantity = None,
 ) -> Simulation:
-    """Read FBPIC's output, or that of `write_openpmd`, as the result of a run.
+    """Read the output of FBPIC, WarpX, Smilei or `write_openpmd` as the result of a run.
 
-    If the pulse has a waist, FBPIC's run is read as that of a focused laser beam, with maps in r
-    and ξ and a bunch in pC. If not, it is taken to be one-dimensional near the axis. The history
-    has a point for each output. The thetaMode output of other codes is read in the same way. For a
-    run in a boosted frame, give the lab-frame snapshots.
+    If the pulse has a waist, a PIC code's run is read as that of a focused laser beam, with maps in
+    r and ξ and a bunch in pC. If not, it is taken to be one-dimensional near the axis. The history
+    has a point for each output. The thetaMode or one-dimensional output of other codes is read in
+    the same way, but Smilei's must come from an exported namelist. For a run in a boosted frame,
+    give the lab-frame snapshots.
 
     Parameters
     ----------
     folder
-        The folder of the HDF5 or ADIOS files, or the one that holds ``hdf5`` or ``diags/hdf5``.
+        The folder of the HDF5 or ADIOS files, or the one in which an exported script was run.
     pulse, profile
-        The inputs of FBPIC's run. A file that lwfa wrote holds its own, and needs no further
+        The inputs of the PIC code's run. A file that lwfa wrote holds its own, and needs no further
         argument.
     at
         Read the output nearest to this ct, as ``"200 lambda"``; by default the last.
     z_front
-        Where the front of the pulse was at FBPIC's t = 0, in λ. By default it is the first row
+        Where the front of the pulse was at the code's t = 0, in λ. By default it is the first row
         of the profile, as in the exported scripts.
     radius
         Take only the electrons within this distance of the axis, rounded to whole cells. By default
@@ -270,20 +273,26 @@ def read_openpmd(
     -------
     Simulation
     """
+
+    def source() -> Source:
+        if not (isinstance(pulse, Pulse) and isinstance(profile, Profile)):
+            raise InputError("lwfa did not write this run. Give its pulse and its profile.")
+        return Source.of(pulse, profile, z_front, radius)
+
+    if place := smilei_folder(Path(folder)):
+        return read_smilei(place, source(), at)
     io = require("openpmd_api", "openpmd")
     pattern = _file_pattern(Path(folder))
     try:
         with closing(io.Series(str(pattern), io.Access.read_only, _READ_OPTIONS)) as series:
             if "lwfaFormat" in series.attributes:
                 return _at_only_time(_read_ours(series), at)
-            if not (isinstance(pulse, Pulse) and isinstance(profile, Profile)):
-                raise InputError("lwfa did not write this run. Give its pulse and its profile.")
-            return read_fbpic(series, pulse, profile.for_pulse(pulse), at, z_front, radius)
+            return read_series(series, source(), at)
     except InputError:
         raise
     except (io.Error, RuntimeError, LookupError, TypeError, ValueError) as error:
         raise InputError(
-            f"Cannot read {pattern.parent} as openPMD from FBPIC or lwfa. "
+            f"Cannot read {pattern.parent} as openPMD from FBPIC, WarpX or lwfa. "
             "Check that no file in it is damaged or still being written."
         ) from error
 
@@ -295,7 +304,7 @@ def _at_only_time(run: Simulation, at: Quantity) -> Simulation:
 
 
 def _file_pattern(folder: Path) -> Path:
-    for place in (folder, folder / "hdf5", folder / "diags" / "hdf5"):
+    for place in (folder, folder / "hdf5", folder / "diags" / "hdf5", folder / "diags"):
         found = (_NUMBERED.fullmatch(file.name) for file in place.glob("*[0-9].*"))
         names = {f"{match[1]}%T{match[2]}" for match in found if match}
         if len(names) > 1:

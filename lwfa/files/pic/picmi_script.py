@@ -8,9 +8,18 @@ from scipy.constants import c
 
 from ...pulse import Pulse
 from ...units import Array
-from .cost import Cost
-from .fbpic_script import RATES, grid_constants, resolved_cost
-from .script import TOLERANCE, Script, beam_constants, downsample, run_constants, tau_of
+from .cost import Cost, Rates
+from .fbpic_script import RAMP_REFINEMENT, RATES, grid_constants, resolved_cost
+from .script import (
+    TOLERANCE,
+    Script,
+    beam_constants,
+    downsample,
+    ramp_constants,
+    run_constants,
+    tau_of,
+    template,
+)
 
 # PICMI takes the density as formulas, whose length is limited, so it gets at most this many rows.
 _PICMI_ROWS = 1000
@@ -22,6 +31,9 @@ _FAINT_FRONT = 0.01
 _GOOD_FIT = 0.005
 # If the relative rms error stays above this value, the user is warned.
 _POOR_FIT = 0.02
+# These are first estimates for WarpX 26.10, in z alone and in r and z.
+_WARPX_PLANE = Rates(seconds=(2e-3, 1e-7, 1e-7), memory=(2e8, 200, 200), disk=(1e5, 56, 48))
+_WARPX_CYLINDRICAL = Rates(seconds=(2e-3, 1e-6, 5e-7), memory=(2e8, 2000, 200), disk=(1e5, 168, 64))
 
 
 def describe_for_picmi(script: Script) -> Cost:
@@ -32,12 +44,29 @@ def describe_for_picmi(script: Script) -> Cost:
     return resolved_cost(script, RATES)
 
 
+def describe_for_warpx(script: Script) -> Cost:
+    """Add the constants and the tables of WarpX's script, and return the cost of its run."""
+    setup = script.setup
+    is_plane = setup.pulse.waist is None
+    grid = [*grid_constants(setup, 1)]
+    if is_plane:  # WarpX has a true one-dimensional grid.
+        grid[1:] = [("PARTICLES_PER_CELL", (4,), "along z")]
+    grid.append(("BOXES", 1, "the parts of the window along z; each MPI process needs one"))
+    script.add(run_constants(setup, setup.window), grid, beam_constants(setup))
+    script.add(ramp_constants(setup, RAMP_REFINEMENT))
+    _add_laser_and_gas(script)
+    script.parts["field_solver"] = template("warpx_plane" if is_plane else "warpx_cylindrical")
+    script.parts["plasma_radius"] = "None" if is_plane else "PLASMA_RADIUS"
+    return resolved_cost(script, _WARPX_PLANE if is_plane else _WARPX_CYLINDRICAL)
+
+
 def _add_laser_and_gas(script: Script) -> None:
     """Add the pulse as a sum of Gaussians, and the density with few enough rows for formulas."""
     pulse = script.setup.pulse
     profile = script.setup.profile
     metres = pulse.wavelength
     tau, centres, weights, error = _gaussians(pulse)
+    script.parts["lasers"] = template("lasers")
     script.add([("TAU", tau * metres / c, "PICMI's duration: each Gaussian is exp(-t²/TAU²)")])
     phases = (2 * math.pi * centres - np.angle(weights)) % (2 * math.pi)
     comment = "Gaussians that sum to the pulse: distance behind its front in m, a0/A0, and phase."

@@ -55,6 +55,8 @@ class Script:
         The value of each constant so far, by its name.
     is_one_file
         Whether even long tables must stay inside the script.
+    parts
+        The source code for each placeholder that only this code's template has.
     """
 
     def __init__(self, path: Path, setup: Setup) -> None:
@@ -64,6 +66,7 @@ class Script:
         self.files: dict[str, str] = {}
         self.warnings: list[str] = []
         self.is_one_file = False
+        self.parts: dict[str, str] = {}
         self._blocks: list[str] = []
 
     def add(self, *blocks: Constants) -> None:
@@ -91,8 +94,9 @@ class Script:
         self._blocks.append(f"# {comment}\n{names} = {source}")
 
     def add_pulse(self) -> None:
-        """Add the pulse's shape in time, as the function ``envelope`` of a script needs it."""
+        """Add the pulse's shape in time, and the function ``envelope`` that evaluates it."""
         pulse = self.setup.pulse
+        self.parts["envelope"] = template("envelope", form=_FORMS[pulse.shape])
         metres = pulse.wavelength
         constants = [("LENGTH", pulse.length * metres, "the full length of the pulse")]
         if pulse.shape == "gaussian":
@@ -124,18 +128,22 @@ class Script:
         notes += [
             f"Warning: {text}" for text in (*pulse.warnings, *profile.warnings, *self.warnings)
         ]
-        self.files[self.path.name] = _template(code).substitute(
-            geometry="1D-equivalent" if pulse.waist is None else "quasi-3D",
+        source = template(
+            code,
+            geometry="in one dimension" if pulse.waist is None else "in r and z",
             version=__version__,
             notes=_comments(notes),
             constants="\n\n".join(self._blocks),
-            envelope=_template("envelope").substitute(form=_FORMS[pulse.shape]).rstrip(),
-            modified_volume=pulse.waist is not None,
+            modified_volume=str(pulse.waist is not None),
+            **self.parts,
         )
+        self.files[self.path.name] = f"{source}\n"
 
 
-def _template(name: str) -> Template:
-    return Template((resources.files(__package__) / "templates" / f"{name}.txt").read_text("utf-8"))
+def template(name: str, **parts: str) -> str:
+    """Return the source code in a template, with its placeholders filled in."""
+    text = (resources.files(__package__) / "templates" / f"{name}.txt").read_text("utf-8")
+    return Template(text).substitute(parts).rstrip()
 
 
 def _comments(texts: Iterable[str]) -> str:
