@@ -147,10 +147,11 @@ def stored_design(path: PathLike) -> Design | None:
 
 def run_options(origin: Design | None, pulse: Pulse, given: Mapping[str, Any]) -> dict[str, Any]:
     """Complete the options of `simulate` with those that reproduce a design's own bunch."""
-    own = origin.simulate_options if origin else {}
+    own = origin._run_options if origin else {}
     has_no_waist = own.get("model") == "rz" and pulse.waist is None
     if own and (has_no_waist or given.get("model", own["model"]) != own["model"]):
-        del own["model"], own["refine"]  # A resolution applies only to its own model.
+        # A resolution and a spectrometer's cone apply only to the design's own model.
+        own = {name: own[name] for name in own.keys() - {"model", "refine", "cone"}}
     options = own | dict(given)
     if "until" not in options:
         raise InputError("Say how far to go, like --until 400lambda.")

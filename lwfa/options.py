@@ -151,9 +151,15 @@ SIMULATE = (  # These are the options of `simulate`.
     Option("channel", "length", "20um", "For rz: add a plasma channel that guides this waist."),
     Option("buckets", "text", "NUMBER|all",
            "The number of buckets of the wake to follow. The default is 3."),
-    _switch("check_convergence", "Run again at twice the resolution, and compare.", scanned=False),
+    _switch("check_convergence",
+            "Estimate the grid's error from a second run. For rz, that adds half to the time.",
+            scanned=False),
     Option("threads", "whole", "1|2",
            "For rz: the number of threads. The default is 2 if two cores are free.", scanned=False),
+    Option("cone", "angle", "10mrad",
+           "For rz: the spectrometer counts the electrons within this angle of the axis."),
+    _choice("source", ("downramp", "self_injection", "exit", "ionization"),
+            "For rz: the spectrometer counts only the electrons that were injected in this way."),
 )
 # fmt: on
 

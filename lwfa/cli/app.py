@@ -93,7 +93,19 @@ def evaluate(**options: Any) -> None:
 @lwfa.command()
 @click.argument("profile")
 @_options(SIMULATE)
-@click.option("--out", metavar="DIR", help="Write the run here as openPMD.")
+@click.option(
+    "--out",
+    metavar="DIR",
+    help="Write the run here as openPMD and, for rz, bunch.h5 for tracking codes.",
+)
+@click.option(
+    "--bunch",
+    metavar="peak|all|BUCKET",
+    help="The electrons in bunch.h5: by default the spectral peak, or all if there is none.",
+)
+@click.option(
+    "--particles", metavar="10000", help="Resample bunch.h5 to this many particles of equal charge."
+)
 @_FORCE
 @_JSON
 @_options(PULSE, TABLE, PULSE_FILE)
@@ -101,7 +113,7 @@ def simulate(**options: Any) -> None:
     """Simulate the whole bunch, for its charge and spectrum.
 
     If PROFILE is the design.json of a jet, or of a design for a narrow spectrum, its distance,
-    model, resolution and number of buckets are the defaults.
+    model, resolution, number of buckets and cone are the defaults.
     """
     _commands().run_simulate(**options)
 

@@ -18,6 +18,7 @@ from ..errors import InputError, require
 from ..evaluation import evaluate
 from ..files.atomic import check_writable
 from ..files.designs import DESIGN_FILES, ending_of
+from ..files.pic.beamphysics import BUNCH_FILE
 from ..files.pic.export import write_script
 from ..files.pic.openpmd import RUN_FILE
 from ..inputs import (
@@ -36,6 +37,7 @@ from ..pulse import Pulse
 from ..report import page as report
 from ..scan import scan
 from ..scan.points import validity_at
+from .bunch_file import BunchFile
 
 Options = dict[str, Any]
 
@@ -148,14 +150,20 @@ def run_simulate(profile: str, out: str | None, as_json: bool, **options: Any) -
     pulse, gas = _inputs(profile, options)
     origin = stored_design(profile)
     how = run_options(origin, pulse, _given(options, SIMULATE))
+    choices = options["bunch"], options["particles"]
     if out is not None:
         require("openpmd_api", "openpmd")  # Check this before the run, which may be long.
-        _check_out(out, [RUN_FILE], options, profile)
+        bunch_file = BunchFile.read(*choices, how)
+        names = [RUN_FILE, BUNCH_FILE] if how.get("model") == "rz" else [RUN_FILE]
+        _check_out(out, names, options, profile)
+    elif choices != (None, None):
+        raise InputError(f"--bunch and --particles describe {BUNCH_FILE}. Add --out DIR.")
     result = simulate(pulse, gas, **how)
     tables, in_band = origin._against(result) if origin else ([], {})
     wrote = []
     if out is not None:
         wrote = [f"Wrote {files.write_openpmd(result, out, overwrite=options['force'])}"]
+        wrote += bunch_file.write(result, out, options["force"])
     _show(result, as_json, *tables, *wrote, more_lab=in_band)
 
 

@@ -10,5 +10,16 @@ from .bunch import Bunch, Electrons
 from .maps import Maps
 from .result import History, Simulation
 from .run import simulate
+from .spectrometer import Peak, Spectrum
 
-__all__ = ["BeamHistory", "Bunch", "Electrons", "History", "Maps", "Simulation", "simulate"]
+__all__ = [
+    "BeamHistory",
+    "Bunch",
+    "Electrons",
+    "History",
+    "Maps",
+    "Peak",
+    "Simulation",
+    "Spectrum",
+    "simulate",
+]

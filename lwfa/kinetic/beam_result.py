@@ -1,7 +1,7 @@
 """The result of a run with a focused laser beam, from the rz model or from another code."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -11,9 +11,14 @@ from numpy.typing import NDArray
 from .._util.table import Row, number
 from ..density import VACUUM
 from ..density.focus import find_focus
-from ..units import Array
+from ..errors import InputError
+from ..plane.uniform import wake
+from ..units import Array, Quantity
+from .bunch import Bunch
 from .maps import Maps
 from .result import History, Simulation
+from .sources import SOURCES, checked_source, sources_of
+from .spectrometer import CONE, Peak, Spectrum, read_cone
 from .trapping import LOWEST_CREST, UZ_TRAPPED, buckets_of_beam, crests
 
 # The plateau has ended where the density drops below this fraction of it.
@@ -62,13 +67,116 @@ class BeamHistory(History):
         return cls(pulse_energy=pulse_energy, **columns)
 
 
+@dataclass(frozen=True)
+class PeakLimit:
+    """The energy in MeV and the charge in pC of a spectral peak, on an infinitely fine grid."""
+
+    energy_mev: float
+    charge_pc: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BeamSimulation(Simulation):
-    """A `Simulation` in r and z. Its bunch is only the electrons that the wake has trapped."""
+    """A `Simulation` in r and z. Its bunch is only the electrons that the wake has trapped.
+
+    Attributes
+    ----------
+    cone, source
+        The defaults of `spectrometer`, which the summary and the figures also use. The cone's
+        half-angle is in rad.
+    peak_limit
+        The ``energy_mev`` and ``charge_pc`` that the spectral peak would have on an infinitely fine
+        grid. It is None unless the convergence was checked, and the peak was found to converge.
+    """
 
     maps: Maps = field(repr=False)
+    cone: float = CONE
+    source: str | None = None
+    peak_limit: PeakLimit | None = None
 
     _member: ClassVar[str] = "trapped electron"
+
+    def spectrometer(
+        self, cone: Quantity = None, resolution: Quantity = None, source: str | None = None
+    ) -> Spectrum:
+        """Return the spectrum dQ/dE that a spectrometer would show, with its ``peak``.
+
+        It is smoothed over the range of energies that the macroparticles can resolve.
+
+        Parameters
+        ----------
+        cone
+            The half-angle about the axis within which electrons are counted, like ``"5 mrad"``. By
+            default it is that given to `simulate`, or else 10 mrad.
+        resolution
+            The FWHM of the spectrometer's own response, like ``"2 %"`` or ``"1 MeV"``.
+        source
+            Count only the electrons from one of the `sources`, like ``"downramp"``.
+
+        Returns
+        -------
+        Spectrum
+        """
+        if cone is None and resolution is None and source is None:
+            return self._spectrum
+        angle = self.cone if cone is None else read_cone(cone)
+        return Spectrum._of(self._from(self.bunch, source or self.source), angle, resolution)
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        return Spectrum._of(self._from(self.bunch, self.source), self.cone)
+
+    @cached_property
+    def sources(self) -> dict[str, float] | None:
+        """The bunch's charge in pC from the downramp, self-injection, the exit and ionisation.
+
+        It is None for a run of another code that did not record where its electrons started.
+        """
+        return self._charges_by_source(self.bunch)
+
+    def injected_by(self, source: str) -> Bunch:
+        """Return the part of the bunch that came from one source.
+
+        Parameters
+        ----------
+        source
+            ``"downramp"`` or ``"exit"`` for the electrons that started within a period of the wake
+            of a steep downramp or of the exit ramp, and ``"self_injection"`` for all others. No
+            electron comes from ``"ionization"``, which the models leave out.
+
+        Returns
+        -------
+        Bunch
+        """
+        return self._from(self.bunch, checked_source(source))
+
+    def _sources_of(self, bunch: Bunch) -> NDArray[np.str_] | None:
+        if bunch.electrons.Z is None or self.profile is None:
+            return None
+        period = wake(self.pulse, self.nu).xi_H
+        return sources_of(bunch.electrons.Z, self.pulse, self.profile, self.ct, period)
+
+    def _from(self, bunch: Bunch, source: str | None) -> Bunch:
+        """Return the part of a bunch that came from a source, or all of it if none is named."""
+        if source is None:
+            return bunch
+        if (sources := self._sources_of(bunch)) is None:
+            raise InputError(
+                "This run did not record where its electrons started, so it cannot tell their "
+                "sources apart. Leave out the source."
+            )
+        return replace(bunch, electrons=bunch.electrons[sources == checked_source(source)])
+
+    def _charges_by_source(self, bunch: Bunch) -> dict[str, float] | None:
+        if (sources := self._sources_of(bunch)) is None:
+            return None
+        return {name: float(bunch._charges_pc[sources == name].sum()) for name in SOURCES}
+
+    def _main_source(self, peak: Peak) -> str | None:
+        """Return the source of most of a peak's charge, if that is known."""
+        assert peak.bunch is not None
+        charges = self._charges_by_source(peak.bunch)
+        return max(charges, key=charges.__getitem__) if charges else None
 
     @cached_property
     def _crests(self) -> Array:
@@ -130,12 +238,51 @@ class BeamSimulation(Simulation):
         um = self.pulse.scale.um
         per_mev, edges = self.bunch.spectrum_pc()
         charges = per_mev * np.diff(edges)
+        spectrum = self.spectrometer()
+        peak = spectrum.peak and spectrum.peak.summary()
+        if peak and self.convergence is not None:
+            limit = self.peak_limit
+            peak["energy_limit_MeV"] = limit.energy_mev if limit else None
+            peak["charge_limit_pC"] = limit.charge_pc if limit else None
         return {
+            "peak": peak,
+            "sources": self.sources,
+            "spectrometer": spectrum.summary() | {"source": self.source},
             "a_peak": self.a_peak,
             "spot_um": self.spot * um,
             "channel_um": self.channel and self.channel * um,
             "spectrum": {"edges_MeV": edges.tolist(), "charge_pC": charges.tolist()},
         }
+
+    def _rows(self) -> Iterable[Row]:
+        if self.uz_max is not None:
+            yield from self.spectrometer()._rows(*self._peak_rows())
+            yield "all trapped electrons", "at every energy and angle"
+        indent = "" if self.uz_max is None else "  "
+        yield from ((indent + name, value) for name, value in self._bunch_rows())
+        yield from self._laser_rows()
+
+    def _peak_rows(self) -> Iterable[Row]:
+        """Say how far the grid has moved the peak, and where its charge came from."""
+        if (peak := self.spectrometer().peak) is None or peak.bunch is None:
+            return
+        if limit := self.peak_limit:
+            figures = number(limit.charge_pc, "pC", 2), number(limit.energy_mev, "MeV", 3)
+            yield "on an infinitely fine grid", " at ".join(figures)
+        elif self.model == "rz":
+            is_checked = self.convergence is not None
+            how = "it does not converge" if is_checked else "check_convergence estimates it"
+            yield "on an infinitely fine grid", f"unknown: {how}"
+        if self.source is not None:
+            yield "injected by", f"{SOURCES[self.source]}; other sources are left out"
+        elif charges := self._charges_by_source(peak.bunch):
+            yield "injected by", _in_words(charges)
+
+    def _bunch_rows(self) -> Iterable[Row]:
+        for name, value in super()._bunch_rows():
+            yield name, value
+            if name == "charge" and self.sources:
+                yield "injected by", _in_words(self.sources)
 
     def _laser_rows(self) -> Iterable[Row]:
         um = self.pulse.scale.um
@@ -148,3 +295,9 @@ class BeamSimulation(Simulation):
             yield "channel guides a waist of", number(self.channel * um, "µm")
         spot = number(self.spot * um, "µm", 2)
         yield "peak a, spot at the end", f"{number(self.a_peak, '', 2)}, {spot}"
+
+
+def _in_words(charges: dict[str, float]) -> str:
+    """List the sources that gave some charge, the largest first."""
+    given = sorted((name for name in charges if charges[name]), key=lambda name: -charges[name])
+    return ", ".join(f"{SOURCES[name]} ({number(charges[name], 'pC', 2)})" for name in given)

@@ -22,6 +22,8 @@ _FEWEST = 10
 _SPECTRUM_BINS = 200
 # Its energy axis ends at this multiple of the highest energy.
 _HEADROOM = 1.02
+# Every printed emittance carries these words, since any real asymmetry raises it.
+IDEAL = "for an ideal, symmetric beam"
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +130,12 @@ class Bunch(Tabular):
         """The charge, in pC."""
         count = self.electrons.count
         return None if count is None else float(count.sum()) * self.scale.pc
+
+    @property
+    def _charges_pc(self) -> Array:
+        """The charge of each macroparticle of a run with a focused laser beam."""
+        assert self.electrons.count is not None
+        return self.electrons.count * self.scale.pc
 
     @property
     def uz_mean(self) -> float | None:
@@ -274,7 +282,7 @@ class Bunch(Tabular):
         yield "rms duration", number(self.duration_fs, "fs", 2)
         yield "peak current", number(self.peak_current_ka, "kA", 2)
         yield "rms divergence", number(self.divergence_mrad, "mrad", 2)
-        yield "normalised emittance", number(self.emittance_um, "µm", 2)
+        yield "normalised emittance", f"{number(self.emittance_um, 'µm', 2)} {IDEAL}"
 
     def _in_a_line(self) -> str:
         if not len(self.electrons):

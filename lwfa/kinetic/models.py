@@ -22,6 +22,8 @@ class Model(Protocol):
     tolerances
         The relative changes of ``uz_max`` and ``charge`` that a converged run may show at twice
         the resolution.
+    second_refine
+        The resolution of the run with which this one is compared, to check its convergence.
     """
 
     setup: Setup
@@ -31,6 +33,7 @@ class Model(Protocol):
     name: str
     cheaper: str | None
     tolerances: Mapping[str, float]
+    second_refine: float
 
     def seconds(self, steps: int) -> float:
         """Estimate the seconds that this many steps from the start take on one core."""

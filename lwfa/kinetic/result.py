@@ -15,9 +15,10 @@ from ..errors import InputError
 from ..evaluation import evaluate
 from ..pulse import Pulse
 from ..regime import Verdict
-from ..units import Array
+from ..units import Array, Quantity
 from .bunch import Bunch, Electrons
 from .maps import Maps
+from .spectrometer import Spectrum
 from .trapping import BUCKETS, UZ_TRAPPED, crests
 
 
@@ -70,8 +71,8 @@ class Simulation(Tabular):
         The evolution up to this time, if it is known.
     convergence
         The relative changes of ``uz_max``, ``charge``, ``uz_mean`` and ``uz_rms`` at twice the
-        resolution, if that check was asked for. With a focused laser beam it compares the charge
-        in pC.
+        resolution, if that check was asked for. For rz they are extrapolated from a coarser run,
+        and the charge is that in pC.
     maps
         With a focused laser beam, the fields, the density and the pulse as functions of ξ and r.
     channel
@@ -165,6 +166,25 @@ class Simulation(Tabular):
             raise InputError(f"This run follows buckets 1 to {self.buckets}, not {k!r}.")
         return Bunch(self.electrons[self._bucket_numbers == k], self.nu, self.pulse.scale)
 
+    def spectrometer(
+        self, cone: Quantity = None, resolution: Quantity = None, source: str | None = None
+    ) -> Spectrum:
+        """Return the spectrum of a `BeamSimulation`. A run in one dimension has none, and refuses.
+
+        Parameters
+        ----------
+        cone, resolution, source
+            As for `BeamSimulation.spectrometer`.
+
+        Returns
+        -------
+        Spectrum
+        """
+        raise InputError(
+            f"The {self.model} run is one-dimensional, and a spectrometer needs a focused laser "
+            'beam. Use simulate(model="rz"), or bunch.spectrum() for the charge per unit area.'
+        )
+
     @property
     def _charges(self) -> Array:
         """The charge of each bucket, per unit area."""
@@ -230,6 +250,9 @@ class Simulation(Tabular):
 
     def _rows(self) -> Iterable[Row]:
         yield from self._laser_rows()
+        yield from self._bunch_rows()
+
+    def _bunch_rows(self) -> Iterable[Row]:
         if self.uz_max is None:
             fast = f"u_z > {UZ_TRAPPED:g} in buckets 1 to {self.buckets}"
             yield "bunch", f"none: no {self._member} has {fast}"

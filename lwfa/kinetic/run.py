@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import constants
@@ -17,9 +18,12 @@ from ..errors import InputError
 from ..evaluation import plateau_density
 from ..pulse import Pulse
 from ..units import Quantity
+from .convergence import compared
 from .models import MODELS, Model
 from .result import Simulation
 from .setup import Setup
+from .sources import checked_source
+from .spectrometer import read_cone
 from .trapping import BUCKETS
 
 # A run that is estimated to take more than this many seconds shows a progress bar.
@@ -57,6 +61,8 @@ def simulate(
     channel: Quantity = None,
     threads: int | None = None,
     buckets: int | str = BUCKETS,
+    cone: Quantity = None,
+    source: str | None = None,
 ) -> Simulation:
     """Follow every electron through the first buckets of the wake, and return the bunch.
 
@@ -79,7 +85,9 @@ def simulate(
         The factor by which to raise the resolution: it divides every step and spacing. The cost
         grows as its square, or for ``"rz"`` as its cube.
     check_convergence
-        Run again at twice the resolution, and report in ``convergence`` how much the bunch changes.
+        Run again at another resolution, and report in ``convergence`` how much the bunch changes at
+        twice the resolution. For ``"rz"`` the second run is coarser, and adds about half to the
+        time. The two runs also give the ``peak_limit`` of the spectral peak.
     progress
         Whether to show a bar on stderr. By default, only a run of more than a few seconds does.
     time_limit
@@ -94,11 +102,16 @@ def simulate(
     buckets
         The number of buckets to follow. The cost grows at least in proportion. ``"all"`` means 24,
         since no real wake is still regular further back.
+    cone, source
+        For ``"rz"``, the electrons that the result's ``spectrometer()`` counts: those within this
+        half-angle of the axis, by default ``"10 mrad"``, and those from this source alone, like
+        ``"downramp"``.
 
     Returns
     -------
     Simulation
-        The state at the end. Its ``bunch`` has the charge, the energy and the spread.
+        The state at the end. Its ``bunch`` has the charge, the energy and the spread. From
+        ``"rz"``, ``spectrometer().peak`` is what a laboratory would measure.
 
     Examples
     --------
@@ -123,18 +136,42 @@ def simulate(
         raise InputError(f"threads must be a whole number, not {threads!r}.")
     threads = usable_threads() if threads is None else int(threads)
     seconds = units.to_si(time_limit, "time_limit", "duration")
-    levels = (refine, 2 * refine) if check_convergence else (refine,)
+    shown = _spectrometer_settings(model, cone, source)
     nu = plateau_density(pulse, profile, profile.start + ct)
-    count = _MOST_BUCKETS
-    if buckets != "all":
-        count = units.whole(buckets, "buckets, unless it is all,", 1, _MOST_BUCKETS)
-    setup = Setup.of(pulse, profile, nu, ct, refine, count)
+    setup = Setup.of(pulse, profile, nu, ct, refine, bucket_count(buckets))
     setup = replace(setup, channel=guided, threads=threads)
-    return _run([MODELS[model](replace(setup, refine=x)) for x in levels], seconds, progress)
+    runs = [MODELS[model](setup)]
+    if check_convergence:
+        runs.append(MODELS[model](replace(setup, refine=runs[0].second_refine)))
+    return _run(runs, seconds, progress, shown)
 
 
-def _run(runs: list[Model], time_limit: float, progress: bool | None) -> Simulation:
-    """Complete the first run and, if there is a second at higher resolution, compare the two."""
+def bucket_count(buckets: int | str) -> int:
+    """Return the number of buckets that the option ``buckets`` asks for."""
+    if buckets == "all":
+        return _MOST_BUCKETS
+    return units.whole(buckets, "buckets, unless it is all,", 1, _MOST_BUCKETS)
+
+
+def _spectrometer_settings(model: str, cone: Quantity, source: str | None) -> dict[str, Any]:
+    """Check the cone and the source, and return those that were given."""
+    settings: dict[str, Any] = {}
+    if cone is not None:
+        settings["cone"] = read_cone(cone)
+    if source is not None:
+        settings["source"] = checked_source(source)
+    if settings and model != "rz":
+        raise InputError(
+            f"{next(iter(settings))} selects electrons for the spectrometer, which the {model} "
+            "model lacks. Use the model rz, or leave it out."
+        )
+    return settings
+
+
+def _run(
+    runs: list[Model], time_limit: float, progress: bool | None, shown: dict[str, Any]
+) -> Simulation:
+    """Complete the first run and, if there is a second at another resolution, compare the two."""
     pulse, profile = runs[0].setup.pulse, runs[0].setup.profile
     seconds = _affordable(runs, time_limit)
     with tqdm(
@@ -144,17 +181,17 @@ def _run(runs: list[Model], time_limit: float, progress: bool | None) -> Simulat
         disable=not (seconds > _LONG_SECONDS if progress is None else progress),
         leave=False,
     ) as bar:
-        result, *finer = (_finish(run, bar) for run in runs)
-    if finer:
-        result = replace(result, convergence=_changes(result, finer[0]))
+        result, *second = (replace(_finish(run, bar), **shown) for run in runs)
+    if second:
+        result = compared(result, second[0], runs[1].setup.refine / runs[0].setup.refine)
     limits = (*runs[0].limits(result), *_common_warnings(result, runs[0]))
     of_inputs = (*pulse.warnings, *profile.warnings, *layout_warnings(pulse, profile))
-    return replace(result, warnings=(*of_inputs, *limits))
+    return replace(result, warnings=(*of_inputs, *result.warnings, *limits))
 
 
 def _affordable(runs: list[Model], limit: float) -> float:
     """Return the estimated time in seconds. Refuse runs that need too much time or memory."""
-    finest = runs[-1]
+    finest = max(runs, key=lambda run: run.setup.refine)
     seconds = sum(run.seconds(run.steps) for run in runs)
     memory = finest.memory()
     fits = memory <= MOST_BYTES
@@ -197,29 +234,6 @@ def _finish(run: Model, bar: tqdm) -> Simulation:
             going = run.record()
         bar.update(min(run.seconds(run.step) - before, bar.total - bar.n))
     return replace(run.snapshot(), history=run.history())
-
-
-def _bunch_parameters(result: Simulation) -> dict[str, float | None]:
-    bunch = result.bunch
-    charge = bunch.charge if bunch.charge_pc is None else bunch.charge_pc
-    return {
-        "uz_max": result.uz_max,
-        "charge": charge,
-        "uz_mean": bunch.uz_mean,
-        "uz_rms": bunch.uz_rms,
-    }
-
-
-def _changes(result: Simulation, finer: Simulation) -> dict[str, float | None]:
-    """Return each change relative to the larger of its two values; a missing bunch counts as 0."""
-    before = _bunch_parameters(result)
-    after = _bunch_parameters(finer)
-    changes: dict[str, float | None] = {}
-    for name in before:
-        old = before[name] or 0.0
-        new = after[name] or 0.0
-        changes[name] = (new - old) / max(old, new) if old or new else None
-    return changes
 
 
 def _common_warnings(result: Simulation, run: Model) -> Iterator[str]:

@@ -79,6 +79,11 @@ class Design(Tabular):
             "buckets": len(judged.get("buckets", ())) or BUCKETS,
         }
 
+    @property
+    def _run_options(self) -> dict[str, Any]:
+        """The `simulate_options`, and those that set the spectrometer as the design had it."""
+        return self.simulate_options
+
     def summary(self) -> dict[str, Any]:
         """Return ``model`` (in model units), ``lab`` (with units in the keys) and ``warnings``.
 

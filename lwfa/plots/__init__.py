@@ -13,6 +13,7 @@ from .measured import lineouts, traces
 from .movies import movie
 from .quality import downramps, tolerance_map, trade_off
 from .schematic import schematic
+from .screen import spectrometer
 from .spacetime import worldlines
 from .steps import density_scan, four_steps, line_lambda, plateau, ramp_scan
 from .style import panels, use_style
@@ -58,6 +59,7 @@ __all__ = [
     "schematic",
     "sheet_motion",
     "sliders",
+    "spectrometer",
     "spectrum",
     "tolerance_map",
     "traces",

@@ -122,22 +122,32 @@ def _jet_headline(design: BeamDesign) -> str:
 
 @singledispatch
 def _bunch_of(design: Design, run: Simulation) -> str:
-    """Describe a run's bunch and, if its charge is in pC, the part in its leading bucket."""
-    text = f"{_bunch_parameters(run.bunch)}."
-    k = None if run.bunch.charge_pc is None else leading_bucket(run._charges)
-    if k is not None and len(run.bucket(k).electrons) < len(run.bunch.electrons):
-        text += f" Its leading part, in bucket {k}, has {_bunch_parameters(run.bucket(k))}."
-    return text
+    """Describe a run's bunch. If its charge is in pC, begin with the spectral peak."""
+    if run.bunch.charge_pc is None:
+        return f"{_bunch_parameters(run.bunch)}."
+    return f"{_on_the_spectrometer(run)} {_at_all_angles(run)}"
 
 
 @_bunch_of.register
 def _bunch_of_jet(design: BeamDesign, run: Simulation) -> str:
     aim = design.aim
     return (
-        f"{design._with_error('band_charge_pc', 'pC')} leave the gas within "
-        f"{100 * aim.band:g} % of {aim.target_mev:g} MeV and {1e3 * aim.cone:g} mrad of the axis. "
-        f"At all energies and angles the bunch has {_bunch_parameters(run.bunch)}."
+        f"{_on_the_spectrometer(run)} {design._with_error('band_charge_pc', 'pC')} leave the gas "
+        f"within {100 * aim.band:g} % of {aim.target_mev:g} MeV. {_at_all_angles(run)}"
     )
+
+
+def _on_the_spectrometer(run: Simulation) -> str:
+    spectrum = run.spectrometer()
+    cone = f"within {spectrum.cone_mrad:g} mrad of the axis"
+    if (peak := spectrum.peak) is None:
+        return f"no spectral peak {cone}, since {spectrum._why_no_peak()}."
+    divergence = number(peak.divergence_mrad, "mrad", 2)
+    return f"a spectral peak of {peak._in_a_line()} and a divergence of {divergence}, {cone}."
+
+
+def _at_all_angles(run: Simulation) -> str:
+    return f"At all energies and angles the bunch has {_bunch_parameters(run.bunch)}."
 
 
 def _has_spread(design: Design) -> bool:
@@ -172,7 +182,7 @@ def follow_bunch(
     A plane wave uses the envelope model, and a laser with a waist uses rz. A design that came from
     a search, for a narrow spectrum or for a jet, is run with the settings of that search's result.
     """
-    options = design.simulate_options
+    options = design._run_options
     is_plane = design.verdict.model == "plane" and options.get("model") != "rz"
     models = ["envelope"] if is_plane else ["rz"]
     if not options:

@@ -35,6 +35,8 @@ _QUANTITIES: dict[str, tuple[dict[str, str], str | None]] = {
 }
 # This is the "unit" of a peak density that is given as a multiple of the plateau's.
 _MULTIPLE = "over_plateau"
+# Another section has these keys too, so their columns start with the name of this one.
+_SHARED = {("design", "until"), ("design", "time_limit"), ("simulate", "cone")}
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,7 @@ class Axis:
         """The name of its column, which ends in the unit."""
         if self.key == "file":
             return f"{self.section}_file"
-        is_shared = self.section == "design" and self.key in ("until", "time_limit")
-        name = f"design_{self.key}" if is_shared else self.key  # [simulate] has these keys too.
+        name = f"{self.section}_{self.key}" if (self.section, self.key) in _SHARED else self.key
         return f"{name}_{_ENDINGS.get(self.unit, self.unit)}".removesuffix("_")
 
     @property

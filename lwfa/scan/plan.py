@@ -72,7 +72,8 @@ class Plan:
         models = keys.get(("simulate", "model")) or self._models_of_designs(goals)
         has_rz_model = "rz" in models
         results = result_columns(self.run, own_profile, has_rz_model, goals)
-        texts = ["report", "warnings", "error"] if self.report else ["warnings", "error"]
+        files = {"spectrum": has_rz_model and self.run == "simulate", "report": self.report}
+        texts = [*(name for name, is_kept in files.items() if is_kept), "warnings", "error"]
         columns = {"point": int, "status": str} | inputs | results | inputs
         return columns | dict.fromkeys(texts, str)
 

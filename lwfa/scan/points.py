@@ -14,7 +14,9 @@ from ..evaluation import evaluate
 from ..files.designs import parse_design
 from ..inputs import design_from_profile, goal_of, make_design, make_inputs, make_pulse, run_options
 from ..kinetic import simulate
-from ..optimize import Design, design
+from ..kinetic.sources import SOURCES
+from ..kinetic.spectrometer import read_cone
+from ..optimize import BeamDesign, Design, design
 from ..optimize.jet.goal import Goal
 from ..optimize.jet.plan import check_beam
 from ..optimize.steps.downramp import checked_bucket
@@ -24,6 +26,7 @@ from ..options import PULSE_FILE, kinds
 from ..pulse import Pulse
 from ..regime import Verdict
 from .axes import File
+from .spectra import spectrum_text
 
 Options = dict[str, Any]
 
@@ -55,13 +58,20 @@ _BUNCH = {
     **_named("model", "charge", "_nbar_lambda"),
     **_named("model", "xi_mean", "_lambda"),
 }
+_PEAK = {
+    "peak_MeV": ("peak", "energy_MeV"),
+    **{
+        f"peak_{key}": ("peak", key)
+        for key in ("charge_pC", "fwhm_MeV", "divergence_mrad", "emittance_um", "duration_fs")
+    },
+}
 _RZ = {
+    **_named("sources", " ".join(SOURCES), "_pC"),
     **_named("pulse", "focus_um"),
     **_named("lab", "charge_pC divergence_mrad emittance_um duration_rms_fs peak_current_kA"),
     **_named("lab", "a_peak spot_um"),
     **_named("verdict", "regime P_over_Pc"),
 }
-_COLUMNS_OF_MODEL = {"rz": _RZ}
 _GOALS = {
     "spread": {
         **_named("lab", "ct_um charge_pC_um2 energy_mean_MeV"),
@@ -100,10 +110,11 @@ class Point:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A row of the table, and the files of its report by name."""
+    """A row of the table, the files of its report by name, and the text of its spectrum's file."""
 
     row: Options
     report: dict[str, bytes] = field(default_factory=dict)
+    spectrum: str = ""
 
 
 def result_columns(
@@ -114,19 +125,29 @@ def result_columns(
     for goal in sorted(goals):
         names |= _GOALS.get(goal, {})
     if run == "simulate":
-        names |= _BUNCH | (_RZ if has_rz_model else {})
+        names |= _BUNCH
+    if run == "simulate" and has_rz_model:
+        names = _peak_columns("beam" in goals) | names | _RZ
     return {name: _TYPES.get(name, float) for name in names}
+
+
+def _peak_columns(designs_jets: bool) -> dict[str, tuple[str, str]]:
+    """Return the columns of a run's spectral peak, renaming those that a jet's design also has."""
+    taken = _GOALS["beam"] if designs_jets else {}
+    return {f"simulate_{name}" if name in taken else name: key for name, key in _PEAK.items()}
 
 
 def compute(point: Point) -> Outcome:
     """Run a point. If anything goes wrong, the reason goes into its row."""
     cells: Options = {}
     warnings: list[str] = []
+    spectrum = ""
 
     def take(result: Any, columns: dict[str, tuple[str, str]]) -> None:
         summary = result.summary()
-        parts = summary | {name: summary["lab"][name] for name in ("pulse", "verdict")}
-        cells.update({name: parts[part][key] for name, (part, key) in (_PULSE | columns).items()})
+        parts = summary["lab"] | summary
+        for name, (part, key) in (_PULSE | columns).items():
+            cells[name] = parts[part] and parts[part][key]  # A spectrum may have no peak.
         warnings.extend(summary["warnings"])
         cells["warnings"] = " | ".join(dict.fromkeys(warnings))
 
@@ -145,13 +166,17 @@ def compute(point: Point) -> Outcome:
                 designed or stored_in(point.profile.get("file")), pulse, point.simulate
             )
             run = simulate(pulse, profile, **how, progress=False, threads=1)
-            take(run, _BUNCH | _COLUMNS_OF_MODEL.get(run.model, {}))
+            columns = _BUNCH
+            if run.model == "rz":
+                columns = columns | _RZ | _peak_columns(isinstance(designed, BeamDesign))
+                spectrum = spectrum_text(run.spectrometer())
+            take(run, columns)
         report = (
             _report(point, designed or design_from_profile(pulse, profile)) if point.report else {}
         )
     except Exception as error:
         return Outcome(cells | failure(point, _reason(error)).row)
-    return Outcome(cells | _row(point, "ok"), report)
+    return Outcome(cells | _row(point, "ok"), report, spectrum)
 
 
 def stored_in(file: File | None) -> Design | None:
@@ -204,6 +229,8 @@ def input_error_of(point: Point) -> str | None:
             if options.get("model") == "rz" and pulse.waist is None:
                 return 'The rz model needs a waist. Give it under [pulse], like waist = "18 um".'
             units.positive(options.get("refine", 1), "refine")
+            if "cone" in options:
+                read_cone(options["cone"])
             units.to_si(options.get("time_limit", "1 hour"), "time_limit", "duration")
     except Exception as error:
         return _reason(error)

@@ -11,9 +11,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import units
 from .._util.table import Row, Tabular, number
 from .._version import __version__
+from ..errors import InputError
+from ..kinetic import Spectrum
 from .plan import Plan
+from .spectra import stored_spectrum
 from .store import Store, as_written
 
 # Printing a scan shows this many of its rows.
@@ -23,7 +27,8 @@ _HEADLINES = {
     "design": ("plateau_cm3", "peak_cm3", "trapped", "k1", "field_GV_per_m"),
     "evaluate": ("trapped", "k1", "delta_s", "field_GV_per_m"),
     "simulate": ("charge_pC_um2", "energy_mean_MeV", "spread"),
-    "rz": ("charge_pC", "energy_mean_MeV", "spread", "divergence_mrad", "a_peak"),
+    "rz": ("peak_MeV", "peak_charge_pC", "peak_fwhm_MeV", "peak_divergence_mrad", "charge_pC"),
+    "rz before 1.2": ("charge_pC", "energy_mean_MeV", "spread", "divergence_mrad", "a_peak"),
 }
 
 
@@ -92,6 +97,26 @@ class Scan(Tabular):
             raise KeyError(f"No column {column!r}. There are {', '.join(self.keys())}.")
         return self._arrays[column]
 
+    def spectrum(self, point: int) -> Spectrum:
+        """Return the spectrum that a point's run showed on the spectrometer.
+
+        Parameters
+        ----------
+        point
+            The number of the row, counted from 0.
+
+        Returns
+        -------
+        Spectrum
+        """
+        row = units.whole(point, "point", 0, len(self) - 1)
+        if "spectrum" not in self._types or not self["spectrum"][row]:
+            raise InputError(
+                f"Point {row} has no spectrum. One is kept for each run of the model rz that "
+                "succeeds, in a scan that lwfa 1.2 or later began."
+            )
+        return stored_spectrum(self.path.parent / self["spectrum"][row])
+
     @cached_property
     def _arrays(self) -> dict[str, NDArray[Any]]:
         types = self._types
@@ -111,7 +136,16 @@ class Scan(Tabular):
 
     def _header(self) -> Row:
         varied = (axis.column for axis in self._plan.varied)
-        headlines = _HEADLINES["rz" if "charge_pC" in self._types else self._plan.run]
+        kind = self._plan.run
+        if "charge_pC" in self._types:
+            kind = "rz" if "spectrum" in self._types else "rz before 1.2"
+        # If the scan also designs jets, the run's own peak is in columns with this prefix.
+        prefixed = {
+            name.removeprefix("simulate_"): name
+            for name in self._types
+            if name.startswith("simulate_")
+        }
+        headlines = (prefixed.get(name, name) for name in _HEADLINES[kind])
         names = dict.fromkeys(("point", *varied, *headlines, "status"))
         return [name for name in names if name in self._types]
 

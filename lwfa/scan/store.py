@@ -31,6 +31,7 @@ _ADDED_BY = "lwfa {} added this row to a scan that another version began."
 _RECORD = "scan.json"
 _TABLE = "results.csv"
 _REPORTS = "reports"
+_SPECTRA = "spectra"
 # A cell's text is cut off after this many characters.
 _LONGEST_CELL = 10_000
 # The table of every release has these columns.
@@ -72,14 +73,17 @@ class Store:
         return (index for index, start in enumerate(self._starts) if not start)
 
     def add(self, outcome: Outcome) -> None:
-        """Append a row. Its report is written first, so that no row names a missing file."""
+        """Append a row. Its files are written first, so that no row names a missing one."""
         row = dict(outcome.row)
-        index = outcome.row["point"]
+        name = f"{row['point']:0{len(str(len(self._starts) - 1))}d}"
+        if outcome.spectrum and "spectrum" in self.columns:
+            row["spectrum"] = f"{_SPECTRA}/{name}.csv"
+            write_text(self.table.parent / row["spectrum"], outcome.spectrum)
         if outcome.report:
-            place = f"{_REPORTS}/{index:0{len(str(len(self._starts) - 1))}d}"
+            place = f"{_REPORTS}/{name}"
             with staged(self.table.parent / place) as scratch:
-                for name, content in outcome.report.items():
-                    (scratch / name).write_bytes(content)
+                for file, content in outcome.report.items():
+                    (scratch / file).write_bytes(content)
             row["report"] = f"{place}/report.html"
         if self.begun_by != __version__:
             texts = _ADDED_BY.format(__version__), row.get("warnings")
@@ -175,22 +179,21 @@ def _cells(line: bytes) -> list[str]:
 def open_store(out: PathLike, plan: Plan) -> Iterator[Store]:
     """Lock and open a folder for a scan. It must be new, or hold this same scan."""
     folder = Path(out).absolute()
-    record = plan.record()
     try:
-        _stored(folder, record)  # Check first, so that a folder that is refused is not touched.
+        _stored(folder, plan)  # Check first, so that a folder that is refused is not touched.
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / ".lock").open("ab") as lock:
             if not acquire(lock):
                 raise InputError(
                     f"Another scan is running into {folder}. Wait for it, or choose another folder."
                 )
-            stored = _stored(folder, record)
+            stored = _stored(folder, plan)
             if stored is None or not (folder / _TABLE).exists():
                 stored = {
                     "format": _FORMAT,
                     "version": _VERSION,
                     "lwfa": __version__,
-                    "plan": record,
+                    "plan": plan.record(),
                 }
                 write_text(folder / _RECORD, json.dumps(stored, indent=1) + "\n")
             store = Store(folder, plan, str(stored.get("lwfa")))
@@ -218,10 +221,12 @@ def _check_resumable(folder: Path, begun_by: str) -> None:
     )
 
 
-def _stored(folder: Path, record: dict[str, Any]) -> dict[str, Any] | None:
+def _stored(folder: Path, plan: Plan) -> dict[str, Any] | None:
     """Return the folder's record, or None if it has none. Refuse the record of another scan."""
     path = folder / _RECORD
-    taken = [name for name in (_TABLE, _REPORTS) if (folder / name).exists()]
+    record = plan.record()
+    names = [_TABLE, _REPORTS, _SPECTRA] if "spectrum" in plan.columns else [_TABLE, _REPORTS]
+    taken = [name for name in names if (folder / name).exists()]
     if not path.exists():
         if taken:
             raise InputError(f"{folder / taken[0]} is from no known scan. Choose another folder.")

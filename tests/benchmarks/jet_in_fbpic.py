@@ -22,7 +22,6 @@ FBPIC_GRID = {
     "PARTICLES_PER_CELL": (1, 4, 1),
     "RAMP_REFINEMENT": 4,
 }
-EDGES_MEV = np.arange(28, 54, 2)
 
 
 def run_fbpic(jet, folder):
@@ -34,19 +33,11 @@ def run_fbpic(jet, folder):
     sim.step(steps)
 
 
-def describe(name, jet, bunch):
-    spectrum = jet.aim.in_cone(bunch.electrons, jet.pulse.scale.pc)
-    reading = spectrum.reading()
-    per_bin, _ = np.histogram(spectrum.energies, EDGES_MEV, weights=spectrum.charges)
-    print(
-        f"{name}: {reading.band_charge_pc:.1f} pC in the band, {reading.cone_charge_pc:.1f} in the "
-        f"cone; the peak has {reading.peak_charge_pc:.1f} pC at {reading.peak_mev:.1f} MeV"
-    )
-    print("  pC:", *(f"{charge:.1f}" for charge in per_bin))
-    print(
-        f"  at all angles: {bunch.charge_pc:.1f} pC at {bunch.energy_mev:.1f} MeV, "
-        f"{bunch.divergence_mrad:.1f} mrad, {bunch.emittance_um:.2f} µm"
-    )
+def describe(name, jet, run):
+    spectrum = run.spectrometer(jet.aim.cone_text)
+    in_band = jet.aim.in_cone(run.bunch.electrons, jet.pulse.scale.pc).reading().band_charge_pc
+    print(f"{name}: {in_band:.1f} pC in the band", spectrum, sep="\n")
+    print(f"  at all angles: {run.bucket(1)._in_a_line()}")
 
 
 if __name__ == "__main__":
@@ -56,6 +47,7 @@ if __name__ == "__main__":
         folder.mkdir(parents=True, exist_ok=True)
         run_fbpic(jet, folder)
     ours = lwfa.simulate(jet.pulse, jet.profile, until=jet.until, model="rz", refine=jet.refine)
-    print("Bins from", *EDGES_MEV[:-1], "MeV")
-    describe("rz, the first bucket", jet, ours.bucket(1))
-    describe("FBPIC", jet, lwfa.read_openpmd(folder, jet.pulse, jet.profile).bunch)
+    runs = {"rz": ours, "FBPIC": lwfa.read_openpmd(folder, jet.pulse, jet.profile)}
+    for name, run in runs.items():
+        describe(name, jet, run)
+    lwfa.plots.spectrometer(runs).savefig(folder / "spectrometer.png")

@@ -195,9 +195,10 @@ def test_a_gentle_run_has_no_warning():
 
 
 def test_convergence_is_judged_in_pc():
-    coarse = rz(SMALL, JET, 130, refine=0.35, check_convergence=True)
-    charges = coarse.bunch.charge_pc, rz(SMALL, JET, 130, refine=0.7).bunch.charge_pc
-    assert coarse.convergence["charge"] == pytest.approx(np.diff(charges)[0] / max(charges))
+    coarse = rz(SMALL, JET, 130, refine=0.49, check_convergence=True)
+    ours, finer = coarse.bunch.charge_pc, rz(SMALL, JET, 130, refine=0.49 / 0.7).bunch.charge_pc
+    at_twice = ours + (finer - ours) * (1 - 1 / 4) / (1 - 0.7**2)
+    assert coarse.convergence["charge"] == pytest.approx((at_twice - ours) / max(ours, at_twice))
 
 
 @given(st.floats(0.1, 5), st.floats(0.01, 2), st.floats(-3, 3))
@@ -389,6 +390,70 @@ def test_the_report_takes_its_bunch_from_rz(command, tmp_path, ours):
     assert printed.startswith("Validity check: bubble") and page.index(
         "Validity check"
     ) < page.index("downramp starts")
-    charge = float(re.search(r"The bunch, at [^:]*:</b> (\d+) pC", page)[1])
+    assert re.search(r"The bunch, at [^:]*:</b> (a|no) spectral peak", page)
+    charge = float(re.search(r"and angles the bunch has (\d+) pC", page)[1])
     assert charge == pytest.approx(ours.bunch.charge_pc, rel=0.07)
     assert "the plane model expected" in page
+
+
+def test_simulate_hands_on_the_chosen_electrons(command, tmp_path):
+    from beamphysics import ParticleGroup
+
+    words = "simulate", "jet.csv", *OPTIONS, "--model=rz", "--until=130lambda", "--refine=0.6"
+    words += "--out=run", "--cone=80mrad"
+    lab = command(*words, "--json")["lab"]
+    path = tmp_path / "run/bunch.h5"
+    group = ParticleGroup(str(path))
+    assert lab["spectrometer"]["cone_mrad"] == 80
+    assert 1e12 * group.charge == pytest.approx(lab["peak"]["charge_pC"])
+    assert group["mean_kinetic_energy"] / 1e6 == pytest.approx(lab["peak"]["energy_MeV"], rel=1e-3)
+
+    assert "resampled" in command(*words, "--bunch=2", "--particles=500")
+    group = ParticleGroup(str(path))
+    assert (len(group), 1e12 * group.charge) == (500, pytest.approx(lab["buckets"][1]["charge_pC"]))
+
+    # The file of an earlier run must not stay beside a run that has no such electrons.
+    assert "no spectral peak" in command(*words, "--bunch=peak", "--source=ionization")
+    assert not path.exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--model=rz --out=run --bunch=4", "peak or all"),
+        ("--model=rz --out=run --bunch=best", "peak or all"),
+        ("--model=rz --out=run --particles=3", "--particles"),
+        ("--model=rz --bunch=all", "--out"),
+        ("--model=pic --out=run --bunch=all", "--model rz"),
+        ("--model=rz --cone=10", "unit"),
+    ],
+)
+def test_a_bad_choice_of_electrons_is_refused_before_the_run(command, tmp_path, words, cause):
+    assert cause in command("simulate", "jet.csv", *OPTIONS, "--until=1m", *words.split(), status=2)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_scan_leads_with_the_peak_and_keeps_each_spectrum(command, tmp_path):
+    settings = {"until": "130 lambda", "refine": 0.6, "model": "rz"}
+    plan = {
+        "run": "simulate",
+        "pulse": {"a0": [3, 0.3], "waist": "9 lambda", "duration": "6 lambda"},
+        "profile": {"file": "jet.csv"},
+        "simulate": settings | {"cone": "80 mrad"},
+    }
+    table = lwfa.scan(plan, "scan", workers=1)
+    expected = simulate(SMALL, lwfa.read_profile("jet.csv"), **settings).spectrometer("80 mrad")
+    assert str(table).splitlines()[1].split()[:3] == ["point", "a0", "peak_MeV"]
+    assert table["peak_MeV"][0] == pytest.approx(expected.peak.energy_mev)
+    assert table["peak_fwhm_MeV"][0] == pytest.approx(expected.peak.fwhm_mev)
+    assert table["status"][1] == "ok" and np.isnan(table["peak_charge_pC"][1])
+
+    kept = lwfa.scan(plan, "scan").spectrum(0)
+    assert kept.cone_mrad == 80 and table.spectrum(1).peak is None
+    assert kept.charge_pc == pytest.approx(expected.charge_pc, rel=1e-5, abs=1e-9)
+    assert kept.peak.energy_mev == pytest.approx(expected.peak.energy_mev, rel=0.01)
+
+    file = tmp_path / "scan" / table["spectrum"][0]
+    file.write_text(file.read_text()[:-200])
+    with pytest.raises(InputError, match="damaged"):
+        table.spectrum(0)

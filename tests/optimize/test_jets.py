@@ -13,7 +13,7 @@ from tqdm import tqdm
 from lwfa import InputError, Profile, Pulse, simulate
 from lwfa.kinetic import Electrons
 from lwfa.optimize.jet import changes, runs
-from lwfa.optimize.jet.goal import Goal, Reading, Spectrum
+from lwfa.optimize.jet.goal import Accepted, Goal, Reading
 from lwfa.optimize.jet.journal import Journal
 from lwfa.optimize.jet.plan import family
 from lwfa.optimize.jet.progress import Progress
@@ -80,21 +80,23 @@ def test_the_reach_follows_the_scaling_laws_of_a_bubble():
 
 
 def test_the_bunch_parameters_count_what_is_in_the_band_and_the_cone():
-    mev = np.array([150, 143, 157, 140, 150, 31, 29.0])
-    mrad = np.array([0, 9.9, 5, 0, 10.1, 0, 0])
+    copies = 10_000  # So many macroparticles resolve each energy sharply.
+    mev = np.repeat([150, 144, 156, 140, 150, 31, 29.0], copies)
+    mrad = np.repeat([0, 9.9, 5, 0, 10.1, 0, 0], copies)
     gamma = 1 + mev / ELECTRON_MEV
-    u, angle, zero = np.sqrt(gamma**2 - 1), mrad / 1e3, np.zeros(7)
-    count = 2.0 ** np.arange(7)
+    u, angle, zero = np.sqrt(gamma**2 - 1), mrad / 1e3, np.zeros(len(mev))
+    count = np.repeat(2.0 ** np.arange(7), copies) / copies
     u_r, u_theta = u * np.sin(angle) * [[0.6], [0.8]]
     electrons = Electrons(zero, u * np.cos(angle), gamma, zero, zero, count, zero, u_r, u_theta)
     reading = GOAL.in_cone(electrons, pc=10).reading()
-    assert reading.band_charge_pc == approx(10 * (1 + 2 + 4))
-    assert reading.cone_charge_pc == approx(10 * (1 + 2 + 4 + 8 + 32))
+    assert reading.band_charge_pc == approx(10 * (1 + 2 + 4), rel=0.02)
+    assert reading.cone_charge_pc == approx(10 * (1 + 2 + 4 + 8 + 32), rel=0.02)
 
 
 def test_a_single_peak_on_the_target_has_the_highest_objective():
     def objective(*lines):
-        return Spectrum(GOAL, *np.array(lines, dtype=float).T).best_peak(150, 0.05).objective
+        energies, charges = np.repeat(lines, 1000, axis=0).T
+        return Accepted(GOAL, 1.0 * energies, charges / 1000).best_peak(150, 0.05).objective
 
     assert objective((150, 40)) == approx(40, rel=0.01)
     # Electrons below a fifth of the target energy do not count against the peak.

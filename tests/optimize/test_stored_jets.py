@@ -38,6 +38,8 @@ def test_the_headline_of_the_readme_is_that_of_its_stored_jet():
 def test_options_replace_what_a_jet_brings_one_by_one():
     jet = stored_jet("3J")
     own = {"until": jet.until, "model": "rz", "refine": jet.refine, "buckets": 5}
+    assert jet.simulate_options == own
+    own["cone"] = "10 mrad"
     assert run_options(jet, jet.pulse, {}) == own
     assert run_options(jet, jet.pulse, {"model": "rz", "buckets": 1}) == own | {"buckets": 1}
     plane_run = {"until": jet.until, "buckets": 5}

@@ -1,13 +1,23 @@
 """Remake the stored jets, each with a search of about a quarter of an hour on two cores.
 
-python -m lwfa.data.jets.remake [0.3J] [1.5J] [3J]
+python -m lwfa.data.jets.remake [--measure] [0.3J] [1.5J] [3J]
+
+With --measure, each jet keeps its gas and its focus, and only its bunch is simulated again.
 """
 
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
 
-from ... import Pulse, design_for_beam, save_design
+from ... import Pulse, design_for_beam, save_design, simulate
+from ...files import stored_jet
+from ...kinetic import Simulation
+from ...optimize import BeamDesign
+from ...optimize.jet.changes import Change, changed_jets
+from ...optimize.jet.goal import Reading
+from ...optimize.jet.jets import Jet
+from ...optimize.jet.result import difference
 from .. import JETS
 
 # Each case is named after the laser's energy, and has a waist, a duration and a target energy.
@@ -24,11 +34,37 @@ def inputs(name: str) -> tuple[Pulse, str]:
     return Pulse.gaussian(energy=name, waist=waist, intensity_fwhm=duration), target
 
 
+def measured_again(design: BeamDesign) -> BeamDesign:
+    """Repeat a design's final run and, at the default resolution, its runs of sensitivity."""
+
+    def reading(run: Simulation) -> Reading:
+        return design.aim.in_cone(run.bunch.electrons, run.pulse.scale.pc).reading()
+
+    options = design._run_options
+    final = simulate(design.pulse, design.profile, **options)
+    end = float(design.profile.z[-1])
+    jet = Jet(design.pulse, design.profile, final.nu, end, end, exit_length=0.0)
+    drifts = tuple(
+        Change(name, amount, reading(simulate(each.pulse, each.gas, **options | {"refine": 1})))
+        for name, amount, each in changed_jets(jet)
+    )
+    bunch = reading(final)
+    error = difference(bunch, drifts[0].reading)
+    return replace(
+        design, simulation=final, reading=bunch, error=error, drifts=drifts, warnings=final.warnings
+    )
+
+
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - CASES.keys():
+    names = [word for word in sys.argv[1:] if word != "--measure"]
+    if unknown := set(names) - CASES.keys():
         sys.exit(f"The stored jets are {', '.join(CASES)}, not {unknown.pop()}.")
-    for name in sys.argv[1:] or CASES:
-        laser, target = inputs(name)
-        print(jet := design_for_beam(laser, target=target))
+    for name in names or CASES:
+        if "--measure" in sys.argv:
+            jet = measured_again(stored_jet(name))
+        else:
+            laser, target = inputs(name)
+            jet = design_for_beam(laser, target=target)
+        print(jet)
         with tempfile.TemporaryDirectory() as folder:
             shutil.copyfile(save_design(jet, folder), JETS / f"{name}.json")

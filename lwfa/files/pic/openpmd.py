@@ -17,7 +17,7 @@ from ..._version import __version__
 from ...density import Profile
 from ...errors import InputError, require
 from ...kinetic import BeamSimulation
-from ...kinetic.beam_result import BeamHistory
+from ...kinetic.beam_result import BeamHistory, PeakLimit
 from ...kinetic.bunch import Electrons
 from ...kinetic.maps import Maps
 from ...kinetic.result import History, Simulation
@@ -102,7 +102,11 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
 
 def _record(run: Simulation) -> dict[str, Any]:
     names = "model", "nu", "ct", "convergence", "warnings", "channel", "last_crests", "buckets"
-    return {name: getattr(run, name) for name in names} | {
+    record = {name: getattr(run, name) for name in names}
+    if isinstance(run, BeamSimulation):
+        limit = run.peak_limit and vars(run.peak_limit)
+        record |= {"cone": run.cone, "source": run.source, "peak_limit": limit}
+    return record | {
         "pulse": pulse_record(run.pulse),
         "profile": run.profile and profile_record(run.profile),
         "history": run.history and {k: v.tolist() for k, v in vars(run.history).items()},
@@ -347,6 +351,8 @@ def _read_ours(series: Any) -> Simulation:
         "last_crests": tuple(record.get("last_crests", ())),
         "buckets": record.get("buckets", BUCKETS),
     }
+    if record.get("peak_limit"):
+        record["peak_limit"] = PeakLimit(**record["peak_limit"])
     return Simulation(**record, E_z=E_z, n_e=n_e, a=a, electrons=electrons, maps=maps)
 
 

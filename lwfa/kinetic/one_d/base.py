@@ -39,6 +39,7 @@ class PlaneModel(ABC):
                 "Use the model rz."
             )
         self.setup = setup
+        self.second_refine = 2 * setup.refine
         self.step = 0
         # This holds ct, u_z and the energy in turn. Tuples would take five times the memory.
         self._records = array("d")

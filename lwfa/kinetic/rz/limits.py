@@ -13,6 +13,7 @@ from ...regime import FEWEST_CYCLES, MOST_DEPLETION, NARROWEST
 from ...units import Array
 from ..beam_result import BeamHistory
 from ..result import Simulation
+from ..sources import on_ramps
 from ..trapping import leading_bucket
 from .grid import Grid
 from .laser import LaserEnvelope
@@ -155,14 +156,11 @@ def _about_the_bunch(result: Simulation, grid: Grid, ramps: list[Ramp]) -> Itera
             f"{charges[-1] / total:.0%} of the charge. The buckets behind it may hold more, which "
             "is not counted. Raise the option buckets to follow them."
         )
-    on_ramp = np.zeros(len(electrons), dtype=bool)
-    period = grid.setup.plateau.xi_H
-    for ramp in ramps:
-        on_ramp |= (ramp.z_B - period < electrons.Z) & (electrons.Z < ramp.z_s + period)
+    on_ramp = on_ramps(electrons.Z, ramps, grid.setup.plateau.xi_H)
     elsewhere = electrons.count[~on_ramp].sum() / electrons.count.sum()
     if elsewhere > _NOTABLE_CHARGE:
         yield (
             f"{elsewhere:.0%} of the charge was injected away from any steep downramp, by "
-            "self-injection or on the exit ramp. That part may be off by a factor of two. "
-            f"{advice}."
+            "self-injection or on the exit ramp. The charge and the energy of that part may "
+            f"both be off by a factor of two. {advice}."
         )

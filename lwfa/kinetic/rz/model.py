@@ -27,6 +27,9 @@ from .refinement import RefinementSchedule
 from .threads import side_by_side
 
 _FULLY_DEPLETED = 0.7  # A pulse that has lost this fraction of its energy has no carrier left.
+# Convergence is checked at this fraction of the resolution, which costs under half as much. A run
+# at half the resolution would be too noisy, and so is any below this value of ``refine``.
+_COARSER, _COARSEST = 0.7, 0.6
 
 
 class Axisymmetric:
@@ -53,6 +56,8 @@ class Axisymmetric:
         self.step = 0
         self.steps = self.grid.laser_steps
         self.dt = self.grid.laser_dt
+        coarser = _COARSER * setup.refine
+        self.second_refine = coarser if coarser >= _COARSEST else setup.refine / _COARSER
 
     def start(self) -> None:
         """Allocate the arrays, and put the front of the pulse at the start of the profile."""

@@ -112,9 +112,6 @@ class Numerics:
     # 244 pC at 104.6 MeV, in 1.4 times the time, and always quartering them 251 pC at 102.7 MeV,
     # in 7 times the time.
 
-    gentle_ramp: float = 0.02
-    """A downramp is not refined if the density drops by a smaller fraction in a plasma period."""
-
     short_ramp: int = 50
     """A downramp shorter than so many coarse cells has its cells halved twice, to resolve it."""
 

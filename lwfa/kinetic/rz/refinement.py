@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...density.outline import at_wave_scale, reached_gas
-from ...density.ramps import Ramp, find_ramps
+from ...density.ramps import Ramp
 from ...units import Array
+from ..sources import steep_ramps
 from .grid import Grid
 from .species import Species
 
@@ -37,19 +37,9 @@ class RefinementSchedule:
 
     @cached_property
     def ramps(self) -> list[Ramp]:
-        """The downramps that the run meets, and that are steep enough to inject electrons.
-
-        The exit ramp and small ripples count only if there is no other downramp. A downramp on
-        which the run ends may turn out to be the exit ramp, so it counts only if no other is steep.
-        """
+        """The downramps that the run meets, and that are steep enough to inject electrons."""
         setup = self.grid.setup
-        end = setup.profile.start + setup.ct
-        gas = at_wave_scale(setup.pulse, reached_gas(setup.profile, end))
-        ramps = find_ramps(setup.pulse, gas, end)
-        in_the_gas = [r for r in ramps if not (r.ends_in_vacuum or r.last_row_only or r.minor)]
-        gentle = self.grid.numerics.gentle_ramp
-        steep = [r for r in in_the_gas or ramps if r.steepness * setup.plateau.xi_H > gentle]
-        return [ramp for ramp in steep if not ramp.unfinished] or steep
+        return steep_ramps(setup.pulse, setup.profile, setup.ct, setup.plateau.xi_H)
 
     def _is_short(self, ramp: Ramp) -> bool:
         """Tell whether a downramp spans only a few of the coarse cells that ``refine=1`` has."""

@@ -58,8 +58,7 @@ def count_buckets(runs: Runs, jet: Jet, goal: Goal, refine: float) -> int:
 
 def sensitivity(runs: Runs, jet: Jet, goal: Goal, effort: Effort) -> tuple[Change, ...]:
     """Simulate a closed jet as designed, and with one parameter at a time lowered and raised."""
-    cases = [("as designed", "", jet), *_changed_jets(jet, -1), *_changed_jets(jet, +1)]
-    cases[1:] = sorted(cases[1:], key=lambda case: case[0])
+    cases = changed_jets(jet)
     trials = runs([(changed, goal, effort) for *_, changed in cases])
     return tuple(
         Change(name, amount, trial.reading)
@@ -67,7 +66,13 @@ def sensitivity(runs: Runs, jet: Jet, goal: Goal, effort: Effort) -> tuple[Chang
     )
 
 
-def _changed_jets(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
+def changed_jets(jet: Jet) -> list[tuple[str, str, Jet]]:
+    """List a closed jet and its variants, each with the name and the amount of its change."""
+    variants = *_changed_one_way(jet, -1), *_changed_one_way(jet, +1)
+    return [("as designed", "", jet), *sorted(variants, key=lambda case: case[0])]
+
+
+def _changed_one_way(jet: Jet, sign: int) -> Iterator[tuple[str, str, Jet]]:
     """Yield the name, the amount and the changed jet for each parameter, in one direction."""
     pulse = jet.pulse
     gas = jet.gas

@@ -288,6 +288,7 @@ class _DesignInProgress:
                     model="rz",
                     refine=refine,
                     buckets=self.buckets,
+                    cone=self.goal.cone_text,
                     threads=self.threads,
                     progress=False,
                     time_limit="1 year",

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import units
 from ...errors import InputError
 from ...kinetic import Electrons
+from ...kinetic.smoothing import FWHM_PER_SIGMA, Resolution, centres, smoothed
+from ...kinetic.spectrometer import charge_in, in_cone
 from ...units import Array, Quantity
 
 # These are the defaults for the band's relative half-width and the cone's half-angle.
@@ -21,15 +22,15 @@ SLOW = 0.2
 # This is the lowest target, in MeV. It is twice the energy above which an electron counts as part
 # of a bunch.
 _LOWEST_MEV = 5.0
-# The band's edges are smoothed with a Gaussian whose rms width is this fraction of the band's
-# half-width. It stands for the shift of a peak at a higher resolution or in another shot.
+# The objective is measured with an rms resolution of this fraction of the band's half-width. That
+# stands for the shift of a peak on a finer grid or in another shot.
 _SOFT_EDGE = 0.3
 # The objective is penalised if the band holds less than this fraction of the cone's charge.
 _LEAST_PURITY = 0.6
 # The peak that is reported is the best one with this relative tolerance on the target energy.
 _REPORTING_TOLERANCE = 0.25
-# The spectrum is binned in ln E, with this number of bins across the band.
-_BINS_IN_BAND = 20
+# The band slides along the spectrum in steps of this fraction of its half-width.
+_BAND_STEP = 0.1
 # This is the largest half-angle of the cone, in rad. Electrons at wider angles form no bunch.
 _WIDEST_CONE = 0.15
 # These are the smallest and largest relative half-widths of the band. A run has too few
@@ -57,8 +58,8 @@ class Reading:
     cone_charge_pc
         All the charge in the cone above a fifth of the target energy.
     peak_mev, peak_charge_pc
-        The mean energy of the spectral peak nearest to the target, and the charge in a band of the
-        same relative width around that peak. Both are 0 if there is no bunch.
+        The mean energy and the charge in the fullest band near the target that has the same
+        relative width. Both are 0 if there is no bunch.
     """
 
     band_charge_pc: float = 0.0
@@ -113,6 +114,11 @@ class Goal:
             raise InputError(f"cone = {cone} is wider than any bunch. Give at most 150mrad.")
         return cls(mev, units.share(band, "band", *_BANDS), angle)
 
+    @property
+    def cone_text(self) -> str:
+        """The cone's half-angle with its unit, as `lwfa.simulate` takes it."""
+        return f"{1e3 * self.cone:.12g} mrad"
+
     def miss(self, reading: Reading) -> float:
         """Return |E_peak/E_target − 1|, the relative error of the spectral peak's energy."""
         return abs(reading.peak_mev / self.target_mev - 1)
@@ -133,63 +139,56 @@ class Goal:
         has_fuller_line = not self.is_hit(old) or new.peak_charge_pc > old.peak_charge_pc
         return new.band_charge_pc > old.band_charge_pc and has_fuller_line
 
-    def in_cone(self, electrons: Electrons, pc: float) -> "Spectrum":
-        """Return the spectrum within the cone. ``pc`` converts the electrons' counts to pC."""
-        count, u_r, u_theta = electrons.count, electrons.u_r, electrons.u_theta
-        assert count is not None and u_r is not None and u_theta is not None
-        inside = np.hypot(u_r, u_theta) < np.tan(self.cone) * electrons.u_z
-        return Spectrum(self, electrons.energy_mev[inside], count[inside] * pc)
+    def in_cone(self, electrons: Electrons, pc: float) -> "Accepted":
+        """Return the macroparticles within the cone. ``pc`` converts their counts to pC."""
+        inside = electrons[in_cone(electrons, self.cone)]
+        assert inside.count is not None
+        return Accepted(self, inside.energy_mev, inside.count * pc)
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
-    """The energy in MeV and the charge in pC of each macroparticle within a goal's cone."""
+class Accepted:
+    """The energy in MeV and the charge in pC of each macroparticle within a goal's cone.
+
+    The charge in a band is read from their smoothed spectrum, as a run's spectrometer shows it.
+    """
 
     goal: Goal
     energies: Array
     charges: Array
 
-    def _in_band(self, centre: float) -> NDArray[np.bool_]:
-        return abs(self.energies / centre - 1) <= self.goal.band
+    def _in_band(self, edges: Array, per_bin: Array, centre: Array | float) -> Array:
+        return charge_in(
+            edges, per_bin, centre * (1 - self.goal.band), centre * (1 + self.goal.band)
+        )
 
     def reading(self) -> Reading:
         """Return the bunch parameters of this spectrum."""
         target = self.goal.target_mev
-        peak = self.best_peak(target, _REPORTING_TOLERANCE)
-        if not peak.charge_pc:
+        centre = self.best_peak(target, _REPORTING_TOLERANCE).energy_mev
+        edges, charges = smoothed(self.energies, self.charges, Resolution())
+        if not (in_peak := float(self._in_band(edges, charges, centre))):
             return Reading()
-        # The band itself can be empty if all its charge came from the smoothed edges. It is then
-        # centred on the nearest macroparticle.
-        if not (in_peak := self._in_band(peak.energy_mev)).any():
-            in_peak = self._in_band(self.energies[abs(self.energies - peak.energy_mev).argmin()])
         return Reading(
-            band_charge_pc=float(self.charges[self._in_band(target)].sum()),
-            cone_charge_pc=self.charge_above(SLOW * target),
-            peak_mev=float(np.average(self.energies[in_peak], weights=self.charges[in_peak])),
-            peak_charge_pc=float(self.charges[in_peak].sum()),
+            band_charge_pc=float(self._in_band(edges, charges, target)),
+            cone_charge_pc=float(charge_in(edges, charges, SLOW * target, np.inf)),
+            peak_mev=float(self._in_band(edges, charges * centres(edges), centre)) / in_peak,
+            peak_charge_pc=in_peak,
         )
 
     def _bands(self) -> tuple[Array, Array, Array]:
-        """Slide a band with smoothed edges along the spectrum.
+        """Slide the band along the spectrum.
 
         Return its centres in MeV, the charge within it, and the cone's charge above a fifth of each
         centre's energy.
         """
-        from scipy.ndimage import gaussian_filter1d, uniform_filter1d
-
-        step = 2 * np.arctanh(self.goal.band) / _BINS_IN_BAND  # This is the bin width in ln E.
-        logs = np.log(self.energies)
-        edges = np.arange(
-            logs.min() - _BINS_IN_BAND * step, logs.max() + _BINS_IN_BAND * step, step
-        )
-        charges = np.histogram(logs, edges, weights=self.charges)[0]
-        bands = uniform_filter1d(charges, _BINS_IN_BAND) * _BINS_IN_BAND
-        bands = gaussian_filter1d(bands, _SOFT_EDGE * _BINS_IN_BAND / 2)
-        # A window of an even number of bins is centred, in ln E, on a bin's lower edge. The
-        # arithmetic centre of the band lies a little above that.
-        centres = np.exp(edges[:-1]) * np.cosh(_BINS_IN_BAND * step / 2)
-        above = np.cumsum(charges[::-1])[::-1]
-        return centres, np.maximum(bands, 0), np.interp(SLOW * centres, centres, above)
+        band = self.goal.band
+        resolution = Resolution(relative=FWHM_PER_SIGMA * _SOFT_EDGE * band)
+        edges, charges = smoothed(self.energies, self.charges, resolution)
+        lowest = self.energies.min() / (1 + band)
+        middles = np.exp(np.arange(np.log(lowest), np.log(edges[-1]), _BAND_STEP * band))
+        above = charge_in(edges, charges, SLOW * middles, np.inf)
+        return middles, self._in_band(edges, charges, middles), above
 
     def best_peak(self, aim: float, tolerance: float) -> ScoredPeak:
         """Return the band that maximises the objective for the energy ``aim``, in MeV.
@@ -203,12 +202,12 @@ class Spectrum:
         """
         if not len(self.energies):
             return ScoredPeak()
-        centres, charges, cones = self._bands()
-        miss = np.log(centres / aim)
+        middles, charges, cones = self._bands()
+        miss = np.log(middles / aim)
         near = _penalised_charge(charges, cones) * np.exp(-((miss / tolerance) ** 2) / 2)
         objectives = near + np.minimum(charges, LEAST_PC) * np.exp(-abs(miss)) / 10
         best = objectives.argmax()
-        return ScoredPeak(float(centres[best]), float(charges[best]), float(objectives[best]))
+        return ScoredPeak(float(middles[best]), float(charges[best]), float(objectives[best]))
 
     def charge_above(self, energy: float) -> float:
         """Return the charge in pC above an energy in MeV."""

@@ -9,14 +9,13 @@ import numpy as np
 from ... import units
 from ..._util.table import Row, Table, number
 from ...evaluation import Evaluation
-from ...kinetic import Simulation
+from ...kinetic import Simulation, Spectrum
 from ...units import Array
 from ..result import Design, Ending
 from .changes import Change
 from .goal import SLOW, Goal, Reading
 
-_SPECTRUM_BINS = 200
-_COLUMNS = "in the band", "nearest spectral peak"
+_COLUMNS = "in the band", "fullest band of that width"
 # These are the table's labels for the keys of a design's settings.
 _LABELS = {
     "rise_um": "upramp length",
@@ -99,6 +98,10 @@ class BeamDesign(Design):
         return {"until": self.until, "model": "rz", "refine": self.refine, "buckets": self.buckets}
 
     @property
+    def _run_options(self) -> dict[str, Any]:
+        return self.simulate_options | {"cone": self.aim.cone_text}
+
+    @property
     def _ending(self) -> Ending:
         if self.was_interrupted:
             return Ending.INTERRUPTED
@@ -154,15 +157,8 @@ class BeamDesign(Design):
     def _cone_spectrum(self) -> dict[str, list[float]] | None:
         if self.simulation is None:
             return self.saved["lab"]["cone_spectrum"] if self.saved else None
-        cone = self.aim.in_cone(self.simulation.bunch.electrons, self.pulse.scale.pc)
-        top = 1.3 * max(cone.bulk_energy, min(self.aim.target_mev, 2 * cone.top_energy), 1.0)
-        charges, edges = np.histogram(
-            cone.energies,
-            _SPECTRUM_BINS,
-            (0, max(top, 1.05 * cone.top_energy)),
-            weights=cone.charges,
-        )
-        return {"edges_MeV": edges.tolist(), "charge_pC": charges.tolist()}
+        spectrum = Spectrum._of(self.simulation.bunch, self.aim.cone)
+        return {"edges_MeV": spectrum.edges_mev.tolist(), "charge_pC": spectrum.charge_pc.tolist()}
 
     def fragility(self) -> Table:
         """Tabulate the bunch's sensitivity to small changes of one parameter at a time."""
@@ -251,7 +247,7 @@ class BeamDesign(Design):
         if reading.peak_mev:
             charge = self._with_error("peak_charge_pc", "pC")
             energy = self._with_error("peak_mev", "MeV")
-            yield "nearest spectral peak", f"{charge} at {energy}"
+            yield "fullest band of that width", f"{charge} at {energy}"
         yield "active constraints", ", ".join(self.binding) or "none"
 
     def _with_error(self, name: str, unit: str) -> str:

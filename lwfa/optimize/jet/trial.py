@@ -17,7 +17,7 @@ from ...kinetic.rz import Axisymmetric
 from ...kinetic.setup import Setup
 from ...regime import MOST_DEPLETION
 from ...units import ELECTRON_MEV, Array
-from .goal import LEAST_PC, SLOW, Goal, Reading, Spectrum
+from .goal import LEAST_PC, SLOW, Accepted, Goal, Reading
 from .jets import Jet
 
 # The bunch is inspected at up to this many positions, called stations, over the length in which the
@@ -57,7 +57,7 @@ class Effort:
         The largest number of positions of the exit ramp to simulate.
     tolerance
         The relative error in energy that the objective tolerates, since a later run will correct
-        it. It is σ in `Spectrum.best_peak`.
+        it. It is σ in `Accepted.best_peak`.
     energy_bias
         The factor by which this resolution overestimates a peak's energy. The trial aims at the
         target times this factor.
@@ -81,7 +81,7 @@ class Trial:
     exit
         The z in λ at which the exit ramp starts.
     merit
-        The objective of the best spectral peak, as defined in `Spectrum.best_peak`.
+        The objective of the best spectral peak, as defined in `Accepted.best_peak`.
     reading
         The bunch parameters.
     ended_by
@@ -159,7 +159,7 @@ class _Run:
         model.advance_to(z)
         self.work += model.work_since(step)
 
-    def _spectrum(self, model: Axisymmetric, widening: float = 1.0) -> Spectrum:
+    def _spectrum(self, model: Axisymmetric, widening: float = 1.0) -> Accepted:
         goal = replace(self.goal, cone=widening * self.goal.cone)
         return goal.in_cone(model.fast_electrons(), self.jet.pulse.scale.pc)
 
@@ -195,7 +195,7 @@ class _Run:
         model = self.model
         target = self.target
         places = self._stations()
-        spectra: list[Spectrum] = []
+        spectra: list[Accepted] = []
         best = _ExitEstimate(jet.first_exit, -1.0, 0.0)
         best_station = 0
         for station, place in enumerate(places):
@@ -221,7 +221,7 @@ class _Run:
                 break
         return float(np.clip(best.exit, min(self.states), place)), best.rate
 
-    def _estimate_exit(self, places: Array, spectra: list[Spectrum]) -> _ExitEstimate:
+    def _estimate_exit(self, places: Array, spectra: list[Accepted]) -> _ExitEstimate:
         """Predict the best exit near the latest station, allowing for the gain in the exit ramp."""
         target = self.target
         latest = len(spectra) - 1
@@ -246,7 +246,7 @@ class _Run:
         shift = np.clip((aim - peak.energy_mev) / rate, -distance / 2, distance / 2)
         return _ExitEstimate(place + shift, peak.objective, rate)
 
-    def _obstacle(self, spectra: list[Spectrum], place: float, is_past_a_peak: bool) -> str:
+    def _obstacle(self, spectra: list[Accepted], place: float, is_past_a_peak: bool) -> str:
         """Name what ends the acceleration at this station, or return an empty string.
 
         The fastest electrons may keep gaining energy long after the bulk has stalled. Their gain

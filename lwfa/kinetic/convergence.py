@@ -1,0 +1,96 @@
+"""Estimating the error of a run's grid from a second run at another resolution.
+
+The models are of second order, so a result at the resolution r is x(r) = x(∞) + c/r². Two runs give
+the constant c, and so the result on any other grid (Richardson extrapolation).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from .._util.table import number
+from .beam_result import BeamSimulation, PeakLimit
+from .result import Simulation
+from .spectrometer import Peak
+
+# If the peak converges, the coarser run's energy over the finer run's lies in this range. A coarse
+# grid traps too little, which loads the wake too lightly, so the energy converges from above.
+_ENERGY_RATIOS = (0.95, 1.2)
+# If it converges, the charges of the two runs' peaks also differ by less than this factor.
+_CHARGE_RATIO = 2.0
+
+
+def compared(result: Simulation, other: Simulation, ratio: float) -> Simulation:
+    """Add the estimates of its errors to a run, given another at ``ratio`` times its resolution."""
+    ours, theirs = _bunch_parameters(result), _bunch_parameters(other)
+    changes = {name: _change_at_twice(ours[name], theirs[name], ratio) for name in ours}
+    result = replace(result, convergence=changes)
+    if not (isinstance(result, BeamSimulation) and isinstance(other, BeamSimulation)):
+        return result
+    peak, others = result.spectrometer().peak, other.spectrometer().peaks
+    if peak is None and not others:
+        return result
+    # The peak that carries the most energy on one grid may come second on the other.
+    match = min(others, key=lambda p: _distance(p, peak), default=None)
+    if doubt := next(_doubts(result, peak, match, ratio), None):
+        warning = (
+            f"The spectral peak does not converge, since {doubt}. Its energy and its charge may "
+            "both be off by a factor of two. Raise refine."
+        )
+        return replace(result, warnings=(*result.warnings, warning))
+    assert peak is not None and match is not None
+    limit = PeakLimit(
+        energy_mev=_extrapolated(peak.energy_mev, match.energy_mev, ratio, math.inf),
+        charge_pc=_extrapolated(peak.charge_pc, match.charge_pc, ratio, math.inf),
+    )
+    return replace(result, peak_limit=limit)
+
+
+def _extrapolated(ours: float, theirs: float, ratio: float, to: float) -> float:
+    """Return x(to r), given x(r) and x(ratio r). No result is negative."""
+    return max(ours + (theirs - ours) * (to**-2 - 1) / (ratio**-2 - 1), 0.0)
+
+
+def _bunch_parameters(result: Simulation) -> dict[str, float]:
+    """Return the figures that are compared. Those of a missing bunch count as 0."""
+    bunch = result.bunch
+    return {
+        "uz_max": result.uz_max or 0.0,
+        "charge": bunch.charge if bunch.charge_pc is None else bunch.charge_pc,
+        "uz_mean": bunch.uz_mean or 0.0,
+        "uz_rms": bunch.uz_rms or 0.0,
+    }
+
+
+def _change_at_twice(ours: float, theirs: float, ratio: float) -> float | None:
+    """Return the change at twice the resolution, relative to the larger of the two values."""
+    if not (ours or theirs):
+        return None
+    finer = _extrapolated(ours, theirs, ratio, 2)
+    # A bunch that only the coarser run has is as much in doubt as one that vanishes.
+    return (finer - ours) / max(ours, finer) if ours or finer else -1.0
+
+
+def _distance(peak: Peak, to: Peak | None) -> float:
+    return 0.0 if to is None else abs(math.log(peak.energy_mev / to.energy_mev))
+
+
+def _doubts(
+    result: BeamSimulation, peak: Peak | None, match: Peak | None, ratio: float
+) -> Iterator[str]:
+    """Yield the reasons for which the peaks of two runs cannot be extrapolated."""
+    there = f"at {ratio:.2g} times the resolution"
+    if match is None:
+        yield f"there is none {there}"
+        return
+    found = f"{number(match.charge_pc, 'pC', 2)} at {number(match.energy_mev, 'MeV', 3)} {there}"
+    if peak is None:
+        yield f"this run has none, but there are {found}"
+        return
+    coarse, fine = (match, peak) if ratio < 1 else (peak, match)
+    lowest, highest = _ENERGY_RATIOS
+    is_near = lowest < coarse.energy_mev / fine.energy_mev < highest
+    if not (is_near and 1 / _CHARGE_RATIO < coarse.charge_pc / fine.charge_pc < _CHARGE_RATIO):
+        yield f"it has {found}"
+    if result._main_source(peak) == "self_injection":
+        yield f"the onset of self-injection depends on the grid; it has {found}"
