@@ -9,6 +9,7 @@ import shutil
 import sys
 import tempfile
 from dataclasses import replace
+from typing import Any
 
 from ... import Pulse, design_for_beam, save_design, simulate
 from ...files import stored_jet
@@ -40,12 +41,13 @@ def measured_again(design: BeamDesign) -> BeamDesign:
     def reading(run: Simulation) -> Reading:
         return design.aim.in_cone(run.bunch.electrons, run.pulse.scale.pc).reading()
 
-    options = design._run_options
+    options: dict[str, Any] = design._run_options | {"progress": False}
     final = simulate(design.pulse, design.profile, **options)
     end = float(design.profile.z[-1])
     jet = Jet(design.pulse, design.profile, final.nu, end, end, exit_length=0.0)
+    options["refine"] = 1
     drifts = tuple(
-        Change(name, amount, reading(simulate(each.pulse, each.gas, **options | {"refine": 1})))
+        Change(name, amount, reading(simulate(each.pulse, each.gas, **options)))
         for name, amount, each in changed_jets(jet)
     )
     bunch = reading(final)
