@@ -29,7 +29,7 @@ from ..atomic import PathLike, staged
 from ..ownership import BLANK_CHECKSUM
 from .components import load, load_si
 from .full_pic_output import read_series
-from .output import Source
+from .output import Source, unreadable
 from .smilei_output import read_smilei, smilei_folder
 
 # Each axis of a mesh has a spacing, an offset, and the position of the values within a cell.
@@ -295,10 +295,7 @@ def read_openpmd(
     except InputError:
         raise
     except (io.Error, RuntimeError, LookupError, TypeError, ValueError) as error:
-        raise InputError(
-            f"Cannot read {pattern.parent} as openPMD from FBPIC, WarpX or lwfa. "
-            "Check that no file in it is damaged or still being written."
-        ) from error
+        raise unreadable(pattern.parent, "openPMD from FBPIC, WarpX or lwfa") from error
 
 
 def _at_only_time(run: Simulation, at: Quantity) -> Simulation:

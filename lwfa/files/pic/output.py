@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from ... import units
 from ...density import Profile
+from ...errors import InputError, require
 from ...evaluation import plateau_density
 from ...kinetic import BeamSimulation
 from ...kinetic.beam_result import BeamHistory
@@ -125,6 +127,25 @@ class Output(ABC):
         if self.pulse.waist is not None:
             electrons = electrons._around_axis(count, x + 1j * y, u_x + 1j * u_y)
         return electrons[seen]
+
+
+def unreadable(folder: Path, expected: str) -> InputError:
+    """Return the error for a folder that could not be read. It names any damaged HDF5 file."""
+    h5py = require("h5py", "openpmd")
+    for path in sorted(folder.glob("*.h5")):
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                file.visit(lambda _: None)
+        except (OSError, RuntimeError, KeyError):
+            state = "cut short or damaged" if path.is_file() and path.stat().st_size else "empty"
+            return InputError(
+                f"{path} is {state}. If the run is still writing it, wait. If not, copy it again "
+                "or repeat the run."
+            )
+    return InputError(
+        f"Cannot read {folder} as {expected}: a record is missing or damaged. Check that the run "
+        "was not stopped in the middle of an output."
+    )
 
 
 def simulation_of(outputs: Sequence[Output], at: Quantity, doubts: Sequence[str]) -> Simulation:

@@ -19,7 +19,7 @@ from ...kinetic.bunch import Electrons
 from ...kinetic.result import Simulation
 from ...pulse.beam import WAVENUMBER
 from ...units import Array, Quantity
-from .output import Output, Source, simulation_of
+from .output import Output, Source, simulation_of, unreadable
 
 _PROBE = "Probes0.h5"
 _SPECIES = ("ramp", "core", "outer")
@@ -60,15 +60,14 @@ def read_smilei(folder: Path, source: Source, at: Quantity) -> Simulation:
             layout = _layout(probe, source)
             tracks = {name: opened(f"TrackParticlesDisordered_{name}.h5") for name in _SPECIES}
             steps = sorted(set(probe).intersection(*(file["data"] for file in tracks.values())))
+            if not steps:
+                raise InputError(f"Smilei has not yet written a whole output into {folder}.")
             outputs = [_SmileiOutput(source, layout, step, probe, tracks) for step in steps]
             return simulation_of(outputs, at, _unfinished(outputs[-1], layout, at))
     except InputError:
         raise
     except (OSError, RuntimeError, LookupError, TypeError, ValueError) as error:
-        raise InputError(
-            f"Cannot read Smilei's output in {folder}. Check that no file in it is damaged or "
-            "still being written, and that the namelist's diagnostics are those of the export."
-        ) from error
+        raise unreadable(folder, "the output of an exported namelist for Smilei") from error
 
 
 def _layout(probe: Any, source: Source) -> dict[str, Any]:
