@@ -3,14 +3,19 @@
 import ast
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pyfftw
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pic_scripts import edit
 from scipy.constants import c, e, m_e
 from scipy.signal import hilbert
 
@@ -29,6 +34,8 @@ SHORT = {"intensity_fwhm": "3 lambda"}
 @pytest.fixture(autouse=True)
 def serial_fbpic(monkeypatch, tmp_path):
     monkeypatch.setenv("FBPIC_DISABLE_THREADING", "1")  # compiles several times faster
+    # Finding the fastest FFT would take longer than these runs do.
+    monkeypatch.setattr("pyfftw.FFTW", partial(pyfftw.FFTW, flags=["FFTW_ESTIMATE"]))
     monkeypatch.chdir(tmp_path)
 
 
@@ -37,14 +44,6 @@ def chirped():
     t = np.linspace(-20, 24, 200)
     intensity = np.exp(-((t / 5) ** 2)) + 0.4 * np.exp(-(((t - 10) / 4) ** 2))
     return Pulse.sampled(t, intensity, phase_rad=0.01 * t**2, a0=0.5, polarization=0.5)
-
-
-def edit(script, **constants):
-    text = script.read_text("utf-8")
-    for name, value in constants.items():
-        text, count = re.subn(rf"(?m)^{name} = .*", f"{name} = {value!r}", text)
-        assert count == 1
-    script.write_text(text, "utf-8")
 
 
 def run(code, pulse, profile, ct, window, **constants):
@@ -160,6 +159,61 @@ def test_a_second_run_does_not_mix_with_the_first():
     run("fbpic", pulse, THIN_GAS, 0.1, 12)
     with pytest.raises(SystemExit, match="earlier run"):
         runpy.run_path("run.py", run_name="__main__")
+
+
+STRONG = Pulse.gaussian(1, intensity_fwhm="2 lambda")
+RAMPED = Profile([0, 2, 4, 6], [0, 0.03, 0.03, 0.02])
+COARSE = {"CELLS_PER_WAVELENGTH": 8, "OUTPUTS": 2}
+
+
+def test_a_restart_goes_on_as_if_the_run_had_not_stopped():
+    whole = run("fbpic", STRONG, RAMPED, 24, 24, CHECKPOINTS=2, **COARSE)
+    for name in ("hdf5", "checkpoints/proc0/hdf5"):
+        max(Path("diags", name).iterdir()).unlink()
+    resumed = run("fbpic", STRONG, RAMPED, 24, 24, RESTART=True, **COARSE)
+    assert resumed.history.ct == pytest.approx(whole.history.ct)
+    assert np.interp(whole.xi, resumed.xi, resumed.E_z) == pytest.approx(
+        whole.E_z, abs=0.01 * whole.E_z.max()
+    )
+    assert resumed.electrons.weight.sum() == pytest.approx(whole.electrons.weight.sum(), rel=0.005)
+    with pytest.raises(SystemExit, match="no checkpoint"):
+        run("fbpic", STRONG, RAMPED, 24, 24, RESTART=True, FOLDER="elsewhere", **COARSE)
+
+
+def test_a_filter_leaves_out_the_slow_electrons():
+    u_z = run("fbpic", STRONG, RAMPED, 12, 12, **COARSE).electrons.u_z
+    Path("diags").rename("unfiltered")
+    fast = run("fbpic", STRONG, RAMPED, 12, 12, UZ_WRITTEN=0.1, **COARSE).electrons
+    assert 0 < len(fast) < len(u_z) and np.array_equal(fast.u_z, u_z[u_z > 0.1])
+
+
+def test_the_stencil_and_the_radial_boundary_reach_fbpic():
+    script = export("fbpic", STRONG, RAMPED, "run.py")
+    edit(script, N_ORDER=32, RADIAL_BOUNDARY="open")
+    sim, _ = runpy.run_path(str(script))["build"]()
+    assert sim.fld.n_order == 32 and sim.use_pml
+
+
+def test_the_output_of_the_first_releases_script_is_still_read():
+    script = Path(shutil.copy(Path(__file__).parents[1] / "data/script_v1.txt", "run.py"))
+    edit(script, UNTIL=4e-6, WINDOW=32e-6, CELLS_PER_WAVELENGTH=8, OUTPUTS=1)
+    runpy.run_path(str(script), run_name="__main__")
+    result = read_openpmd(".", paper.pulse(), paper.profile(3))
+    assert (result.ct, result.a.max()) == pytest.approx((5, 2), rel=0.03)
+
+
+@pytest.mark.parametrize("code", [*CODES, "warpx", "smilei"])
+def test_the_command_prints_a_cost_that_grows_with_the_run(command, code):
+    lwfa.write_profile(Profile.from_table(z_um=[0, 50], n_cm3=[0, 4e18]), "gas.csv")
+    pulse = "--a0", "2", "--duration", "30fs", "--waist", "18um", "--buckets", "1"
+
+    def cost(until):
+        text = command("export", code, "gas.csv", *pulse, "--until", until, "--out", "run.py")
+        pattern = r"about (\S+) core-hours.*? (\S+) GB of memory and (\S+) GB of disk"
+        assert ("export smilei" in text) == (code != "smilei")
+        return np.array(re.search(pattern, " ".join(text.split())).groups(), dtype=float)
+
+    assert cost("6mm") / cost("3mm") == pytest.approx([2, 1, 1], rel=0.2)
 
 
 def picmi_density(script, z):

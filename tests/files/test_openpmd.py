@@ -1,5 +1,6 @@
 """Our runs as openPMD, FBPIC's read back, and the FBPIC runs that are stored."""
 
+import re
 import runpy
 import shutil
 from dataclasses import replace
@@ -121,6 +122,12 @@ def test_fbpic_lies_over_our_pic(theirs):
     assert fbpic.depletion == pytest.approx(pic.depletion, rel=0.05)
     assert fbpic.history.uz_max[-1] == pytest.approx(pic.history.uz_max[-1], rel=0.05)
     assert fbpic.warnings == ()
+
+
+def test_the_script_states_the_disk_that_its_run_takes(theirs):
+    notes = (theirs / "run.py").read_text("utf-8").replace("\n# ", " ")
+    stated = 1e9 * float(re.search(r"(\S+) GB of disk", notes)[1])
+    assert sum(path.stat().st_size for path in theirs.rglob("*.h5")) == pytest.approx(stated, 0.2)
 
 
 def test_an_earlier_output_and_another_origin(theirs):

@@ -14,8 +14,8 @@ from .script import (
     run_constants,
 )
 
-# These are first estimates for FBPIC 0.27.1.
-RATES = Rates(seconds=(2e-3, 1e-6, 2e-7), memory=(4e8, 2000, 200), disk=(1e5, 168, 56))
+# These were measured for FBPIC 0.27.1, in one dimension and in r and z.
+RATES = Rates(seconds=(2e-3, 1.4e-6, 5.5e-7), memory=(2.6e8, 1500, 200), disk=(5e4, 180, 56))
 # The main downramp has this many times more macroparticles than the rest of the gas.
 RAMP_REFINEMENT = 8
 _OPTIONS: Constants = (

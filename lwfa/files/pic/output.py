@@ -18,6 +18,7 @@ from ...kinetic.beam_result import BeamHistory
 from ...kinetic.bunch import NEAR_AXIS, Electrons, per_area
 from ...kinetic.maps import Maps
 from ...kinetic.result import History, Simulation
+from ...kinetic.trapping import BUCKETS
 from ...pulse import Pulse
 from ...units import Array, Quantity
 
@@ -36,6 +37,7 @@ class Source:
     nu: float
     z_front: float
     reach: float | None
+    buckets: int = BUCKETS
 
     @classmethod
     def of(cls, pulse: Pulse, profile: Profile, z_front: float | None, radius: Quantity) -> Self:
@@ -113,6 +115,7 @@ class Output(ABC):
             a=a[0],
             electrons=electrons,
             maps=maps,
+            buckets=self.source.buckets,
         )
 
     def electrons(self) -> Electrons:

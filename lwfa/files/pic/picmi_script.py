@@ -31,9 +31,9 @@ _FAINT_FRONT = 0.01
 _GOOD_FIT = 0.005
 # If the relative rms error stays above this value, the user is warned.
 _POOR_FIT = 0.02
-# These are first estimates for WarpX 26.10, in z alone and in r and z.
-_WARPX_PLANE = Rates(seconds=(2e-3, 1e-7, 1e-7), memory=(2e8, 200, 200), disk=(1e5, 56, 48))
-_WARPX_CYLINDRICAL = Rates(seconds=(2e-3, 1e-6, 5e-7), memory=(2e8, 2000, 200), disk=(1e5, 168, 64))
+# These were measured for WarpX 26.10, in z alone and in r and z.
+_WARPX_PLANE = Rates(seconds=(5e-4, 1e-7, 1.4e-7), memory=(1e8, 200, 170), disk=(6e4, 90, 80))
+_WARPX_RZ = Rates(seconds=(5e-4, 2.7e-6, 9e-7), memory=(1e8, 1500, 170), disk=(1e5, 350, 84))
 
 
 def describe_for_picmi(script: Script) -> Cost:
@@ -57,7 +57,7 @@ def describe_for_warpx(script: Script) -> Cost:
     _add_laser_and_gas(script)
     script.parts["field_solver"] = template("warpx_plane" if is_plane else "warpx_cylindrical")
     script.parts["plasma_radius"] = "None" if is_plane else "PLASMA_RADIUS"
-    return resolved_cost(script, _WARPX_PLANE if is_plane else _WARPX_CYLINDRICAL)
+    return resolved_cost(script, _WARPX_PLANE if is_plane else _WARPX_RZ)
 
 
 def _add_laser_and_gas(script: Script) -> None:

@@ -205,8 +205,11 @@ def ramp_constants(setup: Setup, refinement: int) -> Constants:
         last = math.ceil(ramp.z_s + amplitude - start)
     yield "RAMP_START", (start + first) * metres, "the finely sampled main downramp starts here"
     yield "RAMP_END", (start + last) * metres, "it ends here"
-    reason = "times more macroparticles there, as the field of heavy ones slows the bunch's head"
-    yield "RAMP_REFINEMENT", refinement, reason
+    yield (
+        "RAMP_REFINEMENT",
+        refinement,
+        "times more macroparticles there, since they form the bunch",
+    )
 
 
 def tau_of(pulse: Pulse) -> float:

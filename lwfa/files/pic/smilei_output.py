@@ -9,6 +9,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,7 @@ def read_smilei(folder: Path, source: Source, at: Quantity) -> Simulation:
 
             probe = opened(_PROBE)
             layout = _layout(probe, source)
+            source = replace(source, buckets=layout["buckets"])
             tracks = {name: opened(f"TrackParticlesDisordered_{name}.h5") for name in _SPECIES}
             steps = sorted(set(probe).intersection(*(file["data"] for file in tracks.values())))
             if not steps:

@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from ...errors import InputError
-from ...kinetic import simulate
+from ...kinetic import BeamSimulation, simulate
 from ...kinetic.setup import Setup
 from ...regime import bubble_radius, self_focused_a
 from ...units import K
@@ -35,8 +37,11 @@ _CORE_IN_BUBBLE_RADII = 1.5
 # The rz run that sizes the window has this resolution, at which it takes about a hundredth of
 # Smilei's time.
 _PILOT_REFINE = 0.7
-# These are first estimates for Smilei 5.1. It writes only a few of its macroparticles.
-_RATES = Rates(seconds=(0, 3e-7, 3e-7), memory=(1e8, 1000, 200), disk=(4e4, 21, 2))
+# The main downramp has this many times more macroparticles along r than the rest of the core.
+# Without them, the spectral peak of the stored 0.3 J jet is 17 % wide.
+_RAMP_REFINEMENT = 4
+# These were measured for Smilei 5.1. It writes only a few of its macroparticles.
+_RATES = Rates(seconds=(0, 4.3e-7, 7.7e-7), memory=(1e8, 500, 130), disk=(4e4, 28, 1))
 
 
 def describe_for_smilei(script: Script) -> Cost:
@@ -45,8 +50,9 @@ def describe_for_smilei(script: Script) -> Cost:
     script.is_one_file = True  # A namelist is not told where its own file is.
     # The pulse, and its wake with it, slips back by ν/2 to 3ν/2 for each unit of distance.
     slip = float(setup.profile.column(setup.profile.start + setup.ct))
-    script.add(run_constants(setup, setup.window + slip), _grid_constants(setup))
-    script.add(beam_constants(setup), ramp_constants(setup, 4))
+    buckets = "BUCKETS", setup.buckets, "the buckets that lwfa reads; raise it along with WINDOW"
+    script.add([*run_constants(setup, setup.window + slip), buckets], _grid_constants(setup))
+    script.add(beam_constants(setup), ramp_constants(setup, _RAMP_REFINEMENT))
     script.add_pulse()
     script.add_density()
     values = script.values
@@ -58,7 +64,7 @@ def describe_for_smilei(script: Script) -> Cost:
 
 
 def bucket_of_peak(setup: Setup) -> int:
-    """Return the bucket that holds the spectral peak in a coarse rz run.
+    """Return the bucket that holds most of the spectral peak in a coarse rz run.
 
     If that run has no peak, or cannot be made, return the last bucket of the setup.
     """
@@ -67,11 +73,11 @@ def bucket_of_peak(setup: Setup) -> int:
         run = simulate(*inputs, until=f"{setup.ct} lambda", model="rz", refine=_PILOT_REFINE)
     except InputError:
         return setup.buckets
-    bunches = {k: run.bucket(k) for k in range(1, run.buckets + 1)}
-    energies = {
-        k: b.charge_pc * b.energy_mev for k, b in bunches.items() if b.charge_pc and b.energy_mev
-    }
-    return max(energies, key=energies.__getitem__, default=setup.buckets)
+    assert isinstance(run, BeamSimulation)
+    if (peak := run.spectrometer().peak) is None or peak.bunch is None:
+        return setup.buckets
+    in_peak = np.isin(run.electrons.xi, peak.bunch.electrons.xi)
+    return int(np.bincount(run._bucket_numbers[in_peak], run.electrons[in_peak].count).argmax())
 
 
 def _grid_constants(setup: Setup) -> Constants:
