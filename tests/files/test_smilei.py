@@ -5,7 +5,6 @@ written here in Smilei's layout. The last one runs Smilei itself, if it is insta
 """
 
 import json
-import os
 import runpy
 from collections import defaultdict
 from dataclasses import replace
@@ -122,13 +121,13 @@ def test_numerical_cherenkov_radiation_is_suppressed(namelist):
 def test_a_long_table_stays_in_the_namelist(tmp_path):
     z = np.linspace(0, 60, 2000)
     script = exported(tmp_path, gas=Profile(z, 0.008 * (1 + 0.01 * np.sin(9 * z))))
-    assert os.listdir(tmp_path) == ["run.py"] and len(execute(script).Z) == len(z)
+    assert list(tmp_path.glob("*.*")) == [script] and len(execute(script).Z) == len(z)
 
 
 def test_a_pulse_without_a_waist_is_refused(tmp_path):
     with pytest.raises(InputError, match="needs the waist"):
         export("smilei", paper.pulse(), paper.profile(3), tmp_path / "run.py")
-    assert not os.listdir(tmp_path)
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(("in_second", "words"), [(0, "one bucket"), (5, "2 buckets")])
@@ -254,6 +253,14 @@ def test_a_damaged_file_is_named(output, name):
     path.unlink()
     with pytest.raises(InputError, match=f"has no {name}"):
         read_openpmd(output, PULSE, GAS)
+
+
+def test_a_half_written_bunch_is_refused(output, namelist):
+    with h5py.File(output / "diags/TrackParticlesDisordered_ramp.h5", "a") as file:
+        file[f"data/{namelist.steps:010}/particles/ramp/weight"][-50:] = 0
+    with pytest.raises(InputError, match="ct = 60 λ is half-written"):
+        read_openpmd(output, PULSE, GAS)
+    assert read_openpmd(output, PULSE, GAS, at="30 lambda").bunch.charge_pc > 0
 
 
 def test_the_wrong_inputs_are_refused(output):

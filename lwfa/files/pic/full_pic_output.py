@@ -59,10 +59,10 @@ def _check_frame(*outputs: "_CylindricalOutput") -> None:
 
 
 def _finished(outputs: list["_CylindricalOutput"]) -> tuple[list["_CylindricalOutput"], list[str]]:
-    """Leave out the lab-frame snapshots that a boosted run has not filled, and say so."""
+    """Leave out the outputs that are not filled, like a boosted run's last ones, and say so."""
     whole = [output for output in outputs if output.is_finished()]
-    cause = "are partly empty, as a boosted run leaves the lab-frame snapshots that it has not "
-    cause += "finished. Run it for longer"
+    cause = "are partly empty, as a run leaves them if it is stopped while writing, or before it "
+    cause += "has finished the lab-frame snapshots of a boosted frame. Run it for longer"
     if not any(output.ct > output.pulse.xi_peak for output in whole) and len(whole) < len(outputs):
         raise InputError(f"All outputs with the pulse in the gas {cause}.")
     if len(whole) == len(outputs):
@@ -77,6 +77,7 @@ class _CylindricalOutput(Output):
         self.series = series
         self.step = step
         self.has_particles = len(step.particles) > 0
+        self.may_have_tracers = not series.software.startswith(("fbpic", "WarpX"))
         mesh = step.meshes["E"]
         metres = source.pulse.wavelength
         axes = {label: axis / metres for label, axis in grid_axes(mesh, mesh["z"]).items()}

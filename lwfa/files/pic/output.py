@@ -56,6 +56,8 @@ class Output(ABC):
     """
 
     has_particles = True
+    # FBPIC, WarpX and Smilei make no macroparticle without a weight, but another code may.
+    may_have_tracers = False
 
     def __init__(
         self, source: Source, model: str, ct: float, z: Array, dr: float, cells: int
@@ -121,6 +123,11 @@ class Output(ABC):
     def electrons(self) -> Electrons:
         """Return the electrons of all species that are on the grid, and within the radius."""
         x, y, xi, u_x, u_y, u_z, count = np.concatenate([np.zeros((7, 0)), *self.species()], 1)
+        if not (count.all() or self.may_have_tracers):
+            raise InputError(
+                f"The output at ct = {self.ct:.4g} λ is half-written: some of its electrons have "
+                "no weight. Copy it again, or read an earlier one with at=."
+            )
         r = np.hypot(x, y)
         gamma = np.sqrt(1 + u_x**2 + u_y**2 + u_z**2)
         electrons = Electrons(xi, u_z, gamma, per_area(count, r, self.near_axis))
