@@ -12,11 +12,6 @@ NO_SMILEI = "Smilei is not installed. Put it on PATH, or name its executable in 
 NO_WARPX = "WarpX is not installed. Name the Python that has pywarpx in LWFA_WARPX_PYTHON."
 
 
-def constant(script, name):
-    """Return a number from the top of a script."""
-    return float(re.search(rf"(?m)^{name} = (\S+)", script.read_text("utf-8"))[1])
-
-
 def edit(script, **constants):
     """Change the constants at the top of a script."""
     text = script.read_text("utf-8")
