@@ -3,7 +3,7 @@
     emittance_in_fbpic.py FOLDER      makes each run there, unless the folder holds it already
 
 The runs take about an hour on one core, so `make bench` leaves them out. The laser is polarised
-along x. The first run has the cells and the macroparticles of `jet_in_fbpic.py`.
+along x. The coarse grid has the cell sizes and the macroparticles of `jet_in_fbpic.py`.
 """
 
 import runpy
@@ -23,8 +23,8 @@ PROFILE = lwfa.Profile.from_table(z_um=[0, 20, 25, 40, 300], n_cm3=[0, 1.1e19, 1
 UNTIL = "140 um"
 # The bunch is well above this u_z by the end, and the plasma is well below it.
 LOWEST_UZ = 20
-# The emittance is also given for this leading fraction of the charge, which is clear of the sheath.
-FRONT_FRACTION = 0.8
+# A halo at the tail can dominate the rms, so this leading fraction of the charge is also measured.
+FRONT_FRACTION = 0.95
 # The window ends just behind the first bucket, so all fast electrons are in that bucket.
 COARSE_GRID = {
     "CELLS_PER_WAVELENGTH": 20,
@@ -40,6 +40,7 @@ CHANGES = {
     "coarse": {},
     "8_azimuthal_particles": {"PARTICLES_PER_CELL": (1, 8, 1)},
     "half_the_cell_width": {"RADIAL_CELLS": 96},
+    "32_cells_per_wavelength": {"CELLS_PER_WAVELENGTH": 32},
 }
 RZ_REFINEMENTS = (1, 2)
 
