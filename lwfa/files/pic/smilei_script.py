@@ -38,7 +38,7 @@ _CORE_IN_BUBBLE_RADII = 1.5
 # Smilei's time.
 _PILOT_REFINE = 0.7
 # The main downramp has this many times more macroparticles along r than the rest of the core.
-# Without them, the spectral peak of the stored 0.3 J jet is 17 % wide.
+# With as many along z instead, the peak of the stored 0.3 J jet is 17 % wide instead of 6 %.
 _RAMP_REFINEMENT = 4
 # These were measured for Smilei 5.1. It writes only a few of its macroparticles.
 _RATES = Rates(seconds=(0, 4.3e-7, 7.7e-7), memory=(1e8, 500, 130), disk=(4e4, 28, 1))
