@@ -1,5 +1,6 @@
 """The scales of a run, which follow the pulse and the profile, and the loading of its electrons."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -99,6 +100,11 @@ class Setup:
     def omega(self) -> float:
         """The plasma frequency at the highest density, in c/λ."""
         return float(np.sqrt(K * self.nu_max))
+
+    @property
+    def bucket_ions(self) -> float:
+        """The number of ions in a bucket, taken as a sphere one period across, in n_cr λ³."""
+        return self.plateau.nu * math.pi / 6 * self.plateau.xi_H**3
 
     def place(self, ct: float) -> str:
         """Format a time in µm and in λ, for a message."""

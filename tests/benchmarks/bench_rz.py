@@ -1,10 +1,14 @@
-"""Time the rz model against FBPIC, for 1.5 J in an 18 µm waist on a typical jet, to ct = 600 µm.
+"""Time the rz model against its release 1.1 and against FBPIC, on one thread.
 
+Release 1.1 is taken from the repository's history, and runs four jets at refine=1.5. That is about
+the resolution which it needs in order to come as near to the limit as 4 % in the peak's energy.
+
+FBPIC runs 1.5 J in an 18 µm waist on a typical jet, to ct = 600 µm.
 FBPIC uses the coarse grid with whose result the tests compare the rz model: λ/20 by 0.75 λ, two
 azimuthal modes and four particles per cell. It has a window of two buckets where ours holds three,
 no extra particles on the downramp, and no output. A few of its steps are timed with the window full
 of plasma, and scaled to the whole run. Set-up and compilation are not timed. The benchmark takes
-about three minutes.
+about seven minutes.
 """
 
 import os
@@ -17,20 +21,33 @@ import contextlib  # noqa: E402
 import io  # noqa: E402
 import resource  # noqa: E402
 import runpy  # noqa: E402
+import shutil  # noqa: E402
+import subprocess  # noqa: E402
+import sys  # noqa: E402
 import tempfile  # noqa: E402
 import time  # noqa: E402
 import warnings  # noqa: E402
+from pathlib import Path  # noqa: E402
 
-import numpy as np  # noqa: E402
+from convergence_of_rz import near_threshold  # noqa: E402
 
 from lwfa import Profile, Pulse, export, simulate  # noqa: E402
 
-LASER = Pulse.gaussian(energy="1.5 J", waist="18 um", intensity_fwhm="30 fs", focus="400 um")
-UPRAMP = np.linspace(0, 400, 201)
-JET = Profile.from_table(
-    z_um=[*UPRAMP, 440], n_cm3=[*(6e18 * np.sin(np.pi * UPRAMP / 800) ** 2), 3.5e18]
-)
-UNTIL = "600 um"
+ROOT = Path(__file__).parents[2]
+RELEASE = "ebb8142"
+# This program times the lwfa in its working folder. Its first run compiles the kernels.
+TIMER = """
+import sys, time, lwfa
+from convergence_of_rz import near_threshold
+name, refine = sys.argv[1], float(sys.argv[2])
+jet = name != "threshold" and lwfa.load_design(name)
+laser, gas, until = (jet.pulse, jet.profile, jet.until) if jet else near_threshold()
+lwfa.simulate(*near_threshold()[:2], until="480 um", model="rz", refine=0.3, threads=1)
+start = time.process_time()
+lwfa.simulate(laser, gas, until=until, model="rz", refine=refine, threads=1)
+print(time.process_time() - start)
+"""
+LASER, JET, UNTIL = near_threshold()
 FBPIC_GRID = {
     "CELLS_PER_WAVELENGTH": 20,
     "WINDOW": 62e-6,
@@ -48,6 +65,28 @@ def ours(pulse, profile, until, threads=1):
     start = time.perf_counter()
     run = simulate(pulse, profile, until=until, model="rz", threads=threads, progress=False)
     return time.perf_counter() - start, run
+
+
+def seconds_in(folder, jet, refine):
+    """Return the CPU time that the lwfa in a folder takes for a jet."""
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).absolute().parent)}
+    command = [sys.executable, "-c", TIMER, str(jet), str(refine)]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+    return float(done.stdout)
+
+
+def against_the_release():
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "release.tar")
+        command = ["git", "archive", f"--output={archive}", RELEASE, "lwfa"]
+        if not shutil.which("git") or subprocess.run(command, cwd=ROOT, check=False).returncode:
+            print("Release 1.1 is left out, because this copy lacks the repository's history.")
+            return
+        shutil.unpack_archive(archive, folder)
+        for jet in (*sorted(Path(folder).rglob("*J.json")), Path("threshold")):
+            now, before = seconds_in(ROOT, jet, 1), seconds_in(folder, jet, 1.5)
+            ratio = f"{before / now:.1f} times faster"
+            print(f"{jet.stem}: {now:.1f} s against {before:.1f} s, {ratio}", flush=True)
 
 
 def fbpic_seconds():
@@ -72,6 +111,7 @@ def fbpic_seconds():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "(?s).*MPI is not")
+    against_the_release()
     ours(LASER, JET, "20 um")  # This run compiles the kernels.
     rounds = [[ours(LASER, JET, UNTIL, threads) for threads in (1, 2)] for _ in range(5)]
     one, two = (min(seconds for seconds, _ in column) for column in zip(*rounds, strict=True))
@@ -82,7 +122,7 @@ if __name__ == "__main__":
 
     wide = Pulse.gaussian(2, waist="30 um", intensity_fwhm="35 fs")
     long_jet = Profile.ramp(plateau="1e18 cm^-3", peak=1.8, upramp="500 um", downramp="30 um")
-    for mm in (1, 3, 5):
+    for mm in (1, 10):
         seconds, _ = ours(wide, long_jet, f"{mm} mm")
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
         print(

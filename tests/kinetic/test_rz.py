@@ -9,12 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import RegularGridInterpolator
 
 from lwfa import Profile, Pulse, paper, simulate
 from lwfa.evaluation import plateau_density
 from lwfa.kinetic.rz import Axisymmetric, push
-from lwfa.kinetic.rz.maxwell import E_R, E_Z
+from lwfa.kinetic.rz.maxwell import E_R, E_Z, E_Z_DAMPED, EDGE, ampere, faraday
 from lwfa.kinetic.rz.mesh import RadialMesh
+from lwfa.kinetic.rz.numerics import Numerics
 from lwfa.kinetic.setup import Setup
 from lwfa.units import K
 
@@ -32,8 +34,8 @@ def plateau(nu, edge=10):
     return Profile([0, edge], [0, nu])
 
 
-def started(pulse, profile, ct):
-    model = Axisymmetric(Setup.of(pulse, profile, plateau_density(pulse, profile), ct, 1))
+def started(pulse, profile, ct, refine=1):
+    model = Axisymmetric(Setup.of(pulse, profile, plateau_density(pulse, profile), ct, refine))
     model.start()
     return model
 
@@ -67,29 +69,27 @@ def test_a_weak_beam_drives_the_linear_wake_to_second_order():
     k_p = math.sqrt(K * nu)
     pulse = beam(0.05, waist, fwhm=6, focus=130)
     z = np.linspace(0, 60, 61)  # an abrupt edge would radiate
-    gas, errors = Profile(z, nu * np.sin(math.pi * z / 120) ** 2), []
-    for refine in (0.5, 1):
+    gas = Profile(z, nu * np.sin(math.pi * z / 120) ** 2)
+    xi, r = np.meshgrid(np.linspace(pulse.length, 55, 60), np.linspace(1, 30, 15), indexing="ij")
+    fields = []
+    for refine in (0.5, 1, 2):
         run = rz(pulse, gas, 170, refine=refine)
-        maps, xi = run.maps, run.xi
-        # The pulse slips back by ν/2 in each λ of gas, and drove each place as it passed there.
-        slip = nu / 2 * (140 - xi[:, None])
-        fine = np.linspace(0, xi[-1], 5000)
-        drive = cumulative_trapezoid(pulse.v_average(fine) / 2 * np.exp(-1j * k_p * fine), fine)
-        passed = np.interp(xi[:, None] - slip, fine[1:], drive)
-        delay = xi[:, None] - slip - nu / 2 * pulse.xi_peak
-        wave = k_p * np.exp(1j * k_p * delay) * passed * np.exp(-2 * (maps.r / waist) ** 2)
-        E_z, E_r = k_p * wave.real, 4 * maps.r / waist**2 * wave.imag
-        behind = xi > pulse.length
-        errors.append(
-            [
-                abs(ours - theirs)[behind].max() / abs(theirs).max()
-                for ours, theirs in ((maps.E_z, E_z), (maps.E_r, E_r))
-            ]
-        )
-    coarse, default = np.array(errors)
-    assert (default < [0.02, 0.05]).all()  # nearly all of it is the phase, after three periods
-    assert (default < coarse / 3.5).all()
-    assert abs(maps.B_theta).max() < 0.01 * abs(E_r).max()
+        planes = np.stack([run.maps.E_z, run.maps.E_r, run.maps.B_theta], axis=-1)
+        fields.append(RegularGridInterpolator((run.xi, run.maps.r), planes)((xi, r)))
+    coarse, default, fine = (np.moveaxis(each, -1, 0) for each in fields)
+
+    # The pulse slips back by ν/2 in each λ of gas, and drove each place as it passed there.
+    slip = nu / 2 * (140 - xi)
+    along = np.linspace(0, 60, 5000)
+    drive = cumulative_trapezoid(pulse.v_average(along) / 2 * np.exp(-1j * k_p * along), along)
+    passed = np.interp(xi - slip, along[1:], drive)
+    delay = xi - slip - nu / 2 * pulse.xi_peak
+    wave = k_p * np.exp(1j * k_p * delay) * passed * np.exp(-2 * (r / waist) ** 2)
+    for k, theory in enumerate((k_p * wave.real, 4 * r / waist**2 * wave.imag)):
+        # The theory leaves out the pulse's evolution, which changes the wake by 1 %.
+        assert abs(default[k] - theory).max() < 0.02 * abs(theory).max()
+        assert np.std(default[k] - fine[k]) < np.std(coarse[k] - default[k]) / 3  # It tends to 4.
+    assert abs(default[2]).max() < 0.01 * abs(default[1]).max()
 
 
 @pytest.mark.parametrize("power", [0.5, 1.5])
@@ -238,13 +238,13 @@ def eighteen_micron_jet():
     return pulse, Profile.from_table(z_um=np.r_[z, 440], n_cm3=np.r_[n, 3.5e18]), 750
 
 
-# FBPIC 0.27.1 with two modes and dr = 0.75 λ: the peak a and, for the first bucket with charge,
-# its number, pC, mean and largest u_z, and mrad.
+# FBPIC 0.27.1 with two modes: the peak a and, for the first bucket with charge, its number, pC,
+# mean and largest u_z, and mrad. Its cells are 0.75 λ wide, or half that for the second jet.
 @pytest.mark.parametrize(
     ("inputs", "fbpic", "marginal"),
     [
         ((beam(2, 15.625, 10.5), paper.profile(3), 300), (2.53, 2, 24.6, 40.7, 53.2, 18), False),
-        (eighteen_micron_jet(), (3.46, 1, 20.1, 48.3, 56.9, 11), True),
+        (eighteen_micron_jet(), (3.46, 1, 37, 49.3, 61, 13), True),
     ],
     ids=["the paper's profile", "an ordinary jet"],
 )
@@ -256,7 +256,8 @@ def test_the_first_bunch_is_fbpics(inputs, fbpic, marginal):
     assert run.a_peak == pytest.approx(a_peak, rel=0.05)
     assert bunch.charge_pc == pytest.approx(charge, rel=0.25)
     assert bunch.uz_mean == pytest.approx(mean, rel=0.05)
-    assert bunch.electrons.u_z.max() == pytest.approx(top, rel=0.08)
+    # A single macroparticle in the spike of the field at the crest may be faster than all others.
+    assert np.sort(bunch.electrons.u_z)[-3] == pytest.approx(top, rel=0.08)
     assert bunch.divergence_mrad == pytest.approx(divergence, rel=0.3)
     assert any("near its threshold" in text for text in run.warnings) == marginal
 
@@ -279,6 +280,28 @@ def test_the_cells_are_halved_where_the_wave_breaks_by_itself():
     assert levels == {1: 0, 4: 1}
 
 
+def test_self_injection_is_not_refined_behind_the_bunch_of_a_downramp():
+    model = started(beam(4, 10, fwhm=6), Profile([0, 30, 45], [0, 0.016, 0.01]), 220, refine=0.5)
+    model.advance(model.steps)
+    assert model.window.level == 0 and model.snapshot().sources["self_injection"] > 0
+
+
+@pytest.mark.parametrize("ratio", [1, 3, 10])
+def test_short_radial_waves_are_damped_and_none_grows(ratio):
+    """Noise in vacuum, uniform along z, is a sum of the modes of a conducting pipe."""
+    numerics, nodes, rows = Numerics(), 32, 2400
+    inner = numerics.least_cell_aspect
+    mesh = replace(RadialMesh.graded(inner, ratio * inner, 0.07, 500), doubly_loaded=nodes)
+    radial = mesh.coefficients(nodes, numerics.radial_damping)
+    wake, current = np.zeros((5, rows, nodes), np.float32), np.zeros((4, rows, nodes), np.float32)
+    wake[[E_Z, E_Z_DAMPED], :, :8] = (-1.0) ** np.arange(8)
+    scratch = np.zeros((3, nodes + 16), np.float32)
+    for _ in range(300):  # The ends of the grid do not reach its middle in this time.
+        faraday(wake, radial, 1.0, EDGE, rows - EDGE)
+        ampere(wake, current, radial, scratch, 1.0, EDGE, rows - EDGE)
+    assert abs(np.diff(wake[E_Z, rows // 2], 2)).max() < 0.05 * 4
+
+
 @given(st.floats(0.1, 1), st.floats(1, 10), st.floats(0.03, 0.2), st.integers(0, 20))
 def test_any_mesh_is_exact_for_a_level_gas_and_a_parabola(inner, ratio, growth, doubly_loaded):
     mesh = replace(RadialMesh.graded(inner, inner * ratio, growth, 50), doubly_loaded=doubly_loaded)
@@ -287,8 +310,8 @@ def test_any_mesh_is_exact_for_a_level_gas_and_a_parabola(inner, ratio, growth, 
     assert outer[1:-1] * rise[1:] - inward[1:-1] * rise[:-1] == pytest.approx(4)
     s, area = mesh.loading_sites
     assert area[s < 20].sum() == pytest.approx(mesh.r[20] ** 2 / 2, rel=2.5e-3)
-    # Smoothing the currents and then taking their divergence equals smoothing the charge.
-    on_nodes, on_faces = mesh.smoothing(24)
+    # Filtering the currents and then taking their divergence equals filtering the charge.
+    on_nodes, on_faces = mesh.compensation(24)
     divergence = mesh.divergence(24)
     assert abs((divergence @ on_faces - on_nodes @ divergence).toarray()).max() < 1e-9 / inner
 

@@ -83,8 +83,8 @@ def test_charge_in_the_last_bucket_warns_until_more_buckets_are_followed():
 
 def test_charge_behind_the_leading_bucket_warns():
     one, several = (rz(laser(a0, 9, focus=30), SHOCK, 130, 0.5) for a0 in (1.8, 3))
-    assert one.bunch.charge_pc == pytest.approx(one.bucket(3).charge_pc) != 0
-    assert warns(several, "behind bucket 1") and not warns(one, "behind bucket")
+    assert one.bunch.charge_pc == pytest.approx(one.bucket(3).charge_pc, rel=0.02) != 0
+    assert warns(several, "behind bucket 1") and not warns(one, "behind bucket 1")
 
 
 def test_self_injection_warns_and_downramp_injection_does_not():

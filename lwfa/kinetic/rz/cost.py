@@ -15,12 +15,13 @@ from .grid import Grid
 from .refinement import RefinementSchedule
 
 # The time for one update, and the memory, of a macroparticle, a plasma cell and a laser node.
-_SECONDS = np.array([1.0e-8, 5e-9, 4e-8])
+_SECONDS = np.array([8.5e-9, 5e-9, 4e-8])
 _BYTES = np.array([250, 260, 160])
 _SECONDS_IN_PYTHON = 1e-3  # This overhead is paid in each step of the laser.
 # Preparing the pulse diagonalises ∇⊥², which has these costs for each pair of radial nodes.
 _SECONDS_TO_PREPARE, _BYTES_TO_PREPARE = 4e-7, 30
-_SELF_INJECTING = 3.0  # Above this a0 or P/P_c, the forecast assumes halved cells throughout.
+# Above this a0 or P/P_c, the forecast assumes halved cells throughout a gas without a downramp.
+_SELF_INJECTING = 3.0
 
 
 class CostEstimate:
@@ -60,7 +61,7 @@ class CostEstimate:
         fronts = setup.profile.start + steps * grid.laser_dt
         strength = max(setup.pulse.a0, power_ratio(setup.pulse, setup.plateau.nu))
         scheduled = [self.refinement.levels(front) for front in fronts]
-        levels = np.maximum(scheduled, strength > _SELF_INJECTING)
+        levels = np.maximum(scheduled, strength > _SELF_INJECTING and not self.refinement.ramps)
         return steps, *self._sizes_and_seconds(fronts, levels)
 
     def _sizes_and_seconds(self, fronts: Array, levels: Array) -> tuple[Array, Array]:

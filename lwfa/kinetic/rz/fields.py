@@ -6,7 +6,7 @@ import numpy as np
 
 from ...units import Array
 from .grid import MovingWindow
-from .maxwell import EDGE, FILTER, centre_on_nodes, faraday
+from .maxwell import B_NEXT, EDGE, FILTER, centre_on_nodes, faraday
 from .push import NODAL_VALUES
 from .simd import WIDTH, Singles, aligned_zeros
 from .threads import HALVES
@@ -21,7 +21,7 @@ class WakeFields(NamedTuple):
     Attributes
     ----------
     wake : [component, row, node]
-        E_z, E_r, B_θ and the next B_θ, on the staggered grid that `maxwell` describes.
+        E_z, E_r, B_θ, the damped E_z and the next B_θ, on the staggered grid of `maxwell`.
     ponderomotive : [time, component, row, node]
         v, ½ ∂v/∂ξ and ½ ∂v/∂r, at the start and at the end of the laser's step.
     nodal : [row, node, value]
@@ -53,20 +53,20 @@ class WakeFields(NamedTuple):
         nodes = window.grid.nodes
         shape = (window.rows + (window.grid.subcycles << window.level), nodes)
         return cls(
-            wake=aligned_zeros(4, *shape),
+            wake=aligned_zeros(5, *shape),
             ponderomotive=aligned_zeros(2, 3, window.rows, nodes),
             nodal=aligned_zeros(*shape, NODAL_VALUES),
             deposits=aligned_zeros(HALVES, *shape, 4),
             current=aligned_zeros(4, *shape),
             chi=aligned_zeros(HALVES, *shape, 4),
             radial=radial,
-            scratch=aligned_zeros(HALVES, 2, nodes + 2 * WIDTH),
+            scratch=aligned_zeros(HALVES, 3, nodes + 2 * WIDTH),
         )
 
     def shift(self, window: MovingWindow, rows: int) -> None:
         """Move the wakefield back by a number of rows, which leaves empty ones at the front."""
         end = rows + window.rows
-        self.wake[:3, rows:end] = self.wake[:3, : window.rows]
+        self.wake[:B_NEXT, rows:end] = self.wake[:B_NEXT, : window.rows]
         self.wake[:, :rows] = 0
         self.wake[:, end - 2 * EDGE :] = 0  # Reflections from the rear edge would build up here.
 

@@ -1,6 +1,5 @@
 """The warnings for a run that has left the range in which the ``rz`` model can be trusted."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -121,8 +120,7 @@ def _is_near_threshold(result: Simulation, grid: Grid, charges: Array, k: int) -
     counts = result.bucket(k).electrons.count
     assert counts is not None
     effective_macroparticles = counts.sum() ** 2 / np.sum(counts**2)
-    # The bucket is taken as a sphere whose diameter is one plasma period.
-    ion_charge = result.nu * math.pi / 6 * grid.setup.plateau.xi_H**3 * result.pulse.scale.pc
+    ion_charge = grid.setup.bucket_ions * result.pulse.scale.pc
     return bool(
         effective_macroparticles < _FEWEST_MACROPARTICLES
         or charges[k - 1] < _LEAST_OF_IONS * ion_charge

@@ -9,6 +9,11 @@ With that step, waves along the axis have no numerical dispersion, so an electro
 outrun them and emit numerical Cherenkov radiation. B_θ is half a cell behind E_r and half a step
 older, so both are known at the same ξ, and their forces on a relativistic bunch cancel correctly.
 
+Macroparticles that cross the axis emit waves that are only two or three radial cells long. These
+hardly travel, and would fill the later buckets with noise. They are damped by using
+E_z + η x ΔE_z in Faraday's law, where ΔE_z is the last step's change and x = sin²(k dr/2). That
+leaves Gauss's law and the field of a relativistic bunch as they are, and is of third order.
+
 Rows are counted backwards from the front of the grid. Along z, E_r lies on a row, and E_z and B_θ
 lie half a cell behind it. Along r, E_z lies on a node, and E_r and B_θ lie on the face outside it.
 The last node is a conducting wall.
@@ -24,18 +29,19 @@ from .mesh import (
     AXIAL,
     CURL_IN,
     CURL_OUT,
-    FROM_IN,
-    FROM_OUT,
+    DAMPING,
+    FACES,
     GRADIENT,
     GRADING,
     PER_LENGTH,
     RADIAL,
     TAPS,
+    TO_NODE,
 )
 from .push import NODAL_VALUES
 from .simd import WIDTH, Lanes, Singles, load, load_records, store, store_records
 
-E_Z, E_R, B_THETA, B_NEXT = range(4)  # These are the planes of `WakeFields.wake`.
+E_Z, E_R, B_THETA, E_Z_DAMPED, B_NEXT = range(5)  # These are the planes of `WakeFields.wake`.
 
 # The current is filtered along z, with the transfer function cos²(kh/2) [1 + (5/3) sin²(kh/2)].
 # The first factor removes the shortest wave on the grid, which would keep pace with a bunch. The
@@ -64,7 +70,7 @@ def _smoothed(E_z: Singles, cell: int, nodes: int) -> Lanes:
 @kernel
 def faraday(wake: Singles, radial: Singles, dt: float, first: int, last: int) -> None:
     """Advance B_θ by a step. The result goes to the plane B_NEXT, half a cell ahead of each row."""
-    E_z = wake[E_Z]
+    E_z = wake[E_Z_DAMPED]
     E_r = wake[E_R]
     B = wake[B_THETA]
     B_next = wake[B_NEXT]
@@ -83,6 +89,16 @@ def _laser_now(laser: Singles, place: int, progress: float) -> Lanes:
     """Interpolate linearly in time between the laser's earlier and later table."""
     before = load(laser, place)
     return before + progress * (load(laser, laser[0].size + place) - before)
+
+
+@inline
+def _on_node(field: Singles, cell: int, radial: Singles, column: int) -> Lanes:
+    """Interpolate a field from the radial faces around a node."""
+    first = cell - FACES // 2
+    total = _coefficient(radial, TO_NODE, column) * load(field, first)
+    for face in range(1, FACES):
+        total += _coefficient(radial, TO_NODE + face, column) * load(field, first + face)
+    return total
 
 
 @kernel
@@ -119,14 +135,11 @@ def centre_on_nodes(
             cell = row * nodes + column
             near = load(E_z, cell - nodes) + load(E_z, cell)
             far = load(E_z, cell - 2 * nodes) + load(E_z, cell + nodes)
-            from_out = _coefficient(radial, FROM_OUT, column)
-            from_in = _coefficient(radial, FROM_IN, column)
-            B_out = load(B, cell) + load(B_next, cell - nodes)
-            B_in = load(B, cell - 1) + load(B_next, cell - nodes - 1)
             values = (
                 11 / 24 * near + 1 / 24 * far,
-                from_out * load(E_r, cell) + from_in * load(E_r, cell - 1),
-                0.5 * (from_out * B_out + from_in * B_in),
+                _on_node(E_r, cell, radial, column),
+                0.5 * _on_node(B, cell, radial, column)
+                + 0.5 * _on_node(B_next, cell - nodes, radial, column),
                 _laser_now(laser, laser_row + column, progress),
             )
             store_records(nodal, NODAL_VALUES * cell, NODAL_VALUES, values)
@@ -164,8 +177,8 @@ def _filtered(current: Singles, own: int, neighbours: int, nodes: int) -> Lanes:
 
 
 @inline
-def _source(scratch: Singles, radial: Singles, kind: int, column: int) -> Lanes:
-    """Filter a row of carried charge along r, and convert it to a change of the electric field."""
+def _across(scratch: Singles, radial: Singles, kind: int, column: int) -> Lanes:
+    """Apply one of the tridiagonal operators of `RadialMesh.coefficients` to a row."""
     first = WIDTH + column - TAPS // 2
     total = _coefficient(radial, kind, column) * load(scratch, first)
     for tap in range(1, TAPS):
@@ -185,13 +198,14 @@ def ampere(
 ) -> None:
     """Advance E_z and E_r by a step, and make the new B_θ the present one.
 
-    ``scratch`` has room for two rows, with WIDTH zeros at each end for the radial filter.
+    ``scratch`` has room for three rows, with WIDTH zeros at each end for the radial filters.
     """
     E_z = wake[E_Z]
     E_r = wake[E_R]
     B = wake[B_NEXT]
     backward = scratch[0]
     outward = scratch[1]
+    growth = scratch[2]
     rows, nodes = B.shape
     plane = rows * nodes
     for row in range(first, last):
@@ -205,10 +219,15 @@ def ampere(
             cell = row * nodes + column
             curl = _coefficient(radial, CURL_OUT, column) * load(B, cell)
             curl -= _coefficient(radial, CURL_IN, column) * load(B, cell - 1)
-            change = dt * curl - _source(backward, radial, AXIAL, column)
+            change = dt * curl - _across(backward, radial, AXIAL, column)
             store(E_z, cell, load(E_z, cell) + change + _NEGLIGIBLE - _NEGLIGIBLE)
+            store(growth, WIDTH + column, change)
 
             change = load(B, cell) - load(B, cell - nodes)
-            change += 1 / dt * _source(outward, radial, RADIAL, column)
+            change += 1 / dt * _across(outward, radial, RADIAL, column)
             store(E_r, cell, load(E_r, cell) + change + _NEGLIGIBLE - _NEGLIGIBLE)
             store(wake, B_THETA * plane + cell, load(B, cell))
+        for column in range(0, nodes, WIDTH):
+            cell = row * nodes + column
+            damped = load(E_z, cell) + _across(growth, radial, DAMPING, column)
+            store(wake, E_Z_DAMPED * plane + cell, damped + _NEGLIGIBLE - _NEGLIGIBLE)

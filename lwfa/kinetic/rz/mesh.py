@@ -16,12 +16,13 @@ from .simd import Singles, aligned_zeros
 # These are the rows of `RadialMesh.coefficients`.
 #   GRADIENT             The factor that turns a difference between nodes into ∂/∂r.
 #   CURL_OUT, CURL_IN    The factors of B_θ on the faces around a node in (1/r) ∂(rB_θ)/∂r.
-#   FROM_OUT, FROM_IN    The weights that interpolate from those two faces to the node.
+#   TO_NODE              The first of FACES rows that interpolate from the faces to a node.
 #   PER_LENGTH, GRADING  ds/dr, and its derivative with respect to s.
 #   AXIAL, RADIAL        The first of TAPS rows that filter J_z or J_r, and scale it to a field.
-TAPS = 5
-GRADIENT, CURL_OUT, CURL_IN, FROM_OUT, FROM_IN, PER_LENGTH, GRADING, AXIAL = range(8)
-RADIAL = AXIAL + TAPS
+#   DAMPING              The first of TAPS rows that pick the short waves out of a change of E_z.
+TAPS, FACES = 3, 4
+GRADIENT, CURL_OUT, CURL_IN, PER_LENGTH, GRADING, TO_NODE = range(6)
+AXIAL, RADIAL, DAMPING, _ROWS = range(TO_NODE + FACES, TO_NODE + FACES + 4 * TAPS, TAPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,46 +124,61 @@ class RadialMesh:
         volume = self.volume[:nodes]
         return sparse.diags_array([area / volume, -area[:-1] / volume[1:]], offsets=[0, -1])
 
-    def smoothing(self, nodes: int) -> tuple[sparse.sparray, sparse.sparray]:
+    def _curvature(self, nodes: int) -> tuple[sparse.sparray, sparse.sparray]:
+        """Return the matrices −div (dr²/4) grad, on the nodes, and −(dr²/4) grad div, on the faces.
+
+        On an even mesh, both multiply a wave by x = sin²(k dr/2).
+        """
+        length = np.r_[np.diff(self.r[: nodes - 1]) / 4, 0, 0]  # Nothing crosses the wall.
+        gradient = sparse.diags_array([-length, length[:-1]], offsets=[0, 1])
+        divergence = self.divergence(nodes)
+        return -divergence @ gradient, -gradient @ divergence
+
+    def compensation(self, nodes: int) -> tuple[sparse.sparray, sparse.sparray]:
         """Return the matrices of the radial filters for J_z, on the nodes, and J_r, on the faces.
 
-        Each is a product of two factors. The first factors are 1 + div (dr²/4) grad for J_z and
-        1 + (dr²/4) grad div for J_r. They act like the binomial filter (¼, ½, ¼), and as a pair
-        they conserve charge. Without them, the noise that macroparticles make as they cross the
-        cells would converge on the axis.
-
-        Smoothing lowers the plasma frequency where the cells are wide. There the second factors,
-        which have the opposite sign, compensate for the first to second order.
+        Depositing a current and gathering a field each smooth a wave by sinc²(k dr/2). That would
+        blur the bubble's thin sheath, which would then inject too little charge. The filters 1 + x
+        undo both to within 5 % for all waves longer than four cells. As a pair they conserve
+        charge.
         """
-        strength = np.r_[np.diff(self.r[: nodes - 1]) / 4, 0, 0]  # Nothing crosses the wall.
-        widening = 1 - (self.cells_per_length[:nodes] / self.cells_per_length[0]) ** 2
-        divergence = self.divergence(nodes)
-        identity = sparse.eye_array(nodes)
-        on_nodes = on_faces = identity
-        for length in (strength, -widening * strength):
-            gradient = sparse.diags_array([-length, length[:-1]], offsets=[0, 1])
-            on_nodes = (identity + divergence @ gradient) @ on_nodes
-            on_faces = (identity + gradient @ divergence) @ on_faces
+        on_nodes, on_faces = (sparse.eye_array(nodes) + x for x in self._curvature(nodes))
         return on_nodes, on_faces
 
-    def coefficients(self, nodes: int) -> Singles:
+    def _to_nodes(self, nodes: int) -> Array:
+        """Return the weights of a cubic through the two faces on each side of each node.
+
+        E_r and B_θ are odd in r, so a face beyond the axis is the mirror image of one before it.
+        """
+        faces = self.radius(np.arange(nodes + 1, dtype=float) + 0.5)
+        mirrored = np.r_[-faces[1::-1], faces]
+        weights = np.zeros((FACES, nodes))
+        for node in range(1, nodes - 2):
+            offsets = mirrored[node : node + FACES] - self.r[node]
+            weights[:, node] = np.linalg.inv(np.vander(offsets, increasing=True))[0]
+        weights[:2, 1] = 0, weights[1, 1] - weights[0, 1]
+        weights[1:3, nodes - 2] = 0.5  # There is only one face between this node and the wall.
+        return weights
+
+    def coefficients(self, nodes: int, damping: float) -> Singles:
         """Tabulate the operators of `maxwell` for a number of nodes, the last being the wall."""
-        r = self.r[:nodes]
-        face, area = self._faces(nodes)
+        area = self._faces(nodes)[1]
         divergence = self.divergence(nodes)
-        on_nodes, on_faces = self.smoothing(nodes)
-        from_out = (r[1:] - face[:-1]) / np.diff(face)
-        table = aligned_zeros(RADIAL + TAPS, nodes)
-        table[GRADIENT, :-1] = 1 / np.diff(r)
+        on_nodes, on_faces = self.compensation(nodes)
+        table = aligned_zeros(_ROWS, nodes)
+        table[GRADIENT, :-1] = 1 / np.diff(self.r[:nodes])
         table[CURL_OUT] = divergence.diagonal()
         table[CURL_IN, 1:] = -divergence.diagonal(-1)
-        table[FROM_OUT, 1:] = from_out  # E_r and B_θ vanish on the axis.
-        table[FROM_IN, 1:] = 1 - from_out
-        for first, matrix, size in ((AXIAL, on_nodes, self.volume), (RADIAL, on_faces, area)):
-            per_size = K * matrix.toarray() / size[:nodes]
-            for tap, offset in enumerate(range(-(TAPS // 2), TAPS // 2 + 1)):
-                columns = slice(max(-offset, 0), nodes - max(offset, 0))
-                table[first + tap, columns] = per_size.diagonal(offset)
+        table[TO_NODE : TO_NODE + FACES] = self._to_nodes(nodes)
+        tridiagonal = {
+            AXIAL: K * on_nodes.toarray() / self.volume[:nodes],
+            RADIAL: K * on_faces.toarray() / area,
+            DAMPING: damping * self._curvature(nodes)[0].toarray(),
+        }
+        for first, matrix in tridiagonal.items():
+            table[first, 1:] = matrix.diagonal(-1)
+            table[first + 1] = matrix.diagonal()
+            table[first + 2, :-1] = matrix.diagonal(1)
         table[:, -1] = 0  # On the wall, no field changes and none acts on a macroparticle.
         table[PER_LENGTH] = self.cells_per_length[:nodes]
         table[GRADING] = np.gradient(self.cells_per_length)[:nodes]

@@ -25,7 +25,7 @@ class Numerics:
     plasma_phase_per_step: float = 0.1
     """The largest ω_p h, at the highest density, so that the plasma oscillation is resolved."""
 
-    cells_per_pulse_length: int = 30
+    cells_per_pulse_length: int = 25
     """The fewest cells in the pulse's FWHM, so that its ponderomotive force is resolved."""
 
     momentum_per_step: float = 0.12
@@ -39,10 +39,13 @@ class Numerics:
     axial_cells_per_waist: int = 75
     """The cell on the axis is w divided by this number, unless stability needs a wider one."""
 
-    least_cell_aspect: float = 1.2
-    """The least width of a cell, over h. The field solver is stable from 1.15 upwards."""
+    least_cell_aspect: float = 1.29
+    """The least width of a cell, over h. The field solver is stable from 1.27 upwards."""
 
-    radial_growth: float = 0.09
+    radial_damping: float = 0.1
+    """The η with which `maxwell` damps short radial waves. More would need a larger aspect."""
+
+    radial_growth: float = 0.07
     """The largest fraction by which a cell is wider than its inner neighbour."""
 
     outer_cells_per_waist: tuple[float, float] = (7.5, 20)
@@ -127,6 +130,12 @@ class Numerics:
 
     first_crest_periods: float = 1.5
     """The first crest lies within so many plasma periods behind the peak of the pulse."""
+
+    shock_bunch: float = 0.01
+    """Self-injection is not refined once a downramp has filled the first bucket with this charge.
+
+    It is a fraction of the bucket's ions. Self-injection then only adds a slow tail to that bunch.
+    """
 
     breaking_check_interval: int = 8
     """The number of laser steps between two checks, each of which reads every macroparticle."""

@@ -9,7 +9,7 @@ from .fields import WakeFields, resampled
 from .grid import MovingWindow
 from .laser import Susceptibility
 from .loading import GasLoader
-from .maxwell import E_R, E_Z
+from .maxwell import E_R, E_Z, E_Z_DAMPED
 from .refinement import RefinementSchedule
 from .simd import Singles
 from .species import Species
@@ -33,7 +33,8 @@ class Plasma:
     def __init__(self, window: MovingWindow, refinement: RefinementSchedule) -> None:
         grid = window.grid
         self.window = window
-        self.fields = WakeFields.allocate(window, grid.mesh.coefficients(grid.nodes))
+        radial = grid.mesh.coefficients(grid.nodes, grid.numerics.radial_damping)
+        self.fields = WakeFields.allocate(window, radial)
         self.electrons = Species(window)
         self.gas = GasLoader(window, refinement)
         self._last_dt = grid.h
@@ -72,14 +73,15 @@ class Plasma:
         new[E_Z] = self.E_z_from_gauss(new[E_R])
         self.fields = WakeFields.allocate(self.window, self.fields.radial)
         self.wakefield[:] = new
+        self.fields.wake[E_Z_DAMPED] = self.fields.wake[E_Z]
 
     def densities(self) -> tuple[Array, Array]:
         """Return the densities of the electrons and of the ions, filtered as the current is."""
         mesh, nodes = self.window.grid.mesh, self.window.grid.nodes
-        smoothing = mesh.smoothing(nodes)[0]
+        compensation = mesh.compensation(nodes)[0]
         volume = self.window.h * mesh.volume[:nodes]
         electrons, ions = self.electrons.weight_on_nodes(), self.gas.ions_on_nodes()
-        return (electrons / volume) @ smoothing.T, (ions / volume) @ smoothing.T
+        return (electrons / volume) @ compensation.T, (ions / volume) @ compensation.T
 
     def E_z_from_gauss(self, E_r: Array) -> Array:
         """Integrate ∂E_z/∂ξ = (1/r) ∂(rE_r)/∂r − K (n_i − n_e) back from the gas at rest."""

@@ -22,19 +22,23 @@ from .simd import (
     Singles,
     absolute,
     add_record,
+    differing,
     floor,
+    index_at,
     item,
     load,
     load_records,
+    lowest_bit,
     maximum,
     minimum,
     sqrt,
     store,
+    store_indices,
     store_records,
     where_negative,
 )
 
-BATCH = 64
+BATCH = 64  # An integer has a bit for each macroparticle of a batch.
 
 # A species is stored as table[batch, quantity, macroparticle]. The names below are the offsets of
 # the quantities within a batch.
@@ -51,12 +55,13 @@ ROW, FRACTION, RADIUS, U_R, U_Z, WEIGHT, Z_START = range(0, QUANTITIES * BATCH, 
 NODAL_VALUES = 8
 
 # These are offsets in the scratch space, which passes a batch's results from one loop to the next.
-# _BACKWARD and _OUTWARD are the displacement in cells. The eight nodal values begin at _E_Z.
-_CELL, _NEXT_CELL, _RADIAL_FRACTION, _INVERSE_GAMMA, _BACKWARD, _OUTWARD = range(
-    0, 6 * BATCH, BATCH
+# _INDEX is _CELL as an integer, and _NEXT_CELL is an integer too. _BACKWARD and _OUTWARD are the
+# displacement in cells. The eight nodal values begin at _E_Z.
+_CELL, _INDEX, _NEXT_CELL, _RADIAL_FRACTION, _INVERSE_GAMMA, _BACKWARD, _OUTWARD, _RECORDS = range(
+    0, 8 * BATCH, BATCH
 )
-_RECORDS, _E_Z, _E_R, _B, _V, _HALF_V_XI, _HALF_V_R, _PER_LENGTH, _GRADING, SCRATCH = (
-    BATCH * place for place in (6, *range(14, 23))
+_E_Z, _E_R, _B, _V, _HALF_V_XI, _HALF_V_R, _PER_LENGTH, _GRADING, SCRATCH = range(
+    15 * BATCH, 24 * BATCH, BATCH
 )
 _TINY = 1e-20  # This avoids 0/0 for a macroparticle at rest.
 
@@ -87,9 +92,11 @@ def _gather(batch: Singles, nodal: Singles, scratch: Singles) -> None:
         s = _clamp(load(batch, RADIUS + i), 0, nodes - 1)
         column = minimum(floor(s), nodes - 2)
         store(scratch, _RADIAL_FRACTION + i, s - column)
-        store(scratch, _CELL + i, _clamp(load(batch, ROW + i), 1, rows - 3) * nodes + column)
+        cell = _clamp(load(batch, ROW + i), 1, rows - 3) * nodes + column
+        store(scratch, _CELL + i, cell)
+        store_indices(scratch, _INDEX + i, cell)
     for i in range(BATCH):
-        ahead = NODAL_VALUES * int(item(scratch, _CELL + i))
+        ahead = NODAL_VALUES * index_at(scratch, _INDEX + i)
         behind = ahead + NODAL_VALUES * nodes
         fraction = item(batch, FRACTION + i)
         inner = _interpolate(load(nodal, ahead), load(nodal, behind), fraction)
@@ -166,7 +173,7 @@ def _deposit_susceptibility(batch: Singles, scratch: Singles, chi: Singles) -> N
         store_records(scratch, _RECORDS + 8 * i + 4, 8, behind)
     nodes = chi.shape[1]
     for i in range(BATCH):
-        cell = int(item(scratch, _CELL + i))
+        cell = index_at(scratch, _INDEX + i)
         add_record(chi, 4 * (cell - nodes), scratch, _RECORDS + 8 * i)
         add_record(chi, 4 * (cell + nodes), scratch, _RECORDS + 8 * i + 4)
 
@@ -230,7 +237,9 @@ def _deposit_current(batch: Singles, scratch: Singles, deposits: Singles) -> Non
         store(scratch, first_r + i, where_negative(share_r - 1, inside_r, dr * share_z))
         store(scratch, next_z + i, floor(z + dz))
         store(scratch, next_r + i, where_negative(share_r - 1, where_negative(dr, -1, 1), 0))
-    # The first piece of the path lies in the old cell, and the rest in the next one.
+    # The first piece of the path lies in the old cell, and the rest in the next one. Few
+    # macroparticles have such a rest, and each that does sets its bit in this integer.
+    leaving = 0
     for i in range(0, BATCH, WIDTH):
         weight = load(batch, WEIGHT + i)
         z, dz = load(batch, FRACTION + i), load(scratch, first_z + i)
@@ -242,13 +251,16 @@ def _deposit_current(batch: Singles, scratch: Singles, deposits: Singles) -> Non
         rest = _edge_charges(weight, z + dz - rows, backward - dz, r + dr - columns, rest_r)
         store_records(scratch, _RECORDS + 8 * i + 4, 8, rest)
         next_cell = load(scratch, _CELL + i) + _clamp(rows, -1, 1) * nodes + columns
-        store(scratch, _NEXT_CELL + i, next_cell)
+        store_indices(scratch, _NEXT_CELL + i, next_cell)
+        leaving |= differing(next_cell, load(scratch, _CELL + i)) << i
         store(batch, ROW + i, load(batch, ROW + i) + rows)
         store(batch, FRACTION + i, z + backward - rows)
     for i in range(BATCH):
-        add_record(deposits, 4 * int(item(scratch, _CELL + i)), scratch, _RECORDS + 8 * i)
-    for i in range(BATCH):
-        add_record(deposits, 4 * int(item(scratch, _NEXT_CELL + i)), scratch, _RECORDS + 8 * i + 4)
+        add_record(deposits, 4 * index_at(scratch, _INDEX + i), scratch, _RECORDS + 8 * i)
+    while leaving:
+        i = lowest_bit(leaving)
+        add_record(deposits, 4 * index_at(scratch, _NEXT_CELL + i), scratch, _RECORDS + 8 * i + 4)
+        leaving &= leaving - 1
 
 
 @kernel

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...density.ramps import Ramp
 from ...units import Array
-from ..sources import steep_ramps
+from ..sources import on_ramps, steep_ramps
 from .grid import Grid
 from .species import Species
 
@@ -88,7 +88,7 @@ class RefinementSchedule:
         """
         if any(start < front < end for start, end, _ in self._for_ramps):
             return  # Any breaking is due to a downramp, which is refined already.
-        if not self._first_crest_nearly_breaks(electrons, front):
+        if not self._is_about_to_self_inject(electrons, front):
             return
         grid, scheduled = self.grid, self._for_self_injection
         start = front + (grid.rows + grid.numerics.margin + 2 * grid.subcycles) * grid.h
@@ -97,15 +97,19 @@ class RefinementSchedule:
             start = scheduled.pop().start
         scheduled.append(_RefinedInterval(start, end, 1))
 
-    def _first_crest_nearly_breaks(self, electrons: Species, front: float) -> bool:
-        """Tell whether untrapped electrons at the first crest move nearly as fast as the wake."""
+    def _is_about_to_self_inject(self, electrons: Species, front: float) -> bool:
+        """Tell whether the first crest nearly breaks, with no downramp's bunch ahead of it.
+
+        It nearly breaks if untrapped electrons there move almost as fast as the wake.
+        """
         setup, numerics = self.grid.setup, self.grid.numerics
         period = setup.plateau.xi_H
         fast = electrons.select(numerics.breaking_momentum / math.sqrt(setup.plateau.nu))
-        assert fast.Z is not None
-        at_first_crest = fast.xi < setup.pulse.xi_peak + numerics.first_crest_periods * period
-        displacement = front - fast.xi - fast.Z  # That of a trapped electron exceeds a period.
-        return bool(np.any(at_first_crest & (displacement < period)))
+        fast = fast[fast.xi < setup.pulse.xi_peak + numerics.first_crest_periods * period]
+        assert fast.Z is not None and fast.count is not None
+        is_trapped = front - fast.xi - fast.Z > period
+        from_ramps = fast.count[is_trapped & on_ramps(fast.Z, self.ramps, period)].sum()
+        return bool(not is_trapped.all() and from_ramps < numerics.shock_bunch * setup.bucket_ions)
 
     def split_layers(self, edges: Array) -> Array:
         """Halve those layers of gas that a wide laser beam meets on a short downramp.

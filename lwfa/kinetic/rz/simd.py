@@ -233,6 +233,48 @@ def item(_: Any, array: Any, index: Any) -> Any:
     return (types.float32(array, types.intp), generate) if _is_single(array) else None
 
 
+@intrinsic
+def store_indices(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write eight whole numbers as integers, which only `index_at` can read."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = address(context, builder, array, values[:2])
+        builder.store(builder.fptosi(values[2], _INDICES), place, align=4)
+
+    return (types.void(array, types.intp, _LANES), generate) if _is_single(array) else None
+
+
+@intrinsic
+def index_at(_: Any, array: Any, index: Any) -> Any:
+    """Return one of the integers that `store_indices` has written."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(address(context, builder, array, values), typ=_INDEX)
+
+    return (types.int32(array, types.intp), generate) if _is_single(array) else None
+
+
+@intrinsic
+def differing(_: Any, x: Any, y: Any) -> Any:
+    """Return an integer whose bit k is set if two vectors differ in lane k."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("!=", *values), ir.IntType(WIDTH))
+        return builder.zext(bits, cgutils.intp_t)
+
+    return types.intp(_LANES, _LANES), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """Return the place of the lowest bit that is set in an integer, which must not be zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.true_bit)
+
+    return types.intp(types.intp), generate
+
+
 def aligned_zeros(*shape: int) -> Singles:
     """Return zeros that start on a cache line, so that an aligned vector never straddles two."""
     size = math.prod(shape)

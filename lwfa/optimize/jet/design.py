@@ -35,9 +35,9 @@ from .stages import Candidate, Search
 from .trial import Effort, model_of
 
 # This is a search's budget at the default effort, in estimated seconds on one core.
-_BUDGET = 1500.0
+_BUDGET = 800.0
 # A search below this fraction of the default resolution misses charge, so it gives a warning.
-_TOO_COARSE = 0.85
+_TOO_COARSE = 0.7
 # An active constraint is first relaxed by this factor, which is small enough to leave the jet's
 # other settings nearly optimal.
 _FIRST_RELAXATION = 1.25
