@@ -14,7 +14,7 @@ from .result import Simulation
 from .spectrometer import Peak
 
 # If the peak converges, the coarser run's energy over the finer run's lies in this range. A coarse
-# grid traps too little, which loads the wake too lightly, so the energy converges from above.
+# grid tends to trap too little, which loads the wake too lightly and raises the energy.
 _ENERGY_RATIOS = (0.95, 1.2)
 # If it converges, the charges of the two runs' peaks also differ by less than this factor.
 _CHARGE_RATIO = 2.0

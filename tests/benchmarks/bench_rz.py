@@ -1,6 +1,6 @@
-"""Time the rz model against its release 1.1 and against FBPIC, on one thread.
+"""Time the rz model against its second release and against FBPIC, on one thread.
 
-Release 1.1 is taken from the repository's history, and runs four jets at refine=1.5. That is about
+That release is taken from the repository's history, and runs four jets at refine=1.5. That is about
 the resolution which it needs in order to come as near to the limit as 4 % in the peak's energy.
 
 FBPIC runs 1.5 J in an 18 µm waist on a typical jet, to ct = 600 µm.
@@ -80,7 +80,7 @@ def against_the_release():
         archive = Path(folder, "release.tar")
         command = ["git", "archive", f"--output={archive}", RELEASE, "lwfa"]
         if not shutil.which("git") or subprocess.run(command, cwd=ROOT, check=False).returncode:
-            print("Release 1.1 is left out, because this copy lacks the repository's history.")
+            print("The second release is left out, because this copy lacks the repository's history.")
             return
         shutil.unpack_archive(archive, folder)
         for jet in (*sorted(Path(folder).rglob("*J.json")), Path("threshold")):

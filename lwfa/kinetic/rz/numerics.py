@@ -13,14 +13,13 @@ class Numerics:
     guides. The bubble radius is R = 2√a0/k_p (Lu et al., 2007).
 
     The sensitivities below were measured by changing one thing at a time in a reference run: a
-    1.5 J pulse in a jet designed for 150 MeV, at ct = 1000 µm. Its coarse cells are 0.168 µm long
-    and 0.24 to 1.95 µm wide, and its first bucket holds **241 pC at a mean of 104.8 MeV**. With
-    ``refine=1.6`` that becomes 263 pC at 101.2 MeV, in 5 times the time. A parameter for which no
-    figure is quoted rests on its stated reason alone.
+    1.5 J pulse in a jet 1.7 mm long, with a peak density of 10¹⁹ cm⁻³. Its coarse cells are
+    0.168 µm long and 0.24 to 2.3 µm wide, and its first bucket gives **270 pC with a spectral peak
+    at 137.4 MeV**. With ``refine=2`` that becomes 278 pC at 133.6 MeV. The noise is about 1 MeV. A
+    parameter for which no figure is quoted rests on its stated reason alone.
     """
 
-    # The length of a coarse cell is the shortest that the next four parameters ask for. Halving it
-    # gives 250 pC at 102.7 MeV, in 4 times the time.
+    # The length of a coarse cell is the shortest that the next four parameters ask for.
 
     plasma_phase_per_step: float = 0.1
     """The largest ω_p h, at the highest density, so that the plasma oscillation is resolved."""
@@ -46,13 +45,15 @@ class Numerics:
     """The η with which `maxwell` damps short radial waves. More would need a larger aspect."""
 
     radial_growth: float = 0.07
-    """The largest fraction by which a cell is wider than its inner neighbour."""
+    """The largest fraction by which a cell is wider than its inner neighbour.
+
+    Halving it gives 270 pC at 136.2 MeV, in 1.6 times the time.
+    """
 
     outer_cells_per_waist: tuple[float, float] = (7.5, 20)
     """The range of w over the width of the outer cells, within which they are one skin depth wide.
 
-    They must resolve the light that diverges again after self-focusing. Outer cells of 0.77 µm
-    give 252 pC at 103.1 MeV, in twice the time.
+    They must resolve the light that diverges again after self-focusing.
     """
 
     wall_in_beam_radii: float = 2.2
@@ -81,15 +82,12 @@ class Numerics:
     # The laser envelope has its own cells along ξ, and its own, longer time step.
 
     longest_laser_cell: float = 0.2
-    """The longest cell of the envelope, in λ. It represents a red shift by a third to 1.5 %.
-
-    Halving the laser's cell gives 241 pC at 104.5 MeV.
-    """
+    """The longest cell of the envelope, in λ. It represents a red shift by a third to 1.5 %."""
 
     most_subcycles: int = 16
     """The most coarse steps in one step of the laser, whose envelope changes slowly.
 
-    Halving the laser's step gives 242 pC at 104.9 MeV.
+    Halving the laser's step gives 272 pC at 136.7 MeV.
     """
 
     laser_steps_per_rayleigh_length: int = 40
@@ -110,10 +108,8 @@ class Numerics:
     The rate rises quadratically through the layer, since an abrupt absorber would reflect.
     """
 
-    # The cells are halved along z while electrons are injected, which is a third of the reference
-    # run. Never halving them gives 224 pC at 109.7 MeV, in half the time. Always halving them gives
-    # 244 pC at 104.6 MeV, in 1.4 times the time, and always quartering them 251 pC at 102.7 MeV,
-    # in 7 times the time.
+    # The cells are halved along z while electrons are injected. Never halving them gives 264 pC at
+    # 140.6 MeV, and quartering them gives 278 pC at 134.6 MeV in twice the time.
 
     short_ramp: int = 50
     """A downramp shorter than so many coarse cells has its cells halved twice, to resolve it."""
@@ -135,6 +131,7 @@ class Numerics:
     """Self-injection is not refined once a downramp has filled the first bucket with this charge.
 
     It is a fraction of the bucket's ions. Self-injection then only adds a slow tail to that bunch.
+    Refining it all the same gives 270 pC at 137.1 MeV, in twice the time.
     """
 
     breaking_check_interval: int = 8

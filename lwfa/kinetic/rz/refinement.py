@@ -3,7 +3,7 @@
 Coarse cells suffice while the wake changes slowly. Trapping is much more sensitive to the
 resolution, so the cells and the time step are halved, once or twice, while electrons are injected.
 For a downramp this is planned in advance. For self-injection it is decided during the run, when
-the first crest of the wake is about to break.
+the first crest of the wake is about to break with no downramp's bunch ahead of it.
 """
 
 import math
