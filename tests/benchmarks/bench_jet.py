@@ -1,6 +1,6 @@
 """Time the design of a jet, and compare its bunch with the best of as many Sobol samples.
 
-    bench_jet.py                times 1.5 J for 150 MeV: a quarter of an hour on two cores
+    bench_jet.py                times 1.5 J for 150 MeV: about ten minutes on two cores
     bench_jet.py  0.3J 3J       designs for other lasers, and compares each with the samples
     bench_jet.py  --stored ...  takes the stored designs, and runs only the samples
 

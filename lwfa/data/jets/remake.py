@@ -1,4 +1,4 @@
-"""Remake the stored jets, each with a search of about a quarter of an hour on two cores.
+"""Remake the stored jets, each with a search of about ten minutes on two cores.
 
 python -m lwfa.data.jets.remake [--measure] [0.3J] [1.5J] [3J]
 
@@ -52,9 +52,8 @@ def measured_again(design: BeamDesign) -> BeamDesign:
     )
     bunch = reading(final)
     error = difference(bunch, drifts[0].reading)
-    return replace(
-        design, simulation=final, reading=bunch, error=error, drifts=drifts, warnings=final.warnings
-    )
+    design = replace(design, saved=None, warnings=final.warnings)
+    return replace(design, simulation=final, reading=bunch, error=error, drifts=drifts)
 
 
 if __name__ == "__main__":

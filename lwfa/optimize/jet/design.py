@@ -97,7 +97,7 @@ def design_for_beam(
     max_length
         The greatest total length of the gas. By default it is not limited.
     effort
-        A factor on the amount of work. At 1, a search takes about a quarter of an hour on two
+        A factor on the amount of work. At 1, a search takes about ten minutes on two
         cores.
     time_limit
         A limit on the elapsed time, like ``"10 min"``. The search then makes fewer runs, at a lower
