@@ -18,7 +18,7 @@ from .bunch import Bunch
 from .maps import Maps
 from .result import History, Simulation
 from .sources import SOURCES, checked_source, sources_of
-from .spectrometer import CONE, Peak, Spectrum, read_cone
+from .spectrometer import Peak, Spectrum, read_cone
 from .trapping import LOWEST_CREST, UZ_TRAPPED, buckets_of_beam, crests
 
 # The plateau has ended where the density drops below this fraction of it.
@@ -67,32 +67,11 @@ class BeamHistory(History):
         return cls(pulse_energy=pulse_energy, **columns)
 
 
-@dataclass(frozen=True)
-class PeakLimit:
-    """The energy in MeV and the charge in pC of a spectral peak, on an infinitely fine grid."""
-
-    energy_mev: float
-    charge_pc: float
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BeamSimulation(Simulation):
-    """A `Simulation` in r and z. Its bunch is only the electrons that the wake has trapped.
-
-    Attributes
-    ----------
-    cone, source
-        The defaults of `spectrometer`, which the summary and the figures also use. The cone's
-        half-angle is in rad.
-    peak_limit
-        The ``energy_mev`` and ``charge_pc`` that the spectral peak would have on an infinitely fine
-        grid. It is None unless the convergence was checked, and the peak was found to converge.
-    """
+    """A `Simulation` in r and z. Its bunch is only the electrons that the wake has trapped."""
 
     maps: Maps = field(repr=False)
-    cone: float = CONE
-    source: str | None = None
-    peak_limit: PeakLimit | None = None
 
     _member: ClassVar[str] = "trapped electron"
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from .._util.table import number
-from .beam_result import BeamSimulation, PeakLimit
+from .beam_result import BeamSimulation
 from .result import Simulation
-from .spectrometer import Peak
+from .spectrometer import Peak, PeakLimit
 
 # If the peak converges, the coarser run's energy over the finer run's lies in this range. A coarse
 # grid tends to trap too little, which loads the wake too lightly and raises the energy.

@@ -18,7 +18,7 @@ from ..regime import Verdict
 from ..units import Array, Quantity
 from .bunch import Bunch, Electrons
 from .maps import Maps
-from .spectrometer import Spectrum
+from .spectrometer import CONE, PeakLimit, Spectrum
 from .trapping import BUCKETS, UZ_TRAPPED, crests
 
 
@@ -82,6 +82,12 @@ class Simulation(Tabular):
         the gas. From then on, these divide the bunch into buckets.
     buckets
         The number of buckets that were followed.
+    cone, source
+        With a focused laser beam, the defaults of `spectrometer`, which the summary and the figures
+        also use. The cone's half-angle is in rad.
+    peak_limit
+        The ``energy_mev`` and ``charge_pc`` that the spectral peak would have on an infinitely fine
+        grid. It is None unless the convergence was checked, and the peak was found to converge.
     warnings
         The ways in which the run has left the range of its model.
     """
@@ -103,6 +109,9 @@ class Simulation(Tabular):
     channel: float | None = None
     last_crests: tuple[float, ...] = ()
     buckets: int = BUCKETS
+    cone: float = CONE
+    source: str | None = None
+    peak_limit: PeakLimit | None = None
 
     _member: ClassVar[str] = "electron"  # Messages use this word for a member of the bunch.
 

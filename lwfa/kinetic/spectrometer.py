@@ -116,6 +116,14 @@ class Peak(Tabular):
             yield "normalised emittance", f"{number(self.emittance_um, 'µm', 2)} {IDEAL}"
 
 
+@dataclass(frozen=True)
+class PeakLimit:
+    """The energy in MeV and the charge in pC of a spectral peak, on an infinitely fine grid."""
+
+    energy_mev: float
+    charge_pc: float
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum(Tabular):
     """The charge of an electron bunch against its kinetic energy, within a cone about the axis.

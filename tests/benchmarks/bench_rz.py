@@ -80,7 +80,7 @@ def against_the_release():
         archive = Path(folder, "release.tar")
         command = ["git", "archive", f"--output={archive}", RELEASE, "lwfa"]
         if not shutil.which("git") or subprocess.run(command, cwd=ROOT, check=False).returncode:
-            print("The second release is left out, because this copy lacks the repository's history.")
+            print("The second release is left out, because this copy has no history.")
             return
         shutil.unpack_archive(archive, folder)
         for jet in (*sorted(Path(folder).rglob("*J.json")), Path("threshold")):

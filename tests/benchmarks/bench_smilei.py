@@ -22,7 +22,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from pic_scripts import NO_SMILEI, SMILEI, run_in
 
 JET = stored_jet("0.3J")
-REFINEMENTS = (1.0, 1.2, 1.4, 2.0)
+REFINEMENTS = (0.7, 1.0, 1.4, 2.0)
 
 
 def figures(run):

@@ -17,10 +17,11 @@ from ..._version import __version__
 from ...density import Profile
 from ...errors import InputError, require
 from ...kinetic import BeamSimulation
-from ...kinetic.beam_result import BeamHistory, PeakLimit
+from ...kinetic.beam_result import BeamHistory
 from ...kinetic.bunch import Electrons
 from ...kinetic.maps import Maps
 from ...kinetic.result import History, Simulation
+from ...kinetic.spectrometer import PeakLimit
 from ...kinetic.trapping import BUCKETS
 from ...pulse import Pulse
 from ...records import profile_of, profile_record, pulse_of, pulse_record
