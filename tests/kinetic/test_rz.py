@@ -256,8 +256,9 @@ def test_the_first_bunch_is_fbpics(inputs, fbpic, marginal):
     assert run.a_peak == pytest.approx(a_peak, rel=0.05)
     assert bunch.charge_pc == pytest.approx(charge, rel=0.25)
     assert bunch.uz_mean == pytest.approx(mean, rel=0.05)
-    # A single macroparticle in the spike of the field at the crest may be faster than all others.
-    assert np.sort(bunch.electrons.u_z)[-3] == pytest.approx(top, rel=0.08)
+    # The tail may reach into the spike of the field at the crest, which FBPIC does not resolve.
+    front_half = bunch.electrons[bunch.electrons.xi < bunch.xi_mean]
+    assert front_half.u_z.max() == pytest.approx(top, rel=0.08)
     assert bunch.divergence_mrad == pytest.approx(divergence, rel=0.3)
     assert any("near its threshold" in text for text in run.warnings) == marginal
 

@@ -52,7 +52,10 @@ def test_the_figures_are_those_of_a_final_run_that_anyone_can_repeat(jet):
     run = lwfa.simulate(jet.pulse, jet.profile, until=jet.until, model="rz", **grid)
     e = run.bunch.electrons
     counted = (abs(e.energy_mev - 25) <= 2.5) & (np.arctan(abs(e.u_r) / e.u_z) < 0.04)
-    assert jet.band_charge_pc == approx(e.count[counted].sum() * LASER.scale.pc)
+    # The spectrum is smoothed, which moves a little charge across the band's edges.
+    assert jet.band_charge_pc == approx(e.count[counted].sum() * LASER.scale.pc, rel=0.05)
+    shown = run.spectrometer(cone="40 mrad").charge_between("22.5 MeV", "27.5 MeV")
+    assert jet.band_charge_pc == approx(shown)
     per_mev, edges = jet.spectrum()
     assert per_mev @ np.diff(edges) >= 0.95 * jet.reading.cone_charge_pc
 

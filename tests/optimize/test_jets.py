@@ -81,7 +81,7 @@ def test_the_reach_follows_the_scaling_laws_of_a_bubble():
 
 def test_the_bunch_parameters_count_what_is_in_the_band_and_the_cone():
     copies = 10_000  # So many macroparticles resolve each energy sharply.
-    mev = np.repeat([150, 144, 156, 140, 150, 31, 29.0], copies)
+    mev = np.repeat([150, 148, 152, 120, 150, 40, 20.0], copies)
     mrad = np.repeat([0, 9.9, 5, 0, 10.1, 0, 0], copies)
     gamma = 1 + mev / ELECTRON_MEV
     u, angle, zero = np.sqrt(gamma**2 - 1), mrad / 1e3, np.zeros(len(mev))
