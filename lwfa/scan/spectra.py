@@ -24,7 +24,8 @@ def spectrum_text(spectrum: Spectrum) -> str:
 def stored_spectrum(path: Path) -> Spectrum:
     """Read a table that `spectrum_text` wrote."""
     damaged = InputError(
-        f"{path} is missing or damaged. Delete its row from the table, and run the scan again."
+        f"{path} is missing, damaged, or saved again by another program. Delete its row from the "
+        "table, and run the scan again."
     )
     try:
         text = path.read_text(encoding="utf-8-sig")
