@@ -78,7 +78,9 @@ class Tabular:
         parts.append('<table style="margin-left:0">')
         for index, row in enumerate(self._grid()):
             tag = "th" if index == 0 and self._header() else "td"
-            cells = (f'<{tag} style="text-align:left">{typeset(c)}</{tag}>' for c in row)
+            # HTML would drop the spaces that indent a row under its heading.
+            texts = (re.sub("^  ", "&emsp;", typeset(cell)) for cell in row)
+            cells = (f'<{tag} style="text-align:left">{text}</{tag}>' for text in texts)
             parts.append(f"<tr>{''.join(cells)}</tr>")
         parts.append("</table>")
         for warning in getattr(self, "warnings", ()):
