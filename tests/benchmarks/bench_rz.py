@@ -29,12 +29,11 @@ import time  # noqa: E402
 import warnings  # noqa: E402
 from pathlib import Path  # noqa: E402
 
-from convergence_of_rz import near_threshold  # noqa: E402
+from convergence_of_rz import RELEASE, near_threshold  # noqa: E402
 
 from lwfa import Profile, Pulse, export, simulate  # noqa: E402
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "ebb8142"
 # This program times the lwfa in its working folder. Its first run compiles the kernels.
 TIMER = """
 import sys, time, lwfa

@@ -6,13 +6,17 @@ All the jets together take about five minutes on one core, so `make bench` leave
 the first bucket is followed, except for the jet near its threshold, which needs its second crest.
 """
 
+import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
 import lwfa
 from lwfa import Profile, Pulse
 
+RELEASE = "ebb8142"
 REFINES = (0.7, 1, 1.4, 2)
 
 
@@ -35,14 +39,19 @@ def with_a_blade(energy, waist, duration, plateau_cm3, length_um):
     return laser, gas, f"{length_um + 60} um"
 
 
-def stored(name):
-    jet = lwfa.files.stored_jet(name)
+def reference(name):
+    """Return a jet that the second release stored, from the repository's history."""
+    command = ["git", "show", f"{RELEASE}:lwfa/files/stored_jets/{name}.json"]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "design.json")
+        path.write_bytes(subprocess.check_output(command, cwd=Path(__file__).parent))
+        jet = lwfa.load_design(path)
     return jet.pulse, jet.profile, jet.until
 
 
 def jets():
     return {
-        **{name: stored(name) for name in ("0.3J", "1.5J", "3J")},
+        **{name: reference(name) for name in ("0.3J", "1.5J", "3J")},
         "threshold": near_threshold(),
         "blade-0.6J": with_a_blade("0.6 J", "11 um", "27 fs", 3.5e18, 900),
         "blade-2.5J": with_a_blade("2.5 J", "20 um", "35 fs", 2.2e18, 1500),
