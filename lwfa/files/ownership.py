@@ -52,6 +52,12 @@ def with_checksum(content: bytes) -> bytes:
     return content.replace(blank, f"lwfa-sha256:{hashlib.sha256(content).hexdigest()}".encode())
 
 
+def append_blank_checksum(path: Path) -> None:
+    """Add the placeholder to an HDF5 file, which ignores whatever follows the end of its data."""
+    with path.open("ab") as file:
+        file.write(BLANK_CHECKSUM.encode())
+
+
 def profile_text(profile: Profile) -> str:
     """Return the CSV of a profile, with every digit."""
     rows = zip(profile.z_um.tolist(), profile.n_cm3.tolist(), strict=True)

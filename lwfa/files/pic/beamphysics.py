@@ -12,7 +12,7 @@ from ...errors import InputError, require
 from ...kinetic import Bunch
 from ...units import Array
 from ..atomic import PathLike, staged
-from ..ownership import BLANK_CHECKSUM
+from ..ownership import append_blank_checksum
 from .resampling import resample
 
 BUNCH_FILE = "bunch.h5"
@@ -83,9 +83,7 @@ def write_bunch(
             charge = 1e-12 * bunch.charge_pc
             species = step.create_group("particles/electrons")
             _write_species(species, points, charge, bunch.scale.wavelength)
-        with (scratch / path.name).open("ab") as file:
-            # HDF5 records where its data end, and ignores whatever follows.
-            file.write(BLANK_CHECKSUM.encode())
+        append_blank_checksum(scratch / path.name)
     return path
 
 

@@ -27,7 +27,7 @@ from ...pulse import Pulse
 from ...records import profile_of, profile_record, pulse_of, pulse_record
 from ...units import Array, Quantity
 from ..atomic import PathLike, staged
-from ..ownership import BLANK_CHECKSUM
+from ..ownership import append_blank_checksum
 from .components import load, load_si
 from .full_pic_output import read_series
 from .output import Source, unreadable
@@ -95,9 +95,7 @@ def write_openpmd(simulation: Simulation, folder: PathLike, *, overwrite: bool =
             step.time = float(simulation.ct)
             step.time_unit_SI = simulation.pulse.wavelength / c
             _write_state(simulation, io, step)
-        with (scratch / RUN_FILE).open("ab") as file:
-            # HDF5 records where its data end, and ignores whatever follows.
-            file.write(BLANK_CHECKSUM.encode())
+        append_blank_checksum(scratch / RUN_FILE)
     return Path(folder) / RUN_FILE
 
 
