@@ -168,7 +168,7 @@ class JitteredShots(Tabular):
 
 def _mean_and_rms(values: Array) -> tuple[float | None, float | None]:
     values = values[np.isfinite(values)]
-    return (float(values.mean()), float(values.std(ddof=1))) if len(values) > 1 else (None, None)
+    return (float(values.mean()), float(values.std())) if len(values) > 1 else (None, None)
 
 
 def _with_rms(values: Array, unit: str) -> str:
@@ -198,8 +198,9 @@ def jitter(
 ) -> JitteredShots:
     """Simulate shots whose laser energy, pressure, focus and shock position all vary at random.
 
-    The four are independent and normally distributed. They are drawn from a Sobol sequence, which
-    gives the mean and the rms from fewer shots than random numbers would.
+    The four are independent and normally distributed. They are drawn from a Sobol sequence, and
+    adjusted to have exactly the given rms and no correlation. That gives the mean and the rms from
+    fewer shots than random numbers would.
 
     Parameters
     ----------

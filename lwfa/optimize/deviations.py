@@ -23,6 +23,8 @@ _USUAL = {"energy": "2 %", "pressure": "2 %", "shock": "10 um"}
 _USUAL_FOCUS = 0.05
 # A relative jitter is at most this, so that four standard deviations leave some light and some gas.
 _MOST_RELATIVE = 0.2
+# So many shots can have the means, the variances and the correlations of four independent causes.
+FEWEST_SHOTS = 5
 # No shot deviates by more than this many standard deviations.
 _MOST_SIGMAS = 4
 # A shock moves by at most this fraction of its distance from either end of the gas.
@@ -127,8 +129,15 @@ def read_causes(text: str | None) -> dict[str, str]:
 
 
 def normal_sample(count: int, seed: int) -> Array:
-    """Return a row of four deviations for each shot. Each column has the mean 0 and the rms 1."""
+    """Return a row of four deviations for each of five or more shots.
+
+    The columns have the mean 0 and the rms 1, and are exactly uncorrelated. A mean over the shots
+    is then exact for any quadratic function of the causes. In eight points of a plain Sobol
+    sequence, two causes may be correlated by 0.8, and so add up or cancel in nearly every shot.
+    """
+    from scipy.linalg import polar
     from scipy.special import ndtri
 
     normal = ndtri(sample(len(ShotChange._fields), count, seed))
-    return np.clip((normal - normal.mean(0)) / normal.std(0, ddof=1), -_MOST_SIGMAS, _MOST_SIGMAS)
+    orthonormal, _ = polar(normal - normal.mean(axis=0))
+    return np.clip(count**0.5 * orthonormal, -_MOST_SIGMAS, _MOST_SIGMAS)

@@ -34,7 +34,7 @@ FINE, SHOTS = 1.4, 16
 def measure(name, pulse, gas, target):
     options = {"shots": SHOTS, "seed": 100, "refine": FINE, "buckets": 1, "progress": False}
     charges = lwfa.jitter(pulse, gas, target=target, **options).band_charge_pc
-    print(f"  {name}: {charges.mean():.0f} ± {charges.std(ddof=1):.0f} pC in the band", flush=True)
+    print(f"  {name}: {charges.mean():.0f} ± {charges.std():.0f} pC in the band", flush=True)
 
 
 def search(laser, target, seed):

@@ -4,10 +4,12 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import lwfa
 from lwfa import InputError, Profile, Pulse, plots
-from lwfa.optimize.deviations import ShotChange
+from lwfa.optimize.deviations import ShotChange, normal_sample
 from lwfa.scan.plan import read_plan
 
 LASER = {"energy": "0.1 J", "waist": "6 um", "duration": "15 fs"}
@@ -76,6 +78,15 @@ def test_the_statistics_are_those_of_a_linear_response(monkeypatch, command):
 def test_bad_jitter_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         lwfa.jitter(PULSE, GAS, **options)
+
+
+@given(st.integers(5, 16), st.integers(0, 2**32 - 1))
+def test_even_a_few_shots_give_the_exact_scatter_of_a_linear_response(count, seed):
+    deviations = normal_sample(count, seed)
+    for slopes in [1, 1, 1, 1], [3, 0, -4, 0], [0, 2, 1, -2]:
+        response = deviations @ slopes
+        assert response.mean() == pytest.approx(0, abs=1e-12)
+        assert response.std() == pytest.approx(np.linalg.norm(slopes))
 
 
 def test_a_key_of_a_scan_may_be_normally_distributed():

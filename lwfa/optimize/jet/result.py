@@ -78,7 +78,7 @@ class JitteredBunch:
     def _statistics(self, name: str) -> tuple[float, float]:
         counted = [shot for shot in self.shots if shot.peak_mev or name != "peak_mev"]
         values = np.array([getattr(shot, name) for shot in counted] or [0.0])
-        return float(values.mean()), float(values.std(ddof=int(len(values) > 1)))
+        return float(values.mean()), float(values.std())
 
     @property
     def band_charge_pc(self) -> float:
