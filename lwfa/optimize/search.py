@@ -68,11 +68,12 @@ class BayesianSearch:
         self._normal = np.random.default_rng(0).normal(size=(_DRAWS // 2, 1, 8))
         self.processes: list[GaussianProcess] = []
 
-    def learn(self, points: Array, is_coarse: Array, features: Array) -> None:
+    def learn(self, points: Array, features: Array) -> None:
         """Fit the features of all the runs so far. One that a run does not have is NaN."""
         self._points = points
+        one_grid = np.ones(len(points), bool)
         self.processes = [
-            GaussianProcess(points, is_coarse, each, 1.0, is_sparse=True) for each in features.T
+            GaussianProcess(points, one_grid, each, 1.0, is_sparse=True) for each in features.T
         ]
 
     def _draws(self, objective: Objective, points: Array) -> Array:
@@ -87,9 +88,10 @@ class BayesianSearch:
         """Return the expected objective at some points."""
         return np.asarray(self._draws(objective, points).mean(axis=0))
 
-    def best(self, objective: Objective, points: Array, count: int) -> list[int]:
-        """Return the indices of the best of some points, preferring those that lie apart."""
-        return _best_apart(points, self.expected(objective, points), count)
+    def best(self, objective: Objective, count: int) -> Array:
+        """Return the best of the points that have been run, preferring those that lie apart."""
+        points = self._points
+        return points[best_apart(points, self.expected(objective, points), count)]
 
     def propose(self, objective: Objective, parents: Array, count: int) -> Array:
         """Return the points near some others with the highest expected improvement."""
@@ -97,7 +99,7 @@ class BayesianSearch:
         for _ in range(2):  # The second round looks around the best candidates of the first.
             candidates = self._around(parents)
             gains = np.maximum(self._draws(objective, candidates) - so_far.max(), 0).mean(axis=0)
-            parents = candidates[_best_apart(candidates, gains, count)]
+            parents = candidates[best_apart(candidates, gains, count)]
         return parents
 
     def _around(self, parents: Array) -> Array:
@@ -114,13 +116,13 @@ def in_the_cube(points: Array) -> Array:
     return np.clip(points, 0, 1).round(_DECIMALS)
 
 
-def _best_apart(points: Array, worth: Array, count: int) -> list[int]:
+def best_apart(points: Array, worth: Array, count: int, apart: float = _APART) -> list[int]:
     """Choose the points of most worth in turn, and discount the neighbours of each."""
     worth = worth + np.finfo(float).eps
     chosen: list[int] = []
     for _ in range(min(count, len(points))):
         chosen.append(int(worth.argmax()))
         distances = np.linalg.norm(points - points[chosen[-1]], axis=1)
-        worth = worth * -np.expm1(-((distances / _APART) ** 2))
+        worth = worth * -np.expm1(-((distances / apart) ** 2))
         worth[chosen] = -1
     return chosen

@@ -12,7 +12,7 @@ from pytest import approx
 
 from lwfa import InputError, Profile, Pulse, design_for_beam, simulate
 from lwfa.optimize.deviations import ShotChange
-from lwfa.optimize.jet.goal import Goal, Reading
+from lwfa.optimize.jet.goal import Goal, Reading, mean_spectrum
 from lwfa.optimize.jet.plan import Effort, family
 from lwfa.optimize.jet.trial import Task, Trial, try_jet
 from lwfa.optimize.search import sample
@@ -116,13 +116,19 @@ def worth(*peaks, jitter=0.0, goal=GOAL):
 
 @pytest.mark.parametrize("width", [0.02, 0.05])
 @pytest.mark.parametrize("jitter", [0, 0.03, 0.08])
-def test_the_objective_is_the_mean_charge_in_the_band_over_shots(width, jitter):
+def test_the_objective_is_about_the_mean_charge_in_the_band_over_shots(width, jitter):
     shots = 150 * np.exp(jitter * np.random.default_rng(0).normal(size=2000))
     in_band = [
         math.erf(x / width / 2**0.5) for x in np.ravel([157.5 / shots - 1, 1 - 142.5 / shots])
     ]
-    # The band's soft edges count as 1.5 % of further jitter.
-    assert worth((150, 100, width), jitter=jitter) == approx(100 * np.mean(in_band), rel=0.05)
+    # The formula leaves out the peak's width, and need only rank the jets for shots with jitter.
+    assert worth((150, 100, width), jitter=jitter) == approx(100 * np.mean(in_band), rel=0.15)
+
+
+def test_a_mean_spectrum_keeps_the_charge_and_the_energy_of_its_shots():
+    mean = mean_spectrum([gaussians((100, 30, 0.03)), gaussians((200, 10, 0.03))])
+    assert mean.charge_pc.sum() == approx(20)
+    assert np.average(mean.energy_mev, weights=mean.charge_pc) == approx(125, rel=1e-4)
 
 
 def test_a_single_peak_on_the_target_has_the_highest_objective():
@@ -234,13 +240,37 @@ def test_the_search_aims_at_the_converged_energy_and_advises_on_the_knobs(monkey
     assert jet.knobs[0].amount == approx(-0.049 * length, rel=0.15)
 
 
-def test_the_finer_runs_overrule_a_maximum_that_only_the_coarse_grid_has(monkeypatch):
+def test_an_error_that_only_the_coarse_grids_have_is_not_extrapolated(monkeypatch):
+    Formula(monkeypatch, lambda jet, refine: (gain(jet) * (1.06 if refine < 0.9 else 1), 50, 0.02))
+    jet = designed(effort=0.05)
+    assert jet.jitter.peak_mev == approx(150, rel=0.008)
+
+
+def test_the_fine_grid_overrules_a_winner_that_only_the_coarse_grid_has(monkeypatch):
+    favourite = []
+
     def peak_of(jet, refine):
-        best = 2e18 if refine < 0.7 else 3e18
-        return gain(jet), 100 * math.exp(-(math.log(cm3(jet) / best) ** 2)), 0.02
+        if refine > 1:
+            favourite.append(jet.settings["peak_cm3"])
+        return gain(jet), 10 if favourite[:1] == [jet.settings["peak_cm3"]] else 100, 0.02
 
     Formula(monkeypatch, peak_of)
-    assert designed(jitter="none", effort=0.3).settings["plateau_cm3"] > 2.3e18
+    monkeypatch.setattr(Task, "rough_cost", lambda _: 0)  # The runs then start in their order.
+    assert designed(jitter="none", effort=0.05).band_charge_pc > 90
+
+
+def test_shots_with_jitter_reveal_a_sensitivity_that_no_slope_of_the_model_shows(monkeypatch):
+    def power(settings):
+        """Each jet's energy follows that of the laser with another, unpredictable power."""
+        return (settings["focus_um"] + settings["peak_cm3"] / 1e15) % 6
+
+    def peak_of(jet, refine):
+        return gain(jet) * (jet.pulse.energy_j / LASER.energy_j) ** power(jet.settings), 100, 0.02
+
+    made = Formula(monkeypatch, peak_of)
+    jet = designed(jitter="energy=3%,pressure=0%,focus=0um,shock=0um")
+    tried = {power(task.jet.settings) for task in made if task.jet.pulse.a0 > 1.01 * LASER.a0}
+    assert power(jet.settings) == min(tried) < max(tried) - 2
 
 
 def test_the_narrowest_peak_has_just_enough_charge_and_the_trade_off_shows_the_rest(monkeypatch):

@@ -19,8 +19,8 @@ def test_the_optimiser_finds_a_noisy_maximum_far_better_than_as_many_samples(see
     search, points = BayesianSearch(seed), sample(4, 12, seed)
     for _ in range(7):
         noisy = distance(points) ** 2 + random.normal(0, 0.01, len(points))
-        search.learn(points, np.ones(len(points), bool), noisy[:, None])
-        parents = points[search.best(objective, points, 3)]
+        search.learn(points, noisy[:, None])
+        parents = search.best(objective, 3)
         points = np.r_[points, search.propose(objective, parents, 4)]
     assert distance(parents)[0] < min(0.12, distance(sample(4, len(points), seed)).min() / 2)
 
@@ -28,8 +28,8 @@ def test_the_optimiser_finds_a_noisy_maximum_far_better_than_as_many_samples(see
 def test_a_close_second_is_passed_over_for_a_distant_third():
     points = np.array([[0.9, 0.9], [0.1, 0.1], [0.12, 0.1], [0.5, 0.5]])
     search = BayesianSearch(0)
-    search.learn(points, np.ones(4, bool), 2 - points[:, :1])
-    assert search.best(lambda features, _: features[..., 0], points, 2) == [1, 3]
+    search.learn(points, 2 - points[:, :1])
+    assert search.best(lambda features, _: features[..., 0], 2).tolist() == [[0.1, 0.1], [0.5, 0.5]]
 
 
 def test_a_longer_sample_starts_with_the_shorter():

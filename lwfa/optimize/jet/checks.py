@@ -15,12 +15,14 @@ from ...kinetic import Spectrum
 from ...plane.uniform import DENSEST
 from ...units import Array
 from ..deviations import ShotChange, normal_sample, shock_knots
-from .goal import NEAR_THE_TARGET, Reading
+from .centring import centred
+from .goal import NEAR_THE_TARGET, Reading, rescaled
 from .jets import Jet, JetFamily
-from .stages import Candidate, Search
+from .runs import Candidate
+from .stages import Search
 
 # The mean over jitter comes from a number of shots in this range, for this share of the budget.
-_SHOTS, _FOR_THE_SHOTS = (8, 16), 0.25
+_SHOTS, _FOR_THE_SHOTS = (8, 16), 0.15
 # The laser energy and the gas density are changed by these fractions, which are typical of their
 # drift over a day.
 _ENERGY, _DENSITY = 0.05, 0.03
@@ -43,12 +45,6 @@ class Change:
     reading: Reading
 
 
-def rescaled(spectrum: Spectrum, energy: float, charge: float = 1.0) -> Spectrum:
-    """Multiply all the energies of a spectrum by one factor, and its charges by another."""
-    edges, charges = energy * spectrum.edges_mev, charge * spectrum.charge_pc
-    return replace(spectrum, edges_mev=edges, charge_pc=charges, bunch=None)
-
-
 def active_constraints(jet: Jet) -> tuple[str, ...]:
     """Name the limits that a jet comes close to."""
     return tuple(name for name, factor in jet.room.items() if factor < _ACTIVE_WITHIN)
@@ -57,22 +53,21 @@ def active_constraints(jet: Jet) -> tuple[str, ...]:
 class Checks:
     """Runs variants of a search's best jet.
 
-    ``final`` is its spectrum at the resolution ``refine``, and ``to_limit`` is the factor that
-    takes those energies to an infinitely fine grid.
+    ``final`` is its spectrum at the resolution ``refine``.
     """
 
-    def __init__(self, search: Search, final: Spectrum, refine: float, to_limit: float) -> None:
+    def __init__(self, search: Search, final: Spectrum, refine: float) -> None:
         self._search, self._best = search, search.best
-        self._refine, self._to_limit = refine, to_limit
-        self._converged = search.goal.fullest_band(rescaled(final, to_limit), NEAR_THE_TARGET)
+        self._refine, self._to_limit = refine, math.exp(-search.grid_error / refine**2)
+        self._converged = search.goal.fullest_band(rescaled(final, self._to_limit), NEAR_THE_TARGET)
 
     def _factors(self, unchanged: Spectrum) -> Array:
         own = np.array(self._search.goal.fullest_band(unchanged, NEAR_THE_TARGET))
         return self._converged / own if own.all() else np.ones(2)
 
     def _spectra(self, changes: Iterable[ShotChange], refine: float) -> list[Spectrum]:
-        tasks = [self._search.task(self._best.jet.in_a_shot(each), refine) for each in changes]
-        return [trial.spectrum for trial in self._search.runs(tasks)]
+        trials = self._search.runs([(self._best.jet.in_a_shot(each), refine) for each in changes])
+        return [trial.spectrum for trial in trials]
 
     def shots(self) -> tuple[Reading, ...]:
         """Simulate shots with jitter, none of which the search has seen."""
@@ -104,16 +99,16 @@ class Checks:
         search.runs.begin("relaxing limits", 3 * len(names))
         variants = [_beyond(search.jets, best.point, name) for name in names]
         jets = [best.jet, *(family(point) for _, family, point in variants)]
-        unchanged, *trials = search.runs([search.task(jet, refine) for jet in jets])
+        unchanged, *trials = search.runs([(jet, refine) for jet in jets])
         factors = self._factors(unchanged.spectrum)
         starts = [
             (family, Candidate(point, jet, refine, trial))
             for (_, family, point), jet, trial in zip(variants, jets[1:], trials, strict=True)
         ]
-        centred = search.centred(starts, math.log(factors[0]))
+        tuned = centred(starts, math.log(factors[0]), search.predicted_miss, search.runs)
         return tuple(
             Change(name, amount, search.goal.reading(rescaled(each.trial.spectrum, *factors)))
-            for name, (amount, *_), each in zip(names, variants, centred, strict=True)
+            for name, (amount, *_), each in zip(names, variants, tuned, strict=True)
         )
 
 

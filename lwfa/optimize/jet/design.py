@@ -27,22 +27,21 @@ from ...workers.driver import Driver, showing_progress
 from ...workers.journal import checksum, open_journal
 from ..deviations import ShotChange
 from ..search import checked_effort, checked_seed
-from .checks import Change, Checks, active_constraints, rescaled
-from .goal import BAND, CONE, LEAST_PC, Goal, Reading
+from .checks import Change, Checks, active_constraints
+from .goal import BAND, CONE, LEAST_PC, Goal, Reading, rescaled
 from .jets import Nozzle
 from .plan import Effort, check_beam, family, foreseen_obstacle, furthest
 from .result import BeamDesign, JitteredBunch, difference, trade_off_of
 from .runs import Runs
-from .stages import Search, to_the_limit
+from .stages import Search
 from .trial import Task
 
 # This is a search's budget at the default effort, in estimated seconds on one core.
 _BUDGET = 420.0
 # The runs can fill at most this fraction of a time limit, since they do not keep every core busy.
 _BUSY = 0.7
-# The final run is planned to use at most these fractions of the memory limit and of the time left,
-# which leaves time for the shots with jitter.
-_SPARE_MEMORY, _SPARE_TIME = 0.8, 0.25
+# The final run is planned to use at most this fraction of the memory limit.
+_SPARE_MEMORY = 0.8
 # A warning is given if the peak's charge differs between two resolutions by more than this
 # fraction.
 _UNCONVERGED = 0.3
@@ -177,10 +176,9 @@ def design_for_beam(
     with ExitStack() as stack:
         kept = stack.enter_context(open_journal(journal, "search", name))
         pool = stack.enter_context(workers_for_a_search(scheduler, workers))
-        runs = Runs(
-            Driver(pool, kept, seconds), stack.enter_context(showing_progress(progress)), budget
-        )
-        search = Search(jets, goal, rms, runs, size, seed)
+        bar = stack.enter_context(showing_progress(progress))
+        runs = Runs(Driver(pool, kept, seconds), bar, budget, goal, size.buckets)
+        search = Search(jets, rms, runs, size, seed)
         work = _DesignInProgress(search, obstacle, threads=1 if workers == 1 else None)
         try:
             work.do_all()
@@ -210,14 +208,14 @@ class _DesignInProgress:
         search = self.search
         with suppress(OutOfTime):
             if self.obstacle:  # A few runs show the nearest bunch.
-                search.try_points(search.jets.starts, search.effort.coarse)
+                search.try_points(search.jets.starts)
             else:
                 search.run()
         self._check_that_a_run_succeeded()
         self._run_finally(search.effort.middle if self.obstacle else search.effort.fine)
         if self.obstacle or not search.best.trial.features.root_charge:
             return
-        checks = self._checks()
+        checks = Checks(search, self._spectrum(), self.refine or search.best.refine)
         with suppress(OutOfTime):
             self.shots = checks.shots() if any(search.rms) else ()
             self.drifts = checks.sensitivity()
@@ -248,9 +246,9 @@ class _DesignInProgress:
         """
         runs, best, goal = self.search.runs, self.search.best, self.search.goal
         model = Task(best.jet, goal, refine, BUCKETS).model()
-        time = _SPARE_TIME * max(runs.driver.seconds_left, 0) / model.seconds(model.steps)
-        memory = _SPARE_MEMORY * MOST_BYTES / model.memory()
-        refine = round(refine * min(time ** (1 / 3), memory**0.5, 1), 2)
+        in_time = runs.affordable(model.seconds(model.steps) / refine**3)
+        in_memory = refine * (_SPARE_MEMORY * MOST_BYTES / model.memory()) ** 0.5
+        refine = round(min(refine, in_time, in_memory), 2)
         runs.begin("final run", 1)
         with suppress(OutOfTime), ending_by(runs.driver.deadline):
             if refine >= self.search.effort.coarse:
@@ -273,14 +271,6 @@ class _DesignInProgress:
         if self.simulation is None:
             return self.search.best.trial.spectrum
         return self.simulation.spectrometer()
-
-    def _checks(self) -> Checks:
-        """Prepare the checks, which need the energy's limit on an infinitely fine grid."""
-        best, spectrum = self.search.best, self._spectrum()
-        refine = self.refine or best.refine
-        finer, coarser = map(self.search.goal.log_miss, (spectrum, best.trial.spectrum))
-        beyond = to_the_limit(finer - coarser, best.refine, refine)
-        return Checks(self.search, spectrum, refine, math.exp(beyond))
 
     def _error(self, final: Reading) -> Reading:
         """Compare the final run with the search's, whose peak is shifted for the charges."""

@@ -1,7 +1,7 @@
 """What a jet's search is after, and the three features of a spectrum by which it judges a run."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -64,6 +64,20 @@ class Reading:
     cone_charge_pc: float = 0.0
     peak_mev: float = 0.0
     peak_charge_pc: float = 0.0
+
+
+def rescaled(spectrum: Spectrum, energy: float, charge: float = 1.0) -> Spectrum:
+    """Multiply all the energies of a spectrum by one factor, and its charges by another."""
+    edges, charges = energy * spectrum.edges_mev, charge * spectrum.charge_pc
+    return replace(spectrum, edges_mev=edges, charge_pc=charges, bunch=None)
+
+
+def mean_spectrum(spectra: list[Spectrum]) -> Spectrum:
+    """Return the mean of some spectra, on the bins of the one that reaches the highest energy."""
+    widest = max(spectra, key=lambda each: each.edges_mev[-1])
+    bins = widest.edges_mev[:-1], widest.edges_mev[1:]
+    charges = [charge_in(each.edges_mev, each.charge_pc, *bins) for each in spectra]
+    return replace(widest, charge_pc=np.mean(charges, axis=0))
 
 
 class Features(NamedTuple):
@@ -206,22 +220,20 @@ class Goal:
     def objective(self, features: Array, jitter: Array | float, tolerance: float) -> Array:
         """Return the worth of bunches, whose `Features` lie along the last axis.
 
-        With the band's half-width b, the mean charge in it over an rms ``jitter`` σ of ln E is
+        The charge in a band of half-width b falls to about half if the peak moves by b. We take it
+        to fall as exp(−m²/2b²) with the miss m, so its mean over an rms ``jitter`` σ of ln E is
 
-            Q erf(b/√2 s)/erf(b/√2 w),  where s² = w² + σ².
+            Q/√(1 + σ²/b²).
 
         That is multiplied by min(1, 0.075/w)², so that a spectrometer shows a peak and not a
         continuum. For the narrowest peak, the worth is 1/w instead, and falls steeply below the
         least charge. A miss m counts as exp(−m²/2t²), since centring corrects one within the
         ``tolerance`` t. A small last term leads towards the target when no peak is near it.
         """
-        from scipy.special import erf
-
         miss, root_charge, log_width = np.moveaxis(np.nan_to_num(features), -1, 0)
         charge, width = np.maximum(root_charge, 0) ** 2, np.exp(log_width)
         if self.min_charge_pc is None:
-            half = self.band / math.sqrt(2)
-            worth = charge * erf(half / np.hypot(width, jitter)) / erf(half / width)
+            worth = charge / np.hypot(1, jitter / self.band)
             worth *= np.minimum(max(_WIDEST, 1.5 * self.band) / width, 1) ** 2
         else:
             worth = np.minimum(charge / (_SPARE_CHARGE * self.min_charge_pc), 1) ** 3 / width

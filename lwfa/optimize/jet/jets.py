@@ -285,10 +285,14 @@ class ShockedJets(JetFamily):
 
     @property
     def starts(self) -> Array:
-        """Jets with the shortest ramps allowed, which trap most easily, focused on the peak."""
-        plateaus_and_peaks = [(1, 1), (0.5, 1), (0.5, 0.5), (0.25, 0.75)]
-        points = [[nu, 0.5, 0.5, peak, 0, 0, 0.2, 0.5] for nu, peak in plateaus_and_peaks]
-        return np.array(points)[:, : len(self.axes)]
+        """Nearly flat jets that are focused on the peak, each at a few densities.
+
+        The shortest ramps trap most easily. The longest downramp spreads the charge along the
+        bucket, which loads the wake evenly.
+        """
+        steep = [[nu, 0.5, 0.5, 1, 0, 0, 0.2, 0.5] for nu in (1, 0.5, 0.25)]
+        gentle = [[nu, 0.5, 0.5, 0.5, 0.5, 1, 0.2, 0.5] for nu in (0.9, 0.7, 0.5)]
+        return np.array(steep + gentle)[:, : len(self.axes)]
 
     def __call__(self, point: Array) -> Jet:
         """Return the jet at a point. Its peak, its taper and its length are cut to the limits."""

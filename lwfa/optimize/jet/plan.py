@@ -36,8 +36,8 @@ _SCALING_UNCERTAINTY = 2.0
 _MOST_WIDENING = 4.0
 # At the default effort, the coarse grid should afford this many runs for each parameter.
 _RUNS_PER_AXIS = 14
-# A whole design costs this many times as much as so many runs of its short starting jets.
-_WHOLE_DESIGN = 3.4
+# A whole design costs this many times as much as so many runs of its starting jets.
+_WHOLE_DESIGN = 2.8
 # This is the range of the coarse grid's ``refine``. Below it, a bunch has too few macroparticles to
 # show a spectral peak. Above it, any further effort is better spent on more jets.
 _COARSE = (0.6, 1.1)
@@ -152,8 +152,8 @@ class Effort(NamedTuple):
     runs, buckets
         The number of coarse runs that it plans, and the buckets that they follow. A shock that is
         free to be steep fills the first bucket, whereas a given nozzle may fill only a later one.
-    coarse, middle, fine
-        The ``refine`` of its three grids.
+    coarse, middle, fine, finest
+        The ``refine`` of its four grids.
     seconds, memory
         The estimated time and bytes of a coarse run.
     """
@@ -163,6 +163,7 @@ class Effort(NamedTuple):
     coarse: float
     middle: float
     fine: float
+    finest: float
     seconds: float
     memory: float
 
@@ -175,9 +176,9 @@ class Effort(NamedTuple):
         seconds = float(np.mean([model.seconds(model.steps) for model in models]))
         affordable = (budget / (_WHOLE_DESIGN * runs * seconds)) ** (1 / 3)
         ratio = float(np.clip(affordable, 1, _COARSE[1] / _COARSE[0]))
-        coarse, middle, fine = (round(_COARSE[0] * ratio * _FINER**k, 2) for k in range(3))
-        memory = min(model.memory() for model in models)
-        return cls(runs, buckets, coarse, middle, fine, seconds * ratio**3, memory * ratio**2)
+        coarse, middle, fine, finest = (round(_COARSE[0] * ratio * _FINER**k, 2) for k in range(4))
+        memory = min(model.memory() for model in models) * ratio**2
+        return cls(runs, buckets, coarse, middle, fine, finest, seconds * ratio**3, memory)
 
     def check(self, time_limit: float, cores: int | None, is_whole: bool) -> None:
         """Refuse a search whose runs would exceed the memory, or the time limit in seconds.
