@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from pytest import approx
 
 from lwfa import InputError, Profile, Pulse, design_for_beam, simulate
 from lwfa.optimize.deviations import ShotChange
+from lwfa.optimize.jet import centring
 from lwfa.optimize.jet.goal import Goal, Reading, mean_spectrum
 from lwfa.optimize.jet.plan import Effort, family
 from lwfa.optimize.jet.trial import Task, Trial, try_jet
@@ -134,7 +136,7 @@ def test_a_mean_spectrum_keeps_the_charge_and_the_energy_of_its_shots():
 def test_a_single_peak_on_the_target_has_the_highest_objective():
     alone = worth((150, 40, 0.01))
     assert worth((150, 40, 0.01), (40, 100, 0.1)) == approx(alone, rel=0.01)
-    assert worth((150, 400, 0.2)) < alone / 2  # Yet the band holds twice as much of this one.
+    assert worth((150, 400, 0.2)) < 0.8 * alone  # Yet the band holds twice as much of this one.
     missing = [worth((mev, 40, 0.01)) for mev in (150, 125, 60, 30)]
     assert missing == sorted(missing, reverse=True) and missing[-1] > 0
 
@@ -284,6 +286,21 @@ def test_the_narrowest_peak_has_just_enough_charge_and_the_trade_off_shows_the_r
     charges, widths = jet.trials.T
     assert widths == approx(2.355 * (0.01 + charges / 0.98 / 2000), rel=0.03) and len(widths) > 9
     assert "min_charge is not met" in designed(min_charge="1 nC", effort=0.01).warnings[0]
+
+
+def test_the_narrowest_peak_is_not_claimed_without_a_final_run(monkeypatch):
+    Formula(monkeypatch, lambda jet, _: (gain(jet), 50, 0.02))
+    assert "since there was no final run" in str(designed(min_charge="30 pC", effort=0.01))
+
+
+def test_the_centring_turns_another_knob_if_the_gas_is_as_long_as_it_may_be():
+    jets = family(LASER, GOAL, None, {"max_length": "0.9 mm"})
+    point, rising = np.full(7, 0.5), np.array([0.5, 0, 1.8, 0, 0, 0, 0])
+    reached, moved = centring._moved(jets, lambda x: x @ rising, point, 0.05, 0.12)
+    assert reached == approx(0.05) and list(compress(jets.axes, moved != point)) == ["plateau"]
+    free = family(LASER, GOAL, None, {})
+    _, moved = centring._moved(free, lambda x: x @ rising, point, 0.05, 0.12)
+    assert list(compress(free.axes, moved != point)) == ["length"]
 
 
 @pytest.mark.parametrize(("most", "cause"), [(100, "ends the acceleration"), (None, "gains more")])

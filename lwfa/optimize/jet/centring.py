@@ -88,7 +88,9 @@ def _moved(
     is_free = np.where(change * slopes > 0, point < 1, point > 0) & (abs(point - 0.5) <= 0.5)
     slopes *= is_free
     is_length = np.array([name == "length" for name in jets.axes])
-    if slopes @ is_length > _LEAST_SLOPE:
+    if jets(point + np.sign(change) * _NUDGE * is_length).end == jets(point).end:
+        slopes *= ~is_length  # The gas is as short or as long as the limits allow.
+    elif slopes @ is_length > _LEAST_SLOPE:
         slopes *= is_length
     slope = np.linalg.norm(slopes) + 1e-9
     distance = np.clip(change / slope, -furthest, furthest)

@@ -220,12 +220,12 @@ class Goal:
     def objective(self, features: Array, jitter: Array | float, tolerance: float) -> Array:
         """Return the worth of bunches, whose `Features` lie along the last axis.
 
-        The charge in a band of half-width b falls to about half if the peak moves by b. We take it
-        to fall as exp(−m²/2b²) with the miss m, so its mean over an rms ``jitter`` σ of ln E is
+        The charge in a band of half-width b falls to about half if the peak moves by b, or by its
+        width w if that is larger. Its mean over an rms ``jitter`` σ of ln E is therefore about
 
-            Q/√(1 + σ²/b²).
+            Q/√(1 + σ²/s²),  where s = max(b, w).
 
-        That is multiplied by min(1, 0.075/w)², so that a spectrometer shows a peak and not a
+        That is multiplied by min(1, 0.075/w), so that a spectrometer shows a peak and not a
         continuum. For the narrowest peak, the worth is 1/w instead, and falls steeply below the
         least charge. A miss m counts as exp(−m²/2t²), since centring corrects one within the
         ``tolerance`` t. A small last term leads towards the target when no peak is near it.
@@ -233,8 +233,8 @@ class Goal:
         miss, root_charge, log_width = np.moveaxis(np.nan_to_num(features), -1, 0)
         charge, width = np.maximum(root_charge, 0) ** 2, np.exp(log_width)
         if self.min_charge_pc is None:
-            worth = charge / np.hypot(1, jitter / self.band)
-            worth *= np.minimum(max(_WIDEST, 1.5 * self.band) / width, 1) ** 2
+            worth = charge / np.hypot(1, jitter / np.maximum(self.band, width))
+            worth *= np.minimum(max(_WIDEST, 1.5 * self.band) / width, 1)
         else:
             worth = np.minimum(charge / (_SPARE_CHARGE * self.min_charge_pc), 1) ** 3 / width
         lead = np.minimum(charge, LEAST_PC) * np.exp(-abs(miss)) / 10

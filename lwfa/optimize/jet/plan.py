@@ -198,7 +198,7 @@ class Effort(NamedTuple):
                 f"{time_in_words(self.seconds)}, against a limit of {time_in_words(time_limit)}. "
                 f"{laser}, or raise --time-limit."
             )
-        runs = max(_WHOLE_DESIGN * self.runs, _SMALLEST_DESIGN) if is_whole else 4
+        runs = max(_WHOLE_DESIGN * self.runs, _SMALLEST_DESIGN) if is_whole else 6
         seconds = self.seconds * max(runs / (cores or runs), 1) * (time_limit == math.inf)
         estimate = f"it takes an estimated {time_in_words(seconds)}"
         if seconds > _LONGEST_SEARCH:
