@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from lwfa import InputError, Profile, Pulse, design_for_beam, simulate
+from lwfa.files import stored_jet
 from lwfa.optimize.deviations import ShotChange
 from lwfa.optimize.jet import centring
+from lwfa.optimize.jet.checks import Change
 from lwfa.optimize.jet.goal import Goal, Reading, mean_spectrum
 from lwfa.optimize.jet.plan import Effort, family
 from lwfa.optimize.jet.trial import Task, Trial, try_jet
@@ -240,6 +242,16 @@ def test_the_search_aims_at_the_converged_energy_and_advises_on_the_knobs(monkey
     length = jet.settings["whole_length_um"] - jet.settings["rise_um"]
     assert str(jet.knobs[0]).endswith("upstream") and "the focus" not in str(jet.knobs)
     assert jet.knobs[0].amount == approx(-0.049 * length, rel=0.15)
+
+
+def test_a_knob_that_lowers_the_peak_in_both_directions_is_not_advised():
+    def knobs(*energies):
+        names = ("as designed", ""), ("focus", "-100 µm"), ("focus", "+100 µm")
+        pairs = zip(names, energies, strict=True)
+        drifts = tuple(Change(*name, Reading(50, 90, mev, 50)) for name, mev in pairs)
+        return replace(stored_jet("1.5J"), drifts=drifts).knobs
+
+    assert knobs(150, 140, 148) == () and len(knobs(145, 140, 148)) == 1
 
 
 def test_an_error_that_only_the_coarse_grids_have_is_not_extrapolated(monkeypatch):

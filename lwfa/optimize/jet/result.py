@@ -279,8 +279,8 @@ class BeamDesign(Design):
     def knobs(self) -> tuple[Knob, ...]:
         """The ways to raise the peak's energy by 5 %, first the one that changes its charge least.
 
-        They come from straight lines through the runs of `fragility`. A knob that hardly moves the
-        peak is left out.
+        They come from straight lines through the runs of `fragility`. A knob is left out if it
+        hardly moves the peak, or moves it the same way in both directions.
         """
         found = []
         for name, words in _KNOBS.items():
@@ -289,7 +289,8 @@ class BeamDesign(Design):
                 continue
             bunches = [(each.reading.peak_mev, each.reading.peak_charge_pc) for each in pair]
             energy, charge = np.diff(np.log(bunches), axis=0)[0]
-            if abs(energy) > _CLEAR:
+            below, above = (mev - self.drifts[0].reading.peak_mev for mev, _ in bunches)
+            if abs(energy) > _CLEAR and below * above < 0:
                 (low, unit), (high, _) = (each.amount.split() for each in pair)
                 steps = float(np.log1p(_SHIFT) / energy)
                 amount = steps * (float(high) - float(low))
