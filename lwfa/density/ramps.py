@@ -46,6 +46,9 @@ _AS_DEEP = 0.6
 # It must also have this fraction of the steepest one's `Ramp.strength`. The first that does is
 # chosen, because its bunch has the most gas in which to gain energy.
 _AS_STRONG = 1 / 4
+# The flank of a jet has a shoulder where its slope has dropped by this factor, within this range of
+# the peak's density. The smooth tail of a Gaussian or a Lorentzian jet flattens only further down.
+_LEVELS_OFF, _SHOULDERS = 3.0, (0.25, 0.9)
 
 
 @dataclass(frozen=True)
@@ -168,6 +171,20 @@ def ramp_for_a_beam(ramps: list[Ramp]) -> Ramp | None:
     deep = [ramp for ramp in proper if ramp.depth >= _AS_DEEP * deepest]
     strongest = max(ramp.strength for ramp in deep)
     return next(ramp for ramp in deep if ramp.strength >= _AS_STRONG * strongest)
+
+
+def ramp_above_a_shoulder(profile: Profile) -> Ramp | None:
+    """Return the downramp from the peak of a jet to a shoulder on its flank, if there is one.
+
+    `find_ramps` counts it as part of the exit ramp if the density hardly levels off between them.
+    """
+    line = trend(without_outliers(profile)[0])
+    top = int(line.nu.argmax())
+    fall = -np.diff(line.nu[top:]) / np.diff(line.z[top:])
+    heights = line.nu[top:-1] / line.nu[top]
+    is_level = fall < np.maximum.accumulate(fall) / _LEVELS_OFF
+    feet = np.flatnonzero(is_level & (_SHOULDERS[0] < heights) & (heights < _SHOULDERS[1]))
+    return _between(line, top, top + int(feet[0]), 0.0) if len(feet) else None
 
 
 def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[tuple[int, int]]:

@@ -11,6 +11,7 @@ from .. import units
 from .._util.table import number
 from ..density import VACUUM, Profile
 from ..density.focus import focus_of
+from ..density.ramps import ramp_above_a_shoulder
 from ..errors import InputError
 from ..evaluation import main_ramp
 from ..pulse import Pulse
@@ -105,6 +106,8 @@ def shock_knots(pulse: Pulse, gas: Profile) -> Array | None:
     Return None if there is no shock with gas on both sides of it.
     """
     ramp = main_ramp(pulse, gas)
+    if ramp is not None and ramp.ends_in_vacuum:
+        ramp = ramp_above_a_shoulder(gas)
     if ramp is None or ramp.incidental or ramp.z_B <= gas.start:
         return None
     is_endless = gas.nu[-1] > VACUUM * ramp.nu

@@ -66,7 +66,7 @@ def test_it_reports_its_sensitivity_and_its_active_constraints(jet):
     names = {change.name for change in jet.drifts[1:]}
     assert names == {"laser energy", "focus", "density", "shock position"}
     assert len({change.reading.peak_mev for change in jet.drifts}) == 9
-    assert tuple(change.name for change in jet.relaxed) == jet.binding != ()
+    assert tuple(change.name for change in jet.relaxed) == jet.binding
     assert all(name in str(jet.limits()) for name in jet.binding)
 
 

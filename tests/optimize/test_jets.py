@@ -13,7 +13,7 @@ from pytest import approx
 
 from lwfa import InputError, Profile, Pulse, design_for_beam, simulate
 from lwfa.files import stored_jet
-from lwfa.optimize.deviations import ShotChange
+from lwfa.optimize.deviations import ShotChange, shock_knots
 from lwfa.optimize.jet import centring
 from lwfa.optimize.jet.checks import Change
 from lwfa.optimize.jet.goal import Goal, Reading, mean_spectrum
@@ -67,6 +67,20 @@ def test_a_shot_with_jitter_is_nearly_the_jet_of_a_neighbouring_point(change, no
     assert (neighbour.nu, neighbour.pulse.focus) == approx((shot.nu, shot.pulse.focus))
     tops = [each.gas.z[each.gas.nu.argmax()] for each in (neighbour, shot)]
     assert tops[0] == approx(tops[1], abs=1) and neighbour.end == approx(shot.end, abs=10)
+
+
+def test_the_shock_of_every_jet_jitters_though_its_plateau_is_short_or_falls():
+    for point in sample(7, 64, seed=0):
+        jet = SMALL_JETS(point)
+        moved = jet.in_a_shot(ShotChange(shock=5)).gas
+        assert moved.z[48] - jet.gas.z[48] == approx(5, rel=0.2)
+
+
+@pytest.mark.parametrize("shape", [lambda x: np.exp(-(x**2)), lambda x: 1 / (1 + x**2) ** 2])
+def test_a_smooth_jet_has_no_shock_to_move(shape):
+    z = np.linspace(0, 2000, 401)
+    gas = Profile.from_table(z_um=z, n_cm3=3e18 * shape((z - 1000) / 150))
+    assert shock_knots(LASER, gas.for_pulse(LASER)) is None
 
 
 def test_a_nozzle_of_another_shape_keeps_it_and_its_highest_density():
