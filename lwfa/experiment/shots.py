@@ -97,10 +97,10 @@ class JitteredShots(Tabular):
         is_varied = np.array(self.rms) > 0
         has_value = np.isfinite(values)
         terms = np.c_[np.ones(len(values)), self.deviations[:, is_varied]][has_value]
-        if (freedom := len(terms) - terms.shape[1]) < 1:
+        if len(terms) <= terms.shape[1]:
             return {}
         slopes = np.linalg.lstsq(terms, values[has_value], rcond=None)[0]
-        rest = np.linalg.norm(values[has_value] - terms @ slopes) / freedom**0.5
+        rest = np.linalg.norm(values[has_value] - terms @ slopes) / len(terms) ** 0.5
         names = [*np.array(self.rms._fields)[is_varied].tolist(), "rest"]
         return dict(zip(names, map(float, [*slopes[1:], rest]), strict=True))
 
@@ -110,7 +110,8 @@ class JitteredShots(Tabular):
         found: dict[str, str | None] = {}
         for name, slopes in self.causes.items():
             variances = {cause: slope**2 for cause, slope in slopes.items()}
-            rest = variances.pop("rest", 0.0)
+            # Each fitted number also explains a part of the noise, which is put back here.
+            rest = variances.pop("rest", 0.0) / (1 - len(slopes) / len(self.spectra))
             is_clear = rest < (1 - _LEAST_EXPLAINED) * (rest + sum(variances.values()))
             found[name] = max(variances, key=variances.__getitem__) if is_clear else None
         return found

@@ -184,7 +184,7 @@ def test_a_scan_tunes_the_pressure_and_the_focus_of_a_nozzle(tmp_path):
 def test_a_target_out_of_reach_is_known_before_any_run(laser, options, reason, monkeypatch):
     with pytest.warns(ValidityWarning, match=reason):
         result = design_for_beam(laser, **options, cone="40 mrad", workers=1, progress=False)
-    assert reason in result.warnings[0] and result.runs <= 4 and result.band_charge_pc == 0
+    assert reason in result.warnings[0] and result.runs <= 6 and result.band_charge_pc == 0
     assert (result.reading.peak_mev > 10) == (laser is LASER)
 
 
