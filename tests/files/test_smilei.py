@@ -117,7 +117,10 @@ def test_a_dopant_becomes_ions_in_the_pulses_own_field(tmp_path, polarization, i
 def test_the_grid_is_stable_holds_the_wake_and_ends_with_an_output(namelist):
     (main,), (probe,) = namelist.Main, namelist.DiagProbe
     (dx, dr), (nx, _) = main.cell_length, main.number_of_cells
-    assert main.timestep <= 0.8 * dx and main.timestep < (dx**-2 + dr**-2) ** -0.5
+    # This is the stability limit of Terzani's stencil, with that of the cell on the axis.
+    courant = main.timestep / dx
+    assert courant <= 0.9  # The envelope needs this in its absorbing layer.
+    assert (courant * (7 - courant**2) / 6) ** 2 + 1.21 * (main.timestep / dr) ** 2 < 1
     assert not np.remainder(main.number_of_cells, main.number_of_patches).any()
     shortest_window = (namelist.front - nx * dx / main.number_of_patches[0]) / K
     assert shortest_window > PULSE.xi_peak + lwfa.plane.wake(PULSE, 0.008).xi_H
@@ -131,7 +134,7 @@ def test_numerical_cherenkov_radiation_is_suppressed(namelist):
     (main,), (current_filter,) = namelist.Main, namelist.CurrentFilter
     assert main.maxwell_solver == "Terzani" and main.use_BTIS3_interpolation
     assert {each.pusher for each in namelist.Species} == {"ponderomotive_borisBTIS3"}
-    assert current_filter.passes[0] >= 3
+    assert current_filter.passes[0] >= 6 and main.timestep > 0.88 * main.cell_length[0]
     # With two radii in a cell, the bunch forms microbunches that radiate in spite of the filter.
     (ramp,) = (each for each in namelist.Species if each.name == "ramp")
     assert ramp.regular_number[1] >= 8

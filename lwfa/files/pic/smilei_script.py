@@ -28,8 +28,10 @@ _CELLS_PER_PLASMA_WAVELENGTH = 100
 _WIDEST_CELL = 0.1
 # The waist has at least this many cells, so that a beam which focuses itself to a third has ten.
 _CELLS_PER_WAIST = 32
-# A cell is at least this many times as wide as it is long, so that c dt = 0.8 dz is stable.
-_LEAST_CELL_ASPECT = 2.5
+# A cell is at least this many times as wide as it is long, so that c dt = 0.9 dz is stable. The
+# error of the speed of light along z, which makes a bunch radiate, falls as 1 − (c dt/dz)². At
+# c dt = 0.95 dz the envelope becomes unstable in the absorbing layer.
+_LEAST_CELL_ASPECT = 3.6
 # The sheath, which feeds the bunch, starts within this many bubble radii of the axis.
 _CORE_IN_BUBBLE_RADII = 1.5
 # The rz run that sizes the window has this resolution, at which it takes about a hundredth of
@@ -66,7 +68,7 @@ def describe_for_smilei(script: Script) -> Cost:
     outer = (values["PLASMA_RADIUS"] - values["CORE_RADIUS"]) / dr
     outer += core * len(setup.profile._inner_shells(setup.pulse))  # These are the ions.
     across = values["RADIUS"] / dr, outer + core, outer + core * values["RAMP_REFINEMENT"]
-    return Cost.of(script, _RATES, dz, 0.8 * dz, across)
+    return Cost.of(script, _RATES, dz, 0.9 * dz, across)
 
 
 def bucket_of_peak(setup: Setup) -> int:
@@ -104,6 +106,6 @@ def _grid_constants(setup: Setup) -> Constants:
     yield "PLASMA_RADIUS", PLASMA_FRACTION * radius * metres, ""
     yield "CORE_RADIUS", core * metres, "further out, a cell has only one macroparticle"
     yield "PARTICLES_PER_CELL", (2, 1, 1), "within that radius, along r, theta and z"
-    yield "FILTER_PASSES", 3, "along z; with fewer, numerical Cherenkov radiation heats the bunch"
+    yield "FILTER_PASSES", 6, "along z; with fewer, numerical Cherenkov radiation heats the bunch"
     yield "PATCHES", (4, 16), "powers of 2 along r and z; each thread needs a patch, or better 4"
     yield "UZ_WRITTEN", 2.0, "only the electrons with a higher momentum p_z/mc are written"
