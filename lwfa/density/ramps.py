@@ -2,15 +2,20 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..pulse import Pulse
 from ..units import Array
 from .noise import EVEN, LAST_ROWS, is_evenly_sampled
 from .outliers import without_outliers
-from .outline import bulk_of, relative_noise, trend, without_last_jump
+from .outline import bulk_of, outline, relative_noise, trend, without_last_jump
 from .profile import VACUUM, Profile
+
+# These are the first and the last row of a stretch of a table.
+Rows = tuple[int, int]
 
 # The density must fall by this fraction of itself for a stretch to count as a downramp.
 _SMALLEST_DROP = 0.01
@@ -29,9 +34,10 @@ _LONG_SHOULDER = 8
 _MOST_OF_DROP = 0.45
 # Two downramps with fewer plasma wavelengths than this between them are parts of one slope.
 _SHORTEST_PLATEAU = 2
-# A downramp that adjoins the exit ramp is a piece of it, unless their slopes differ by this factor.
+# Two adjoining stretches are pieces of one slope, unless their slopes differ by this factor.
 _OTHER_SLOPE = 4
-# A shock before a denser stage is not a ripple if it falls by this fraction onto a plateau.
+# A shock before a denser stage or before the exit ramp is no ripple if it falls by this fraction
+# onto a plateau.
 _SHOCK_DEPTH = 0.2
 # That plateau stays level to within this fraction of the shock's drop.
 _LEVEL = 0.2
@@ -46,9 +52,9 @@ _AS_DEEP = 0.6
 # It must also have this fraction of the steepest one's `Ramp.strength`. The first that does is
 # chosen, because its bunch has the most gas in which to gain energy.
 _AS_STRONG = 1 / 4
-# The flank of a jet has a shoulder where its slope has dropped by this factor, within this range of
-# the peak's density. The smooth tail of a Gaussian or a Lorentzian jet flattens only further down.
-_LEVELS_OFF, _SHOULDERS = 3.0, (0.25, 0.9)
+# A shock without a plateau has a depth in this range. Above it lies the top of a smooth jet, and
+# below it the tail, where even slight noise makes shoulders.
+_SHOULDER_DEPTHS = (0.1, 0.75)
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,11 @@ class Ramp:
         return self.nu_B - self.nu
 
     @property
+    def slope(self) -> float:
+        """The mean of −dν/dz."""
+        return self.drop / (self.z_s - self.z_B)
+
+    @property
     def depth(self) -> float:
         """The fraction by which the density falls."""
         return 1 - self.nu / self.nu_B
@@ -139,7 +150,7 @@ def find_ramps(pulse: Pulse, profile: Profile, until: float = math.inf) -> list[
         cropped = bool(is_sampled and not unfinished)
         ramps[-1] = replace(last, ends_in_vacuum=is_exit, unfinished=unfinished, cropped=cropped)
     for k in reversed(range(len(ramps) - 1)):
-        if _is_piece_of_exit(ramps[k], ramps[k + 1]):
+        if _is_piece_of_exit(line, ramps[k], ramps[k + 1]):
             ramps[k] = replace(ramps[k], ends_in_vacuum=True)
     if len(ramps) >= CROWD:
         deepest = max((r.drop for r in ramps if not r.incidental), default=0)
@@ -174,20 +185,21 @@ def ramp_for_a_beam(ramps: list[Ramp]) -> Ramp | None:
 
 
 def ramp_above_a_shoulder(profile: Profile) -> Ramp | None:
-    """Return the downramp from the peak of a jet to a shoulder on its flank, if there is one.
+    """Return the downramp from the peak of a jet to the only shoulder on its flank, or else None.
 
-    `find_ramps` counts it as part of the exit ramp if the density hardly levels off between them.
+    Without a plateau there, a wake meets one slope, and `find_ramps` counts it as the exit ramp. It
+    is a shock all the same. Several shoulders are more likely ripples from smoothed noise.
     """
-    line = trend(without_outliers(profile)[0])
+    line = outline(profile)
     top = int(line.nu.argmax())
-    fall = -np.diff(line.nu[top:]) / np.diff(line.z[top:])
-    heights = line.nu[top:-1] / line.nu[top]
-    is_level = fall < np.maximum.accumulate(fall) / _LEVELS_OFF
-    feet = np.flatnonzero(is_level & (_SHOULDERS[0] < heights) & (heights < _SHOULDERS[1]))
-    return _between(line, top, top + int(feet[0]), 0.0) if len(feet) else None
+    shoulders = _shoulders(line, top, len(line.z) - 1)
+    if len(shoulders) != 1:
+        return None
+    ramp = _between(line, top, shoulders[0][0], 0.0)
+    return ramp if _SHOULDER_DEPTHS[0] < ramp.depth < _SHOULDER_DEPTHS[1] else None
 
 
-def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[tuple[int, int]]:
+def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[Rows]:
     """Return the rows at the top and the foot of each ramp that starts in the gas, in order."""
     z = line.z
     nu = line.nu
@@ -195,9 +207,11 @@ def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[tuple
     def is_ramp(top: int, foot: int) -> bool:
         return bool(nu[top] > vacuum and nu[foot] < (1 - _SMALLEST_DROP) * nu[top])
 
-    falling = np.diff(nu) < 0
-    starts, stops = np.flatnonzero(np.diff(falling, prepend=False, append=False)).reshape(-1, 2).T
-    runs = list(zip(starts.tolist(), stops.tolist(), strict=True))
+    def is_plateau(first: int, last: int) -> bool:
+        return bool((z[last] - z[first]) * math.sqrt(nu[last]) >= _SHORTEST_PLATEAU)
+
+    runs = _stretches(np.diff(nu) < 0)
+    shoulders = [each for run in runs for each in _shoulders(line, *run)]
     stretches = []
     while runs:
         start, stop = runs.pop()
@@ -207,10 +221,30 @@ def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[tuple
         top, foot = _steepest_ramp(z[rows_in_run], nu[rows_in_run], 10 * pulse.peak_width)
         top = start + top
         foot = start + foot
+        # A ramp that has taken a sloping plateau for its own tail is sought again without it.
+        if taken := [each for each in shoulders if is_plateau(*np.clip(each, top, foot))]:
+            shoulders.remove(taken[0])
+            runs += pairwise([start, *np.clip(taken[0], start, stop).tolist(), stop])
+            continue
         if is_ramp(top, foot):
             stretches.append((top, foot))
         runs += [(start, top), (foot, stop)]
     return sorted(stretches)
+
+
+def _shoulders(line: Profile, start: int, stop: int) -> list[Rows]:
+    """Return the stretches between two rows on both sides of which the density falls faster."""
+    fall = -np.diff(line.nu[start : stop + 1]) / np.diff(line.z[start : stop + 1])
+    before = np.maximum.accumulate(fall)
+    after = np.maximum.accumulate(fall[::-1])[::-1]
+    is_flatter = fall < np.minimum(before, after) / _OTHER_SLOPE
+    return [(start + first, start + last) for first, last in _stretches(is_flatter)]
+
+
+def _stretches(steps: NDArray[np.bool_]) -> list[Rows]:
+    """Return the first and the last row of each stretch of marked steps between rows."""
+    ends = np.flatnonzero(np.diff(steps, prepend=False, append=False)).tolist()
+    return list(zip(ends[::2], ends[1::2], strict=True))
 
 
 def _between(line: Profile, top: int, foot: int, vacuum: float) -> Ramp:
@@ -233,11 +267,22 @@ def _is_shock_before_a_denser_stage(line: Profile, ramp: Ramp) -> bool:
     return bool(np.ptp(plateau) < _LEVEL * ramp.drop)
 
 
-def _is_piece_of_exit(ramp: Ramp, following: Ramp) -> bool:
+def _is_piece_of_exit(line: Profile, ramp: Ramp, following: Ramp) -> bool:
     """Tell whether only a ripple, as smoothed noise makes, parts a ramp from the exit ramp."""
-    slopes = [each.drop / (each.z_s - each.z_B) for each in (ramp, following)]
+    slopes = ramp.slope, following.slope
     is_alike = max(slopes) < _OTHER_SLOPE * min(slopes)
-    return following.ends_in_vacuum and ramp.adjoins(following) and is_alike
+    is_piece = following.ends_in_vacuum and ramp.adjoins(following) and is_alike
+    return is_piece and not _is_shock_onto_the_exit(line, ramp)
+
+
+def _is_shock_onto_the_exit(line: Profile, ramp: Ramp) -> bool:
+    """Tell whether a ramp falls from the peak to the exit ramp, whose top serves as a plateau."""
+    is_from_the_peak = ramp.nu_B > (1 - _SMALLEST_DROP) * line.nu.max()
+    if not (is_from_the_peak and ramp.depth >= _SHOCK_DEPTH and ramp.nu):
+        return False
+    length = _SHORTEST_PLATEAU / math.sqrt(ramp.nu)
+    slope_behind = (ramp.nu - line(ramp.z_s + length)) / length
+    return bool(slope_behind < ramp.slope / _OTHER_SLOPE)
 
 
 def _is_resolved(profile: Profile, top: float, foot: float, nu: float) -> bool:
@@ -250,8 +295,7 @@ def _is_resolved(profile: Profile, top: float, foot: float, nu: float) -> bool:
 def _ends_on(line: Profile, ramp: Ramp) -> bool:
     """Tell whether a table ends on a ramp that has yet to level off."""
     last_fall = (line.nu[-2] - line.nu[-1]) / (line.z[-1] - line.z[-2])
-    mean_fall = ramp.drop / (ramp.z_s - ramp.z_B)
-    return bool(ramp.z_s == line.z[-1] and last_fall > mean_fall / _LONG_SHOULDER)
+    return bool(ramp.z_s == line.z[-1] and last_fall > ramp.slope / _LONG_SHOULDER)
 
 
 def _is_ripple(line: Profile, ramp: Ramp, deepest: float) -> bool:
@@ -267,7 +311,7 @@ def _leads_to_a_second_stage(ramp: Ramp, ramps: list[Ramp]) -> bool:
     return not ramp.ends_in_vacuum and any(is_thinner)
 
 
-def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
+def _steepest_ramp(z: Array, nu: Array, long: float) -> Rows:
     """Return the rows at the top and the foot of the steepest ramp in a run of falling density.
 
     A nearly flat shoulder ends it. So does a less flat one, if that is long and deep enough to be
@@ -276,7 +320,7 @@ def _steepest_ramp(z: Array, nu: Array, long: float) -> tuple[int, int]:
     fall = -np.diff(nu) / np.diff(z)
     steepest = int(fall.argmax())
 
-    def extent(flatter: float) -> tuple[int, int]:
+    def extent(flatter: float) -> Rows:
         gentle = np.r_[-1, np.flatnonzero(fall <= fall[steepest] / flatter), len(fall)]
         at = np.searchsorted(gentle, steepest)
         return int(gentle[at - 1] + 1), int(gentle[at])

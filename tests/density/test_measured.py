@@ -113,6 +113,29 @@ def test_a_shock_on_the_flank_of_a_jet_is_a_ramp_of_its_own(noise):
     assert plateau_density(PULSE, profile) * PULSE.scale.cm3 == pytest.approx(jet(207), rel=0.03)
 
 
+def shocked_jet(downramp, plateau, taper):
+    """Return a jet whose density halves from z = 400 µm on, and whose exit ramp is 400 µm long."""
+    x, end = np.linspace(0, 1, 49), 400 + downramp + plateau
+    z = np.r_[400 * x, 400 + downramp, end + 400 * x]
+    rounded = np.sin(np.pi / 2 * x) ** 2
+    return measured(z, PLATEAU * np.r_[2 * rounded, 1, taper * rounded[::-1]])
+
+
+@given(st.floats(10, 300), st.floats(400, 1500), st.floats(0.85, 1.2))
+def test_a_sloping_plateau_parts_the_shock_from_the_exit_ramp(downramp, plateau, taper):
+    shock, *_, leaving = find_ramps(PULSE, shocked_jet(downramp, plateau, taper))
+    assert (0.8 * shock.z_B, 0.8 * shock.z_s) == pytest.approx((400, 400 + downramp))
+    assert not shock.incidental and leaving.ends_in_vacuum
+
+
+@pytest.mark.parametrize("taper", [0.99, 1.02])
+@pytest.mark.parametrize("downramp", [20, 120, 200])
+def test_the_rounded_top_of_the_exit_ramp_serves_a_shock_as_its_plateau(downramp, taper):
+    shock, *_, leaving = find_ramps(PULSE, shocked_jet(downramp, 10, taper))
+    assert not shock.incidental and leaving.ends_in_vacuum
+    assert 0.8 * shock.z_s == pytest.approx(400 + downramp, abs=30)
+
+
 def test_each_of_several_ramps_does_what_it_does_alone():
     z = np.arange(0, 900.0)
     gentle = np.interp(z, [300, 400, 500, 700], [0, 0.4, 0.4, 0]) * PLATEAU

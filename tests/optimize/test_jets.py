@@ -70,13 +70,21 @@ def test_a_shot_with_jitter_is_nearly_the_jet_of_a_neighbouring_point(change, no
 
 
 def test_the_shock_of_every_jet_jitters_though_its_plateau_is_short_or_falls():
-    for point in sample(7, 64, seed=0):
+    for point in sample(7, 256, seed=0):
+        point[3] = max(point[3], 0.3)  # The peak is then the highest density, whatever the taper.
         jet = SMALL_JETS(point)
         moved = jet.in_a_shot(ShotChange(shock=5)).gas
         assert moved.z[48] - jet.gas.z[48] == approx(5, rel=0.2)
 
 
-@pytest.mark.parametrize("shape", [lambda x: np.exp(-(x**2)), lambda x: 1 / (1 + x**2) ** 2])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda x: np.exp(-(x**2)),
+        lambda x: 1 / (1 + x**2) ** 2,
+        lambda x: np.exp(-(x**2) / 4) * (1 + 0.03 * np.cos(40 * x)),  # It has ripples.
+    ],
+)
 def test_a_smooth_jet_has_no_shock_to_move(shape):
     z = np.linspace(0, 2000, 401)
     gas = Profile.from_table(z_um=z, n_cm3=3e18 * shape((z - 1000) / 150))
