@@ -44,7 +44,8 @@ class GaussianProcess:
     """One result as a smooth function of the point, on the finest grid that has been run.
 
     The kernel is Matérn's of order 5/2, with a length for each coordinate, plus white noise. Values
-    that are NaN are left out. If too few remain, the result is 0 ± ``unknown``.
+    that are NaN are left out. If too few remain, the result is 0 ± ``unknown``. ``is_coarse``
+    gives the grid of each run, if there are two.
 
     Runs that cluster in a space of many parameters do not determine those lengths. For them,
     ``is_sparse`` adds a prior, and takes the rougher kernel of order 3/2.
@@ -53,22 +54,23 @@ class GaussianProcess:
     def __init__(
         self,
         points: Array,
-        is_coarse: Array,
         values: Array,
         unknown: float,
+        *,
+        is_coarse: Array | bool = True,
         is_sparse: bool = False,
     ) -> None:
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.gaussian_process import GaussianProcessRegressor
         from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-        self._grid = _GRID_DISTANCE if is_coarse.all() else 0.0
+        self._grid = _GRID_DISTANCE if np.all(is_coarse) else 0.0
         self._unknown = unknown
         self._process: Any = None
         self.noise = 0.0  # This is the rms scatter of single runs about the smooth function.
         if (known := np.isfinite(values)).sum() < _FEWEST_RUNS:
             return
-        inputs = np.c_[points, is_coarse * _GRID_DISTANCE][known]
+        inputs = np.c_[points, np.full(len(points), _GRID_DISTANCE) * is_coarse][known]
         bounds = [*[_LENGTHS] * points.shape[1], (1, _LENGTHS[1])]
         smooth = Matern(np.full(len(bounds), 1.5), bounds, nu=1.5 if is_sparse else 2.5)
         kernel = ConstantKernel(2, (0.1, 100)) * smooth + WhiteKernel(0.02, (1e-3, 1))

@@ -12,11 +12,11 @@ from .._util.table import Row, Tabular, number
 from ..density import Profile
 from ..errors import InputError
 from ..kinetic import Spectrum
+from ..kinetic.band import BAND
 from ..kinetic.run import past_the_gas
 from ..kinetic.spectrometer import charge_in
 from ..optimize import BeamDesign
 from ..optimize.deviations import ShotChange, normal_sample, shock_knots
-from ..optimize.jet.goal import BAND
 from ..pulse import Pulse
 from ..units import Array, Quantity
 from ..workers import open_workers

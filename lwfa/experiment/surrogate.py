@@ -69,7 +69,7 @@ class Surrogate:
         self._shape = residuals.shape[1:]
         compressed = _LINEAR_RANGE * np.arcsinh(residuals / _LINEAR_RANGE)
         self._processes = [
-            GaussianProcess(points, is_coarse, column, unknown=_LINEAR_RANGE.max())
+            GaussianProcess(points, column, _LINEAR_RANGE.max(), is_coarse=is_coarse)
             for column in compressed.reshape(len(points), -1).T
         ]
 

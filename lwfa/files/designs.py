@@ -1,13 +1,21 @@
 """Designs on disk: ``design.json``, and the ``profile.csv`` that goes with it."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .. import units
 from .._version import __version__
 from ..errors import InputError
-from ..evaluation import evaluate
+from ..evaluation import Evaluation, evaluate
+from ..kinetic.band import Reading
 from ..optimize import BeamDesign, Design
+from ..optimize.jet.checks import Change
+from ..optimize.jet.goal import Goal
+from ..optimize.jet.result import JitteredBunch
 from ..optimize.result import Ending
 from ..records import profile_of, profile_record, pulse_of, pulse_record
 from .atomic import PathLike, staged
@@ -142,5 +150,46 @@ def _design_of(record: dict[str, Any]) -> Design:
     if not agrees_with_its_pulse(record):
         warnings += ("The pulse was edited after this profile was designed for another one.",)
     if record["goal"] == "beam":
-        return BeamDesign._from_saved(evaluate(pulse, profile), warnings, saved)
+        return _jet_of(evaluate(pulse, profile), warnings, saved)
     return Design(evaluate(pulse, profile), warnings, record["goal"], saved)
+
+
+def _jet_of(evaluation: Evaluation, warnings: tuple[str, ...], saved: dict[str, Any]) -> BeamDesign:
+    lab, search = saved["lab"], saved["model"]["search"]
+    units.finite(evaluation.pulse.focus, "its focus")
+    aim = Goal.read(f"{lab['target_MeV']!r} MeV", lab["band"], f"{lab['cone_mrad']!r} mrad")
+    # Before version 3, a jet has no jitter, no least charge and no trade-off.
+    if (least := lab.get("min_charge_pC")) is not None:
+        aim = replace(aim, min_charge_pc=units.positive(least, "min_charge_pC"))
+    if jitter := lab.get("jitter"):
+        rms = {name: units.finite(size, name) for name, size in jitter["rms"].items()}
+        jitter = JitteredBunch(rms, tuple(map(Reading._from_record, jitter["shots"])))
+    seen = lab.get("trade_off", {"charge_pC": [], "fwhm": []})
+    design = BeamDesign(
+        evaluation,
+        warnings,
+        "beam",
+        saved,
+        aim=aim,
+        jitter=jitter,
+        trials=np.array([seen["charge_pC"], seen["fwhm"]], dtype=float).T,
+        until=f"{units.positive(lab['until_um'], 'until_um'):.12g} um",
+        reading=Reading._from_record(lab),
+        error=lab["error"] and Reading._from_record(lab["error"]),
+        refine=units.positive(search["refine"], "refine"),
+        buckets=units.whole(search["buckets"], "buckets", 1),
+        settings={key: units.finite(value, key) for key, value in lab["settings"].items()},
+        drifts=tuple(map(_change_of, lab["fragility"])),
+        binding=tuple(map(str, lab["binding"])),
+        relaxed=tuple(map(_change_of, lab["relaxed"])),
+        runs=units.whole(search["runs"], "runs"),
+        is_complete=bool(search["complete"]),
+    )
+    # Using these parts now refuses damaged ones while the file is being loaded.
+    design.spectrum()
+    design.summary()
+    return design
+
+
+def _change_of(record: dict[str, Any]) -> Change:
+    return Change(str(record["name"]), str(record["amount"]), Reading._from_record(record))

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._util.table import number
 from ..units import Array
@@ -56,9 +57,27 @@ def compared(result: Simulation, other: Simulation, ratio: float) -> Simulation:
     return replace(result, peak_limit=limit)
 
 
+def _error_constants(grids: ArrayLike, values: ArrayLike) -> Array:
+    """Return the c in x = x(∞) + c/r² from each two neighbours among some resolutions r."""
+    return np.asarray(np.diff(values) / np.diff(np.power(grids, -2.0)))
+
+
 def extrapolated(ours: float, theirs: float, ratio: float, to: float) -> float:
     """Return x(to r), given x(r) and x(ratio r). No result is negative."""
-    return max(ours + (theirs - ours) * (to**-2 - 1) / (ratio**-2 - 1), 0.0)
+    [c] = _error_constants([1, ratio], [ours, theirs]).tolist()
+    return float(max(ours + c * (to**-2 - 1), 0.0))
+
+
+def cautious_limit(results: dict[float, float]) -> float:
+    """Extrapolate a noisy result to an infinitely fine grid, given its value at each ``refine``.
+
+    A result often stops changing beyond the coarse grid, so c is the median of 0 and of its values
+    from each two neighbouring grids. With three grids that is the smaller value, or 0 if the two
+    differ in sign.
+    """
+    grids, values = np.transpose(sorted(results.items()))
+    c = np.median([0, *_error_constants(grids, values)])
+    return float(values[-1] - c / grids[-1] ** 2)
 
 
 def _bunch_parameters(result: Simulation) -> dict[str, float]:

@@ -71,10 +71,7 @@ class BayesianSearch:
     def learn(self, points: Array, features: Array) -> None:
         """Fit the features of all the runs so far. One that a run does not have is NaN."""
         self._points = points
-        one_grid = np.ones(len(points), bool)
-        self.processes = [
-            GaussianProcess(points, one_grid, each, 1.0, is_sparse=True) for each in features.T
-        ]
+        self.processes = [GaussianProcess(points, each, 1.0, is_sparse=True) for each in features.T]
 
     def _draws(self, objective: Objective, points: Array) -> Array:
         """Return draws of the objective at some points, without the noise of a single run."""

@@ -61,7 +61,7 @@ def plain(laser, target, seed):
         best = points[charges.argmax()]
         near = np.clip(best + 0.1 * random.normal(size=(2000, len(best))), 0, 1)
         candidates = np.r_[near, random.random(near.shape)]
-        mean, sigma = GaussianProcess(points, np.ones(len(points), bool), charges, 1)(candidates)
+        mean, sigma = GaussianProcess(points, charges, 1)(candidates)
         gain = (mean - charges.max()) / sigma
         point = candidates[np.argmax(sigma * (gain * norm.cdf(gain) + norm.pdf(gain)))]
         points, trials = np.r_[points, [point]], [*trials, run(point)]

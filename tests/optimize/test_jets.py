@@ -13,10 +13,11 @@ from pytest import approx
 
 from lwfa import InputError, Profile, Pulse, design_for_beam, simulate
 from lwfa.files import stored_jet
+from lwfa.kinetic.band import Reading, mean_spectrum
 from lwfa.optimize.deviations import ShotChange, shock_knots
 from lwfa.optimize.jet import centring
 from lwfa.optimize.jet.checks import Change
-from lwfa.optimize.jet.goal import Goal, Reading, mean_spectrum
+from lwfa.optimize.jet.goal import Goal
 from lwfa.optimize.jet.plan import Effort, family
 from lwfa.optimize.jet.trial import Task, Trial, try_jet
 from lwfa.optimize.search import sample

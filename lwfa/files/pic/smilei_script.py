@@ -28,9 +28,10 @@ _CELLS_PER_PLASMA_WAVELENGTH = 100
 _WIDEST_CELL = 0.1
 # The waist has at least this many cells, so that a beam which focuses itself to a third has ten.
 _CELLS_PER_WAIST = 32
-# A cell is at least this many times as wide as it is long, so that c dt = 0.9 dz is stable. The
-# error of the speed of light along z, which makes a bunch radiate, falls as 1 − (c dt/dz)². At
-# c dt = 0.95 dz the envelope becomes unstable in the absorbing layer.
+# This is c dt/dz. The error of the speed of light along z, which makes a bunch radiate, falls as
+# 1 − (c dt/dz)². At 0.95 the envelope becomes unstable in the absorbing layer.
+_COURANT = 0.9
+# A cell is at least this many times as wide as it is long, so that such a time step is stable.
 _LEAST_CELL_ASPECT = 3.6
 # The sheath, which feeds the bunch, starts within this many bubble radii of the axis.
 _CORE_IN_BUBBLE_RADII = 1.5
@@ -68,7 +69,7 @@ def describe_for_smilei(script: Script) -> Cost:
     outer = (values["PLASMA_RADIUS"] - values["CORE_RADIUS"]) / dr
     outer += core * len(setup.profile._inner_shells(setup.pulse))  # These are the ions.
     across = values["RADIUS"] / dr, outer + core, outer + core * values["RAMP_REFINEMENT"]
-    return Cost.of(script, _RATES, dz, 0.9 * dz, across)
+    return Cost.of(script, _RATES, dz, values["COURANT"] * dz, across)
 
 
 def bucket_of_peak(setup: Setup) -> int:
@@ -102,6 +103,7 @@ def _grid_constants(setup: Setup) -> Constants:
     core = min(math.ceil(max(waist, _CORE_IN_BUBBLE_RADII * bubble)), PLASMA_FRACTION * radius)
     yield "CELL_LENGTH", float(f"{dz * metres:.3g}"), "halve both sizes to check the convergence"
     yield "CELL_WIDTH", float(f"{dr * metres:.3g}"), ""
+    yield "COURANT", _COURANT, "c dt over CELL_LENGTH, unless the cells are too narrow for that"
     yield "RADIUS", radius * metres, "an absorbing layer lies beyond it"
     yield "PLASMA_RADIUS", PLASMA_FRACTION * radius * metres, ""
     yield "CORE_RADIUS", core * metres, "further out, a cell has only one macroparticle"

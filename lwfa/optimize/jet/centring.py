@@ -27,18 +27,6 @@ _LEAST_SLOPE = 0.6
 _NUDGE, _FURTHEST = 0.05, 0.12
 
 
-def converged(misses: dict[float, float]) -> float:
-    """Extrapolate ln E = ln E_limit + c/refine², given the miss on each of some grids.
-
-    Each two neighbouring grids give a value of c. The energy often stops changing beyond the coarse
-    grid, so we take the median of those values and 0. With three grids that is the smaller value,
-    or 0 if the two differ in sign.
-    """
-    grids, values = np.transpose(sorted(misses.items()))
-    c = np.median([0, *np.diff(values) / np.diff(grids**-2)])
-    return float(values[-1] - c / grids[-1] ** 2)
-
-
 def centred(
     starts: list[tuple[JetFamily, Candidate]],
     offset: float,

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..._util.table import number
 from ...kinetic import Spectrum
+from ...kinetic.band import NEAR_THE_TARGET, Reading, rescaled
 from ...plane.uniform import DENSEST
 from ...units import Array
 from ..deviations import ShotChange, normal_sample, shock_knots
 from .centring import centred
-from .goal import NEAR_THE_TARGET, Reading, rescaled
 from .jets import Jet, JetFamily
 from .runs import Candidate
 from .stages import Search
@@ -43,6 +43,9 @@ class Change:
     name: str
     amount: str
     reading: Reading
+
+    def _record(self) -> dict[str, object]:
+        return {"name": self.name, "amount": self.amount, **self.reading._record()}
 
 
 def active_constraints(jet: Jet) -> tuple[str, ...]:

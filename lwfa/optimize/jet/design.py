@@ -17,6 +17,7 @@ from ...density.lab import Range
 from ...errors import InputError, ValidityWarning
 from ...evaluation import evaluate
 from ...kinetic import Simulation, Spectrum, simulate
+from ...kinetic.band import BAND, Reading, rescaled
 from ...kinetic.run import MOST_BYTES
 from ...kinetic.trapping import BUCKETS
 from ...pulse import Pulse
@@ -28,10 +29,10 @@ from ...workers.journal import checksum, open_journal
 from ..deviations import ShotChange
 from ..search import checked_effort, checked_seed
 from .checks import Change, Checks, active_constraints
-from .goal import BAND, CONE, LEAST_PC, Goal, Reading, rescaled
+from .goal import CONE, LEAST_PC, Goal
 from .jets import Nozzle
 from .plan import Effort, check_beam, family, foreseen_obstacle, furthest
-from .result import BeamDesign, JitteredBunch, difference, trade_off_of
+from .result import BeamDesign, JitteredBunch, trade_off_of
 from .runs import Runs
 from .stages import Search
 from .trial import Task
@@ -166,7 +167,7 @@ def design_for_beam(
     budget = min(_BUDGET * effort, (cores or math.inf) * _BUSY * seconds)
     size = Effort.within(budget, budget / _BUDGET, jets, goal)
     obstacle = foreseen_obstacle(jets, goal)
-    size.check(seconds, cores, is_whole=not obstacle)
+    size.check(seconds, cores, len(jets.starts) if obstacle else size.whole)
     if obstacle:
         warnings.warn(obstacle, ValidityWarning, stacklevel=2)
 
@@ -277,7 +278,7 @@ class _DesignInProgress:
         goal, trial = self.search.goal, self.search.best.trial
         own = trial.reading.peak_mev
         aligned = rescaled(trial.spectrum, final.peak_mev / own if final.peak_mev * own else 1.0)
-        return difference(final, replace(goal.reading(aligned), peak_mev=own))
+        return final._distance_from(replace(goal.reading(aligned), peak_mev=own))
 
     def design(self, name: str, holds_its_blade: bool) -> BeamDesign:
         """Assemble the design from the results so far."""

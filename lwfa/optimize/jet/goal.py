@@ -1,7 +1,7 @@
 """What a jet's search is after, and the three features of a spectrum by which it judges a run."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,75 +9,28 @@ import numpy as np
 from ... import units
 from ...errors import InputError
 from ...kinetic import Spectrum, spectrometer
+from ...kinetic.band import BAND, Band, Reading
 from ...kinetic.spectrometer import charge_in
 from ...units import Array, Quantity
 
-# These are the defaults for the band's relative half-width and the cone's half-angle.
-BAND, CONE = "5 %", f"{1e3 * spectrometer.CONE:g} mrad"
+# This is the default for the cone's half-angle.
+CONE = f"{1e3 * spectrometer.CONE:g} mrad"
 # A spectral peak with less than this charge, in pC, is treated as negligible.
 LEAST_PC = 1.0
-# Electrons below this fraction of the target energy are left out of the cone's charge, because they
-# are easily told apart from the bunch.
-SLOW = 0.2
 # This is the lowest target, in MeV. It is twice the energy above which an electron counts as part
 # of a bunch.
 _LOWEST_MEV = 5.0
-# The edges of a sliding band are blurred by this fraction of its half-width, rms, which steadies
-# the place of the fullest one. It slides in steps of the second fraction.
-_SOFT_EDGE, _BAND_STEP = 0.3, 0.05
-# That blur is a Gauss-Hermite quadrature.
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
-# A band narrower than this slides in the steps of this one. It slides down from the highest energy
-# over so many decades.
-_FINEST_BAND, _DECADES = 0.02, 1.3
 # The width of a peak counts all the electrons above this fraction of its energy.
 _PEDESTAL = 0.5
 # A bunch is penalised if its relative rms width exceeds this, at which ± 5 % holds half of it.
 _WIDEST = 0.075
 # The search aims at this multiple of the least charge, which leaves room for the error of its grid.
 _SPARE_CHARGE = 1.25
-# The peak that is reported is the fullest band within about this relative distance of the target.
-NEAR_THE_TARGET = 0.25
 # This is the largest half-angle of the cone, in rad. Electrons at wider angles form no bunch.
 _WIDEST_CONE = 0.15
 # These are the smallest and largest relative half-widths of the band. A run has too few
 # macroparticles to fill a narrower one.
 _BANDS = (0.002, 0.5)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The bunch parameters that a spectrometer behind the cone would measure, in pC and MeV.
-
-    Attributes
-    ----------
-    band_charge_pc
-        The charge in the energy band around the target.
-    cone_charge_pc
-        All the charge in the cone above a fifth of the target energy.
-    peak_mev, peak_charge_pc
-        The mean energy and the charge in the fullest band near the target that has the same
-        relative width. Both are 0 if there is no bunch.
-    """
-
-    band_charge_pc: float = 0.0
-    cone_charge_pc: float = 0.0
-    peak_mev: float = 0.0
-    peak_charge_pc: float = 0.0
-
-
-def rescaled(spectrum: Spectrum, energy: float, charge: float = 1.0) -> Spectrum:
-    """Multiply all the energies of a spectrum by one factor, and its charges by another."""
-    edges, charges = energy * spectrum.edges_mev, charge * spectrum.charge_pc
-    return replace(spectrum, edges_mev=edges, charge_pc=charges, bunch=None)
-
-
-def mean_spectrum(spectra: list[Spectrum]) -> Spectrum:
-    """Return the mean of some spectra, on the bins of the one that reaches the highest energy."""
-    widest = max(spectra, key=lambda each: each.edges_mev[-1])
-    bins = widest.edges_mev[:-1], widest.edges_mev[1:]
-    charges = [charge_in(each.edges_mev, each.charge_pc, *bins) for each in spectra]
-    return replace(widest, charge_pc=np.mean(charges, axis=0))
 
 
 class Features(NamedTuple):
@@ -89,25 +42,16 @@ class Features(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Goal:
-    """The electrons that count towards a design.
+class Goal(Band):
+    """The band of a design, with its ``target_mev``, ``band`` and ``cone``, and what is sought.
 
     Attributes
     ----------
-    target_mev
-        The target's kinetic energy, in MeV.
-    band
-        The relative half-width of the energy band: 0.05 means ± 5 % around the target.
-    cone
-        The half-angle of the cone about the laser's axis, in rad.
     min_charge_pc
         The least charge of the spectral peak, if the design is for the narrowest peak. It is None
         if the design is for the most charge in the band.
     """
 
-    target_mev: float
-    band: float
-    cone: float
     min_charge_pc: float | None = None
 
     @classmethod
@@ -134,15 +78,6 @@ class Goal:
         least = None if min_charge is None else units.to_si(min_charge, "min_charge", "charge")
         return cls(mev, units.share(band, "band", *_BANDS), angle, least)
 
-    @property
-    def cone_text(self) -> str:
-        """The cone's half-angle with its unit, as `lwfa.simulate` takes it."""
-        return f"{1e3 * self.cone:.12g} mrad"
-
-    def miss(self, reading: Reading) -> float:
-        """Return |E_peak/E_target − 1|, the relative error of the spectral peak's energy."""
-        return abs(reading.peak_mev / self.target_mev - 1)
-
     def prefers(self, new: Reading, old: Reading) -> bool:
         """Tell whether the new bunch is better than the old one.
 
@@ -155,46 +90,6 @@ class Goal:
         was_on_target = self.miss(old) <= self.band and old.peak_charge_pc >= LEAST_PC
         is_fuller = not was_on_target or new.peak_charge_pc > old.peak_charge_pc
         return new.band_charge_pc > old.band_charge_pc and is_fuller
-
-    def _in_band(self, edges: Array, charges: Array, centre: Array | float) -> Array:
-        return charge_in(edges, charges, centre * (1 - self.band), centre * (1 + self.band))
-
-    def fullest_band(self, spectrum: Spectrum, reach: float = math.inf) -> tuple[float, float]:
-        """Return the centre in MeV and the charge in pC of the band that carries the most energy.
-
-        Bands further than about the relative ``reach`` from the target are passed over, unless
-        there is no other.
-        """
-        lowest, highest = np.log(spectrum.energy_mev[[0, -1]] / self.target_mev)
-        step = _BAND_STEP * max(self.band, _FINEST_BAND)
-        logs = np.arange(max(lowest, highest - _DECADES * math.log(10)), highest + step, step)
-        centres = self.target_mev * np.exp(logs)
-        blurred = np.outer(centres, np.exp(_SOFT_EDGE * self.band * _NODES))
-        in_bands = self._in_band(spectrum.edges_mev, spectrum.charge_pc, blurred)
-        charges = in_bands @ _WEIGHTS / _WEIGHTS.sum()
-        nearness = np.exp(-((logs / reach) ** 2) / 2) + 1e-3
-        rough = logs[np.argmax(charges * centres * nearness)]
-        # Those weights choose among the peaks, and must not shift the one that they have chosen.
-        best = np.argmax(charges * (abs(logs - rough) <= self.band))
-        return float(centres[best]), float(charges[best])
-
-    def log_miss(self, spectrum: Spectrum) -> float:
-        """Return ln(E/E_target) of the fullest band near the target, or NaN if there is none."""
-        centre, charge = self.fullest_band(spectrum, NEAR_THE_TARGET)
-        return math.log(centre / self.target_mev) if charge else math.nan
-
-    def reading(self, spectrum: Spectrum) -> Reading:
-        """Return the bunch parameters of a spectrum within the cone."""
-        edges, charges = spectrum.edges_mev, spectrum.charge_pc
-        centre, _ = self.fullest_band(spectrum, reach=NEAR_THE_TARGET)
-        if not (in_peak := float(self._in_band(edges, charges, centre))):
-            return Reading()
-        return Reading(
-            band_charge_pc=float(self._in_band(edges, charges, self.target_mev)),
-            cone_charge_pc=float(charge_in(edges, charges, SLOW * self.target_mev, np.inf)),
-            peak_mev=float(self._in_band(edges, charges * spectrum.energy_mev, centre)) / in_peak,
-            peak_charge_pc=in_peak,
-        )
 
     def features(self, spectrum: Spectrum, wanted: Spectrum) -> Features:
         """Describe the ``wanted`` part of a spectrum. The rest of it only adds to the width.

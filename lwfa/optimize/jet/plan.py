@@ -9,7 +9,7 @@ import numpy as np
 from ... import units
 from ..._util.table import number
 from ...density import Profile
-from ...density.nozzle import JetFit, fit_jet
+from ...density.nozzle import fit_jet
 from ...errors import InputError
 from ...evaluation import plateau_density
 from ...kinetic.run import MOST_BYTES, gas_ends, time_in_words
@@ -96,13 +96,9 @@ def family(
     nu = plateau_density(pulse, profile)
     lowest = max(min(thinnest, nu), thinnest / _MOST_WIDENING)
     densest = min(max(2 * densest, nu), _MOST_WIDENING * densest)
-    blade = _blade_of(profile) if is_closed and not fixed_blade else None
+    fitted = fit_jet(profile) if is_closed and not fixed_blade else None
+    blade = fitted if fitted and fitted._is_faithful else None
     return Nozzle.of(jets, profile, (lowest, densest), blade)
-
-
-def _blade_of(profile: Profile) -> JetFit | None:
-    """Return the nozzle with a blade that a profile is, or None if it has another shape."""
-    return fitted if (fitted := fit_jet(profile))._is_faithful else None
 
 
 def _plateau_range(pulse: Pulse, target_mev: float) -> tuple[float, float]:
@@ -180,11 +176,15 @@ class Effort(NamedTuple):
         memory = min(model.memory() for model in models) * ratio**2
         return cls(runs, buckets, coarse, middle, fine, finest, seconds * ratio**3, memory)
 
-    def check(self, time_limit: float, cores: int | None, is_whole: bool) -> None:
-        """Refuse a search whose runs would exceed the memory, or the time limit in seconds.
+    @property
+    def whole(self) -> float:
+        """The number of coarse runs that cost as much as all the stages of a design."""
+        return max(_WHOLE_DESIGN * self.runs, _SMALLEST_DESIGN)
 
-        ``is_whole`` says whether it will go through all its stages. ``cores`` is None for a
-        cluster, whose size is not known.
+    def check(self, time_limit: float, cores: int | None, runs: float) -> None:
+        """Refuse so many coarse runs if they would exceed the memory or a time limit in seconds.
+
+        ``cores`` is None for a cluster, whose size is not known.
         """
         laser = "Check the laser's duration and waist, the target and the limits on the jet"
         if self.memory > MOST_BYTES:
@@ -198,7 +198,6 @@ class Effort(NamedTuple):
                 f"{time_in_words(self.seconds)}, against a limit of {time_in_words(time_limit)}. "
                 f"{laser}, or raise --time-limit."
             )
-        runs = max(_WHOLE_DESIGN * self.runs, _SMALLEST_DESIGN) if is_whole else 6
         seconds = self.seconds * max(runs / (cores or runs), 1) * (time_limit == math.inf)
         estimate = f"it takes an estimated {time_in_words(seconds)}"
         if seconds > _LONGEST_SEARCH:

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import units
 from ..._util.table import Row, Table, number
-from ...evaluation import Evaluation
 from ...kinetic import Simulation, Spectrum
-from ...kinetic.spectrometer import Peak
+from ...kinetic.band import SLOW, Reading
 from ...units import Array
 from ..result import Design, Ending
 from .checks import Change
-from .goal import LEAST_PC, SLOW, Goal, Reading
+from .goal import LEAST_PC, Goal
 
 _COLUMNS = "in the band", "fullest band of that width"
 # These are the table's labels for the keys of a design's settings.
@@ -36,13 +36,8 @@ _LABELS = {
     "focus_um": "focus position in vacuum",
     "dopant_percent": "dopant's share",
 }
-# These are the keys under which a summary stores the bunch parameters.
-_KEYS = {
-    "band_charge_pc": "band_charge_pC",
-    "cone_charge_pc": "cone_charge_pC",
-    "peak_mev": "peak_MeV",
-    "peak_charge_pc": "peak_charge_pC",
-}
+# These are the keys of a stored spectrum.
+_BINS = "edges_MeV", "charge_pC"
 _JITTER = (
     "energy {energy:.1%}, pressure {pressure:.1%}, focus {focus_um:.0f} µm, shock {shock_um:.0f} µm"
 )
@@ -108,7 +103,7 @@ class JitteredBunch:
             "peak_MeV": self.peak_mev,
             "peak_rms_MeV": self.peak_rms_mev,
             "rms": self.rms,
-            "shots": [_record(shot) for shot in self.shots],
+            "shots": [shot._record() for shot in self.shots],
         }
 
 
@@ -215,7 +210,8 @@ class BeamDesign(Design):
             return [], {}
         reading = self.aim.reading(Spectrum._of(run.bunch, self.aim.cone))
         rows = [_row(Change("this run", "", reading)), _row(Change("the design", "", self.reading))]
-        return [Table(rows, ("", *_COLUMNS), f"The band: {self._band}")], _record(reading)
+        title = f"The band: {self.aim._in_words()}"
+        return [Table(rows, ("", *_COLUMNS), title)], reading._record()
 
     def _corners_um(self) -> list[float]:
         if "rise_um" not in (jet := self.settings):  # The profile is the user's own nozzle.
@@ -230,35 +226,24 @@ class BeamDesign(Design):
         return self.settings["peak_cm3"], self.settings["plateau_cm3"]
 
     @property
-    def _band(self) -> str:
-        aim = self.aim
-        return f"{aim.target_mev:g} MeV ± {100 * aim.band:g} %, within {1e3 * aim.cone:g} mrad"
-
-    @property
     def band_charge_pc(self) -> float:
         """The charge in pC that a perfect shot gives within the band and the cone."""
         return self.reading.band_charge_pc
 
     def spectrum(self) -> tuple[Array, Array] | None:
         """Return dQ/dE in pC/MeV within the cone and the bin edges, or None without a final run."""
-        stored = self._cone_spectrum()
-        if stored is None:
-            return None
-        edges = np.array(stored["edges_MeV"], dtype=float)
-        return np.array(stored["charge_pC"], dtype=float) / np.diff(edges), edges
+        final = self._final_spectrum
+        return None if final is None else (final.pc_per_mev, final.edges_mev)
 
-    def _spectral_peak(self) -> Peak | None:
-        """Return the main peak of the final run, which is as wide as the data make it."""
-        if (stored := self.spectrum()) is None:
+    @cached_property
+    def _final_spectrum(self) -> Spectrum | None:
+        """The spectrum of the final run. Its own peak is as wide as the data make it."""
+        if self.simulation is not None:
+            return Spectrum._of(self.simulation.bunch, self.aim.cone)
+        if not self.saved or (stored := self.saved["lab"]["cone_spectrum"]) is None:
             return None
-        per_mev, edges = stored
-        return Spectrum(edges, per_mev * np.diff(edges), 1e3 * self.aim.cone).peak
-
-    def _cone_spectrum(self) -> dict[str, list[float]] | None:
-        if self.simulation is None:
-            return self.saved["lab"]["cone_spectrum"] if self.saved else None
-        spectrum = Spectrum._of(self.simulation.bunch, self.aim.cone)
-        return {"edges_MeV": spectrum.edges_mev.tolist(), "charge_pC": spectrum.charge_pc.tolist()}
+        edges, charges = (np.array(stored[key], dtype=float) for key in _BINS)
+        return Spectrum(edges, charges, 1e3 * self.aim.cone)
 
     def fragility(self) -> Table:
         """Tabulate the bunch's sensitivity to small changes of one parameter at a time."""
@@ -317,18 +302,19 @@ class BeamDesign(Design):
             run = self.simulation.summary()
             whole |= {part: run[part] | whole[part] for part in ("model", "lab")}
         assert self.pulse.focus is not None
-        whole["lab"] |= _record(self.reading) | {
+        final = self._final_spectrum
+        whole["lab"] |= self.reading._record() | {
             "target_MeV": self.aim.target_mev,
             "band": self.aim.band,
             "cone_mrad": 1e3 * self.aim.cone,
             "focus_um": self.pulse.focus * self.pulse.scale.um,
             "until_um": units.split(self.until, "until", "length")[0],
-            "error": self.error and _record(self.error),
+            "error": self.error and self.error._record(),
             "settings": self.settings,
-            "fragility": [_change_record(change) for change in self.drifts],
+            "fragility": [change._record() for change in self.drifts],
             "binding": list(self.binding),
-            "relaxed": [_change_record(change) for change in self.relaxed],
-            "cone_spectrum": self._cone_spectrum(),
+            "relaxed": [change._record() for change in self.relaxed],
+            "cone_spectrum": final and {key: final.summary()[key] for key in _BINS},
             "jitter": self.jitter and self.jitter.summary(),
             "min_charge_pC": self.aim.min_charge_pc,
             "knobs": [knob._asdict() for knob in self.knobs],
@@ -337,46 +323,6 @@ class BeamDesign(Design):
         search = {"refine": self.refine, "buckets": self.buckets, "runs": self.runs}
         whole["model"]["search"] = search | {"complete": self.is_complete}
         return whole
-
-    @classmethod
-    def _from_saved(
-        cls, evaluation: Evaluation, warnings: tuple[str, ...], saved: dict[str, Any]
-    ) -> Self:
-        lab = saved["lab"]
-        search = saved["model"]["search"]
-        units.finite(evaluation.pulse.focus, "its focus")
-        aim = Goal.read(f"{lab['target_MeV']!r} MeV", lab["band"], f"{lab['cone_mrad']!r} mrad")
-        # Before format 3, a design has no jitter, no least charge and no trade-off.
-        if (least := lab.get("min_charge_pC")) is not None:
-            aim = replace(aim, min_charge_pc=units.positive(least, "min_charge_pC"))
-        if jitter := lab.get("jitter"):
-            rms = {name: units.finite(size, name) for name, size in jitter["rms"].items()}
-            jitter = JitteredBunch(rms, tuple(map(_reading, jitter["shots"])))
-        seen = lab.get("trade_off", {"charge_pC": [], "fwhm": []})
-        design = cls(
-            evaluation,
-            warnings,
-            "beam",
-            saved,
-            aim=aim,
-            jitter=jitter,
-            trials=np.array([seen["charge_pC"], seen["fwhm"]], dtype=float).T,
-            until=f"{units.positive(lab['until_um'], 'until_um'):.12g} um",
-            reading=_reading(lab),
-            error=lab["error"] and _reading(lab["error"]),
-            refine=units.positive(search["refine"], "refine"),
-            buckets=units.whole(search["buckets"], "buckets", 1),
-            settings={key: units.finite(value, key) for key, value in lab["settings"].items()},
-            drifts=tuple(map(_change, lab["fragility"])),
-            binding=tuple(map(str, lab["binding"])),
-            relaxed=tuple(map(_change, lab["relaxed"])),
-            runs=units.whole(search["runs"], "runs"),
-            is_complete=bool(search["complete"]),
-        )
-        # Using these parts now refuses damaged ones while the file is being loaded.
-        design.spectrum()
-        design.summary()
-        return design
 
     def _title(self) -> str:
         return f"A jet for {self.aim.target_mev:g} MeV, for the pulse: {self.pulse.describe()}"
@@ -406,10 +352,10 @@ class BeamDesign(Design):
     def _bunch_rows(self) -> Iterable[Row]:
         aim, reading, jitter = self.aim, self.reading, self.jitter
         if aim.min_charge_pc is not None:
-            peak = self._spectral_peak()
-            absent = "none" if self.spectrum() else "not measured, since there was no final run"
+            peak = (final := self._final_spectrum) and final.peak
+            absent = "none" if final else "not measured, since there was no final run"
             yield "the narrowest peak found", peak._in_a_line() if peak else absent
-        yield "the band", self._band
+        yield "the band", self.aim._in_words()
         if jitter is not None:
             yield f"charge in it, mean ± rms of {len(jitter.shots)} shots", self._mean_charge()
             yield "  energy of the peak", _plus_minus(jitter.peak_mev, jitter.peak_rms_mev, "MeV")
@@ -444,11 +390,6 @@ def trade_off_of(spectra: list[Spectrum], goal: Goal) -> Array:
     return np.array(rows, dtype=float).reshape(-1, 2)
 
 
-def difference(first: Reading, second: Reading) -> Reading:
-    """Return the absolute difference of each bunch parameter between two runs."""
-    return Reading(*(abs(getattr(first, f.name) - getattr(second, f.name)) for f in fields(first)))
-
-
 def _row(change: Change) -> Row:
     name = f"{change.name} {change.amount}".strip()
     return name, number(change.reading.band_charge_pc, "pC", 2), _peak_text(change.reading)
@@ -458,19 +399,3 @@ def _peak_text(reading: Reading) -> str:
     if not reading.peak_mev:
         return "none"
     return f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"
-
-
-def _record(reading: Reading) -> dict[str, float]:
-    return {_KEYS[name]: value for name, value in asdict(reading).items()}
-
-
-def _reading(record: dict[str, Any]) -> Reading:
-    return Reading(**{name: units.finite(record[key], key) for name, key in _KEYS.items()})
-
-
-def _change_record(change: Change) -> dict[str, Any]:
-    return {"name": change.name, "amount": change.amount} | _record(change.reading)
-
-
-def _change(record: dict[str, Any]) -> Change:
-    return Change(str(record["name"]), str(record["amount"]), _reading(record))

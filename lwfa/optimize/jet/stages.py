@@ -12,12 +12,14 @@ from functools import partial
 import numpy as np
 
 from ..._util.deadline import OutOfTime
+from ...kinetic.band import mean_spectrum
+from ...kinetic.convergence import cautious_limit
 from ...kinetic.trapping import BUCKETS
 from ...units import Array
 from ..deviations import FEWEST_SHOTS, ShotChange, normal_sample
 from ..search import BayesianSearch, best_apart, in_the_cube
-from .centring import CENTRING_RUNS, centred, converged
-from .goal import LEAST_PC, mean_spectrum
+from .centring import CENTRING_RUNS, centred
+from .goal import LEAST_PC
 from .jets import JetFamily
 from .plan import Effort
 from .runs import STAGES, Candidate, Runs
@@ -209,7 +211,7 @@ class Search:
         """Tune the winner until its energy on an infinitely fine grid is the target."""
         own = self.goal.log_miss(self.best.trial.spectrum)
         misses = {r: miss for r, miss in self._misses.items() if abs(miss - own) < _SAME_PEAK}
-        limit = converged(misses) if misses else own
+        limit = cautious_limit(misses) if misses else own
         fine = self.effort.fine
         self.grid_error = (misses[fine] - limit) * fine**2 if fine in misses else 0.0
         offset = np.nan_to_num(limit - own)

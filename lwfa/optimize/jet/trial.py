@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...kinetic import Spectrum
+from ...kinetic.band import Reading
 from ...kinetic.run import MOST_BYTES
 from ...kinetic.rz import Axisymmetric
 from ...kinetic.setup import Setup
@@ -19,7 +20,7 @@ from ...records import profile_record, pulse_record
 from ...regime import MOST_DEPLETION
 from ...units import Array
 from ...workers.journal import Record, checksum
-from .goal import Features, Goal, Reading
+from .goal import Features, Goal
 from .jets import Jet
 
 # An electron that the downramp has trapped is fast once the pulse is so many windows past it.
