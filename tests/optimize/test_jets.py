@@ -283,6 +283,16 @@ def test_an_error_that_only_the_coarse_grids_have_is_not_extrapolated(monkeypatc
     assert jet.jitter.peak_mev == approx(150, rel=0.008)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_scatter_of_narrow_peaks_is_not_taken_for_an_error_of_the_grid(monkeypatch, seed):
+    def peak_of(jet, refine):
+        return gain(jet) * (jet.pulse.energy_j / LASER.energy_j) ** 3, 100, 0.005
+
+    Formula(monkeypatch, peak_of, has_final_run=True)
+    jet = designed(effort=0.05, seed=seed)
+    assert (jet.jitter.peak_mev, jet.reading.peak_mev) == approx((150, 150), rel=0.012)
+
+
 def test_the_fine_grid_overrules_a_winner_that_only_the_coarse_grid_has(monkeypatch):
     favourite = []
 

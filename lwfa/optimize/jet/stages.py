@@ -171,7 +171,7 @@ class Search:
 
         fine = float(np.clip(self._affordable(FEWEST_SHOTS), self.effort.middle, self.effort.fine))
         finer_worth, finer_misses = self._under_jitter([finalists[i] for i in best], fine, seed=1)
-        winner = np.argmax(worth[best] + 2 * finer_worth)  # The finer shots count double.
+        winner = finer_worth.argmax()
         self._chosen = finalists[best[winner]]
         self._misses = {coarse: misses[best[winner]], fine: finer_misses[winner]}
 
@@ -187,12 +187,14 @@ class Search:
         return np.transpose([self._mean_of([next(trials) for _ in shots]) for _ in candidates])
 
     def _mean_of(self, shots: list[Trial]) -> tuple[float, float]:
-        """Return the mean objective of a jet's shots, and ln(E/E_target) of their mean spectrum.
+        """Return the means of the objective and of ln(E/E_target) over a jet's shots.
 
         The objective is multiplied by the share of the shots' peaks that one fixed band holds.
         """
         spectrum = mean_spectrum([each.spectrum for each in shots])
-        miss = self.goal.log_miss(spectrum)
+        # The maximum of that spectrum lies wherever two of so few peaks happen to coincide.
+        misses = [self.goal.log_miss(each.spectrum) for each in shots if each.reading.peak_mev]
+        miss = float(np.mean(misses)) if misses else math.nan
         peaks = np.mean([each.reading.peak_charge_pc for each in shots])
         share = self.goal.reading(spectrum).peak_charge_pc / (peaks or 1)
         features = np.array([each.features._replace(miss=miss) for each in shots])
