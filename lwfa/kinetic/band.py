@@ -25,6 +25,8 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 # A band narrower than this slides in the steps of this one. It slides down from the highest energy
 # over so many decades.
 _FINEST_BAND, _DECADES = 0.02, 1.3
+# A mean over jitter is taken at these quantiles, which resolve a band far narrower than the jitter.
+_QUANTILES = np.arange(0.5, 200) / 200
 # These are the keys under which a summary stores the fields of a `Reading`.
 _KEYS = "band_charge_pC", "cone_charge_pC", "peak_MeV", "peak_charge_pC"
 
@@ -118,6 +120,15 @@ class Band:
         centre, charge = self.fullest_band(spectrum, NEAR_THE_TARGET)
         return math.log(centre / self.target_mev) if charge else math.nan
 
+    def share_kept(self, spectrum: Spectrum, jitter: float) -> float:
+        """Return the mean share that the fullest band keeps, if ln E scatters with some rms."""
+        from scipy.special import ndtri
+
+        centre, _ = self.fullest_band(spectrum, NEAR_THE_TARGET)
+        centres = centre * np.exp(jitter * ndtri(_QUANTILES))
+        charges = self._in_band(spectrum.edges_mev, spectrum.charge_pc, np.r_[centre, centres])
+        return float(charges[1:].mean() / charges[0])
+
     def reading(self, spectrum: Spectrum) -> Reading:
         """Return the bunch parameters of a spectrum within the cone."""
         edges, charges = spectrum.edges_mev, spectrum.charge_pc
@@ -136,11 +147,3 @@ def rescaled(spectrum: Spectrum, energy: float, charge: float = 1.0) -> Spectrum
     """Multiply all the energies of a spectrum by one factor, and its charges by another."""
     edges, charges = energy * spectrum.edges_mev, charge * spectrum.charge_pc
     return replace(spectrum, edges_mev=edges, charge_pc=charges, bunch=None)
-
-
-def mean_spectrum(spectra: list[Spectrum]) -> Spectrum:
-    """Return the mean of some spectra, on the bins of the one that reaches the highest energy."""
-    widest = max(spectra, key=lambda each: each.edges_mev[-1])
-    bins = widest.edges_mev[:-1], widest.edges_mev[1:]
-    charges = [charge_in(each.edges_mev, each.charge_pc, *bins) for each in spectra]
-    return replace(widest, charge_pc=np.mean(charges, axis=0))

@@ -13,7 +13,7 @@ from pytest import approx
 
 from lwfa import InputError, Profile, Pulse, design_for_beam, simulate
 from lwfa.files import stored_jet
-from lwfa.kinetic.band import Reading, mean_spectrum
+from lwfa.kinetic.band import Reading
 from lwfa.optimize.deviations import ShotChange, shock_knots
 from lwfa.optimize.jet import centring
 from lwfa.optimize.jet.checks import Change
@@ -152,10 +152,14 @@ def test_the_objective_is_about_the_mean_charge_in_the_band_over_shots(width, ji
     assert worth((150, 100, width), jitter=jitter) == approx(100 * np.mean(in_band), rel=0.15)
 
 
-def test_a_mean_spectrum_keeps_the_charge_and_the_energy_of_its_shots():
-    mean = mean_spectrum([gaussians((100, 30, 0.03)), gaussians((200, 10, 0.03))])
-    assert mean.charge_pc.sum() == approx(20)
-    assert np.average(mean.energy_mev, weights=mean.charge_pc) == approx(125, rel=1e-4)
+@pytest.mark.parametrize("width", [0.01, 0.05])
+@pytest.mark.parametrize("jitter", [0, 0.03, 0.15])
+def test_jitter_widens_a_gaussian_peak_in_quadrature(width, jitter):
+    def in_band(rms):
+        return math.erf(0.05 / rms / 2**0.5)
+
+    expected = in_band(math.hypot(width, jitter)) / in_band(width)
+    assert GOAL.share_kept(gaussians((140, 100, width)), jitter) == approx(expected, rel=0.015)
 
 
 def test_a_single_peak_on_the_target_has_the_highest_objective():

@@ -22,7 +22,7 @@ from .runs import Candidate
 from .stages import Search
 
 # The mean over jitter comes from a number of shots in this range, for this share of the budget.
-_SHOTS, _FOR_THE_SHOTS = (8, 16), 0.15
+_SHOTS, _FOR_THE_SHOTS = (8, 16), 0.13
 # The laser energy and the gas density are changed by these fractions, which are typical of their
 # drift over a day.
 _ENERGY, _DENSITY = 0.05, 0.03

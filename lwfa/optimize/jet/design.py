@@ -38,7 +38,7 @@ from .stages import Search
 from .trial import Task
 
 # This is a search's budget at the default effort, in estimated seconds on one core.
-_BUDGET = 420.0
+_BUDGET = 483.0
 # The runs can fill at most this fraction of a time limit, since they do not keep every core busy.
 _BUSY = 0.7
 # The final run is planned to use at most this fraction of the memory limit.

@@ -37,7 +37,7 @@ _MOST_WIDENING = 4.0
 # At the default effort, the coarse grid should afford this many runs for each parameter.
 _RUNS_PER_AXIS = 14
 # A whole design costs this many times as much as so many runs of its starting jets.
-_WHOLE_DESIGN = 2.8
+_WHOLE_DESIGN = 3.22
 # This is the range of the coarse grid's ``refine``. Below it, a bunch has too few macroparticles to
 # show a spectral peak. Above it, any further effort is better spent on more jets.
 _COARSE = (0.6, 1.1)

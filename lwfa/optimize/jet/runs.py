@@ -16,11 +16,11 @@ JOURNAL_FILE = "search.jsonl"
 # These are the stages in their order, with the fraction of the work that is done at the end of
 # each. No run of a stage starts after that fraction of a time limit.
 STAGES = {
-    "search": 0.46,
-    "comparing jets": 0.74,
-    "centring": 0.78,
-    "final run": 0.83,
-    "jitter": 0.94,
+    "search": 0.40,
+    "comparing jets": 0.77,
+    "centring": 0.81,
+    "final run": 0.85,
+    "jitter": 0.95,
     "sensitivity": 0.97,
     "relaxing limits": 0.99,
 }

@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 
 from ..._util.deadline import OutOfTime
-from ...kinetic.band import mean_spectrum
 from ...kinetic.convergence import cautious_limit
 from ...kinetic.trapping import BUCKETS
 from ...units import Array
@@ -38,9 +37,9 @@ _TOLERANCE = 0.07
 _DENSITY_RANGES, _FIRST_PART = 3, 0.65
 # New jets are sought near so many of the best, which may miss by about the second number.
 _PARENTS, _LENIENT = 4, 0.5
-# For each planned run, so many jets are compared under jitter on the coarse grid. The second number
-# of them are then compared on the fine grid.
-_FINALISTS, _ON_THE_FINE_GRID = 0.08, 2
+# For each planned run, so many jets are compared under jitter on the coarse grid. Its error differs
+# among them by as much as their worth does, so the better half are compared again on the fine grid.
+_FINALISTS = 0.08
 # Those jets lie about this far apart in the cube, or further.
 _DISTINCT = 0.1
 # If ln E differs by more than this on two grids, those are two different peaks.
@@ -158,15 +157,16 @@ class Search:
         return np.asarray(np.linalg.norm([miss(each) for each in shots] - miss(points), axis=0))
 
     def _choose(self) -> None:
-        """Compare the best jets under jitter on the coarse grid, and the best of those finely."""
-        count = max(round(_FINALISTS * self.effort.runs), _ON_THE_FINE_GRID)
-        self.runs.begin("comparing jets", FEWEST_SHOTS * (count + _ON_THE_FINE_GRID))
+        """Compare the best jets under jitter on the coarse grid, and the better half finely."""
+        count = max(round(_FINALISTS * self.effort.runs), 2)
+        half = max(count // 2, 2)
+        self.runs.begin("comparing jets", FEWEST_SHOTS * (count + half))
         points, features = self._learn()
         worth = self.goal.objective(features, self._energy_jitter(points), _TOLERANCE)
         finalists = [self.tried[i] for i in best_apart(points, worth, count, _DISTINCT)]
         self._chosen, coarse = finalists[0], self.effort.coarse
         worth, misses = self._under_jitter(finalists, coarse, seed=0)
-        best = np.argsort(-worth, kind="stable")[:_ON_THE_FINE_GRID]
+        best = np.argsort(-worth, kind="stable")[:half]
         self._chosen, self._misses = finalists[best[0]], {coarse: misses[best[0]]}
 
         fine = float(np.clip(self._affordable(FEWEST_SHOTS), self.effort.middle, self.effort.fine))
@@ -189,16 +189,16 @@ class Search:
     def _mean_of(self, shots: list[Trial]) -> tuple[float, float]:
         """Return the means of the objective and of ln(E/E_target) over a jet's shots.
 
-        The objective is multiplied by the share of the shots' peaks that one fixed band holds.
+        The objective is multiplied by the share of a peak that stays in the band, if ln E scatters
+        normally with the rms of these shots. The charge that one band holds of so few peaks would
+        depend on which of them happen to coincide.
         """
-        spectrum = mean_spectrum([each.spectrum for each in shots])
-        # The maximum of that spectrum lies wherever two of so few peaks happen to coincide.
-        misses = [self.goal.log_miss(each.spectrum) for each in shots if each.reading.peak_mev]
-        miss = float(np.mean(misses)) if misses else math.nan
-        peaks = np.mean([each.reading.peak_charge_pc for each in shots])
-        share = self.goal.reading(spectrum).peak_charge_pc / (peaks or 1)
-        features = np.array([each.features._replace(miss=miss) for each in shots])
-        return share * self.goal.objective(features, 0.0, 2 * _TOLERANCE).mean(), miss
+        if not (peaked := [each for each in shots if each.reading.peak_mev]):
+            return 0.0, math.nan
+        misses = np.array([self.goal.log_miss(each.spectrum) for each in peaked])
+        share = np.mean([self.goal.share_kept(each.spectrum, misses.std()) for each in peaked])
+        features = np.array([each.features._replace(miss=misses.mean()) for each in shots])
+        return share * self.goal.objective(features, 0.0, 2 * _TOLERANCE).mean(), misses.mean()
 
     def _measure_the_grid(self) -> None:
         """Run the winner on the middle grid, where it will be centred, and on the finest."""
