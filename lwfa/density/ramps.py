@@ -207,8 +207,11 @@ def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[Rows]
     def is_ramp(top: int, foot: int) -> bool:
         return bool(nu[top] > vacuum and nu[foot] < (1 - _SMALLEST_DROP) * nu[top])
 
-    def is_plateau(first: int, last: int) -> bool:
-        return bool((z[last] - z[first]) * math.sqrt(nu[last]) >= _SHORTEST_PLATEAU)
+    def has_taken(shoulder: Rows, ramp: Rows) -> bool:
+        """Tell whether a ramp covers most of a shoulder, and as much of it as makes a plateau."""
+        first, last = np.clip(shoulder, *ramp)
+        shortest = _SHORTEST_PLATEAU / math.sqrt(nu[shoulder[1]])
+        return bool(z[last] - z[first] >= max(shortest, np.ptp(z[list(shoulder)]) / 2))
 
     runs = _stretches(np.diff(nu) < 0)
     shoulders = [each for run in runs for each in _shoulders(line, *run)]
@@ -222,7 +225,7 @@ def _falling_stretches(pulse: Pulse, line: Profile, vacuum: float) -> list[Rows]
         top = start + top
         foot = start + foot
         # A ramp that has taken a sloping plateau for its own tail is sought again without it.
-        if taken := [each for each in shoulders if is_plateau(*np.clip(each, top, foot))]:
+        if taken := [each for each in shoulders if has_taken(each, (top, foot))]:
             shoulders.remove(taken[0])
             runs += pairwise([start, *np.clip(taken[0], start, stop).tolist(), stop])
             continue

@@ -1,5 +1,6 @@
 """The warnings for a run that has left the range in which the ``rz`` model can be trusted."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -74,8 +75,9 @@ def _about_the_laser(
             f"model needs it to stay below {DENSEST}. Check with a full PIC code."
         )
     if (smallest := history.spot.min()) < NARROWEST:
+        shown = math.floor(10 * smallest) / 10  # Rounded up, it could seem to meet the limit.
         yield (
-            f"The laser spot narrows to a waist of {smallest:.2g} wavelengths, and the paraxial "
+            f"The laser spot narrows to a waist of {shown:g} wavelengths, and the paraxial "
             f"approximation needs at least {NARROWEST:g}. Check with a full PIC code."
         )
     elif smallest < _CELLS_IN_SPOT * grid.mesh.r[1]:
