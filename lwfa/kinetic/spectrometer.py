@@ -83,6 +83,10 @@ class Peak(Tabular):
     is_calibrated: bool = True
 
     @property
+    def _relative_fwhm(self) -> float:
+        return self.fwhm_mev / self.energy_mev
+
+    @property
     def divergence_mrad(self) -> float | None:
         """The rms angle of its electrons in one plane. Those outside the cone do not count."""
         return None if self.bunch is None else self.bunch.divergence_mrad
@@ -110,7 +114,7 @@ class Peak(Tabular):
 
     def _in_a_line(self) -> str:
         charge = _charge_in_words(self.charge_pc, self.is_calibrated)
-        percent = number(100 * self.fwhm_mev / self.energy_mev, "%", 2)
+        percent = number(100 * self._relative_fwhm, "%", 2)
         width = f"{number(self.fwhm_mev, 'MeV', 2)} ({percent})"
         return f"{charge} at {number(self.energy_mev, 'MeV', 3)}, with a FWHM of {width}"
 

@@ -116,10 +116,10 @@ def draw_trade_off(design: BeamDesign) -> Figure:
     axes.plot(*(design.trials * [1, 100]).T, "o", ms=3, color=GREY, label="the jets tried")
     front = design._front() * [1, 100]
     axes.plot(*front.T, color=BLACK, drawstyle="steps-pre", label="the narrowest with that charge")
-    if peak := design._final_spectrum and design._final_spectrum.peak:
+    if peak := design._final_spectrum and design.aim.peak_of(design._final_spectrum):
         star = {"marker": "*", "ms": 13, "color": BUNCH, "mec": "white", "ls": ""}
-        width = 100 * peak.fwhm_mev / peak.energy_mev
-        axes.plot(peak.charge_pc, width, label="the design, on the fine grid", **star)
+        width = 100 * peak._relative_fwhm
+        axes.plot(peak.charge_pc, width, label="the design, in its final run", **star)
     axes.set(xlim=(0, None), yscale="log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")

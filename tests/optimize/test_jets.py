@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from lwfa import InputError, Profile, Pulse, design_for_beam, simulate
+from lwfa import InputError, Profile, Pulse, design_for_beam, load_design, save_design, simulate
 from lwfa.files import stored_jet
 from lwfa.kinetic.band import Reading
 from lwfa.optimize.deviations import ShotChange, shock_knots
@@ -178,6 +178,14 @@ def test_the_narrowest_peak_wins_only_with_enough_charge():
     assert narrow > wide > faint
 
 
+def test_a_slower_main_peak_halves_the_worth_of_the_narrowest_one():
+    goal = Goal.read("150 MeV", min_charge="30 pC")
+    alone, beside_less, beside_more = (
+        float(worth((150, 40, 0.01), (50, pc, 0.1), goal=goal)) for pc in (0, 60, 300)
+    )
+    assert (beside_less, beside_more) == approx((alone, alone / 2), rel=0.02)
+
+
 SMALL = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
 SMALL_GOAL = Goal.read("25 MeV", "10 %", "40 mrad")
 SMALL_JETS = family(SMALL, SMALL_GOAL, None, {"min_rise": "60 um", "min_fall": "10 um"})
@@ -335,6 +343,40 @@ def test_the_narrowest_peak_has_just_enough_charge_and_the_trade_off_shows_the_r
     charges, widths = jet.trials.T
     assert widths == approx(2.355 * (0.01 + charges / 0.98 / 2000), rel=0.03) and len(widths) > 9
     assert "min_charge is not met" in designed(min_charge="1 nC", effort=0.01).warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_narrowest_peak_stays_narrow_while_it_is_centred(monkeypatch, seed):
+    def peak_of(jet, refine):
+        # The chirp vanishes at an energy that the downramp sets, and the coarse grid is 8 % high.
+        chirp = math.log(gain(jet) / 150) - 0.3 * math.log(jet.settings["fall_um"] / 70)
+        return gain(jet) * (1 + 0.03 / refine**2), 50, math.hypot(0.01, 0.3 * chirp)
+
+    made = Formula(monkeypatch, peak_of, has_final_run=True)
+    jet = designed(min_charge="30 pC", effort=0.5, seed=seed)
+    peak = jet.simulation.spectrometer().peak
+    # The best FWHM is 2.4 %, and centring by the length alone would give 6.1 %.
+    assert peak.fwhm_mev / peak.energy_mev < 0.045
+    assert jet.jitter.peak_mev == approx(150, rel=0.015)
+    assert len(jet.jitter.fwhm) == len(jet.jitter.shots) and min(jet.jitter.fwhm) > 0.023
+    assert max(task.refine for task in made) == jet.refine and made[-1].buckets == 3
+
+
+def test_the_narrowest_peak_says_if_a_slower_one_is_the_main_peak(monkeypatch):
+    Formula(monkeypatch, lambda jet, _: (gain(jet), 50, 0.02), has_final_run=True)
+    final = gaussians((150, 50, 0.02), (50, 300, 0.1))
+    monkeypatch.setattr("lwfa.optimize.jet.design._DesignInProgress._spectrum", lambda _: final)
+    [warning] = [
+        each for each in designed(min_charge="30 pC", effort=0.01).warnings if "pC" in each
+    ]
+    assert "main peak is a slower one, of 290 pC at 50 MeV" in warning
+
+
+def test_the_widths_of_the_shots_are_shown_and_stored(tmp_path):
+    jet = stored_jet("1.5J")
+    jet = replace(jet, jitter=replace(jet.jitter, fwhm=(0.02, 0.05, 0.03)), saved=None)
+    again = load_design(save_design(jet, tmp_path))
+    assert again.jitter == jet.jitter and "median 3.0 %, from 2.0 to 5.0 %" in str(again)
 
 
 def test_the_narrowest_peak_is_not_claimed_without_a_final_run(monkeypatch):

@@ -15,6 +15,9 @@ from ..search import in_the_cube
 from .jets import JetFamily
 from .runs import Candidate, Runs
 
+# A model predicts the miss at each of some points.
+Model = Callable[[Array], Array]
+
 # A peak is centred if it misses by less than this fraction of the band, or after so many runs.
 _CENTRED, CENTRING_RUNS = 0.1, 3
 # Among those runs, a miss by this fraction of the band counts as a loss of 40 %.
@@ -25,13 +28,12 @@ _LEAST_SLOPE = 0.6
 # A slope is measured over this distance in the cube. Each run may go the second distance further
 # than the one before, since the model's slope holds only nearby.
 _NUDGE, _FURTHEST = 0.05, 0.12
+# Neighbours with the target energy are picked from a sample of this size.
+_NEIGHBOURS = 500
 
 
 def centred(
-    starts: list[tuple[JetFamily, Candidate]],
-    offset: float,
-    model: Callable[[Array], Array],
-    runs: Runs,
+    starts: list[tuple[JetFamily, Candidate]], offset: float, model: Model, runs: Runs
 ) -> list[Candidate]:
     """Tune some jets side by side, until the miss of each, plus an ``offset``, is near 0.
 
@@ -64,8 +66,19 @@ def centred(
     return [max(path.values(), key=worth) for path in paths]
 
 
+def neighbours_on_target(
+    parent: Candidate, offset: float, model: Model, step: float, random: np.random.Generator
+) -> Array:
+    """Return random points at an rms ``step`` along each axis, the best centred of them first."""
+    steps = random.normal(0, step, (_NEIGHBOURS, len(parent.point)))
+    points = np.unique(in_the_cube(parent.point + steps), axis=0)
+    miss = np.nan_to_num(parent.trial.features.miss + offset)
+    misses = miss + model(points) - model(parent.point[None])
+    return points[np.argsort(abs(misses), kind="stable")]
+
+
 def _moved(
-    jets: JetFamily, model: Callable[[Array], Array], point: Array, change: float, furthest: float
+    jets: JetFamily, model: Model, point: Array, change: float, furthest: float
 ) -> tuple[float, Array]:
     """Return as much of a ``change`` of ln E as the model finds within reach, and its point.
 

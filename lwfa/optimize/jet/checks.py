@@ -1,6 +1,6 @@
 """The checks of a chosen jet: shots with jitter, single changes, and relaxed limits.
 
-The shots have the resolution of the final run. The other runs are coarse. Their energies and
+The shots use the fine grid, as far as time allows. The other runs are coarse. Their energies and
 charges are multiplied by the two factors that give the unchanged jet its converged peak.
 """
 
@@ -61,8 +61,12 @@ class Checks:
 
     def __init__(self, search: Search, final: Spectrum, refine: float) -> None:
         self._search, self._best = search, search.best
-        self._refine, self._to_limit = refine, math.exp(-search.grid_error / refine**2)
-        self._converged = search.goal.fullest_band(rescaled(final, self._to_limit), NEAR_THE_TARGET)
+        self._refine = min(refine, search.effort.fine)
+        self._converged = search.goal.fullest_band(self._limit(final, refine), NEAR_THE_TARGET)
+
+    def _limit(self, spectrum: Spectrum, refine: float) -> Spectrum:
+        """Give a spectrum the energies that it would have on an infinitely fine grid."""
+        return rescaled(spectrum, math.exp(-self._search.grid_error / refine**2))
 
     def _factors(self, unchanged: Spectrum) -> Array:
         own = np.array(self._search.goal.fullest_band(unchanged, NEAR_THE_TARGET))
@@ -72,7 +76,7 @@ class Checks:
         trials = self._search.runs([(self._best.jet.in_a_shot(each), refine) for each in changes])
         return [trial.spectrum for trial in trials]
 
-    def shots(self) -> tuple[Reading, ...]:
+    def shots(self) -> tuple[Spectrum, ...]:
         """Simulate shots with jitter, none of which the search has seen."""
         search = self._search
         work = self._best.trial.work * (self._refine / self._best.refine) ** 3
@@ -80,7 +84,7 @@ class Checks:
         search.runs.begin("jitter", count)
         changes = map(ShotChange._make, normal_sample(count, search.seed) * search.rms)
         spectra = self._spectra(changes, self._refine)
-        return tuple(search.goal.reading(rescaled(each, self._to_limit)) for each in spectra)
+        return tuple(self._limit(each, self._refine) for each in spectra)
 
     def sensitivity(self) -> tuple[Change, ...]:
         """Simulate the jet as designed, and with one parameter at a time lowered and raised."""

@@ -199,7 +199,7 @@ class _DesignInProgress:
     threads: int | None
     refine: float | None = None
     simulation: Simulation | None = None
-    shots: tuple[Reading, ...] = ()
+    shots: tuple[Spectrum, ...] = ()
     drifts: tuple[Change, ...] = ()
     relaxed: tuple[Change, ...] = ()
     was_interrupted: bool = False
@@ -213,14 +213,16 @@ class _DesignInProgress:
             else:
                 search.run()
         self._check_that_a_run_succeeded()
-        self._run_finally(search.effort.middle if self.obstacle else search.effort.fine)
+        # The narrowest peak was the best of many on the fine grid, so another grid must confirm it.
+        final = search.effort.finest if search.goal.is_for_width else search.effort.fine
+        self._run_finally(search.effort.middle if self.obstacle else final)
         if self.obstacle or not search.best.trial.features.root_charge:
             return
         checks = Checks(search, self._spectrum(), self.refine or search.best.refine)
         with suppress(OutOfTime):
             self.shots = checks.shots() if any(search.rms) else ()
             self.drifts = checks.sensitivity()
-            self.relaxed = checks.relaxed()
+            self.relaxed = () if search.goal.is_for_width else checks.relaxed()
 
     def _check_that_a_run_succeeded(self) -> None:
         if not self.search.tried:
@@ -298,7 +300,7 @@ class _DesignInProgress:
             until=self._until(),
             reading=reading,
             error=error,
-            jitter=JitteredBunch(sizes, self.shots) if self.shots else None,
+            jitter=JitteredBunch._of(self.shots, search.goal, sizes) if self.shots else None,
             simulation=self.simulation,
             refine=self.refine or search.best.refine,
             buckets=BUCKETS,
@@ -347,7 +349,10 @@ class _DesignInProgress:
             )
         elif is_missed:
             yield f"The spectral peak, with {peak}, misses the band. More effort may centre it."
-        charge = own.charge_pc if (own := self._spectrum().peak) else 0.0
+        own, main = goal.peak_of(spectrum := self._spectrum()), spectrum.peak
+        if goal.is_for_width and main and main is not own:
+            yield f"The spectrum's main peak is a slower one, of {main._in_a_line()}."
+        charge = own.charge_pc if own else 0.0
         if charge < (goal.min_charge_pc or 0):
             yield (
                 f"min_charge is not met: the spectral peak has {number(charge, 'pC', 2)}, not "

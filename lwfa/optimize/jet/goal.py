@@ -10,7 +10,7 @@ from ... import units
 from ...errors import InputError
 from ...kinetic import Spectrum, spectrometer
 from ...kinetic.band import BAND, Band, Reading
-from ...kinetic.spectrometer import charge_in
+from ...kinetic.spectrometer import Peak, charge_in
 from ...units import Array, Quantity
 
 # This is the default for the cone's half-angle.
@@ -20,8 +20,11 @@ LEAST_PC = 1.0
 # This is the lowest target, in MeV. It is twice the energy above which an electron counts as part
 # of a bunch.
 _LOWEST_MEV = 5.0
-# The width of a peak counts all the electrons above this fraction of its energy.
+# The width of a peak counts all the electrons above this fraction of its energy. Slower ones are
+# easily told apart from it.
 _PEDESTAL = 0.5
+# The narrowest peak counts as so many times wider if a slower one is the spectrum's main peak.
+_IF_NOT_MAIN = 2.0
 # A bunch is penalised if its relative rms width exceeds this, at which ± 5 % holds half of it.
 _WIDEST = 0.075
 # The search aims at this multiple of the least charge, which leaves room for the error of its grid.
@@ -78,6 +81,16 @@ class Goal(Band):
         least = None if min_charge is None else units.to_si(min_charge, "min_charge", "charge")
         return cls(mev, units.share(band, "band", *_BANDS), angle, least)
 
+    @property
+    def is_for_width(self) -> bool:
+        """Whether the design is for the narrowest peak."""
+        return self.min_charge_pc is not None
+
+    def peak_of(self, spectrum: Spectrum) -> Peak | None:
+        """Return the main peak or, if that is far too slow, the largest that is not."""
+        fast = (each for each in spectrum.peaks if each.energy_mev > _PEDESTAL * self.target_mev)
+        return next(fast, spectrum.peak)
+
     def prefers(self, new: Reading, old: Reading) -> bool:
         """Tell whether the new bunch is better than the old one.
 
@@ -100,11 +113,13 @@ class Goal(Band):
         """
         from scipy.special import erfinv
 
-        if self.min_charge_pc is not None:
-            if (peak := wanted.peak) is None:
+        if self.is_for_width:
+            if (peak := self.peak_of(wanted)) is None:
                 return Features()
+            is_main = self.peak_of(spectrum) is spectrum.peak
+            width = peak._relative_fwhm * (1 if is_main else _IF_NOT_MAIN)
             miss = math.log(peak.energy_mev / self.target_mev)
-            return Features(miss, peak.charge_pc**0.5, math.log(peak.fwhm_mev / peak.energy_mev))
+            return Features(miss, peak.charge_pc**0.5, math.log(width))
         centre, charge = self.fullest_band(wanted)
         if charge < LEAST_PC / 10:
             return Features(root_charge=charge**0.5)

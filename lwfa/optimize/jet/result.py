@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -65,10 +65,19 @@ class JitteredBunch:
         ``shock_um``.
     shots
         The bunch parameters of each shot, with its energies extrapolated to an exact grid.
+    fwhm
+        In a design for the narrowest peak, its relative FWHM in each shot that has a peak.
     """
 
     rms: dict[str, float]
     shots: tuple[Reading, ...] = field(repr=False)
+    fwhm: tuple[float, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def _of(cls, shots: tuple[Spectrum, ...], goal: Goal, rms: dict[str, float]) -> Self:
+        peaks = [goal.peak_of(each) for each in shots if goal.is_for_width]
+        widths = tuple(peak._relative_fwhm for peak in peaks if peak)
+        return cls(rms, tuple(map(goal.reading, shots)), widths)
 
     def _statistics(self, name: str) -> tuple[float, float]:
         counted = [shot for shot in self.shots if shot.peak_mev or name != "peak_mev"]
@@ -104,7 +113,7 @@ class JitteredBunch:
             "peak_rms_MeV": self.peak_rms_mev,
             "rms": self.rms,
             "shots": [shot._record() for shot in self.shots],
-        }
+        } | ({"fwhm": list(self.fwhm)} if self.fwhm else {})
 
 
 class Knob(NamedTuple):
@@ -351,10 +360,13 @@ class BeamDesign(Design):
 
     def _bunch_rows(self) -> Iterable[Row]:
         aim, reading, jitter = self.aim, self.reading, self.jitter
-        if aim.min_charge_pc is not None:
-            peak = (final := self._final_spectrum) and final.peak
+        if aim.is_for_width:
+            peak = (final := self._final_spectrum) and aim.peak_of(final)
             absent = "none" if final else "not measured, since there was no final run"
             yield "the narrowest peak found", peak._in_a_line() if peak else absent
+        if jitter and jitter.fwhm:
+            low, median, high = 100 * np.percentile(jitter.fwhm, [0, 50, 100])
+            yield "  its FWHM with jitter", f"median {median:.1f} %, from {low:.1f} to {high:.1f} %"
         yield "the band", self.aim._in_words()
         if jitter is not None:
             yield f"charge in it, mean ± rms of {len(jitter.shots)} shots", self._mean_charge()
@@ -386,7 +398,7 @@ def trade_off_of(spectra: list[Spectrum], goal: Goal) -> Array:
     """Return a row of the charge and the relative FWHM of each spectral peak near the target."""
     peaks = [peak for each in spectra if (peak := each.peak) and peak.charge_pc >= LEAST_PC]
     near = [peak for peak in peaks if abs(peak.energy_mev / goal.target_mev - 1) < _NEAR]
-    rows = [(round(p.charge_pc, 2), round(p.fwhm_mev / p.energy_mev, 4)) for p in near]
+    rows = [(round(p.charge_pc, 2), round(p._relative_fwhm, 4)) for p in near]
     return np.array(rows, dtype=float).reshape(-1, 2)
 
 

@@ -2,7 +2,7 @@
 
 Coarse runs of perfect shots find many good jets, which differ mainly in how much jitter costs them.
 The best are therefore compared over shots with jitter. The winner is then tuned until its converged
-energy is the target.
+energy is the target. For the narrowest peak, that last step is a local search on the fine grid.
 """
 
 import math
@@ -17,8 +17,8 @@ from ...kinetic.trapping import BUCKETS
 from ...units import Array
 from ..deviations import FEWEST_SHOTS, ShotChange, normal_sample
 from ..search import BayesianSearch, best_apart, in_the_cube
-from .centring import CENTRING_RUNS, centred
-from .goal import LEAST_PC
+from .centring import CENTRING_RUNS, centred, neighbours_on_target
+from .goal import LEAST_PC, Features
 from .jets import JetFamily
 from .plan import Effort
 from .runs import STAGES, Candidate, Runs
@@ -44,6 +44,11 @@ _FINALISTS = 0.08
 _DISTINCT = 0.1
 # If ln E differs by more than this on two grids, those are two different peaks.
 _SAME_PEAK = 0.2
+# The local search for the narrowest peak takes steps of these rms sizes in the cube. Each step can
+# correct a miss in ln E of about its own size.
+_LOCAL_STEPS = (0.08, 0.05, 0.03)
+# Among its runs, a miss by this fraction of the band counts as a loss of 40 %.
+_OFF_TARGET = 0.4
 
 
 class Search:
@@ -55,8 +60,10 @@ class Search:
         self.jets, self.goal, self.rms, self.runs, self.effort = jets, runs.goal, rms, runs, effort
         self.seed = seed
         self.tried: list[Candidate] = []
+        self._batch = max(2 * round(_BATCH * effort.runs / 2), _SMALLEST_BATCH)
         self._model = BayesianSearch(seed)
         self._chosen: Candidate | None = None
+        self._tuning_grid = effort.middle
         # The chosen jet has this ln(E/E_target) on each grid.
         self._misses: dict[float, float] = {}
         # Near the fine grid, its ln(E/E_limit) is this over refine².
@@ -77,19 +84,21 @@ class Search:
             self._choose()
         with suppress(OutOfTime):
             self._measure_the_grid()
-        self._centre()
+        tune = self._narrow if self.goal.is_for_width else self._centre
+        tune(self._extrapolate())
 
     @property
     def best(self) -> Candidate:
         """The chosen jet or, until there is one, that of the best single run."""
         return self._chosen or max(self.tried, key=self._worth)
 
-    def _worth(self, candidate: Candidate) -> float:
-        return float(self.goal.objective(np.array(candidate.trial.features), 0.0, _TOLERANCE))
+    def _worth(self, jet: Candidate, offset: float = 0.0, tolerance: float = _TOLERANCE) -> float:
+        features = np.add(jet.trial.features, Features(offset, 0, 0))
+        return float(self.goal.objective(features, 0.0, tolerance))
 
-    def try_points(self, points: Array) -> None:
-        """Run some jets on the coarse grid. Those that end are kept, even if time runs out."""
-        points, refine = in_the_cube(points), self.effort.coarse
+    def try_points(self, points: Array, refine: float | None = None) -> None:
+        """Run some jets, by default coarsely. Those that end are kept, even if time runs out."""
+        points, refine = in_the_cube(points), refine or self.effort.coarse
         jets = [self.jets(point) for point in points]
         done: dict[int, Trial] = {}
         try:
@@ -114,11 +123,10 @@ class Search:
 
     def _improve(self) -> None:
         """Run batches of the most promising points, until the stage's share of work is done."""
-        batch = max(2 * round(_BATCH * self.effort.runs / 2), _SMALLEST_BATCH)
         while (done := self._progress()) < 1:
             self._learn()
             ranges = _DENSITY_RANGES if done < _FIRST_PART else 1
-            proposed = [self._proposed(k / ranges, 1 / ranges, batch) for k in range(ranges)]
+            proposed = [self._proposed(k / ranges, 1 / ranges) for k in range(ranges)]
             self.try_points(np.concatenate(proposed))
 
     def _learn(self) -> tuple[Array, Array]:
@@ -134,7 +142,7 @@ class Search:
         work = self.runs.work / (STAGES["search"] * self.runs.budget)
         return float(np.clip(work, runs / _MOST, runs / _FEWEST))
 
-    def _proposed(self, lowest: float, share: float, batch: int) -> Array:
+    def _proposed(self, lowest: float, share: float) -> Array:
         """Return a share of a batch, from that share of the plateau's axis above some point."""
 
         def objective(features: Array, points: Array, tolerance: float = _TOLERANCE) -> Array:
@@ -142,7 +150,7 @@ class Search:
             return self.goal.objective(features, self._energy_jitter(points), tolerance) * is_within
 
         parents = self._model.best(partial(objective, tolerance=_LENIENT), _PARENTS)
-        return self._model.propose(objective, parents, math.ceil(share * batch))
+        return self._model.propose(objective, parents, math.ceil(share * self._batch))
 
     def _energy_jitter(self, points: Array) -> Array:
         """Predict the rms of ln E over shots, from the slopes of the model of the energy.
@@ -157,7 +165,11 @@ class Search:
         return np.asarray(np.linalg.norm([miss(each) for each in shots] - miss(points), axis=0))
 
     def _choose(self) -> None:
-        """Compare the best jets under jitter on the coarse grid, and the better half finely."""
+        """Compare the best jets under jitter on the coarse grid, and the better half finely.
+
+        The narrowest peak spends its fine runs on the local search, so here it gets a perfect shot.
+        From then on it follows all the buckets, since a later one may hold a larger peak.
+        """
         count = max(round(_FINALISTS * self.effort.runs), 2)
         half = max(count // 2, 2)
         self.runs.begin("comparing jets", FEWEST_SHOTS * (count + half))
@@ -165,23 +177,28 @@ class Search:
         worth = self.goal.objective(features, self._energy_jitter(points), _TOLERANCE)
         finalists = [self.tried[i] for i in best_apart(points, worth, count, _DISTINCT)]
         self._chosen, coarse = finalists[0], self.effort.coarse
-        worth, misses = self._under_jitter(finalists, coarse, seed=0)
+        worth, misses = self._under_jitter(finalists, coarse, self.rms, seed=0)
         best = np.argsort(-worth, kind="stable")[:half]
         self._chosen, self._misses = finalists[best[0]], {coarse: misses[best[0]]}
 
         fine = float(np.clip(self._affordable(FEWEST_SHOTS), self.effort.middle, self.effort.fine))
-        finer_worth, finer_misses = self._under_jitter([finalists[i] for i in best], fine, seed=1)
+        rms, better = self.rms, [finalists[i] for i in best]
+        if self.goal.is_for_width:
+            rms, self.runs.buckets, self._tuning_grid = ShotChange(), BUCKETS, fine
+        finer_worth, finer_misses = self._under_jitter(better, fine, rms, seed=1)
         winner = finer_worth.argmax()
-        self._chosen = finalists[best[winner]]
+        self._chosen = better[winner]
         self._misses = {coarse: misses[best[winner]], fine: finer_misses[winner]}
 
     def _affordable(self, runs: int) -> float:
         """Return the highest ``refine`` that the time limit allows for some runs of the winner."""
         return self.runs.affordable(runs * self.best.trial.work / self.best.refine**3)
 
-    def _under_jitter(self, candidates: list[Candidate], refine: float, seed: int) -> Array:
+    def _under_jitter(
+        self, candidates: list[Candidate], refine: float, rms: ShotChange, seed: int
+    ) -> Array:
         """Give some jets the same few shots. Return the worth of each, and its ln(E/E_target)."""
-        shots = np.unique(normal_sample(FEWEST_SHOTS, seed) * self.rms, axis=0)
+        shots = np.unique(normal_sample(FEWEST_SHOTS, seed) * rms, axis=0)
         jets = [each.jet.in_a_shot(ShotChange(*shot)) for each in candidates for shot in shots]
         trials = iter(self.runs([(jet, refine) for jet in jets]))
         return np.transpose([self._mean_of([next(trials) for _ in shots]) for _ in candidates])
@@ -201,20 +218,44 @@ class Search:
         return share * self.goal.objective(features, 0.0, 2 * _TOLERANCE).mean(), misses.mean()
 
     def _measure_the_grid(self) -> None:
-        """Run the winner on the middle grid, where it will be centred, and on the finest."""
-        self.runs.begin("centring", 2 + CENTRING_RUNS)
-        grids = [r for r in (self.effort.middle, self.effort.finest) if r <= self._affordable(1)]
+        """Run the winner on the grid where it will be tuned, and on the finest."""
+        tuning = len(_LOCAL_STEPS) * self._batch if self.goal.is_for_width else CENTRING_RUNS
+        self.runs.begin("centring", 2 + tuning)
+        grids = [r for r in (self._tuning_grid, self.effort.finest) if r <= self._affordable(1)]
         trials = self.runs([(self.best.jet, refine) for refine in grids])
         if trials:
             self._chosen = self.best._replace(refine=grids[0], trial=trials[0])
             self._misses[grids[-1]] = self.goal.log_miss(trials[-1].spectrum)
 
-    def _centre(self) -> None:
-        """Tune the winner until its energy on an infinitely fine grid is the target."""
+    def _extrapolate(self) -> float:
+        """Set ``grid_error``, and return how far ln E of the winner's run is below its limit."""
         own = self.goal.log_miss(self.best.trial.spectrum)
         misses = {r: miss for r, miss in self._misses.items() if abs(miss - own) < _SAME_PEAK}
         limit = cautious_limit(misses) if misses else own
         fine = self.effort.fine
         self.grid_error = (misses[fine] - limit) * fine**2 if fine in misses else 0.0
-        offset = np.nan_to_num(limit - own)
+        return float(np.nan_to_num(limit - own))
+
+    def _centre(self, offset: float) -> None:
+        """Tune the winner until its energy on an infinitely fine grid is the target."""
         [self._chosen] = centred([(self.jets, self.best)], offset, self.predicted_miss, self.runs)
+
+    def _narrow(self, offset: float) -> None:
+        """Search the winner's neighbours that have the target energy for the narrowest peak.
+
+        A peak is narrow only where the bunch's energy chirp passes through zero. Centring by the
+        length of the gas would spoil that, and a coarse grid does not resolve it.
+        """
+        start, first = self.best, len(self.tried)
+        random = np.random.default_rng(self.seed)
+
+        def best(tolerance: float) -> Candidate:
+            worth = partial(self._worth, offset=offset, tolerance=tolerance)
+            return max([start, *self.tried[first:]], key=worth)
+
+        with suppress(OutOfTime):
+            for step in _LOCAL_STEPS:
+                self._chosen = parent = best(tolerance=step)
+                points = neighbours_on_target(parent, offset, self.predicted_miss, step, random)
+                self.try_points(points[: self._batch], start.refine)
+        self._chosen = best(_OFF_TARGET * self.goal.band)
