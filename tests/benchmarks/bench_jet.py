@@ -5,6 +5,7 @@
     bench_jet.py --seeds=5 ...    searches with so many seeds
     bench_jet.py --release ...    also measures the jet of the release ebb8142
     bench_jet.py --plain ...      also measures what plain Bayesian optimisation finds
+    bench_jet.py --min-charge=30pC ...    designs for the narrowest peak, and prints that instead
 
 Every jet is measured alike, by `lwfa.jitter` with its default jitter, 16 shots and refine=1.4. Only
 the first bucket is followed, which holds the peak. Plain Bayesian optimisation has the same family
@@ -37,9 +38,11 @@ def measure(name, pulse, gas, target):
     print(f"  {name}: {charges.mean():.0f} ± {charges.std():.0f} pC in the band", flush=True)
 
 
-def search(laser, target, seed):
+def search(laser, target, seed, **options):
     start = time.perf_counter()
-    design = lwfa.design_for_beam(laser, target=target, seed=seed, workers=2, progress=False)
+    design = lwfa.design_for_beam(
+        laser, target=target, seed=seed, workers=2, progress=False, **options
+    )
     minutes = (time.perf_counter() - start) / 60
     print(f"  seed {seed}: {design.runs} runs in {minutes:.1f} minutes", flush=True)
     return design
@@ -76,6 +79,9 @@ if __name__ == "__main__":
         if "--release" in flags:
             measure("the release's jet", *reference(energy)[:2], target)
         for seed in range(int(flags.get("--seeds", 1))):
+            if least := flags.get("--min-charge"):
+                print(search(laser, target, seed, min_charge=least))
+                continue
             is_stored = "--stored" in flags
             design = lwfa.files.stored_jet(energy) if is_stored else search(laser, target, seed)
             claim = f"the design, which claims {design._mean_charge()}"

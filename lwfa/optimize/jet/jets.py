@@ -204,6 +204,11 @@ class JetFamily(ABC):
     def starts(self) -> Array:
         """The points at which the search starts, chosen on physical grounds."""
 
+    @property
+    def starts_for_width(self) -> Array:
+        """The further points at which a search for the narrowest peak starts."""
+        return self.starts[:0]
+
     def samples(self, count: int, seed: int) -> Array:
         """Return a Sobol sample that favours a middling length.
 
@@ -293,6 +298,16 @@ class ShockedJets(JetFamily):
         steep = [[nu, 0.5, 0.5, 1, 0, 0, 0.2, 0.5] for nu in (1, 0.5, 0.25)]
         gentle = [[nu, 0.5, 0.5, 0.5, 0.5, 1, 0.2, 0.5] for nu in (0.9, 0.7, 0.5)]
         return np.array(steep + gentle)[:, : len(self.axes)]
+
+    @property
+    def starts_for_width(self) -> Array:
+        """Steep shocks of a moderate height on thin plateaus.
+
+        They inject a short bunch into a long bucket, so its electrons feel nearly the same field.
+        A thin gas hardly guides the laser, which is therefore focused well behind the shock.
+        """
+        thin = [[nu, 0.8, 0.6, 0.5, 0, 0, 0.2, 0.5] for nu in (0.1, 0.2, 0.3)]
+        return np.array(thin)[:, : len(self.axes)]
 
     def __call__(self, point: Array) -> Jet:
         """Return the jet at a point. Its peak, its taper and its length are cut to the limits."""

@@ -114,6 +114,8 @@ class Search:
         self.runs.begin("search", self.effort.runs)
         count = max(round(_SAMPLED * self.effort.runs), _SMALLEST_BATCH)
         points = np.r_[self.jets.starts, self.jets.samples(count, self.seed)]
+        if self.goal.is_for_width:
+            points = np.r_[points, self.jets.starts_for_width]
         self.try_points(points)
         most = max(each.trial.features.root_charge for each in self.tried) ** 2
         if most < LEAST_PC and self.runs.buckets < BUCKETS:
