@@ -408,6 +408,24 @@ def test_a_bunch_behind_the_first_bucket_is_found(monkeypatch):
     assert designed(effort=0.02).band_charge_pc > 40 and made[0].buckets == 1
 
 
+def test_only_a_nozzle_without_a_clear_shock_counts_its_self_injection():
+    def counted_until_um(**changes):
+        nozzle = family(LASER, GOAL, Profile.jet(**BLADE | changes), {}, fixed_blade=True)
+        return nozzle(nozzle.starts[0]).injected_by * LASER.scale.um
+
+    assert 610 < counted_until_um() < 660  # A period of the wake is about 25 µm.
+    assert counted_until_um(peak=1.05) == counted_until_um(peak=1) == math.inf
+
+
+def test_self_injection_counts_if_the_shock_of_a_nozzle_traps_nothing(monkeypatch):
+    def peak_of(jet, refine):
+        return 150 * (cm3(jet) / 4e18) ** 0.5, 50 * math.isinf(jet.injected_by), 0.02
+
+    made = Formula(monkeypatch, peak_of)
+    assert designed(profile=Profile.jet(**BLADE), effort=0.05).band_charge_pc > 45
+    assert len({task.key for task in made}) == len(made)  # A journal tells the two runs apart.
+
+
 def test_the_blade_centres_the_peak_of_a_nozzle(monkeypatch):
     def peak_of(jet, refine):
         length = jet.end - jet.gas.z[jet.gas.nu.argmax()]

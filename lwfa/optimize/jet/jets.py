@@ -24,7 +24,7 @@ from ...plane.uniform import DENSEST
 from ...pulse import Pulse
 from ...regime import reach
 from ...units import ELECTRON_MEV, Array, K, Quantity
-from ..deviations import ShotChange
+from ..deviations import ShotChange, shock_knots
 from ..search import sample
 
 # A sin² ramp is tabulated at these fractions of its length. Linear interpolation between them is
@@ -353,13 +353,15 @@ class Nozzle(JetFamily):
 
     If it has a ``blade``, the nozzle that was fitted to it stands in for it, and the shock moves.
     If it does not end in vacuum, an exit ramp of the length ``min_rise`` is placed as well. ``nu``
-    and ``top`` are its plateau density and the top of its shock, as they were measured.
+    and ``top`` are its plateau density and the top of its shock, as they were measured. Without a
+    clear shock, or with ``counts_self_injection``, the electrons from any place count.
     """
 
     profile: Profile
     nu: float
     top: float
     blade: JetFit | None
+    counts_self_injection: bool = False
 
     @classmethod
     def of(
@@ -417,4 +419,12 @@ class Nozzle(JetFamily):
             settings |= {"exit_from_um": exit * scale.um, "exit_um": ramp * scale.um}
         line = outline(gas)
         end = line._last_above(max(line.nu[-1], 1e-3 * x["plateau"]) * (1 + 1e-9))
-        return self._jet(x, gas, top, end, settings=settings)
+        last = self._injected_by(gas, x["plateau"])
+        return self._jet(x, gas, top, end, settings=settings, injected_by=last)
+
+    def _injected_by(self, gas: Profile, nu: float) -> float:
+        if self.counts_self_injection or (knots := shock_knots(self.pulse, gas)) is None:
+            return math.inf
+        _, top, foot, _ = knots
+        is_clear = gas(top) >= _LOWEST_PEAK * gas(foot)
+        return float(foot + wake(self.pulse, nu).xi_H) if is_clear else math.inf

@@ -7,6 +7,7 @@ energy is the target. For the narrowest peak, that last step is a local search o
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..deviations import FEWEST_SHOTS, ShotChange, normal_sample
 from ..search import BayesianSearch, best_apart, in_the_cube
 from .centring import CENTRING_RUNS, centred, neighbours_on_target
 from .goal import LEAST_PC, Features
-from .jets import JetFamily
+from .jets import JetFamily, Nozzle
 from .plan import Effort
 from .runs import STAGES, Candidate, Runs
 from .trial import Trial
@@ -110,7 +111,7 @@ class Search:
             self.runs.bar.set_postfix_str(found, refresh=False)
 
     def _sample(self) -> None:
-        """Run the starts and a Sobol sample. If the first bucket stays empty, follow more."""
+        """Run the starts and a Sobol sample. If none gives a bunch, count more electrons."""
         self.runs.begin("search", self.effort.runs)
         count = max(round(_SAMPLED * self.effort.runs), _SMALLEST_BATCH)
         points = np.r_[self.jets.starts, self.jets.samples(count, self.seed)]
@@ -118,8 +119,10 @@ class Search:
             points = np.r_[points, self.jets.starts_for_width]
         self.try_points(points)
         most = max(each.trial.features.root_charge for each in self.tried) ** 2
-        if most < LEAST_PC and self.runs.buckets < BUCKETS:
+        if most < LEAST_PC:
             self.runs.buckets = BUCKETS
+            if isinstance(self.jets, Nozzle):
+                self.jets = replace(self.jets, counts_self_injection=True)
             self.try_points(points)
             del self.tried[: len(points)]
 

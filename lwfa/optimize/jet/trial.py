@@ -39,7 +39,8 @@ class Task(NamedTuple):
     def key(self) -> str:
         """A checksum of all the inputs."""
         jet = pulse_record(self.jet.pulse), profile_record(self.jet.gas), self.jet.nu
-        return checksum(*jet, astuple(self.goal), self.refine, self.buckets)
+        counted = astuple(self.goal), self.buckets, min(self.jet.injected_by, self.jet.end)
+        return checksum(*jet, *counted, self.refine)
 
     def rough_cost(self) -> float:
         """Return a number that grows with the time of the run."""
