@@ -11,7 +11,6 @@ from tqdm import tqdm
 from ..density import Profile
 from ..errors import InputError
 from ..kinetic import BeamSimulation, Spectrum, simulate
-from ..kinetic.spectrometer import LOWEST_MEV
 from ..pulse import Pulse
 from ..records import profile_record, pulse_record
 from ..units import Quantity
@@ -74,10 +73,7 @@ def _observe(case: Case) -> Record:
         )
         charges = np.cumsum(run._by_bucket(fast))
         buckets += int(np.searchsorted(charges, _MOST_CHARGE * charges[-1]))
-    return {
-        "top_MeV": spectrum.edges_mev[-1],
-        "charge_pC": [float(f"{charge:.5g}") for charge in spectrum.charge_pc],
-        "cone_mrad": spectrum.cone_mrad,
+    return spectrum._record(digits=5) | {
         "buckets": buckets if peak is not None or not spectrum.charge_pc.any() else run.buckets,
         "warnings": run.warnings,
     }
@@ -86,9 +82,7 @@ def _observe(case: Case) -> Record:
 def _observation(record: Record) -> Observation | None:
     """Return what a record holds, or None if it is empty, damaged or of a run that failed."""
     with suppress(KeyError, TypeError, ValueError):
-        charges = np.array(record["charge_pC"], dtype=float)
-        edges = np.linspace(0, float(record["top_MeV"]), len(charges) + 1)
-        spectrum = Spectrum(edges, charges, float(record["cone_mrad"]), _cut_off_mev=LOWEST_MEV)
+        spectrum = Spectrum._from_record(record)
         return Observation(spectrum, int(record["buckets"]), tuple(map(str, record["warnings"])))
     return None
 

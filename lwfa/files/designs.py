@@ -163,8 +163,8 @@ def _jet_of(evaluation: Evaluation, warnings: tuple[str, ...], saved: dict[str, 
         aim = replace(aim, min_charge_pc=units.positive(least, "min_charge_pC"))
     if jitter := lab.get("jitter"):
         rms = {name: units.finite(size, name) for name, size in jitter["rms"].items()}
-        widths = tuple(units.positive(each, "fwhm") for each in jitter.get("fwhm", ()))
-        jitter = JitteredBunch(rms, tuple(map(Reading._from_record, jitter["shots"])), widths)
+        widths = [units.positive(each, "fwhm") for each in jitter.get("fwhm", ())]
+        jitter = JitteredBunch._of(rms, list(map(Reading._from_record, jitter["shots"])), widths)
     seen = lab.get("trade_off", {"charge_pC": [], "fwhm": []})
     design = BeamDesign(
         evaluation,

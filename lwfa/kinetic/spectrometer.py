@@ -176,6 +176,19 @@ class Spectrum(Tabular):
         edges, charges = smoothed(inside.electrons.energy_mev, inside._charges_pc, response)
         return cls(edges, charges, 1e3 * cone, inside, response, LOWEST_MEV)
 
+    @classmethod
+    def _from_record(cls, record: dict[str, Any]) -> Self:
+        """Read a run's spectrum from a journal. A damaged one raises `ValueError`."""
+        charges = np.asarray_chkfinite(record["charge_pC"], dtype=float)
+        top, cone = np.asarray_chkfinite([record["top_MeV"], record["cone_mrad"]], dtype=float)
+        edges = np.linspace(0, top, len(charges) + 1)
+        return cls(edges, charges, float(cone), _cut_off_mev=LOWEST_MEV)
+
+    def _record(self, digits: int) -> dict[str, Any]:
+        """Return a run's spectrum, whose bins are even and start at 0, in a short form."""
+        charges = [float(f"{charge:.{digits}g}") for charge in self.charge_pc.round(9)]
+        return {"top_MeV": self.edges_mev[-1], "charge_pC": charges, "cone_mrad": self.cone_mrad}
+
     def _screen(self, edges_mrad: Array) -> Array:
         """Return the charge in pC in each bin of the energy and of the angle in one plane.
 

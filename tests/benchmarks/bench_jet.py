@@ -26,7 +26,7 @@ from lwfa.data.jets.remake import inputs
 from lwfa.optimize.jet.design import _BUDGET
 from lwfa.optimize.jet.goal import Goal
 from lwfa.optimize.jet.plan import Effort, family
-from lwfa.optimize.jet.trial import Task, Trial, try_jet
+from lwfa.optimize.jet.runs import Task, Trial, try_jet
 from lwfa.optimize.search import sample
 
 FINE, SHOTS = 1.4, 16
@@ -55,7 +55,8 @@ def plain(laser, target, seed):
     random = np.random.default_rng(seed)
 
     def run(point):
-        return Trial(goal, try_jet(Task(jets(point), goal, refine, 1)))
+        task = Task(jets(point), goal, refine, 1)
+        return Trial(task, try_jet(task))
 
     points = sample(len(jets.axes), 24, seed)
     trials = list(map(run, points))

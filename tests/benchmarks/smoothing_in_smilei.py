@@ -29,7 +29,7 @@ from lwfa.kinetic.rz import maxwell  # noqa: E402
 from lwfa.kinetic.rz.mesh import RadialMesh  # noqa: E402
 from lwfa.kinetic.rz.refinement import RefinementSchedule  # noqa: E402
 from lwfa.optimize.jet.jets import Jet  # noqa: E402
-from lwfa.optimize.jet.trial import Task  # noqa: E402
+from lwfa.optimize.jet.runs import Task  # noqa: E402
 
 QUADRATIC, LINEAR, ONE_PASS = 1 / 4, 1 / 6, 1 / 2
 maxwell.FILTER = np.array([1, 4, 6, 4, 1]) / 16  # These are two passes.
@@ -53,9 +53,8 @@ def radial_filters(mesh, nodes):
 
 def like_smilei(jet, dz, dr, passes):
     h = dz * math.sqrt((2 * QUADRATIC + passes * ONE_PASS) / (2 * LINEAR + 2 * ONE_PASS))
-    as_a_task = Task(
-        Jet(jet.pulse, jet.profile, jet.evaluation.nu, jet.profile.z[-1]), jet.aim, 1, 1
-    )
+    as_a_jet = Jet(jet.pulse, jet.profile, None, jet.evaluation.nu, jet.profile.z[-1])
+    as_a_task = Task(as_a_jet, jet.aim, 1, 1)
     options = {"refine": as_a_task.model().grid.h / h, "buckets": 1, "progress": False}
     graded = RadialMesh.graded
     with (

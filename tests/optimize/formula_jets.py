@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from lwfa.kinetic import Spectrum
-from lwfa.optimize.jet import design, runs
+from lwfa.optimize.jet import checks, runs
 
 
 def gaussians(*peaks):
@@ -18,12 +18,8 @@ def gaussians(*peaks):
 
 def record_of(task, peak):
     spectrum = gaussians(peak)
-    return {
-        "work": (task.refine / 0.7) ** 3,
-        "features": task.goal.features(spectrum, spectrum),
-        "top_MeV": spectrum.edges_mev[-1],
-        "charge_pC": spectrum.charge_pc.tolist(),
-    }
+    features = task.goal.features(spectrum, spectrum)
+    return {"work": (task.refine / 0.7) ** 3, "features": features} | spectrum._record(digits=9)
 
 
 class FinalRun:
@@ -47,7 +43,7 @@ class Formula(list):
         self.peak_of = peak_of
         monkeypatch.setattr(runs, "try_jet", self)
         monkeypatch.setattr(
-            design, "simulate", self.final if has_final_run else lambda *_, **__: None
+            checks, "simulate", self.final if has_final_run else lambda *_, **__: None
         )
 
     def __call__(self, task):

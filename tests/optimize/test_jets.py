@@ -19,7 +19,7 @@ from lwfa.optimize.jet import centring
 from lwfa.optimize.jet.checks import Change
 from lwfa.optimize.jet.goal import Goal
 from lwfa.optimize.jet.plan import Effort, family
-from lwfa.optimize.jet.trial import Task, Trial, try_jet
+from lwfa.optimize.jet.runs import Task, Trial, try_jet
 from lwfa.optimize.search import sample
 from lwfa.regime import reach
 from lwfa.workers import driver
@@ -191,9 +191,13 @@ SMALL_GOAL = Goal.read("25 MeV", "10 %", "40 mrad")
 SMALL_JETS = family(SMALL, SMALL_GOAL, None, {"min_rise": "60 um", "min_fall": "10 um"})
 
 
+def tried(task):
+    return Trial(task, try_jet(task))
+
+
 def test_a_run_of_one_bucket_shows_the_peak_that_simulate_does():
     jet = SMALL_JETS(np.array([0.6, 0.5, 0.5, 0.6, 0, 0, 0.2]))
-    trial = Trial(SMALL_GOAL, try_jet(Task(jet, SMALL_GOAL, 0.7, 1)))
+    trial = tried(Task(jet, SMALL_GOAL, 0.7, 1))
     run = simulate(jet.pulse, jet.gas, model="rz", refine=0.7, cone="40 mrad")
     again = SMALL_GOAL.reading(run.spectrometer())
     assert again.peak_mev == approx(trial.reading.peak_mev, rel=0.03)
@@ -201,14 +205,14 @@ def test_a_run_of_one_bucket_shows_the_peak_that_simulate_does():
     assert trial.features.root_charge**2 == approx(again.peak_charge_pc, rel=0.2)
 
     # Electrons from behind the downramp are on the screen, but the search does not count them.
-    late = Trial(SMALL_GOAL, try_jet(Task(replace(jet, injected_by=20.0), SMALL_GOAL, 0.7, 1)))
+    late = tried(Task(replace(jet, injected_by=20.0), SMALL_GOAL, 0.7, 1))
     assert late.features.root_charge == 0
 
 
 def test_a_run_that_traps_nothing_stops_behind_its_downramp():
     gentle = SMALL_JETS(np.array([0, 0.5, 1, 0, 0, 1, 0.2]))
     task = Task(gentle, SMALL_GOAL, 0.6, 1)
-    trial, model = Trial(SMALL_GOAL, try_jet(task)), task.model()
+    trial, model = tried(task), task.model()
     assert not trial.has_failed and trial.reading == Reading()
     assert trial.work < 0.8 * model.seconds(model.steps)
 
@@ -365,7 +369,7 @@ def test_the_narrowest_peak_stays_narrow_while_it_is_centred(monkeypatch, seed):
 def test_the_narrowest_peak_says_if_a_slower_one_is_the_main_peak(monkeypatch):
     Formula(monkeypatch, lambda jet, _: (gain(jet), 50, 0.02), has_final_run=True)
     final = gaussians((150, 50, 0.02), (50, 300, 0.1))
-    monkeypatch.setattr("lwfa.optimize.jet.design._DesignInProgress._spectrum", lambda _: final)
+    monkeypatch.setattr("lwfa.optimize.jet.checks.Checks.spectrum", final)
     [warning] = [
         each for each in designed(min_charge="30 pC", effort=0.01).warnings if "pC" in each
     ]

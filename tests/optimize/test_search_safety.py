@@ -18,9 +18,9 @@ import lwfa
 from lwfa import InputError, Profile, Pulse, design_for_beam
 from lwfa._util.deadline import OutOfTime, ending_by
 from lwfa.kinetic.rz import Axisymmetric
-from lwfa.optimize.jet import design, plan, runs
+from lwfa.optimize.jet import checks, design, plan, runs
 from lwfa.optimize.jet.goal import Goal
-from lwfa.optimize.jet.trial import Task, try_jet
+from lwfa.optimize.jet.runs import Task, try_jet
 from lwfa.workers import driver
 
 LASER = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
@@ -74,7 +74,7 @@ def test_a_search_that_runs_out_of_time_spares_a_finished_design(
         raise OutOfTime
 
     command(*WORDS)
-    monkeypatch.setattr(design, "simulate", too_slow)
+    monkeypatch.setattr(checks, "simulate", too_slow)
     assert "which is kept" in command(*WORDS, "--time-limit=1hour")
     assert lwfa.load_design("jet").is_complete
     assert not lwfa.load_design("jet/unfinished").is_complete
@@ -165,7 +165,7 @@ def test_a_search_that_cannot_fit_is_refused_before_any_run(
 
 
 def test_a_jet_that_is_too_large_is_a_failed_trial(monkeypatch):
-    monkeypatch.setattr("lwfa.optimize.jet.trial.MOST_BYTES", 1e3)
+    monkeypatch.setattr("lwfa.optimize.jet.runs.MOST_BYTES", 1e3)
     jets = plan.family(LASER, goal := Goal.read("20 MeV"), None, SHORT)
     assert try_jet(Task(jets(jets.starts[0]), goal, 0.5, 3)).keys() == {"error"}
 
@@ -256,7 +256,7 @@ def test_a_final_run_that_meets_the_deadline_leaves_the_best_so_far(trials, monk
     def too_slow(*_, **__):
         raise OutOfTime
 
-    monkeypatch.setattr(design, "simulate", too_slow)
+    monkeypatch.setattr(checks, "simulate", too_slow)
     result = design_for_beam(LASER, **REQUEST, progress=False)
     assert (
         not result.is_complete

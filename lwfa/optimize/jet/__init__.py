@@ -2,8 +2,9 @@
 
 `design` holds the entry point, `design_for_beam`, and `result` what it returns. `jets` maps the
 search's parameters to density profiles, and `goal` defines the objective. `plan` prepares a search,
-`stages` decides which jets to simulate, `centring` puts the winner's peak on the target, and
-`checks` varies it. `trial` simulates one jet with the rz model, and `runs` many.
+`stages` decides which jets `runs` simulates, and `centring` puts the winner's peak on the target.
+`narrowest` adapts those stages to the second goal. `checks` varies the winner, and `doubts` words
+the warnings about it.
 """
 
 from .design import design_for_beam

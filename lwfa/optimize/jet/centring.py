@@ -3,8 +3,7 @@
 A *miss* is ln(E/E_target).
 """
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..._util.deadline import OutOfTime
 from ...units import Array
 from ..search import in_the_cube
 from .jets import JetFamily
-from .runs import Candidate, Runs
+from .runs import Runs, Trial
 
 # A model predicts the miss at each of some points.
 Model = Callable[[Array], Array]
@@ -28,53 +27,35 @@ _LEAST_SLOPE = 0.6
 # A slope is measured over this distance in the cube. Each run may go the second distance further
 # than the one before, since the model's slope holds only nearby.
 _NUDGE, _FURTHEST = 0.05, 0.12
-# Neighbours with the target energy are picked from a sample of this size.
-_NEIGHBOURS = 500
 
 
 def centred(
-    starts: list[tuple[JetFamily, Candidate]], offset: float, model: Model, runs: Runs
-) -> list[Candidate]:
-    """Tune some jets side by side, until the miss of each, plus an ``offset``, is near 0.
+    families: Sequence[JetFamily], starts: list[Trial], offset: float, model: Model, runs: Runs
+) -> list[Trial]:
+    """Tune some jets side by side on one grid, until the miss of each plus an ``offset`` is near 0.
 
     The first step follows the ``model`` of the miss, and later ones a straight line through the
     runs. The result is the best run of each jet, which need not be the nearest to the target.
     """
     goal = runs.goal
-    paths = [{0.0: candidate} for _, candidate in starts]
-
-    def miss(candidate: Candidate) -> float:
-        own = goal.log_miss(candidate.trial.spectrum)
-        return math.inf if math.isnan(own) else own + offset
-
+    paths = [{0.0: trial} for trial in starts]
     with suppress(OutOfTime):
-        for _ in range(CENTRING_RUNS):
+        for count in range(1, CENTRING_RUNS + 1):
             moves = []
-            for (jets, start), path in zip(starts, paths, strict=True):
-                misses = {step: miss(candidate) for step, candidate in path.items()}
+            for jets, start, path in zip(families, starts, paths, strict=True):
+                misses = {step: goal.log_miss(run.spectrum) + offset for step, run in path.items()}
                 if (step := _next_step(misses, _CENTRED * goal.band)) is not None:
-                    step, point = _moved(jets, model, start.point, step, _FURTHEST * len(path))
-                    moves.append((path, step, start._replace(point=point, jet=jets(point))))
-            trials = runs([(each.jet, each.refine) for *_, each in moves])
-            for (path, step, each), trial in zip(moves, trials, strict=True):
-                path[step] = each._replace(trial=trial)
-
-    def worth(candidate: Candidate) -> float:
-        features = np.array(candidate.trial.features._replace(miss=min(miss(candidate), 1)))
-        return float(goal.objective(features, 0.0, _OFF_CENTRE * goal.band))
-
-    return [max(path.values(), key=worth) for path in paths]
+                    step, point = _moved(jets, model, start.jet.point, step, _FURTHEST * count)
+                    moves.append((path, step, jets(point)))
+            trials = runs([jet for *_, jet in moves], starts[0].refine)
+            for (path, step, _), trial in zip(moves, trials, strict=True):
+                path[step] = trial
+    return [best_centred(path.values(), offset, goal.band) for path in paths]
 
 
-def neighbours_on_target(
-    parent: Candidate, offset: float, model: Model, step: float, random: np.random.Generator
-) -> Array:
-    """Return random points at an rms ``step`` along each axis, the best centred of them first."""
-    steps = random.normal(0, step, (_NEIGHBOURS, len(parent.point)))
-    points = np.unique(in_the_cube(parent.point + steps), axis=0)
-    miss = np.nan_to_num(parent.trial.features.miss + offset)
-    misses = miss + model(points) - model(parent.point[None])
-    return points[np.argsort(abs(misses), kind="stable")]
+def best_centred(trials: Iterable[Trial], offset: float, band: float) -> Trial:
+    """Return the best of some runs, whose miss plus an ``offset`` will not be corrected further."""
+    return max(trials, key=lambda trial: trial.worth(_OFF_CENTRE * band, offset))
 
 
 def _moved(
@@ -101,6 +82,7 @@ def _moved(
 
 def _next_step(misses: dict[float, float], enough: float) -> float | None:
     """Return the next step of the secant method, given the miss after each step; None if done."""
+    misses = {step: np.nan_to_num(miss, nan=np.inf) for step, miss in misses.items()}
     steps = sorted(misses, key=lambda step: abs(misses[step]))
     if not enough < abs(miss := misses[steps[0]]) < 1:
         return None

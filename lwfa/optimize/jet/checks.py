@@ -1,26 +1,34 @@
-"""The checks of a chosen jet: shots with jitter, single changes, and relaxed limits.
+"""The checks of a chosen jet: its final run, shots with jitter, single changes, and relaxed limits.
 
-The shots use the fine grid, as far as time allows. The other runs are coarse. Their energies and
-charges are multiplied by the two factors that give the unchanged jet its converged peak.
+The final run and the shots use the fine grid, as far as time allows. The other runs are coarse.
+Their energies and charges are multiplied by the two factors that give the unchanged jet its
+converged peak.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
+from ..._util.deadline import OutOfTime, ending_by
 from ..._util.table import number
-from ...kinetic import Spectrum
+from ...kinetic import Simulation, Spectrum, simulate
 from ...kinetic.band import NEAR_THE_TARGET, Reading, rescaled
+from ...kinetic.run import MOST_BYTES
+from ...kinetic.trapping import BUCKETS
 from ...plane.uniform import DENSEST
 from ...units import Array
 from ..deviations import ShotChange, normal_sample, shock_knots
 from .centring import centred
-from .jets import Jet, JetFamily
-from .runs import Candidate
+from .jets import Jet, JetFamily, Values
+from .runs import Task, Trial
 from .stages import Search
 
+# The final run is planned to use at most this fraction of the memory limit.
+_SPARE_MEMORY = 0.8
 # The mean over jitter comes from a number of shots in this range, for this share of the budget.
 _SHOTS, _FOR_THE_SHOTS = (8, 16), 0.13
 # The laser energy and the gas density are changed by these fractions, which are typical of their
@@ -53,70 +61,108 @@ def active_constraints(jet: Jet) -> tuple[str, ...]:
     return tuple(name for name, factor in jet.room.items() if factor < _ACTIVE_WITHIN)
 
 
+@dataclass
 class Checks:
-    """Runs variants of a search's best jet.
+    """What is known so far about a search's best jet. ``refine`` is that of its final run."""
 
-    ``final`` is its spectrum at the resolution ``refine``.
-    """
+    search: Search
+    refine: float | None = None
+    simulation: Simulation | None = None
+    shots: tuple[Spectrum, ...] = ()
+    drifts: tuple[Change, ...] = ()
+    relaxed: tuple[Change, ...] = ()
 
-    def __init__(self, search: Search, final: Spectrum, refine: float) -> None:
-        self._search, self._best = search, search.best
-        self._refine = min(refine, search.effort.fine)
-        self._converged = search.goal.fullest_band(self._limit(final, refine), NEAR_THE_TARGET)
+    @property
+    def until(self) -> str:
+        """The ct at which the last bucket has left the gas."""
+        jet = self.search.best.jet
+        ct = Task(jet, self.search.goal, 1.0, BUCKETS).model().setup.ct
+        return f"{math.ceil(ct * jet.pulse.scale.um)} um"
 
-    def _limit(self, spectrum: Spectrum, refine: float) -> Spectrum:
-        """Give a spectrum the energies that it would have on an infinitely fine grid."""
-        return rescaled(spectrum, math.exp(-self._search.grid_error / refine**2))
+    @property
+    def spectrum(self) -> Spectrum:
+        """The spectrum of the final run or, without one, that of the search's."""
+        return self.simulation.spectrometer() if self.simulation else self.search.best.spectrum
 
-    def _factors(self, unchanged: Spectrum) -> Array:
-        own = np.array(self._search.goal.fullest_band(unchanged, NEAR_THE_TARGET))
-        return self._converged / own if own.all() else np.ones(2)
+    def error(self) -> Reading | None:
+        """Compare the final run with the search's, whose peak is shifted for the charges."""
+        goal, trial = self.search.goal, self.search.best
+        if (self.refine or 0) <= trial.refine:
+            return None
+        final, own = goal.reading(self.spectrum), trial.reading.peak_mev
+        aligned = rescaled(trial.spectrum, final.peak_mev / own if final.peak_mev * own else 1.0)
+        return final._distance_from(replace(goal.reading(aligned), peak_mev=own))
 
-    def _spectra(self, changes: Iterable[ShotChange], refine: float) -> list[Spectrum]:
-        trials = self._search.runs([(self._best.jet.in_a_shot(each), refine) for each in changes])
-        return [trial.spectrum for trial in trials]
+    def run_finally(self, refine: float, threads: int | None) -> None:
+        """Simulate the jet with all its buckets, as finely as the time and the memory allow.
 
-    def shots(self) -> tuple[Spectrum, ...]:
+        A run's time grows as refine³, and its memory as refine².
+        """
+        runs, jet = self.search.runs, self.search.best.jet
+        model = Task(jet, runs.goal, refine, BUCKETS).model()
+        in_time = runs.affordable(model.seconds(model.steps) / refine**3)
+        in_memory = refine * (_SPARE_MEMORY * MOST_BYTES / model.memory()) ** 0.5
+        refine = round(min(refine, in_time, in_memory), 2)
+        runs.begin("final run", 1)
+        options: Values = {"until": self.until, "refine": refine, "cone": runs.goal.cone_text}
+        options |= {"threads": threads, "progress": False, "time_limit": "1 year"}
+        with suppress(OutOfTime), ending_by(runs.driver.deadline):
+            if refine >= self.search.effort.coarse:
+                self.simulation = simulate(jet.pulse, jet.gas, model="rz", **options)
+                self.refine = refine
+        runs.was_cut_short |= self.refine is None
+
+    def vary(self) -> None:
+        """Make the other checks, while time remains."""
+        with suppress(OutOfTime):
+            self.shots = self._shots() if any(self.search.rms) else ()
+            self.drifts = self._sensitivity()
+            self.relaxed = () if self.search.goal.is_for_width else self._relaxed()
+
+    def _factors(self, unchanged: Trial) -> Array:
+        """Return the factors that give a coarse run the converged peak's energy and charge."""
+        search = self.search
+        limit = search.converged(self.spectrum, self.refine or search.best.refine)
+        converged = search.goal.fullest_band(limit, NEAR_THE_TARGET)
+        own = np.array(search.goal.fullest_band(unchanged.spectrum, NEAR_THE_TARGET))
+        return converged / own if own.all() else np.ones(2)
+
+    def _change(self, name: str, amount: str, trial: Trial, factors: Array) -> Change:
+        return Change(name, amount, self.search.goal.reading(rescaled(trial.spectrum, *factors)))
+
+    def _shots(self) -> tuple[Spectrum, ...]:
         """Simulate shots with jitter, none of which the search has seen."""
-        search = self._search
-        work = self._best.trial.work * (self._refine / self._best.refine) ** 3
-        count = int(np.clip(_FOR_THE_SHOTS * search.runs.budget / work, *_SHOTS))
+        search, best = self.search, self.search.best
+        refine = min(self.refine or best.refine, search.effort.fine)
+        work = best.work * (refine / best.refine) ** 3
+        count = int(np.clip(_FOR_THE_SHOTS * search.effort.budget / work, *_SHOTS))
         search.runs.begin("jitter", count)
         changes = map(ShotChange._make, normal_sample(count, search.seed) * search.rms)
-        spectra = self._spectra(changes, self._refine)
-        return tuple(self._limit(each, self._refine) for each in spectra)
+        trials = search.runs(map(best.jet.in_a_shot, changes), refine)
+        return tuple(search.converged(each.spectrum, refine) for each in trials)
 
-    def sensitivity(self) -> tuple[Change, ...]:
+    def _sensitivity(self) -> tuple[Change, ...]:
         """Simulate the jet as designed, and with one parameter at a time lowered and raised."""
-        search = self._search
-        cases = [case for sign in (-1, +1) for case in _single_changes(self._best.jet, sign)]
+        search, jet = self.search, self.search.best.jet
+        cases = [case for sign in (-1, +1) for case in _single_changes(jet, sign)]
         cases = [("as designed", "", ShotChange()), *sorted(cases, key=lambda case: case[0])]
+        names, amounts, changes = zip(*cases, strict=True)
         search.runs.begin("sensitivity", len(cases))
-        spectra = self._spectra((change for *_, change in cases), search.effort.coarse)
-        factors = self._factors(spectra[0])
-        return tuple(
-            Change(name, amount, search.goal.reading(rescaled(spectrum, *factors)))
-            for (name, amount, _), spectrum in zip(cases, spectra, strict=True)
-        )
+        trials = search.runs(map(jet.in_a_shot, changes), search.effort.coarse)
+        return tuple(map(self._change, names, amounts, trials, repeat(self._factors(trials[0]))))
 
-    def relaxed(self) -> tuple[Change, ...]:
+    def _relaxed(self) -> tuple[Change, ...]:
         """For each active constraint, centre the peak of a similar jet that goes beyond it."""
-        search, best, refine = self._search, self._best, self._search.effort.coarse
-        names = active_constraints(best.jet)
+        search, jet = self.search, self.search.best.jet
+        if not (names := active_constraints(jet)):
+            return ()
         search.runs.begin("relaxing limits", 3 * len(names))
-        variants = [_beyond(search.jets, best.point, name) for name in names]
-        jets = [best.jet, *(family(point) for _, family, point in variants)]
-        unchanged, *trials = search.runs([(jet, refine) for jet in jets])
-        factors = self._factors(unchanged.spectrum)
-        starts = [
-            (family, Candidate(point, jet, refine, trial))
-            for (_, family, point), jet, trial in zip(variants, jets[1:], trials, strict=True)
-        ]
-        tuned = centred(starts, math.log(factors[0]), search.predicted_miss, search.runs)
-        return tuple(
-            Change(name, amount, search.goal.reading(rescaled(each.trial.spectrum, *factors)))
-            for name, (amount, *_), each in zip(names, variants, tuned, strict=True)
-        )
+        variants = (_beyond(search.jets, jet.point, name) for name in names)
+        amounts, families, jets = zip(*variants, strict=True)
+        unchanged, *trials = search.runs([jet, *jets], search.effort.coarse)
+        factors = self._factors(unchanged)
+        tuned = centred(families, trials, math.log(factors[0]), search.predicted_miss, search.runs)
+        return tuple(map(self._change, names, amounts, tuned, repeat(factors)))
 
 
 def _single_changes(jet: Jet, sign: int) -> Iterator[tuple[str, str, ShotChange]]:
@@ -133,8 +179,8 @@ def _single_changes(jet: Jet, sign: int) -> Iterator[tuple[str, str, ShotChange]
         yield "shock position", f"{shift:+g} µm", ShotChange(shock=shift / um)
 
 
-def _beyond(jets: JetFamily, point: Array, name: str) -> tuple[str, JetFamily, Array]:
-    """Relax one limit. Return its new value as text, the family, and a point that makes use of it.
+def _beyond(jets: JetFamily, point: Array, name: str) -> tuple[str, JetFamily, Jet]:
+    """Relax one limit. Return its new value as text, the new family, and its jet that uses it.
 
     A higher peak is used as a higher shock or else a higher pressure, and a longer gas is thinner.
     """
@@ -153,4 +199,5 @@ def _beyond(jets: JetFamily, point: Array, name: str) -> tuple[str, JetFamily, A
         else:
             x["upramp" if name == "min_rise" else "downramp"] /= _RELAXATION
         limits = replace(limits, **{name: length})
-    return f"to {amount}", replace(jets, limits=limits), jets.points(x)
+    relaxed = replace(jets, limits=limits)
+    return f"to {amount}", relaxed, relaxed(jets.points(x))

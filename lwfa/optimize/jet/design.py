@@ -3,22 +3,18 @@
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, suppress
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import astuple, replace
 
 from ... import units
-from ..._util.deadline import OutOfTime, ending_by
+from ..._util.deadline import OutOfTime
 from ..._util.jit import available_cores
-from ..._util.table import number
 from ...density import Profile
-from ...density.doubts import layout_warnings
 from ...density.lab import Range
 from ...errors import InputError, ValidityWarning
 from ...evaluation import evaluate
-from ...kinetic import Simulation, Spectrum, simulate
-from ...kinetic.band import BAND, Reading, rescaled
-from ...kinetic.run import MOST_BYTES
+from ...kinetic.band import BAND
 from ...kinetic.trapping import BUCKETS
 from ...pulse import Pulse
 from ...records import profile_record, pulse_record
@@ -28,24 +24,19 @@ from ...workers.driver import Driver, showing_progress
 from ...workers.journal import checksum, open_journal
 from ..deviations import ShotChange
 from ..search import checked_effort, checked_seed
-from .checks import Change, Checks, active_constraints
-from .goal import CONE, LEAST_PC, Goal
-from .jets import Nozzle
-from .plan import Effort, check_beam, family, foreseen_obstacle, furthest
+from .checks import Checks, active_constraints
+from .doubts import doubts_about
+from .goal import CONE, Goal
+from .narrowest import NarrowestSearch
+from .plan import Effort, check_beam, family, foreseen_obstacle
 from .result import BeamDesign, JitteredBunch, trade_off_of
 from .runs import Runs
 from .stages import Search
-from .trial import Task
 
 # This is a search's budget at the default effort, in estimated seconds on one core.
 _BUDGET = 483.0
 # The runs can fill at most this fraction of a time limit, since they do not keep every core busy.
 _BUSY = 0.7
-# The final run is planned to use at most this fraction of the memory limit.
-_SPARE_MEMORY = 0.8
-# A warning is given if the peak's charge differs between two resolutions by more than this
-# fraction.
-_UNCONVERGED = 0.3
 
 
 def design_for_beam(
@@ -174,222 +165,74 @@ def design_for_beam(
     gases = profile and profile_record(profile), mixture and astuple(mixture)
     inputs = pulse_record(pulse), *gases, fixed_blade, free_dopant, rms
     name = checksum(*inputs, astuple(jets.limits), astuple(goal), effort, seed)[:12]
-    with ExitStack() as stack:
-        kept = stack.enter_context(open_journal(journal, "search", name))
-        pool = stack.enter_context(workers_for_a_search(scheduler, workers))
-        bar = stack.enter_context(showing_progress(progress))
-        runs = Runs(Driver(pool, kept, seconds), bar, budget, goal, size.buckets)
-        search = Search(jets, rms, runs, size, seed)
-        work = _DesignInProgress(search, obstacle, threads=1 if workers == 1 else None)
+    was_interrupted = False
+    with (
+        open_journal(journal, "search", name) as kept,
+        workers_for_a_search(scheduler, workers) as pool,
+        showing_progress(progress) as bar,
+    ):
+        runs = Runs(Driver(pool, kept, seconds), bar, goal, size.buckets)
+        search = (NarrowestSearch if goal.is_for_width else Search)(jets, rms, runs, size, seed)
+        checks = Checks(search)
         try:
-            work.do_all()
+            _search_and_check(checks, bool(obstacle), threads=1 if workers == 1 else None)
         except KeyboardInterrupt:
             if not search.tried:
                 raise
-            work.was_interrupted = True
-    return work.design(name, holds_its_blade=fixed_blade)
+            was_interrupted = True
+    design = _assembled(checks, name, was_interrupted)
+    return replace(design, warnings=doubts_about(design, checks, obstacle, fixed_blade))
 
 
-@dataclass
-class _DesignInProgress:
-    """The results for the best jet so far. A design can be made from them after any stage."""
-
-    search: Search
-    obstacle: str | None
-    threads: int | None
-    refine: float | None = None
-    simulation: Simulation | None = None
-    shots: tuple[Spectrum, ...] = ()
-    drifts: tuple[Change, ...] = ()
-    relaxed: tuple[Change, ...] = ()
-    was_interrupted: bool = False
-
-    def do_all(self) -> None:
-        """Search, run the best jet on the fine grid, and vary it while time remains."""
-        search = self.search
-        with suppress(OutOfTime):
-            if self.obstacle:  # A few runs show the nearest bunch.
-                search.try_points(search.jets.starts)
-            else:
-                search.run()
-        self._check_that_a_run_succeeded()
-        # The narrowest peak was the best of many on the fine grid, so another grid must confirm it.
-        final = search.effort.finest if search.goal.is_for_width else search.effort.fine
-        self._run_finally(search.effort.middle if self.obstacle else final)
-        if self.obstacle or not search.best.trial.features.root_charge:
-            return
-        checks = Checks(search, self._spectrum(), self.refine or search.best.refine)
-        with suppress(OutOfTime):
-            self.shots = checks.shots() if any(search.rms) else ()
-            self.drifts = checks.sensitivity()
-            self.relaxed = () if search.goal.is_for_width else checks.relaxed()
-
-    def _check_that_a_run_succeeded(self) -> None:
-        if not self.search.tried:
-            raise InputError(
-                "The time limit ended the search before its first run had finished. Raise "
-                "--time-limit. The first use of lwfa also needs a minute to compile its solvers."
-            )
-        if all(each.trial.has_failed for each in self.search.tried):
-            raise InputError(
-                "Every run of this search failed: it was unstable or too large, or its worker "
-                "died. Check the laser and the limits on the jet, or use fewer workers."
-            )
-
-    def _until(self) -> str:
-        """Return the ct at which the last bucket has left the gas."""
-        jet = self.search.best.jet
-        ct = Task(jet, self.search.goal, 1.0, BUCKETS).model().setup.ct
-        return f"{math.ceil(ct * jet.pulse.scale.um)} um"
-
-    def _run_finally(self, refine: float) -> None:
-        """Simulate the best jet with all its buckets, as finely as the time and the memory allow.
-
-        A run's time grows as refine³, and its memory as refine².
-        """
-        runs, best, goal = self.search.runs, self.search.best, self.search.goal
-        model = Task(best.jet, goal, refine, BUCKETS).model()
-        in_time = runs.affordable(model.seconds(model.steps) / refine**3)
-        in_memory = refine * (_SPARE_MEMORY * MOST_BYTES / model.memory()) ** 0.5
-        refine = round(min(refine, in_time, in_memory), 2)
-        runs.begin("final run", 1)
-        with suppress(OutOfTime), ending_by(runs.driver.deadline):
-            if refine >= self.search.effort.coarse:
-                self.simulation = simulate(
-                    best.jet.pulse,
-                    best.jet.gas,
-                    until=self._until(),
-                    model="rz",
-                    refine=refine,
-                    cone=goal.cone_text,
-                    threads=self.threads,
-                    progress=False,
-                    time_limit="1 year",
-                )
-                self.refine = refine
-        runs.was_cut_short |= self.refine is None
-
-    def _spectrum(self) -> Spectrum:
-        """Return the spectrum of the best jet's run of highest resolution."""
-        if self.simulation is None:
-            return self.search.best.trial.spectrum
-        return self.simulation.spectrometer()
-
-    def _error(self, final: Reading) -> Reading:
-        """Compare the final run with the search's, whose peak is shifted for the charges."""
-        goal, trial = self.search.goal, self.search.best.trial
-        own = trial.reading.peak_mev
-        aligned = rescaled(trial.spectrum, final.peak_mev / own if final.peak_mev * own else 1.0)
-        return final._distance_from(replace(goal.reading(aligned), peak_mev=own))
-
-    def design(self, name: str, holds_its_blade: bool) -> BeamDesign:
-        """Assemble the design from the results so far."""
-        search = self.search
-        jet = search.best.jet
-        reading = search.goal.reading(self._spectrum())
-        is_checked = (self.refine or 0) > search.best.refine
-        error = self._error(reading) if is_checked else None
-        caveats = *self._shortfalls(reading), *self._caveats(reading, error, holds_its_blade)
-        of_inputs = (*jet.pulse.warnings, *jet.gas.warnings, *layout_warnings(jet.pulse, jet.gas))
-        sizes = search.rms.summary(jet.pulse.scale)
-        return BeamDesign(
-            evaluate(jet.pulse, jet.gas),
-            (*caveats, *(self.simulation.warnings if self.simulation else of_inputs)),
-            goal="beam",
-            aim=search.goal,
-            until=self._until(),
-            reading=reading,
-            error=error,
-            jitter=JitteredBunch._of(self.shots, search.goal, sizes) if self.shots else None,
-            simulation=self.simulation,
-            refine=self.refine or search.best.refine,
-            buckets=BUCKETS,
-            settings={key: float(value) for key, value in jet.settings.items()},
-            drifts=self.drifts,
-            binding=active_constraints(jet) if reading.peak_mev else (),
-            relaxed=self.relaxed,
-            trials=trade_off_of([each.trial.spectrum for each in search.tried], search.goal),
-            runs=len(search.runs.made),
-            is_complete=not (self.was_interrupted or search.runs.was_cut_short),
-            was_interrupted=self.was_interrupted,
-            _search=name,
+def _search_and_check(checks: Checks, is_out_of_reach: bool, threads: int | None) -> None:
+    """Search, run the best jet on a finer grid, and vary it while time remains."""
+    search = checks.search
+    with suppress(OutOfTime):
+        if is_out_of_reach:  # A few runs show the nearest bunch.
+            search.try_points(search.jets.starts)
+        else:
+            search.run()
+    if not search.tried:
+        raise InputError(
+            "The time limit ended the search before its first run had finished. Raise "
+            "--time-limit. The first use of lwfa also needs a minute to compile its solvers."
         )
+    if all(each.has_failed for each in search.tried):
+        raise InputError(
+            "Every run of this search failed: it was unstable or too large, or its worker "
+            "died. Check the laser and the limits on the jet, or use fewer workers."
+        )
+    checks.run_finally(search.effort.middle if is_out_of_reach else search.final_grid, threads)
+    if search.best.features.root_charge and not is_out_of_reach:
+        checks.vary()
 
-    def _shortfalls(self, reading: Reading) -> Iterator[str]:
-        """If the target is missed, yield a warning with the cause and the nearest peak."""
-        goal, jets = self.search.goal, self.search.jets
-        peak = f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"
-        out_of_reach = f"{goal.target_mev:g} MeV is out of reach"
-        found = [each.trial.features for each in self.search.tried]
-        misses = [each.miss for each in found if each.root_charge**2 >= LEAST_PC]
-        is_missed = goal.miss(reading) > goal.band
-        was_searched = not (self.was_interrupted or self.search.runs.was_cut_short)
-        if self.obstacle and reading.peak_mev:
-            yield (
-                f"{self.obstacle} The nearest spectral peak in a few low-resolution runs is this "
-                f"jet's, with {peak}. For a full design, ask for an energy near that."
-            )
-        elif self.obstacle:
-            yield self.obstacle
-        elif not reading.peak_mev:
-            yield (
-                f"{out_of_reach}: nothing is trapped that leaves within the cone, in any jet "
-                "tried. Focus more tightly, widen the cone, or allow a shorter downramp."
-            )
-        elif is_missed and was_searched and max(misses, default=0) < 0:
-            yield (
-                f"{out_of_reach}: {furthest(jets).cause} ends the acceleration. "
-                f"The nearest spectral peak has {peak}."
-            )
-        elif is_missed and was_searched and min(misses, default=0) > 0:
-            yield (
-                f"{out_of_reach}: every bunch gains more than that before the gas ends. The "
-                f"nearest spectral peak has {peak}. A shorter gas or a weaker laser would give a "
-                "lower energy."
-            )
-        elif is_missed:
-            yield f"The spectral peak, with {peak}, misses the band. More effort may centre it."
-        own, main = goal.peak_of(spectrum := self._spectrum()), spectrum.peak
-        if goal.is_for_width and main and main is not own:
-            yield f"The spectrum's main peak is a slower one, of {main._in_a_line()}."
-        charge = own.charge_pc if own else 0.0
-        if charge < (goal.min_charge_pc or 0):
-            yield (
-                f"min_charge is not met: the spectral peak has {number(charge, 'pC', 2)}, not "
-                f"{goal.min_charge_pc:g} pC. Lower it, or relax the limits on the jet."
-            )
 
-    def _caveats(
-        self, reading: Reading, error: Reading | None, holds_its_blade: bool
-    ) -> Iterator[str]:
-        """Yield the warnings about how far the design's numbers can be trusted."""
-        runs, jets = self.search.runs, self.search.jets
-        if self.was_interrupted:
-            yield "The search was interrupted. This is its best jet so far."
-        elif runs.was_cut_short:
-            yield "The time limit cut the search short. This is the best jet so far."
-        if failures := sum(trial.has_failed for trial in runs.made):
-            yield (
-                f"{failures} of {len(runs.made)} runs failed, because they were unstable or too "
-                "large or their worker died. Each counts as a jet without a bunch, also in the "
-                "tables."
-            )
-        if error is None:
-            yield (
-                "These numbers have not been checked at a higher resolution, and the best of many "
-                "noisy runs tends to be too optimistic. Simulate the jet with a higher refine."
-            )
-        elif error.peak_charge_pc > max(_UNCONVERGED * reading.peak_charge_pc, LEAST_PC):
-            yield (
-                f"The charge of the peak differs by {number(error.peak_charge_pc, 'pC', 2)} "
-                "between two resolutions. Simulate the jet with a higher refine."
-            )
-        if jets.pulse.focus is not None:
-            yield "The design chooses the focus, and has replaced the one that was given."
-        if isinstance(jets, Nozzle) and jets.blade is not None:
-            yield from jets.blade.warnings
-        elif isinstance(jets, Nozzle) and not holds_its_blade:
-            yield (
-                "The shock stays where it is. To move it, give a line-out of the whole nozzle that "
-                "fit_jet reproduces without a warning, or the Profile.jet that it has fitted."
-            )
+def _assembled(checks: Checks, name: str, was_interrupted: bool) -> BeamDesign:
+    """Make a design from the results so far, still without its warnings."""
+    search, goal, jet = checks.search, checks.search.goal, checks.search.best.jet
+    reading = goal.reading(checks.spectrum)
+    sizes = search.rms.summary(jet.pulse.scale)
+    shots = [goal.reading(each) for each in checks.shots]
+    peaks = [goal.peak_of(each) for each in checks.shots if goal.is_for_width]
+    widths = [peak._relative_fwhm for peak in peaks if peak]
+    return BeamDesign(
+        evaluate(jet.pulse, jet.gas),
+        goal="beam",
+        aim=goal,
+        until=checks.until,
+        reading=reading,
+        error=checks.error(),
+        jitter=JitteredBunch._of(sizes, shots, widths) if shots else None,
+        simulation=checks.simulation,
+        refine=checks.refine or search.best.refine,
+        buckets=BUCKETS,
+        settings={key: float(value) for key, value in jet.settings.items()},
+        drifts=checks.drifts,
+        binding=active_constraints(jet) if reading.peak_mev else (),
+        relaxed=checks.relaxed,
+        trials=trade_off_of([each.spectrum for each in search.tried], goal),
+        runs=len(search.runs.made),
+        is_complete=not (was_interrupted or search.runs.was_cut_short),
+        was_interrupted=was_interrupted,
+        _search=name,
+    )

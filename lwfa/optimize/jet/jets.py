@@ -23,10 +23,15 @@ from ...plane import wake
 from ...plane.uniform import DENSEST
 from ...pulse import Pulse
 from ...regime import reach
-from ...units import ELECTRON_MEV, Array, K, Quantity
+from ...units import ELECTRON_MEV, Array, K
 from ..deviations import ShotChange, shock_knots
 from ..search import sample
 
+Values = dict[str, Any]
+Ends = tuple[float, float]
+
+# An ordinary nozzle with a blade can keep to these limits.
+_USUAL_LIMITS: Values = {"min_rise": "300 um", "min_fall": "20 um", "max_peak": 3.0}
 # A sin² ramp is tabulated at these fractions of its length. Linear interpolation between them is
 # accurate to 0.03 % of the ramp's height.
 _RAMP_ROWS = np.linspace(0, 1, 49)
@@ -55,8 +60,6 @@ _LEAST_DOPANT = 0.05
 # These axes are positions, and linear. All the others are logarithmic.
 _POSITIONS = ("focus", "blade")
 
-Values = dict[str, Any]
-
 
 @dataclass(frozen=True)
 class JetLimits:
@@ -81,29 +84,21 @@ class JetLimits:
     max_length: float
 
     @classmethod
-    def read(
-        cls,
-        pulse: Pulse,
-        min_rise: Quantity,
-        min_fall: Quantity,
-        max_peak: Quantity,
-        max_length: Quantity,
-    ) -> Self:
+    def read(cls, pulse: Pulse, given: Values) -> Self:
         """Parse the user's limits. ``max_peak`` is a density or a multiple of the plateau."""
-        upramp = units.length(min_rise, "min_rise", pulse.scale)
-        downramp = units.length(min_fall, "min_fall", pulse.scale)
-        ratio = 3.0
-        nu = DENSEST
-        if units.is_bare(max_peak):
-            ratio = units.peak_density(max_peak, "max_peak", 1e-9, pulse.scale) / 1e-9
+        limits = _USUAL_LIMITS | given
+        upramp = units.length(limits["min_rise"], "min_rise", pulse.scale)
+        downramp = units.length(limits["min_fall"], "min_fall", pulse.scale)
+        ratio, nu, length = _USUAL_LIMITS["max_peak"], DENSEST, math.inf
+        if units.is_bare(peak := limits["max_peak"]):
+            ratio = units.peak_density(peak, "max_peak", 1e-9, pulse.scale) / 1e-9
         else:
-            nu = min(units.density(max_peak, "max_peak", pulse.scale), nu)
-        length = math.inf
-        if max_length is not None:
-            length = units.length(max_length, "max_length", pulse.scale)
+            nu = min(units.density(peak, "max_peak", pulse.scale), nu)
+        if "max_length" in given:
+            length = units.length(given["max_length"], "max_length", pulse.scale)
         if length < 2 * (upramp + downramp):
             raise InputError(
-                f"max_length = {max_length} leaves no room: the three ramps need "
+                f"max_length = {given['max_length']} leaves no room: the three ramps need "
                 f"{2 * (upramp + downramp) * pulse.scale.um:.4g} µm. Raise it, or lower min_rise."
             )
         return cls(upramp, downramp, ratio, nu, length)
@@ -115,6 +110,8 @@ class Jet:
 
     Attributes
     ----------
+    point
+        Its parameters, in the cube of its family.
     nu, end
         The plateau density, and the z at which the gas ends.
     settings
@@ -127,6 +124,7 @@ class Jet:
 
     pulse: Pulse
     gas: Profile
+    point: Array
     nu: float
     end: float
     settings: dict[str, float] = field(default_factory=dict)
@@ -136,7 +134,8 @@ class Jet:
     def in_a_shot(self, change: ShotChange) -> Self:
         """Return the laser and the gas of a shot that deviates from this one."""
         pulse, gas = change.applied_to(self.pulse, self.gas)
-        return replace(self, pulse=pulse, gas=gas, nu=(1 + change.pressure) * self.nu)
+        nu, last = (1 + change.pressure) * self.nu, self.injected_by + change.shock
+        return replace(self, pulse=pulse, gas=gas, nu=nu, injected_by=last)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +150,7 @@ class JetFamily(ABC):
     pulse: Pulse
     limits: JetLimits
     target_mev: float
-    axes: dict[str, tuple[float, float]]
+    axes: dict[str, Ends]
     composition: Gas | None = field(default=None, kw_only=True)
 
     def of_gas(self, gas: Gas | None, is_free: bool) -> Self:
@@ -204,11 +203,6 @@ class JetFamily(ABC):
     def starts(self) -> Array:
         """The points at which the search starts, chosen on physical grounds."""
 
-    @property
-    def starts_for_width(self) -> Array:
-        """The further points at which a search for the narrowest peak starts."""
-        return self.starts[:0]
-
     def samples(self, count: int, seed: int) -> Array:
         """Return a Sobol sample that favours a middling length.
 
@@ -236,22 +230,23 @@ class JetFamily(ABC):
         length = min(self._acceleration_length(x), furthest) - _GAIN_IN_EXIT_RAMP * ramp
         return float(min(top + length, start + self.limits.max_length - ramp))
 
-    def _jet(self, x: Values, gas: Profile, top: float, end: float, **parts: Any) -> Jet:
+    def _jet(self, point: Array, gas: Profile, top: float, end: float, **parts: Any) -> Jet:
         """Focus the pulse, and add what all families have to the settings and the room."""
-        focus = float(top + x["focus"])
+        x = self.values(point)
+        pulse = replace(self.pulse, focus=float(top + x["focus"]))
         gas = replace(gas, composition=self.composition)
         if self.composition and "dopant" in x:
             gas = replace(gas, composition=self.composition.with_share(float(x["dopant"])))
             parts["settings"]["dopant_percent"] = 100 * x["dopant"]
-        jet = Jet(replace(self.pulse, focus=focus), gas, float(x["plateau"]), float(end), **parts)
-        jet.settings["focus_um"] = focus * self.pulse.scale.um
+        jet = Jet(pulse, gas, point, float(x["plateau"]), float(end), **parts)
+        jet.settings["focus_um"] = (top + x["focus"]) * pulse.scale.um
         highest = self.limits.max_nu / gas.nu.max()
         jet.room["max_peak"] = min(jet.room.get("max_peak", math.inf), highest)
         jet.room["max_length"] = self.limits.max_length / (end - gas.start)
         return jet
 
 
-def _common_axes(pulse: Pulse, highest: float, plateaus: tuple[float, float]) -> Values:
+def _common_axes(pulse: Pulse, highest: float, plateaus: Ends) -> Values:
     """Return the ranges of a plateau below the ``highest``, of the focus and of the length."""
     high = min(plateaus[1], highest)
     low = min(plateaus[0], high / 2)
@@ -274,7 +269,7 @@ class ShockedJets(JetFamily):
     """Jets with a sin² upramp, a linear downramp, a tapered plateau and a like exit ramp."""
 
     @classmethod
-    def of(cls, pulse: Pulse, limits: JetLimits, mev: float, plateaus: tuple[float, float]) -> Self:
+    def of(cls, pulse: Pulse, limits: JetLimits, mev: float, plateaus: Ends) -> Self:
         """Choose the range of each parameter."""
         axes = _common_axes(pulse, limits.max_nu / _LOWEST_PEAK**2, plateaus)
         period = float(wake(pulse, math.sqrt(math.prod(axes["plateau"]))).xi_H)
@@ -298,16 +293,6 @@ class ShockedJets(JetFamily):
         steep = [[nu, 0.5, 0.5, 1, 0, 0, 0.2, 0.5] for nu in (1, 0.5, 0.25)]
         gentle = [[nu, 0.5, 0.5, 0.5, 0.5, 1, 0.2, 0.5] for nu in (0.9, 0.7, 0.5)]
         return np.array(steep + gentle)[:, : len(self.axes)]
-
-    @property
-    def starts_for_width(self) -> Array:
-        """Steep shocks of a moderate height on thin plateaus.
-
-        They inject a short bunch into a long bucket, so its electrons feel nearly the same field.
-        A thin gas hardly guides the laser, which is therefore focused well behind the shock.
-        """
-        thin = [[nu, 0.8, 0.6, 0.5, 0, 0, 0.2, 0.5] for nu in (0.1, 0.2, 0.3)]
-        return np.array(thin)[:, : len(self.axes)]
 
     def __call__(self, point: Array) -> Jet:
         """Return the jet at a point. Its peak, its taper and its length are cut to the limits."""
@@ -344,7 +329,7 @@ class ShockedJets(JetFamily):
         }
         gas = _with_exit_ramp(gas, exit, top)
         last = foot + float(wake(self.pulse, nu).xi_H)
-        return self._jet(x, gas, top, end, settings=settings, room=room, injected_by=last)
+        return self._jet(point, gas, top, end, settings=settings, room=room, injected_by=last)
 
 
 @dataclass(frozen=True, eq=False)
@@ -364,13 +349,7 @@ class Nozzle(JetFamily):
     counts_self_injection: bool = False
 
     @classmethod
-    def of(
-        cls,
-        jets: ShockedJets,
-        profile: Profile,
-        plateaus: tuple[float, float],
-        blade: JetFit | None,
-    ) -> Self:
+    def of(cls, jets: JetFamily, profile: Profile, plateaus: Ends, blade: JetFit | None) -> Self:
         """Choose the ranges, for the pulse, the limits and the target of some other jets."""
         pulse = jets.pulse
         nu, top = plateau_density(pulse, profile), top_of_gas(pulse, profile).z
@@ -420,7 +399,7 @@ class Nozzle(JetFamily):
         line = outline(gas)
         end = line._last_above(max(line.nu[-1], 1e-3 * x["plateau"]) * (1 + 1e-9))
         last = self._injected_by(gas, x["plateau"])
-        return self._jet(x, gas, top, end, settings=settings, injected_by=last)
+        return self._jet(point, gas, top, end, settings=settings, injected_by=last)
 
     def _injected_by(self, gas: Profile, nu: float) -> float:
         if self.counts_self_injection or (knots := shock_knots(self.pulse, gas)) is None:

@@ -18,11 +18,11 @@ from ...options import flag_of
 from ...plane.uniform import DENSEST
 from ...pulse import Pulse
 from ...regime import Reach, reach, self_focused_a
-from ...units import K, Quantity
+from ...units import K
 from ..steps.plateau import choose_plateau
 from .goal import Goal
-from .jets import JetFamily, JetLimits, Nozzle, ShockedJets
-from .trial import Task
+from .jets import JetFamily, JetLimits, Nozzle, ShockedJets, Values
+from .runs import Task
 
 # Below this peak value of v = ⟨a²⟩, not even a plane wave traps electrons on any downramp.
 _LEAST_V = 0.5
@@ -65,16 +65,11 @@ def check_beam(pulse: Pulse, profile: Profile | None) -> None:
 
 
 def family(
-    pulse: Pulse,
-    goal: Goal,
-    profile: Profile | None,
-    given: dict[str, Quantity],
-    fixed_blade: bool = False,
+    pulse: Pulse, goal: Goal, profile: Profile | None, given: Values, fixed_blade: bool = False
 ) -> JetFamily:
     """Return the shocked jets within the given limits or, given a profile, that nozzle."""
-    defaults = {"min_rise": "300 um", "min_fall": "20 um", "max_peak": 3, "max_length": None}
     given = {name: value for name, value in given.items() if value is not None}
-    limits = JetLimits.read(pulse, **defaults | given)
+    limits = JetLimits.read(pulse, given)
     thinnest, densest = _plateau_range(pulse, goal.target_mev)
     jets = ShockedJets.of(pulse, limits, goal.target_mev, (thinnest, densest))
     if profile is None:
@@ -150,8 +145,8 @@ class Effort(NamedTuple):
         free to be steep fills the first bucket, whereas a given nozzle may fill only a later one.
     coarse, middle, fine, finest
         The ``refine`` of its four grids.
-    seconds, memory
-        The estimated time and bytes of a coarse run.
+    budget, seconds, memory
+        The estimated seconds on one core of the whole design and of a coarse run, and its bytes.
     """
 
     runs: int
@@ -160,6 +155,7 @@ class Effort(NamedTuple):
     middle: float
     fine: float
     finest: float
+    budget: float
     seconds: float
     memory: float
 
@@ -174,7 +170,7 @@ class Effort(NamedTuple):
         ratio = float(np.clip(affordable, 1, _COARSE[1] / _COARSE[0]))
         coarse, middle, fine, finest = (round(_COARSE[0] * ratio * _FINER**k, 2) for k in range(4))
         memory = min(model.memory() for model in models) * ratio**2
-        return cls(runs, buckets, coarse, middle, fine, finest, seconds * ratio**3, memory)
+        return cls(runs, buckets, coarse, middle, fine, finest, budget, seconds * ratio**3, memory)
 
     @property
     def whole(self) -> float:

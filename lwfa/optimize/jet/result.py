@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import fmean, pstdev
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from .checks import Change
 from .goal import LEAST_PC, Goal
 
 _COLUMNS = "in the band", "fullest band of that width"
-# These are the table's labels for the keys of a design's settings.
+# These are the table's labels for the keys of a design's settings, and the units that end them.
 _LABELS = {
     "rise_um": "upramp length",
     "peak_cm3": "peak density",
@@ -36,6 +37,7 @@ _LABELS = {
     "focus_um": "focus position in vacuum",
     "dopant_percent": "dopant's share",
 }
+_UNITS = {"um": "µm", "cm3": "cm⁻³", "factor": "× as measured", "percent": "%"}
 # These are the keys of a stored spectrum.
 _BINS = "edges_MeV", "charge_pC"
 _JITTER = (
@@ -60,6 +62,10 @@ class JitteredBunch:
 
     Attributes
     ----------
+    band_charge_pc, band_charge_rms_pc
+        The mean charge in the band, and its rms scatter from shot to shot.
+    peak_mev, peak_rms_mev
+        The mean energy of the spectral peak and its scatter, in the shots that have one.
     rms
         The jitter of the ``energy`` and the ``pressure``, as fractions, and ``focus_um`` and
         ``shock_um``.
@@ -69,40 +75,20 @@ class JitteredBunch:
         In a design for the narrowest peak, its relative FWHM in each shot that has a peak.
     """
 
+    band_charge_pc: float
+    band_charge_rms_pc: float
+    peak_mev: float
+    peak_rms_mev: float
     rms: dict[str, float]
     shots: tuple[Reading, ...] = field(repr=False)
-    fwhm: tuple[float, ...] = field(default=(), repr=False)
+    fwhm: tuple[float, ...] = field(repr=False)
 
     @classmethod
-    def _of(cls, shots: tuple[Spectrum, ...], goal: Goal, rms: dict[str, float]) -> Self:
-        peaks = [goal.peak_of(each) for each in shots if goal.is_for_width]
-        widths = tuple(peak._relative_fwhm for peak in peaks if peak)
-        return cls(rms, tuple(map(goal.reading, shots)), widths)
-
-    def _statistics(self, name: str) -> tuple[float, float]:
-        counted = [shot for shot in self.shots if shot.peak_mev or name != "peak_mev"]
-        values = np.array([getattr(shot, name) for shot in counted] or [0.0])
-        return float(values.mean()), float(values.std())
-
-    @property
-    def band_charge_pc(self) -> float:
-        """The mean charge in the band."""
-        return self._statistics("band_charge_pc")[0]
-
-    @property
-    def band_charge_rms_pc(self) -> float:
-        """The rms scatter of that charge from shot to shot."""
-        return self._statistics("band_charge_pc")[1]
-
-    @property
-    def peak_mev(self) -> float:
-        """The mean energy of the spectral peak, in the shots that have one."""
-        return self._statistics("peak_mev")[0]
-
-    @property
-    def peak_rms_mev(self) -> float:
-        """The rms scatter of that energy from shot to shot."""
-        return self._statistics("peak_mev")[1]
+    def _of(cls, rms: dict[str, float], shots: list[Reading], fwhm: list[float]) -> Self:
+        charges = [shot.band_charge_pc for shot in shots]
+        energies = [shot.peak_mev for shot in shots if shot.peak_mev] or [0.0]
+        moments = fmean(charges), pstdev(charges), fmean(energies), pstdev(energies)
+        return cls(*moments, rms, tuple(shots), tuple(fwhm))
 
     def summary(self) -> dict[str, Any]:
         """Return the means, their scatter, the jitter and the shots, with the unit in each key."""
@@ -210,9 +196,7 @@ class BeamDesign(Design):
         return self
 
     def _advice(self) -> list[object]:
-        return [
-            table for table in (self.fragility(), self.limits(), self.trade_off()) if table.rows
-        ]
+        return [each for each in (self.fragility(), self.limits(), self.trade_off()) if each.rows]
 
     def _against(self, run: Simulation) -> tuple[list[Table], dict[str, float]]:
         if run.bunch.charge_pc is None:
@@ -340,17 +324,12 @@ class BeamDesign(Design):
         yield from self._bunch_rows()
         for key, value in self.settings.items():
             name, _, unit = key.rpartition("_")
-            units_of = {"um": "µm", "cm3": "cm⁻³", "factor": "× as measured", "percent": "%"}
-            label = _LABELS.get(key, name.replace("_", " "))
-            yield label, number(value, units_of.get(unit, unit), 3)
+            yield _LABELS.get(key, name.replace("_", " ")), number(value, _UNITS.get(unit, unit), 3)
         if gas := self.profile._gas_in_words():
             yield "gas", gas
         yield "the bunch has left the gas by ct", self.until.replace("um", "µm")
         if self.drifts:
-            yield (
-                "to raise the peak by about 5 %",
-                str(self.knobs[0]) if self.knobs else "no knob does",
-            )
+            yield "to raise the peak by about 5 %", str(next(iter(self.knobs), "no knob does"))
         yield "active constraints", ", ".join(self.binding) or "none"
 
     def _mean_charge(self) -> str:
@@ -396,7 +375,7 @@ def _plus_minus(value: float, error: float | None, unit: str) -> str:
 
 def trade_off_of(spectra: list[Spectrum], goal: Goal) -> Array:
     """Return a row of the charge and the relative FWHM of each spectral peak near the target."""
-    peaks = [peak for each in spectra if (peak := each.peak) and peak.charge_pc >= LEAST_PC]
+    peaks = [peak for peak in map(goal.peak_of, spectra) if peak and peak.charge_pc >= LEAST_PC]
     near = [peak for peak in peaks if abs(peak.energy_mev / goal.target_mev - 1) < _NEAR]
     rows = [(round(p.charge_pc, 2), round(p._relative_fwhm, 4)) for p in near]
     return np.array(rows, dtype=float).reshape(-1, 2)
@@ -404,10 +383,11 @@ def trade_off_of(spectra: list[Spectrum], goal: Goal) -> Array:
 
 def _row(change: Change) -> Row:
     name = f"{change.name} {change.amount}".strip()
-    return name, number(change.reading.band_charge_pc, "pC", 2), _peak_text(change.reading)
+    return name, number(change.reading.band_charge_pc, "pC", 2), peak_in_words(change.reading)
 
 
-def _peak_text(reading: Reading) -> str:
+def peak_in_words(reading: Reading) -> str:
+    """Return the charge and the energy of a bunch's spectral peak."""
     if not reading.peak_mev:
         return "none"
     return f"{number(reading.peak_charge_pc, 'pC', 2)} at {number(reading.peak_mev, 'MeV', 3)}"

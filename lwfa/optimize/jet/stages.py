@@ -2,7 +2,7 @@
 
 Coarse runs of perfect shots find many good jets, which differ mainly in how much jitter costs them.
 The best are therefore compared over shots with jitter. The winner is then tuned until its converged
-energy is the target. For the narrowest peak, that last step is a local search on the fine grid.
+energy is the target.
 """
 
 import math
@@ -13,17 +13,18 @@ from functools import partial
 import numpy as np
 
 from ..._util.deadline import OutOfTime
+from ...kinetic import Spectrum
+from ...kinetic.band import rescaled
 from ...kinetic.convergence import cautious_limit
 from ...kinetic.trapping import BUCKETS
 from ...units import Array
 from ..deviations import FEWEST_SHOTS, ShotChange, normal_sample
 from ..search import BayesianSearch, best_apart, in_the_cube
-from .centring import CENTRING_RUNS, centred, neighbours_on_target
-from .goal import LEAST_PC, Features
+from .centring import CENTRING_RUNS, centred
+from .goal import LEAST_PC
 from .jets import JetFamily, Nozzle
 from .plan import Effort
-from .runs import STAGES, Candidate, Runs
-from .trial import Trial
+from .runs import STAGES, Runs, Trial
 
 # The first sample has this fraction of the planned runs, and each later batch the second.
 _SAMPLED, _BATCH = 0.2, 0.06
@@ -45,11 +46,6 @@ _FINALISTS = 0.08
 _DISTINCT = 0.1
 # If ln E differs by more than this on two grids, those are two different peaks.
 _SAME_PEAK = 0.2
-# The local search for the narrowest peak takes steps of these rms sizes in the cube. Each step can
-# correct a miss in ln E of about its own size.
-_LOCAL_STEPS = (0.08, 0.05, 0.03)
-# Among its runs, a miss by this fraction of the band counts as a loss of 40 %.
-_OFF_TARGET = 0.4
 
 
 class Search:
@@ -60,66 +56,64 @@ class Search:
     ) -> None:
         self.jets, self.goal, self.rms, self.runs, self.effort = jets, runs.goal, rms, runs, effort
         self.seed = seed
-        self.tried: list[Candidate] = []
+        self.tried: list[Trial] = []
         self._batch = max(2 * round(_BATCH * effort.runs / 2), _SMALLEST_BATCH)
         self._model = BayesianSearch(seed)
-        self._chosen: Candidate | None = None
-        self._tuning_grid = effort.middle
+        self._chosen: Trial | None = None
+        # The winner is tuned on the first of these grids, and its final run uses the second.
+        self._tuning_grid, self.final_grid = effort.middle, effort.fine
         # The chosen jet has this ln(E/E_target) on each grid.
         self._misses: dict[float, float] = {}
         # Near the fine grid, its ln(E/E_limit) is this over refine².
-        self.grid_error = 0.0
+        self._grid_error = 0.0
 
     def predicted_miss(self, points: Array) -> Array:
         """Return the model's ln(E/E_target) at some points."""
         return self._model.processes[0].mean(points)
+
+    def converged(self, spectrum: Spectrum, refine: float) -> Spectrum:
+        """Give a spectrum the energies that it would have on an infinitely fine grid."""
+        return rescaled(spectrum, math.exp(-self._grid_error / refine**2))
 
     def run(self) -> None:
         """Go through all the stages. A time limit shortens each, and skips none on that account."""
         with suppress(OutOfTime):
             self._sample()
             self._improve()
-        if not any(each.trial.features.root_charge for each in self.tried):
+        if not any(each.features.root_charge for each in self.tried):
             return
         with suppress(OutOfTime):
             self._choose()
         with suppress(OutOfTime):
             self._measure_the_grid()
-        tune = self._narrow if self.goal.is_for_width else self._centre
-        tune(self._extrapolate())
+        self._tune(self._extrapolate())
 
     @property
-    def best(self) -> Candidate:
-        """The chosen jet or, until there is one, that of the best single run."""
-        return self._chosen or max(self.tried, key=self._worth)
-
-    def _worth(self, jet: Candidate, offset: float = 0.0, tolerance: float = _TOLERANCE) -> float:
-        features = np.add(jet.trial.features, Features(offset, 0, 0))
-        return float(self.goal.objective(features, 0.0, tolerance))
+    def best(self) -> Trial:
+        """The chosen jet's run or, until there is one, the best single run."""
+        return self._chosen or max(self.tried, key=lambda trial: trial.worth(_TOLERANCE))
 
     def try_points(self, points: Array, refine: float | None = None) -> None:
         """Run some jets, by default coarsely. Those that end are kept, even if time runs out."""
-        points, refine = in_the_cube(points), refine or self.effort.coarse
-        jets = [self.jets(point) for point in points]
-        done: dict[int, Trial] = {}
+        before = len(self.runs.made)
         try:
-            self.runs([(jet, refine) for jet in jets], done)
+            self.runs(map(self.jets, in_the_cube(points)), refine or self.effort.coarse)
         finally:
-            self.tried += [Candidate(points[i], jets[i], refine, done[i]) for i in sorted(done)]
-        if (best := self.best.trial.reading).peak_mev:
+            self.tried += self.runs.made[before:]
+        if (best := self.best.reading).peak_mev:
             found = f"best so far {best.peak_charge_pc:.0f} pC at {best.peak_mev:.0f} MeV"
             self.runs.bar.set_postfix_str(found, refresh=False)
+
+    def _first_points(self) -> Array:
+        count = max(round(_SAMPLED * self.effort.runs), _SMALLEST_BATCH)
+        return np.concatenate([self.jets.starts, self.jets.samples(count, self.seed)])
 
     def _sample(self) -> None:
         """Run the starts and a Sobol sample. If none gives a bunch, count more electrons."""
         self.runs.begin("search", self.effort.runs)
-        count = max(round(_SAMPLED * self.effort.runs), _SMALLEST_BATCH)
-        points = np.r_[self.jets.starts, self.jets.samples(count, self.seed)]
-        if self.goal.is_for_width:
-            points = np.r_[points, self.jets.starts_for_width]
-        self.try_points(points)
-        most = max(each.trial.features.root_charge for each in self.tried) ** 2
-        if most < LEAST_PC:
+        self.try_points(points := self._first_points())
+        is_empty = all(each.features.root_charge**2 < LEAST_PC for each in self.tried)
+        if is_empty and any(each.jet.injected_by < math.inf for each in self.tried):
             self.runs.buckets = BUCKETS
             if isinstance(self.jets, Nozzle):
                 self.jets = replace(self.jets, counts_self_injection=True)
@@ -136,15 +130,16 @@ class Search:
 
     def _learn(self) -> tuple[Array, Array]:
         """Fit the model to all the runs, and return their points and their features."""
-        points = np.array([each.point for each in self.tried])
-        features = np.array([each.trial.features for each in self.tried])
+        points = np.array([each.jet.point for each in self.tried])
+        features = np.array([each.features for each in self.tried])
         self._model.learn(points, features)
         return points, features
 
     def _progress(self) -> float:
         """Return the fraction of the optimiser's work that is done."""
         runs = len(self.tried) / self.effort.runs
-        work = self.runs.work / (STAGES["search"] * self.runs.budget)
+        seconds = math.fsum(each.work for each in self.runs.made)
+        work = seconds / (STAGES["search"] * self.effort.budget)
         return float(np.clip(work, runs / _MOST, runs / _FEWEST))
 
     def _proposed(self, lowest: float, share: float) -> Array:
@@ -170,11 +165,7 @@ class Search:
         return np.asarray(np.linalg.norm([miss(each) for each in shots] - miss(points), axis=0))
 
     def _choose(self) -> None:
-        """Compare the best jets under jitter on the coarse grid, and the better half finely.
-
-        The narrowest peak spends its fine runs on the local search, so here it gets a perfect shot.
-        From then on it follows all the buckets, since a later one may hold a larger peak.
-        """
+        """Compare the best jets under jitter on the coarse grid, and the better half finely."""
         count = max(round(_FINALISTS * self.effort.runs), 2)
         half = max(count // 2, 2)
         self.runs.begin("comparing jets", FEWEST_SHOTS * (count + half))
@@ -187,26 +178,24 @@ class Search:
         self._chosen, self._misses = finalists[best[0]], {coarse: misses[best[0]]}
 
         fine = float(np.clip(self._affordable(FEWEST_SHOTS), self.effort.middle, self.effort.fine))
-        rms, better = self.rms, [finalists[i] for i in best]
-        if self.goal.is_for_width:
-            rms, self.runs.buckets, self._tuning_grid = ShotChange(), BUCKETS, fine
-        finer_worth, finer_misses = self._under_jitter(better, fine, rms, seed=1)
+        finer_worth, finer_misses = self._compare_finely([finalists[i] for i in best], fine)
         winner = finer_worth.argmax()
-        self._chosen = better[winner]
+        self._chosen = finalists[best[winner]]
         self._misses = {coarse: misses[best[winner]], fine: finer_misses[winner]}
+
+    def _compare_finely(self, trials: list[Trial], refine: float) -> Array:
+        return self._under_jitter(trials, refine, self.rms, seed=1)
 
     def _affordable(self, runs: int) -> float:
         """Return the highest ``refine`` that the time limit allows for some runs of the winner."""
-        return self.runs.affordable(runs * self.best.trial.work / self.best.refine**3)
+        return self.runs.affordable(runs * self.best.work / self.best.refine**3)
 
-    def _under_jitter(
-        self, candidates: list[Candidate], refine: float, rms: ShotChange, seed: int
-    ) -> Array:
+    def _under_jitter(self, runs: list[Trial], refine: float, rms: ShotChange, seed: int) -> Array:
         """Give some jets the same few shots. Return the worth of each, and its ln(E/E_target)."""
         shots = np.unique(normal_sample(FEWEST_SHOTS, seed) * rms, axis=0)
-        jets = [each.jet.in_a_shot(ShotChange(*shot)) for each in candidates for shot in shots]
-        trials = iter(self.runs([(jet, refine) for jet in jets]))
-        return np.transpose([self._mean_of([next(trials) for _ in shots]) for _ in candidates])
+        jets = [each.jet.in_a_shot(ShotChange(*shot)) for each in runs for shot in shots]
+        trials = iter(self.runs(jets, refine))
+        return np.transpose([self._mean_of([next(trials) for _ in shots]) for _ in runs])
 
     def _mean_of(self, shots: list[Trial]) -> tuple[float, float]:
         """Return the means of the objective and of ln(E/E_target) over a jet's shots.
@@ -224,43 +213,21 @@ class Search:
 
     def _measure_the_grid(self) -> None:
         """Run the winner on the grid where it will be tuned, and on the finest."""
-        tuning = len(_LOCAL_STEPS) * self._batch if self.goal.is_for_width else CENTRING_RUNS
-        self.runs.begin("centring", 2 + tuning)
+        self.runs.begin("centring", 2 + CENTRING_RUNS)
         grids = [r for r in (self._tuning_grid, self.effort.finest) if r <= self._affordable(1)]
-        trials = self.runs([(self.best.jet, refine) for refine in grids])
-        if trials:
-            self._chosen = self.best._replace(refine=grids[0], trial=trials[0])
+        if trials := self.runs([self.best.jet], *grids):
+            self._chosen = trials[0]
             self._misses[grids[-1]] = self.goal.log_miss(trials[-1].spectrum)
 
     def _extrapolate(self) -> float:
-        """Set ``grid_error``, and return how far ln E of the winner's run is below its limit."""
-        own = self.goal.log_miss(self.best.trial.spectrum)
+        """Find the grid's error, and return how far the winner's ln E is below its limit."""
+        own = self.goal.log_miss(self.best.spectrum)
         misses = {r: miss for r, miss in self._misses.items() if abs(miss - own) < _SAME_PEAK}
         limit = cautious_limit(misses) if misses else own
         fine = self.effort.fine
-        self.grid_error = (misses[fine] - limit) * fine**2 if fine in misses else 0.0
+        self._grid_error = (misses[fine] - limit) * fine**2 if fine in misses else 0.0
         return float(np.nan_to_num(limit - own))
 
-    def _centre(self, offset: float) -> None:
+    def _tune(self, offset: float) -> None:
         """Tune the winner until its energy on an infinitely fine grid is the target."""
-        [self._chosen] = centred([(self.jets, self.best)], offset, self.predicted_miss, self.runs)
-
-    def _narrow(self, offset: float) -> None:
-        """Search the winner's neighbours that have the target energy for the narrowest peak.
-
-        A peak is narrow only where the bunch's energy chirp passes through zero. Centring by the
-        length of the gas would spoil that, and a coarse grid does not resolve it.
-        """
-        start, first = self.best, len(self.tried)
-        random = np.random.default_rng(self.seed)
-
-        def best(tolerance: float) -> Candidate:
-            worth = partial(self._worth, offset=offset, tolerance=tolerance)
-            return max([start, *self.tried[first:]], key=worth)
-
-        with suppress(OutOfTime):
-            for step in _LOCAL_STEPS:
-                self._chosen = parent = best(tolerance=step)
-                points = neighbours_on_target(parent, offset, self.predicted_miss, step, random)
-                self.try_points(points[: self._batch], start.refine)
-        self._chosen = best(_OFF_TARGET * self.goal.band)
+        [self._chosen] = centred([self.jets], [self.best], offset, self.predicted_miss, self.runs)
