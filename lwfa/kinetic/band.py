@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import units
 from ..units import Array
-from .spectrometer import Spectrum, charge_in
+from .spectrometer import Peak, Spectrum, charge_in
 
 # This is the default for the band's relative half-width.
 BAND = "5 %"
@@ -109,11 +109,19 @@ class Band:
         blurred = np.outer(centres, np.exp(_SOFT_EDGE * self.band * _NODES))
         in_bands = self._in_band(spectrum.edges_mev, spectrum.charge_pc, blurred)
         charges = in_bands @ _WEIGHTS / _WEIGHTS.sum()
-        nearness = np.exp(-((logs / reach) ** 2) / 2) + 1e-3
-        rough = logs[np.argmax(charges * centres * nearness)]
+        rough = logs[np.argmax(charges * centres * _nearness(logs, reach))]
         # Those weights choose among the peaks, and must not shift the one that they have chosen.
         best = np.argmax(charges * (abs(logs - rough) <= self.band))
         return float(centres[best]), float(charges[best])
+
+    def peak_of(self, spectrum: Spectrum) -> Peak | None:
+        """Return the spectral peak that carries the most energy, of those near the target."""
+
+        def weight(peak: Peak) -> float:
+            miss = math.log(peak.energy_mev / self.target_mev)
+            return peak.charge_pc * peak.energy_mev * float(_nearness(miss, NEAR_THE_TARGET))
+
+        return max(spectrum.peaks, key=weight, default=None)
 
     def log_miss(self, spectrum: Spectrum) -> float:
         """Return ln(E/E_target) of the fullest band near the target, or NaN if there is none."""
@@ -141,6 +149,11 @@ class Band:
             peak_mev=float(self._in_band(edges, charges * spectrum.energy_mev, centre)) / in_peak,
             peak_charge_pc=in_peak,
         )
+
+
+def _nearness(log_miss: Array | float, reach: float) -> Array:
+    """Return a weight that falls as a Gaussian in ln(E/E_target), but never quite to 0."""
+    return np.exp(-(np.divide(log_miss, reach) ** 2) / 2) + 1e-3
 
 
 def rescaled(spectrum: Spectrum, energy: float, charge: float = 1.0) -> Spectrum:

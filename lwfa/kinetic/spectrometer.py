@@ -21,7 +21,7 @@ from .trapping import UZ_TRAPPED
 # By default, a spectrometer accepts the electrons within this half-angle of the axis, in rad.
 CONE = 0.01
 # A peak's FWHM is under this fraction of its energy. A wider hump is a continuum.
-_WIDEST_PEAK = 0.7
+WIDEST_PEAK = 0.7
 # A peak carries at least this fraction of the spectrum's energy. A smaller bump is not listed.
 _LEAST_SHARE = 0.05
 # A Gaussian is fitted over this many FWHM on each side of a peak, which shows its pedestal too.
@@ -245,7 +245,7 @@ class Spectrum(Tabular):
         found = [
             peak
             for peak in self._maxima()
-            if peak.fwhm_mev < _WIDEST_PEAK * peak.energy_mev and _carried(peak) >= least
+            if peak.fwhm_mev < WIDEST_PEAK * peak.energy_mev and _carried(peak) >= least
         ]
         return tuple(sorted(found, key=_carried, reverse=True))
 

@@ -178,12 +178,27 @@ def test_the_narrowest_peak_wins_only_with_enough_charge():
     assert narrow > wide > faint
 
 
-def test_a_slower_main_peak_halves_the_worth_of_the_narrowest_one():
+@pytest.mark.parametrize(("mev", "less", "more"), [(50, 60, 300), (450, 5, 30)])
+def test_another_main_peak_halves_the_worth_of_the_narrowest_one(mev, less, more):
     goal = Goal.read("150 MeV", min_charge="30 pC")
     alone, beside_less, beside_more = (
-        float(worth((150, 40, 0.01), (50, pc, 0.1), goal=goal)) for pc in (0, 60, 300)
+        float(worth((150, 40, 0.01), (mev, pc, 0.1), goal=goal)) for pc in (0, less, more)
     )
     assert (beside_less, beside_more) == approx((alone, alone / 2), rel=0.02)
+
+
+def test_the_narrowest_peak_is_as_wide_as_it_looks_among_the_other_electrons():
+    goal = Goal.read("150 MeV", min_charge="30 pC")
+
+    def width_beside(*others):
+        own = 150, 40, 0.01
+        features = goal.features(gaussians(own, *others), gaussians(own))
+        assert features.root_charge**2 == approx(0.98 * 40, rel=0.02)
+        return math.exp(features.log_width)
+
+    assert width_beside() == approx(2.355 * 0.01, rel=0.01)
+    assert width_beside((152, 1000, 0.04)) > 2.355 * 0.03
+    assert width_beside((150, 1e5, 0.35)) == 0.7  # That is no peak at all.
 
 
 SMALL = Pulse.gaussian(energy="0.4 J", waist="9 um", intensity_fwhm="25 fs")
@@ -366,14 +381,15 @@ def test_the_narrowest_peak_stays_narrow_while_it_is_centred(monkeypatch, seed):
     assert max(task.refine for task in made) == jet.refine and made[-1].buckets == 3
 
 
-def test_the_narrowest_peak_says_if_a_slower_one_is_the_main_peak(monkeypatch):
+@pytest.mark.parametrize("mev", [50, 450])
+def test_the_narrowest_peak_says_if_another_one_is_the_main_peak(monkeypatch, mev):
     Formula(monkeypatch, lambda jet, _: (gain(jet), 50, 0.02), has_final_run=True)
-    final = gaussians((150, 50, 0.02), (50, 300, 0.1))
+    final = gaussians((150, 50, 0.02), (mev, 300, 0.1))
     monkeypatch.setattr("lwfa.optimize.jet.checks.Checks.spectrum", final)
     [warning] = [
         each for each in designed(min_charge="30 pC", effort=0.01).warnings if "pC" in each
     ]
-    assert "main peak is a slower one, of 290 pC at 50 MeV" in warning
+    assert f"main peak is another one, of 290 pC at {mev} MeV" in warning
 
 
 def test_the_widths_of_the_shots_are_shown_and_stored(tmp_path):
@@ -428,6 +444,21 @@ def test_self_injection_counts_if_the_shock_of_a_nozzle_traps_nothing(monkeypatc
     made = Formula(monkeypatch, peak_of)
     assert designed(profile=Profile.jet(**BLADE), effort=0.05).band_charge_pc > 45
     assert len({task.key for task in made}) == len(made)  # A journal tells the two runs apart.
+
+
+def test_a_nozzle_without_a_shock_does_not_repeat_a_sample_that_traps_nothing(monkeypatch):
+    made = Formula(monkeypatch, lambda jet, _: (150, 0, 0.02))
+    jet = designed(profile=Profile.jet(**BLADE | {"peak": 1}), fixed_blade=True, effort=0.05)
+    assert "nothing is trapped" in jet.warnings[0]
+    assert jet.runs < len(made) + len(made) // 4  # The journal supplies any run that is repeated.
+
+
+def test_the_shock_of_a_shot_still_injects_the_electrons_that_count():
+    jet = JETS(JETS.starts[0])
+    for shift in (-100, 100):
+        shot = jet.in_a_shot(ShotChange(shock=shift))
+        foot = shot.gas.z[49]
+        assert shot.injected_by - foot == approx(jet.injected_by - jet.gas.z[49], abs=1)
 
 
 def test_the_blade_centres_the_peak_of_a_nozzle(monkeypatch):

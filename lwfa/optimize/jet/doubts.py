@@ -64,7 +64,7 @@ def _about_the_peak(checks: Checks) -> Iterator[str]:
     goal, spectrum = checks.search.goal, checks.spectrum
     own, main = goal.peak_of(spectrum), spectrum.peak
     if goal.is_for_width and main and main is not own:
-        yield f"The spectrum's main peak is a slower one, of {main._in_a_line()}."
+        yield f"The spectrum's main peak is another one, of {main._in_a_line()}."
     charge = own.charge_pc if own else 0.0
     if charge < (goal.min_charge_pc or 0):
         yield (

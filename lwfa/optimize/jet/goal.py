@@ -10,7 +10,7 @@ from ... import units
 from ...errors import InputError
 from ...kinetic import Spectrum, spectrometer
 from ...kinetic.band import BAND, Band, Reading
-from ...kinetic.spectrometer import Peak, charge_in
+from ...kinetic.spectrometer import WIDEST_PEAK, charge_in
 from ...units import Array, Quantity
 
 # This is the default for the cone's half-angle.
@@ -23,7 +23,7 @@ _LOWEST_MEV = 5.0
 # The width of a peak counts all the electrons above this fraction of its energy. Slower ones are
 # easily told apart from it.
 _PEDESTAL = 0.5
-# The narrowest peak counts as so many times wider if a slower one is the spectrum's main peak.
+# The narrowest peak counts as so many times wider if another one is the spectrum's main peak.
 _IF_NOT_MAIN = 2.0
 # A bunch is penalised if its relative rms width exceeds this, at which ± 5 % holds half of it.
 _WIDEST = 0.075
@@ -86,11 +86,6 @@ class Goal(Band):
         """Whether the design is for the narrowest peak."""
         return self.min_charge_pc is not None
 
-    def peak_of(self, spectrum: Spectrum) -> Peak | None:
-        """Return the main peak or, if that is far too slow, the largest that is not."""
-        fast = (each for each in spectrum.peaks if each.energy_mev > _PEDESTAL * self.target_mev)
-        return next(fast, spectrum.peak)
-
     def prefers(self, new: Reading, old: Reading) -> bool:
         """Tell whether the new bunch is better than the old one.
 
@@ -108,24 +103,30 @@ class Goal(Band):
         """Describe the ``wanted`` part of a spectrum. The rest of it only adds to the width.
 
         For the most charge, Q is that of the fullest band, and the width w is the rms of a Gaussian
-        with the same share of its charge in that band, Q/Q_all = erf(b/√2 w). For the narrowest
-        peak, they are the charge and the FWHM of the spectral peak.
+        with the same share of its charge in that band, Q/Q_all = erf(b/√2 w).
         """
         from scipy.special import erfinv
 
         if self.is_for_width:
-            if (peak := self.peak_of(wanted)) is None:
-                return Features()
-            is_main = self.peak_of(spectrum) is spectrum.peak
-            width = peak._relative_fwhm * (1 if is_main else _IF_NOT_MAIN)
-            miss = math.log(peak.energy_mev / self.target_mev)
-            return Features(miss, peak.charge_pc**0.5, math.log(width))
+            return self._features_of_the_peak(spectrum, wanted)
         centre, charge = self.fullest_band(wanted)
         if charge < LEAST_PC / 10:
             return Features(root_charge=charge**0.5)
         whole = charge_in(spectrum.edges_mev, spectrum.charge_pc, _PEDESTAL * centre, np.inf)
         width = self.band / (math.sqrt(2) * erfinv(min(charge / whole, 0.999)))
         return Features(math.log(centre / self.target_mev), charge**0.5, math.log(width))
+
+    def _features_of_the_peak(self, spectrum: Spectrum, wanted: Spectrum) -> Features:
+        """Describe the wanted peak, with the FWHM that it has among all the other electrons."""
+        if (own := self.peak_of(wanted)) is None:
+            return Features()
+        width = WIDEST_PEAK  # If the other electrons hide it, it is part of a continuum.
+        for shown in spectrum.peaks:
+            if shown.range_mev[0] < own.energy_mev < shown.range_mev[1]:
+                width = max(own._relative_fwhm, shown._relative_fwhm)
+                width *= 1 if shown is spectrum.peak else _IF_NOT_MAIN
+        miss = math.log(own.energy_mev / self.target_mev)
+        return Features(miss, own.charge_pc**0.5, math.log(width))
 
     def objective(self, features: Array, jitter: Array | float, tolerance: float) -> Array:
         """Return the worth of bunches, whose `Features` lie along the last axis.
