@@ -265,7 +265,9 @@ def test_a_final_run_that_meets_the_deadline_leaves_the_best_so_far(trials, monk
     )
 
 
-def test_the_bar_moves_with_nearly_every_run_at_a_low_effort(trials, monkeypatch):
+@pytest.mark.parametrize("work", [1, 1e-4])  # Cheap runs let the search make more than planned.
+def test_the_bar_moves_with_nearly_every_run_at_a_low_effort(trials, monkeypatch, work):
+    monkeypatch.setattr(runs, "try_jet", lambda task: trials(task) | {"work": work})
     shares = []
 
     class Bar(tqdm):
@@ -274,8 +276,8 @@ def test_the_bar_moves_with_nearly_every_run_at_a_low_effort(trials, monkeypatch
             shares.append(self.n)
 
     monkeypatch.setattr(driver, "tqdm", lambda **options: Bar(file=io.StringIO(), **options))
-    result = design_for_beam(LASER, **REQUEST)
-    moves = [later > earlier for earlier, later in pairwise(shares)]
+    result = design_for_beam(LASER, **REQUEST | {"effort": 0.05})
+    moves = [later > earlier + 1e-3 for earlier, later in pairwise(shares)]
     assert len(shares) == result.runs > 20 and np.mean(moves) > 0.9 and 0.8 < shares[-1] < 1
 
 

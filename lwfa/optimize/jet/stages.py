@@ -123,6 +123,7 @@ class Search:
     def _improve(self) -> None:
         """Run batches of the most promising points, until the stage's share of work is done."""
         while (done := self._progress()) < 1:
+            self.runs.begin("search", round(len(self.tried) * (1 / done - 1)) + self._batch)
             self._learn()
             ranges = _DENSITY_RANGES if done < _FIRST_PART else 1
             proposed = [self._proposed(k / ranges, 1 / ranges) for k in range(ranges)]
