@@ -188,7 +188,8 @@ def _jet_of(evaluation: Evaluation, warnings: tuple[str, ...], saved: dict[str, 
     )
     # Using these parts now refuses damaged ones while the file is being loaded.
     design.spectrum()
-    design.summary()
+    str(design)
+    json.dumps(design.summary(), allow_nan=False)
     return design
 
 

@@ -114,12 +114,16 @@ class Band:
         best = np.argmax(charges * (abs(logs - rough) <= self.band))
         return float(centres[best]), float(charges[best])
 
-    def peak_of(self, spectrum: Spectrum) -> Peak | None:
-        """Return the spectral peak that carries the most energy, of those near the target."""
+    def peak_of(self, spectrum: Spectrum, reach: float | None = None) -> Peak | None:
+        """Return the spectral peak that carries the most energy, of those near the target.
+
+        Near means within about a relative ``reach``, by default the band. Without such a peak, any
+        other will do.
+        """
 
         def weight(peak: Peak) -> float:
             miss = math.log(peak.energy_mev / self.target_mev)
-            return peak.charge_pc * peak.energy_mev * float(_nearness(miss, NEAR_THE_TARGET))
+            return peak.charge_pc * peak.energy_mev * float(_nearness(miss, reach or self.band))
 
         return max(spectrum.peaks, key=weight, default=None)
 

@@ -181,6 +181,8 @@ class Spectrum(Tabular):
         """Read a run's spectrum from a journal. A damaged one raises `ValueError`."""
         charges = np.asarray_chkfinite(record["charge_pC"], dtype=float)
         top, cone = np.asarray_chkfinite([record["top_MeV"], record["cone_mrad"]], dtype=float)
+        if charges.ndim != 1 or not charges.size or top <= 0:
+            raise ValueError("The spectrum has no bins.")
         edges = np.linspace(0, top, len(charges) + 1)
         return cls(edges, charges, float(cone), _cut_off_mev=LOWEST_MEV)
 

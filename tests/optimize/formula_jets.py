@@ -16,9 +16,9 @@ def gaussians(*peaks):
     return Spectrum(edges, charges, 10.0)
 
 
-def record_of(task, peak):
-    spectrum = gaussians(peak)
-    features = task.goal.features(spectrum, spectrum)
+def record_of(task, peak, *unwanted):
+    spectrum = gaussians(peak, *unwanted)
+    features = task.goal.features(spectrum, gaussians(peak))
     return {"work": (task.refine / 0.7) ** 3, "features": features} | spectrum._record(digits=9)
 
 

@@ -119,6 +119,24 @@ def test_a_damaged_one_is_refused(jet, tmp_path, key):
         lwfa.load_design(path)
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda lab: lab.update(jitter=[]),
+        lambda lab: lab["jitter"].update(shots=[]),
+        lambda lab: lab["jitter"]["rms"].pop("energy"),
+        lambda lab: lab["trade_off"]["fwhm"].__setitem__(0, None),
+    ],
+)
+def test_one_that_could_not_be_printed_or_saved_again_is_refused(tmp_path, damage):
+    path = lwfa.save_design(lwfa.files.stored_jet("0.3J"), tmp_path)
+    record = json.loads(path.read_text())
+    damage(record["lab"])
+    path.write_text(json.dumps(record))
+    with pytest.raises(InputError, match="damaged"):
+        lwfa.load_design(path)
+
+
 def test_the_report_on_its_file_leads_with_the_charge(jet, command, tmp_path):
     command("report", "--profile", str(lwfa.save_design(jet, "jet")), "--out", "report")
     page = (tmp_path / "report/report.html").read_text("utf-8")

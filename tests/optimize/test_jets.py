@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 import pytest
-from formula_jets import Formula, gain, gaussians
+from formula_jets import Formula, gain, gaussians, record_of
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -15,7 +15,7 @@ from lwfa import InputError, Profile, Pulse, design_for_beam, load_design, save_
 from lwfa.files import stored_jet
 from lwfa.kinetic.band import Reading
 from lwfa.optimize.deviations import ShotChange, shock_knots
-from lwfa.optimize.jet import centring
+from lwfa.optimize.jet import centring, runs
 from lwfa.optimize.jet.checks import Change
 from lwfa.optimize.jet.goal import Goal
 from lwfa.optimize.jet.plan import Effort, family
@@ -404,6 +404,34 @@ def test_the_narrowest_peak_is_not_claimed_without_a_final_run(monkeypatch):
     assert "since there was no final run" in str(designed(min_charge="30 pC", effort=0.01))
 
 
+def test_the_centring_keeps_the_run_whose_fullest_band_it_has_centred(monkeypatch):
+    def with_self_injection(task):
+        mev = gain(task.jet)
+        return record_of(task, (mev, 50, 0.02), (0.88 * mev, 90, 0.02))
+
+    Formula(monkeypatch, None)
+    monkeypatch.setattr(runs, "try_jet", with_self_injection)
+    assert designed(effort=0.02).reading.peak_mev == approx(150, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_narrowest_peak_is_centred_though_a_narrower_one_lies_outside(monkeypatch, seed):
+    def peak_of(jet, refine):
+        return gain(jet), 50, math.hypot(0.002, 0.3 * math.log(gain(jet) / 159))
+
+    Formula(monkeypatch, peak_of)
+    jet = designed(min_charge="30 pC", effort=0.1, seed=seed)
+    assert jet.reading.peak_mev == approx(150, rel=0.02)
+
+
+def test_the_peak_in_the_band_is_the_one_that_must_have_the_least_charge(monkeypatch):
+    Formula(monkeypatch, lambda jet, _: (gain(jet), 50, 0.02), has_final_run=True)
+    final = gaussians((155, 20, 0.005), (175, 60, 0.02))
+    monkeypatch.setattr("lwfa.optimize.jet.checks.Checks.spectrum", final)
+    warnings = " ".join(designed(min_charge="30 pC", effort=0.01).warnings)
+    assert "another one, of 59 pC at 175 MeV" in warnings and "has 20 pC, not 30" in warnings
+
+
 def test_the_centring_turns_another_knob_if_the_gas_is_as_long_as_it_may_be():
     jets = family(LASER, GOAL, None, {"max_length": "0.9 mm"})
     point, rising = np.full(7, 0.5), np.array([0.5, 0, 1.8, 0, 0, 0, 0])
@@ -454,11 +482,10 @@ def test_a_nozzle_without_a_shock_does_not_repeat_a_sample_that_traps_nothing(mo
 
 
 def test_the_shock_of_a_shot_still_injects_the_electrons_that_count():
-    jet = JETS(JETS.starts[0])
-    for shift in (-100, 100):
+    jet = SMALL_JETS(SMALL_JETS.starts[0])
+    for shift in (-150, -30, 30, 150):  # The shock has no room to move 150 λ upstream.
         shot = jet.in_a_shot(ShotChange(shock=shift))
-        foot = shot.gas.z[49]
-        assert shot.injected_by - foot == approx(jet.injected_by - jet.gas.z[49], abs=1)
+        assert shot.injected_by - shot.gas.z[49] > 0.99 * (jet.injected_by - jet.gas.z[49])
 
 
 def test_the_blade_centres_the_peak_of_a_nozzle(monkeypatch):
@@ -507,10 +534,9 @@ def test_a_killed_search_resumes_from_its_journal_and_ends_alike(monkeypatch, tm
     journal = tmp_path / "search.jsonl"
     whole, count = designed(effort=0.02, journal=journal), len(made)
     lines = journal.read_text().splitlines(keepends=True)
-    damaged = [
-        lines[3].replace('"work": ', f'"work": {x}, "was": ') for x in ("NaN", "null", '"a"')
-    ]
-    for third in damaged:
+    damages = {"work": ["NaN", "null", '"a"'], "top_MeV": [0], "charge_pC": [[], [[1, 2], [3, 4]]]}
+    for key, value in [(name, each) for name in damages for each in damages[name]]:
+        third = lines[3].replace(f'"{key}": ', f'"{key}": {value}, "was": ')
         journal.write_text("".join([*lines[:3], third, *lines[4:21], lines[21][:40]]))
         before = len(made)
         assert designed(effort=0.02, journal=journal).settings == whole.settings

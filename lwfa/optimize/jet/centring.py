@@ -3,7 +3,7 @@
 A *miss* is ln(E/E_target).
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -29,33 +29,26 @@ _LEAST_SLOPE = 0.6
 _NUDGE, _FURTHEST = 0.05, 0.12
 
 
-def centred(
-    families: Sequence[JetFamily], starts: list[Trial], offset: float, model: Model, runs: Runs
-) -> list[Trial]:
-    """Tune some jets side by side on one grid, until the miss of each plus an ``offset`` is near 0.
+def centred(jets: JetFamily, start: Trial, offset: float, model: Model, runs: Runs) -> Trial:
+    """Tune a jet on the grid of its run, until its miss plus an ``offset`` is near 0.
 
     The first step follows the ``model`` of the miss, and later ones a straight line through the
-    runs. The result is the best run of each jet, which need not be the nearest to the target.
+    runs. The result is the best run, which need not be the nearest to the target.
     """
-    goal = runs.goal
-    paths = [{0.0: trial} for trial in starts]
+    goal, path = runs.goal, {0.0: start}
+
+    def miss(run: Trial) -> float:
+        """Return the miss of the peak that the result will show, or 1 if there is none."""
+        return float(np.nan_to_num(goal.log_miss(run.spectrum) + offset, nan=1))
+
     with suppress(OutOfTime):
         for count in range(1, CENTRING_RUNS + 1):
-            moves = []
-            for jets, start, path in zip(families, starts, paths, strict=True):
-                misses = {step: goal.log_miss(run.spectrum) + offset for step, run in path.items()}
-                if (step := _next_step(misses, _CENTRED * goal.band)) is not None:
-                    step, point = _moved(jets, model, start.jet.point, step, _FURTHEST * count)
-                    moves.append((path, step, jets(point)))
-            trials = runs([jet for *_, jet in moves], starts[0].refine)
-            for (path, step, _), trial in zip(moves, trials, strict=True):
-                path[step] = trial
-    return [best_centred(path.values(), offset, goal.band) for path in paths]
-
-
-def best_centred(trials: Iterable[Trial], offset: float, band: float) -> Trial:
-    """Return the best of some runs, whose miss plus an ``offset`` will not be corrected further."""
-    return max(trials, key=lambda trial: trial.worth(_OFF_CENTRE * band, offset))
+            misses = {step: miss(run) for step, run in path.items()}
+            if (step := _next_step(misses, _CENTRED * goal.band)) is None:
+                break
+            step, point = _moved(jets, model, start.jet.point, step, _FURTHEST * count)
+            [path[step]] = runs([jets(point)], start.refine)
+    return max(path.values(), key=lambda run: run.worth(miss(run), _OFF_CENTRE * goal.band))
 
 
 def _moved(
@@ -82,7 +75,6 @@ def _moved(
 
 def _next_step(misses: dict[float, float], enough: float) -> float | None:
     """Return the next step of the secant method, given the miss after each step; None if done."""
-    misses = {step: np.nan_to_num(miss, nan=np.inf) for step, miss in misses.items()}
     steps = sorted(misses, key=lambda step: abs(misses[step]))
     if not enough < abs(miss := misses[steps[0]]) < 1:
         return None

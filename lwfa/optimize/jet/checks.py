@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import repeat
 
 import numpy as np
 
@@ -24,7 +23,7 @@ from ...units import Array
 from ..deviations import ShotChange, normal_sample, shock_knots
 from .centring import centred
 from .jets import Jet, JetFamily, Values
-from .runs import Task, Trial
+from .runs import Task
 from .stages import Search
 
 # The final run is planned to use at most this fraction of the memory limit.
@@ -114,21 +113,13 @@ class Checks:
 
     def vary(self) -> None:
         """Make the other checks, while time remains."""
-        with suppress(OutOfTime):
-            self.shots = self._shots() if any(self.search.rms) else ()
-            self.drifts = self._sensitivity()
-            self.relaxed = () if self.search.goal.is_for_width else self._relaxed()
-
-    def _factors(self, unchanged: Trial) -> Array:
-        """Return the factors that give a coarse run the converged peak's energy and charge."""
         search = self.search
-        limit = search.converged(self.spectrum, self.refine or search.best.refine)
-        converged = search.goal.fullest_band(limit, NEAR_THE_TARGET)
-        own = np.array(search.goal.fullest_band(unchanged.spectrum, NEAR_THE_TARGET))
-        return converged / own if own.all() else np.ones(2)
-
-    def _change(self, name: str, amount: str, trial: Trial, factors: Array) -> Change:
-        return Change(name, amount, self.search.goal.reading(rescaled(trial.spectrum, *factors)))
+        with suppress(OutOfTime):
+            self.shots = self._shots() if any(search.rms) else ()
+            self.drifts, factors = self._sensitivity()
+            names = () if search.goal.is_for_width else active_constraints(search.best.jet)
+            search.runs.begin("relaxing limits", 3 * len(names))
+            self.relaxed = tuple(self._relaxed(name, factors) for name in names)
 
     def _shots(self) -> tuple[Spectrum, ...]:
         """Simulate shots with jitter, none of which the search has seen."""
@@ -141,28 +132,30 @@ class Checks:
         trials = search.runs(map(best.jet.in_a_shot, changes), refine)
         return tuple(search.converged(each.spectrum, refine) for each in trials)
 
-    def _sensitivity(self) -> tuple[Change, ...]:
-        """Simulate the jet as designed, and with one parameter at a time lowered and raised."""
-        search, jet = self.search, self.search.best.jet
+    def _sensitivity(self) -> tuple[tuple[Change, ...], Array]:
+        """Simulate the jet as designed, and with one parameter at a time lowered and raised.
+
+        Also return the factors that give a coarse run the converged peak's energy and charge.
+        """
+        search, jet, goal = self.search, self.search.best.jet, self.search.goal
         cases = [case for sign in (-1, +1) for case in _single_changes(jet, sign)]
         cases = [("as designed", "", ShotChange()), *sorted(cases, key=lambda case: case[0])]
         names, amounts, changes = zip(*cases, strict=True)
         search.runs.begin("sensitivity", len(cases))
         trials = search.runs(map(jet.in_a_shot, changes), search.effort.coarse)
-        return tuple(map(self._change, names, amounts, trials, repeat(self._factors(trials[0]))))
+        limit = search.converged(self.spectrum, self.refine or search.best.refine)
+        own = np.array(goal.fullest_band(trials[0].spectrum, NEAR_THE_TARGET))
+        factors = goal.fullest_band(limit, NEAR_THE_TARGET) / own if own.all() else np.ones(2)
+        readings = [goal.reading(rescaled(each.spectrum, *factors)) for each in trials]
+        return tuple(map(Change, names, amounts, readings)), factors
 
-    def _relaxed(self) -> tuple[Change, ...]:
-        """For each active constraint, centre the peak of a similar jet that goes beyond it."""
-        search, jet = self.search, self.search.best.jet
-        if not (names := active_constraints(jet)):
-            return ()
-        search.runs.begin("relaxing limits", 3 * len(names))
-        variants = (_beyond(search.jets, jet.point, name) for name in names)
-        amounts, families, jets = zip(*variants, strict=True)
-        unchanged, *trials = search.runs([jet, *jets], search.effort.coarse)
-        factors = self._factors(unchanged)
-        tuned = centred(families, trials, math.log(factors[0]), search.predicted_miss, search.runs)
-        return tuple(map(self._change, names, amounts, tuned, repeat(factors)))
+    def _relaxed(self, name: str, factors: Array) -> Change:
+        """Centre the peak of a similar jet that goes beyond an active constraint."""
+        search = self.search
+        amount, jets, point = _beyond(search.jets, search.best.jet.point, name)
+        [start] = search.runs([jets(point)], search.effort.coarse)
+        tuned = centred(jets, start, math.log(factors[0]), search.predicted_miss, search.runs)
+        return Change(name, amount, search.goal.reading(rescaled(tuned.spectrum, *factors)))
 
 
 def _single_changes(jet: Jet, sign: int) -> Iterator[tuple[str, str, ShotChange]]:
@@ -179,8 +172,8 @@ def _single_changes(jet: Jet, sign: int) -> Iterator[tuple[str, str, ShotChange]
         yield "shock position", f"{shift:+g} µm", ShotChange(shock=shift / um)
 
 
-def _beyond(jets: JetFamily, point: Array, name: str) -> tuple[str, JetFamily, Jet]:
-    """Relax one limit. Return its new value as text, the new family, and its jet that uses it.
+def _beyond(jets: JetFamily, point: Array, name: str) -> tuple[str, JetFamily, Array]:
+    """Relax one limit. Return its new value as text, the family, and a point that makes use of it.
 
     A higher peak is used as a higher shock or else a higher pressure, and a longer gas is thinner.
     """
@@ -199,5 +192,4 @@ def _beyond(jets: JetFamily, point: Array, name: str) -> tuple[str, JetFamily, J
         else:
             x["upramp" if name == "min_rise" else "downramp"] /= _RELAXATION
         limits = replace(limits, **{name: length})
-    relaxed = replace(jets, limits=limits)
-    return f"to {amount}", relaxed, relaxed(jets.points(x))
+    return f"to {amount}", replace(jets, limits=limits), jets.points(x)

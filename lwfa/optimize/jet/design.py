@@ -181,7 +181,7 @@ def design_for_beam(
                 raise
             was_interrupted = True
     design = _assembled(checks, name, was_interrupted)
-    return replace(design, warnings=doubts_about(design, checks, obstacle, fixed_blade))
+    return replace(design, warnings=tuple(doubts_about(design, checks, obstacle)))
 
 
 def _search_and_check(checks: Checks, is_out_of_reach: bool, threads: int | None) -> None:
@@ -202,7 +202,9 @@ def _search_and_check(checks: Checks, is_out_of_reach: bool, threads: int | None
             "Every run of this search failed: it was unstable or too large, or its worker "
             "died. Check the laser and the limits on the jet, or use fewer workers."
         )
-    checks.run_finally(search.effort.middle if is_out_of_reach else search.final_grid, threads)
+    # The narrowest peak was the best of many on the fine grid, so another grid must confirm it.
+    final = search.effort.finest if search.goal.is_for_width else search.effort.fine
+    checks.run_finally(search.effort.middle if is_out_of_reach else final, threads)
     if search.best.features.root_charge and not is_out_of_reach:
         checks.vary()
 

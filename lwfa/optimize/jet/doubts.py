@@ -6,7 +6,6 @@ from ..._util.table import number
 from ...density.doubts import layout_warnings
 from .checks import Checks
 from .goal import LEAST_PC
-from .jets import Nozzle
 from .plan import furthest
 from .result import BeamDesign, peak_in_words
 from .stages import Search
@@ -16,20 +15,15 @@ from .stages import Search
 _UNCONVERGED = 0.3
 
 
-def doubts_about(
-    design: BeamDesign, checks: Checks, obstacle: str | None, holds_its_blade: bool
-) -> tuple[str, ...]:
-    """Return all the warnings of a design. An ``obstacle`` was foreseen by the scaling laws."""
-    pulse, gas, search = design.pulse, design.profile, checks.search
-    miss = _why_it_misses(design, search, obstacle)
-    own = (
-        *filter(None, [miss]),
-        *_about_the_peak(checks),
-        *_caveats(design, search, holds_its_blade),
-    )
-    if design.simulation is not None:
-        return *own, *design.simulation.warnings
-    return *own, *pulse.warnings, *gas.warnings, *layout_warnings(pulse, gas)
+def doubts_about(design: BeamDesign, checks: Checks, obstacle: str | None) -> Iterator[str]:
+    """Yield all the warnings of a design. An ``obstacle`` was foreseen by the scaling laws."""
+    pulse, gas = design.pulse, design.profile
+    if cause := _why_it_misses(design, checks.search, obstacle):
+        yield cause
+    yield from _about_the_peak(checks)
+    yield from _caveats(design, checks.search)
+    of_inputs = *pulse.warnings, *gas.warnings, *layout_warnings(pulse, gas)
+    yield from design.simulation.warnings if design.simulation else of_inputs
 
 
 def _why_it_misses(design: BeamDesign, search: Search, obstacle: str | None) -> str | None:
@@ -73,7 +67,7 @@ def _about_the_peak(checks: Checks) -> Iterator[str]:
         )
 
 
-def _caveats(design: BeamDesign, search: Search, holds_its_blade: bool) -> Iterator[str]:
+def _caveats(design: BeamDesign, search: Search) -> Iterator[str]:
     """Yield the warnings about how far the design's numbers can be trusted."""
     jets, error = search.jets, design.error
     if design.was_interrupted:
@@ -97,10 +91,4 @@ def _caveats(design: BeamDesign, search: Search, holds_its_blade: bool) -> Itera
         )
     if jets.pulse.focus is not None:
         yield "The design chooses the focus, and has replaced the one that was given."
-    if isinstance(jets, Nozzle) and jets.blade is not None:
-        yield from jets.blade.warnings
-    elif isinstance(jets, Nozzle) and not holds_its_blade:
-        yield (
-            "The shock stays where it is. To move it, give a line-out of the whole nozzle that "
-            "fit_jet reproduces without a warning, or the Profile.jet that it has fitted."
-        )
+    yield from jets.warnings

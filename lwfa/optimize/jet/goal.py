@@ -9,7 +9,7 @@ import numpy as np
 from ... import units
 from ...errors import InputError
 from ...kinetic import Spectrum, spectrometer
-from ...kinetic.band import BAND, Band, Reading
+from ...kinetic.band import BAND, NEAR_THE_TARGET, Band, Reading
 from ...kinetic.spectrometer import WIDEST_PEAK, charge_in
 from ...units import Array, Quantity
 
@@ -118,7 +118,7 @@ class Goal(Band):
 
     def _features_of_the_peak(self, spectrum: Spectrum, wanted: Spectrum) -> Features:
         """Describe the wanted peak, with the FWHM that it has among all the other electrons."""
-        if (own := self.peak_of(wanted)) is None:
+        if (own := self.peak_of(wanted, NEAR_THE_TARGET)) is None:
             return Features()
         width = WIDEST_PEAK  # If the other electrons hide it, it is part of a continuum.
         for shown in spectrum.peaks:

@@ -134,7 +134,7 @@ class Jet:
     def in_a_shot(self, change: ShotChange) -> Self:
         """Return the laser and the gas of a shot that deviates from this one."""
         pulse, gas = change.applied_to(self.pulse, self.gas)
-        nu, last = (1 + change.pressure) * self.nu, self.injected_by + change.shock
+        nu, last = (1 + change.pressure) * self.nu, self.injected_by + max(change.shock, 0)
         return replace(self, pulse=pulse, gas=gas, nu=nu, injected_by=last)
 
 
@@ -152,6 +152,7 @@ class JetFamily(ABC):
     target_mev: float
     axes: dict[str, Ends]
     composition: Gas | None = field(default=None, kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def of_gas(self, gas: Gas | None, is_free: bool) -> Self:
         """Return these jets of some gas. If its dopant's share is free, that is one more axis."""

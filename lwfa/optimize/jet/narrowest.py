@@ -14,9 +14,8 @@ from ...kinetic.trapping import BUCKETS
 from ...units import Array
 from ..deviations import ShotChange
 from ..search import in_the_cube
-from .centring import best_centred
 from .jets import ShockedJets
-from .runs import Trial
+from .runs import Trial, best_of
 from .stages import Search
 
 # These further starts have a steep shock of moderate height on a thin plateau. It injects a short
@@ -26,6 +25,9 @@ _THIN_JETS = np.array([[nu, 0.8, 0.6, 0.5, 0, 0, 0.2, 0.5] for nu in (0.1, 0.2, 
 # The local search takes steps of these rms sizes in the cube. Each step can correct a miss in ln E
 # of about its own size.
 _LOCAL_STEPS = (0.08, 0.05, 0.03)
+# In the end, a miss by this fraction of the band counts as a loss of 40 %. That is stricter than in
+# the centring, since a peak near the band's edge may well be half as wide as one on the target.
+_OFF_TARGET = 0.4
 # Neighbours with the target energy are picked from a sample of this size.
 _NEIGHBOURS = 500
 
@@ -41,9 +43,7 @@ class NarrowestSearch(Search):
 
     def _compare_finely(self, trials: list[Trial], refine: float) -> Array:
         """Give each jet a perfect shot only, which leaves more fine runs for the local search."""
-        # The winner will be the best of many on this grid, so another grid must confirm it.
-        self._tuning_grid, self.final_grid = refine, self.effort.finest
-        self.runs.buckets = BUCKETS
+        self._tuning_grid, self.runs.buckets = refine, BUCKETS
         return self._under_jitter(trials, refine, ShotChange(), seed=1)
 
     def _tune(self, offset: float) -> None:
@@ -53,11 +53,11 @@ class NarrowestSearch(Search):
         random, model = np.random.default_rng(self.seed), self.predicted_miss
         with suppress(OutOfTime):
             for step in _LOCAL_STEPS:
-                parent = max([start, *self.tried[first:]], key=lambda run: run.worth(step, offset))
+                parent = best_of([start, *self.tried[first:]], step, offset)
                 self._chosen, point = parent, parent.jet.point
                 steps = random.normal(0, step, (_NEIGHBOURS, len(point)))
                 points = np.unique(in_the_cube(point + steps), axis=0)
                 miss = np.nan_to_num(parent.features.miss + offset)
                 order = np.argsort(abs(miss + model(points) - model(point[None])), kind="stable")
                 self.try_points(points[order[: self._batch]], start.refine)
-        self._chosen = best_centred([start, *self.tried[first:]], offset, self.goal.band)
+        self._chosen = best_of([start, *self.tried[first:]], _OFF_TARGET * self.goal.band, offset)

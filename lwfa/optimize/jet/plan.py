@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -51,6 +52,10 @@ _LONGEST_SEARCH = 12 * 3600
 # A search that is estimated at more seconds than this gives a warning, as it is far longer than its
 # user will expect.
 _LONG_SEARCH = 3600
+_SHOCK_STAYS = (
+    "The shock stays where it is. To move it, give a line-out of the whole nozzle that fit_jet "
+    "reproduces without a warning, or the Profile.jet that it has fitted."
+)
 
 
 def check_beam(pulse: Pulse, profile: Profile | None) -> None:
@@ -93,7 +98,10 @@ def family(
     densest = min(max(2 * densest, nu), _MOST_WIDENING * densest)
     fitted = fit_jet(profile) if is_closed and not fixed_blade else None
     blade = fitted if fitted and fitted._is_faithful else None
-    return Nozzle.of(jets, profile, (lowest, densest), blade)
+    nozzle = Nozzle.of(jets, profile, (lowest, densest), blade)
+    if fixed_blade:
+        return nozzle
+    return replace(nozzle, warnings=blade.warnings if blade else (_SHOCK_STAYS,))
 
 
 def _plateau_range(pulse: Pulse, target_mev: float) -> tuple[float, float]:
@@ -182,25 +190,21 @@ class Effort(NamedTuple):
 
         ``cores`` is None for a cluster, whose size is not known.
         """
-        laser = "Check the laser's duration and waist, the target and the limits on the jet"
         if self.memory > MOST_BYTES:
             size = f"{number(self.memory / 1e6, 'MB', 2)}, against a limit of {MOST_BYTES / 1e6:g}"
-            raise InputError(
-                f"This search is too large: its smallest run needs an estimated {size} MB. {laser}."
-            )
+            raise _too_large(f"its smallest run needs an estimated {size} MB")
         if self.seconds > time_limit:
-            raise InputError(
-                f"This search is too large: each run takes an estimated "
-                f"{time_in_words(self.seconds)}, against a limit of {time_in_words(time_limit)}. "
-                f"{laser}, or raise --time-limit."
-            )
+            times = f"{time_in_words(self.seconds)}, against a limit of {time_in_words(time_limit)}"
+            raise _too_large(f"each run takes an estimated {times}", ", or raise --time-limit")
         seconds = self.seconds * max(runs / (cores or runs), 1) * (time_limit == math.inf)
         estimate = f"it takes an estimated {time_in_words(seconds)}"
         if seconds > _LONGEST_SEARCH:
-            raise InputError(
-                f"This search is too large: {estimate}. {laser}, or give a --time-limit."
-            )
+            raise _too_large(estimate, ", or give a --time-limit")
         if seconds > _LONG_SEARCH:
-            warnings.warn(
-                f"This search is long: {estimate}. A time limit shortens it.", stacklevel=3
-            )
+            message = f"This search is long: {estimate}. A time limit shortens it."
+            warnings.warn(message, stacklevel=3)
+
+
+def _too_large(reason: str, other_cure: str = "") -> InputError:
+    cure = "Check the laser's duration and waist, the target and the limits on the jet"
+    return InputError(f"This search is too large: {reason}. {cure}{other_cure}.")

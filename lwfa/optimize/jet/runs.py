@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import astuple
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ from tqdm import tqdm
 from ..._util.deadline import OutOfTime
 from ...errors import InputError
 from ...kinetic import Bunch, Spectrum
-from ...kinetic.band import Reading
 from ...kinetic.run import MOST_BYTES
 from ...kinetic.rz import Axisymmetric
 from ...kinetic.setup import Setup
@@ -102,7 +100,7 @@ def _finished_run(task: Task) -> Axisymmetric:
 
 
 class Trial:
-    """A jet that has been run, with its spectrum, its features, and its estimated seconds."""
+    """A jet that has been run, with its spectrum, its bunch, and its estimated seconds."""
 
     def __init__(self, task: Task, record: Record) -> None:
         self.jet, self._goal, self.refine, _ = task
@@ -111,16 +109,17 @@ class Trial:
         self.work = float(record["work"])
         self.features = Features(*map(float, record["features"]))
         self.spectrum = Spectrum._from_record(record)
+        self.reading = self._goal.reading(self.spectrum)
 
-    @cached_property
-    def reading(self) -> Reading:
-        """The bunch parameters."""
-        return self._goal.reading(self.spectrum)
-
-    def worth(self, tolerance: float, offset: float = 0.0) -> float:
-        """Return the objective of this one shot, if its ln E were higher by an ``offset``."""
-        features = np.add(self.features, Features(offset, 0, 0))
+    def worth(self, miss: float, tolerance: float) -> float:
+        """Return the objective of this one shot, if its ln(E/E_target) were some ``miss``."""
+        features = np.array(self.features._replace(miss=miss))
         return float(self._goal.objective(features, 0.0, tolerance))
+
+
+def best_of(trials: list[Trial], tolerance: float, offset: float = 0.0) -> Trial:
+    """Return the run of the most worth, if each one's ln E were higher by an ``offset``."""
+    return max(trials, key=lambda run: run.worth(run.features.miss + offset, tolerance))
 
 
 class Runs:

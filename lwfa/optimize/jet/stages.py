@@ -24,7 +24,7 @@ from .centring import CENTRING_RUNS, centred
 from .goal import LEAST_PC
 from .jets import JetFamily, Nozzle
 from .plan import Effort
-from .runs import STAGES, Runs, Trial
+from .runs import STAGES, Runs, Trial, best_of
 
 # The first sample has this fraction of the planned runs, and each later batch the second.
 _SAMPLED, _BATCH = 0.2, 0.06
@@ -60,8 +60,7 @@ class Search:
         self._batch = max(2 * round(_BATCH * effort.runs / 2), _SMALLEST_BATCH)
         self._model = BayesianSearch(seed)
         self._chosen: Trial | None = None
-        # The winner is tuned on the first of these grids, and its final run uses the second.
-        self._tuning_grid, self.final_grid = effort.middle, effort.fine
+        self._tuning_grid = effort.middle
         # The chosen jet has this ln(E/E_target) on each grid.
         self._misses: dict[float, float] = {}
         # Near the fine grid, its ln(E/E_limit) is this over refine².
@@ -91,7 +90,7 @@ class Search:
     @property
     def best(self) -> Trial:
         """The chosen jet's run or, until there is one, the best single run."""
-        return self._chosen or max(self.tried, key=lambda trial: trial.worth(_TOLERANCE))
+        return self._chosen or best_of(self.tried, _TOLERANCE)
 
     def try_points(self, points: Array, refine: float | None = None) -> None:
         """Run some jets, by default coarsely. Those that end are kept, even if time runs out."""
@@ -231,4 +230,4 @@ class Search:
 
     def _tune(self, offset: float) -> None:
         """Tune the winner until its energy on an infinitely fine grid is the target."""
-        [self._chosen] = centred([self.jets], [self.best], offset, self.predicted_miss, self.runs)
+        self._chosen = centred(self.jets, self.best, offset, self.predicted_miss, self.runs)
