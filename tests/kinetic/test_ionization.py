@@ -126,7 +126,7 @@ def test_the_bunch_is_smileis():
     assert bunch.charge_pc == approx(215, rel=0.2)
     assert bunch.uz_mean == approx(81, rel=0.1)
     assert np.quantile(e.u_z, 0.99, weights=e.count, method="inverted_cdf") == approx(143, rel=0.08)
-    assert bunch.emittances_um == approx((3.6, 1.0), rel=0.35)
+    assert bunch.emittances_um == approx((2.7, 0.73), rel=0.15)
     assert "along the polarisation" in str(run)
     assert not any("inner" in text or "self-injection" in text for text in run.warnings)
 

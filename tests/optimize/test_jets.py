@@ -424,6 +424,18 @@ def test_the_narrowest_peak_is_centred_though_a_narrower_one_lies_outside(monkey
     assert jet.reading.peak_mev == approx(150, rel=0.02)
 
 
+def test_the_narrowest_peak_is_chosen_on_the_fine_grid(monkeypatch):
+    def peak_of(jet, refine):
+        # The coarse grid shows a thin plateau's peak a little wider, and its real width is less.
+        thinner = 4e18 / cm3(jet)
+        return gain(jet), 50, 0.03 * thinner ** (0.05 if refine < 0.9 else -1)
+
+    made = Formula(monkeypatch, peak_of)
+    jet = designed(min_charge="30 pC", effort=1)
+    compared = [cm3(task.jet) for task in made if task.refine > 0.9][:8]
+    assert jet.settings["plateau_cm3"] < 1.3 * min(compared) < max(compared) / 1.5
+
+
 def test_the_peak_in_the_band_is_the_one_that_must_have_the_least_charge(monkeypatch):
     Formula(monkeypatch, lambda jet, _: (gain(jet), 50, 0.02), has_final_run=True)
     final = gaussians((155, 20, 0.005), (175, 60, 0.02))

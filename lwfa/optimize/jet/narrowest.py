@@ -1,8 +1,9 @@
 """How the search for the narrowest spectral peak differs from that for the most charge.
 
 A peak is narrow only where the bunch's energy chirp passes through zero. Centring by the length of
-the gas would spoil that, and a coarse grid does not resolve it. So the search ends with a local one
-on the fine grid, which follows all the buckets, since a later one may hold a larger peak.
+the gas would spoil that, and a coarse grid does not resolve it. So the best jets are compared on
+the fine grid, and a local search there ends the work. Both follow all the buckets, since a later
+one may hold a larger peak.
 """
 
 from contextlib import suppress
@@ -12,16 +13,18 @@ import numpy as np
 from ..._util.deadline import OutOfTime
 from ...kinetic.trapping import BUCKETS
 from ...units import Array
-from ..deviations import ShotChange
 from ..search import in_the_cube
 from .jets import ShockedJets
-from .runs import Trial, best_of
+from .runs import best_of
 from .stages import Search
 
 # These further starts have a steep shock of moderate height on a thin plateau. It injects a short
 # bunch into a long bucket, so its electrons feel nearly the same field. A thin gas hardly guides
 # the laser, which is therefore focused well behind the shock.
 _THIN_JETS = np.array([[nu, 0.8, 0.6, 0.5, 0, 0, 0.2, 0.5] for nu in (0.1, 0.2, 0.3)])
+# The jets that are compared lie about this far apart in the cube. The coarse grid ranks widths so
+# poorly that another kind of jet is a better chance than a neighbour of the best.
+_UNLIKE = 0.3
 # The local search takes steps of these rms sizes in the cube. Each step can correct a miss in ln E
 # of about its own size.
 _LOCAL_STEPS = (0.08, 0.05, 0.03)
@@ -41,10 +44,15 @@ class NarrowestSearch(Search):
             return points
         return np.concatenate([points, _THIN_JETS[:, : points.shape[1]]])
 
-    def _compare_finely(self, trials: list[Trial], refine: float) -> Array:
-        """Give each jet a perfect shot only, which leaves more fine runs for the local search."""
-        self._tuning_grid, self.runs.buckets = refine, BUCKETS
-        return self._under_jitter(trials, refine, ShotChange(), seed=1)
+    def _choose(self) -> None:
+        """Give each of the best jets one perfect shot on the fine grid."""
+        finalists = self._finalists(_UNLIKE)
+        self.runs.begin("comparing jets", len(finalists))
+        self._tuning_grid, self.runs.buckets = self._fine_grid(), BUCKETS
+        trials = self.runs([each.jet for each in finalists], self._tuning_grid)
+        self._chosen = winner = best_of(trials, _LOCAL_STEPS[0])
+        both = finalists[trials.index(winner)], winner
+        self._misses = {run.refine: self.goal.log_miss(run.spectrum) for run in both}
 
     def _tune(self, offset: float) -> None:
         """Try random neighbours of the best jet, for which the model predicts the target energy."""

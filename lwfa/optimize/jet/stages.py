@@ -164,35 +164,41 @@ class Search:
         shots = [self.jets.in_a_shot(points, ShotChange(**{k: x})) for k, x in causes.items()]
         return np.asarray(np.linalg.norm([miss(each) for each in shots] - miss(points), axis=0))
 
-    def _choose(self) -> None:
-        """Compare the best jets under jitter on the coarse grid, and the better half finely."""
+    def _finalists(self, apart: float) -> list[Trial]:
+        """Return the best runs that lie some distance ``apart``. For now, choose the first."""
         count = max(round(_FINALISTS * self.effort.runs), 2)
-        half = max(count // 2, 2)
-        self.runs.begin("comparing jets", FEWEST_SHOTS * (count + half))
         points, features = self._learn()
         worth = self.goal.objective(features, self._energy_jitter(points), _TOLERANCE)
-        finalists = [self.tried[i] for i in best_apart(points, worth, count, _DISTINCT)]
-        self._chosen, coarse = finalists[0], self.effort.coarse
-        worth, misses = self._under_jitter(finalists, coarse, self.rms, seed=0)
+        finalists = [self.tried[i] for i in best_apart(points, worth, count, apart)]
+        self._chosen = finalists[0]
+        return finalists
+
+    def _choose(self) -> None:
+        """Compare the best jets under jitter on the coarse grid, and the better half finely."""
+        finalists, coarse = self._finalists(_DISTINCT), self.effort.coarse
+        half = max(len(finalists) // 2, 2)
+        self.runs.begin("comparing jets", FEWEST_SHOTS * (len(finalists) + half))
+        worth, misses = self._under_jitter(finalists, coarse, seed=0)
         best = np.argsort(-worth, kind="stable")[:half]
         self._chosen, self._misses = finalists[best[0]], {coarse: misses[best[0]]}
 
-        fine = float(np.clip(self._affordable(FEWEST_SHOTS), self.effort.middle, self.effort.fine))
-        finer_worth, finer_misses = self._compare_finely([finalists[i] for i in best], fine)
+        fine = self._fine_grid()
+        finer_worth, finer_misses = self._under_jitter([finalists[i] for i in best], fine, seed=1)
         winner = finer_worth.argmax()
         self._chosen = finalists[best[winner]]
         self._misses = {coarse: misses[best[winner]], fine: finer_misses[winner]}
 
-    def _compare_finely(self, trials: list[Trial], refine: float) -> Array:
-        return self._under_jitter(trials, refine, self.rms, seed=1)
+    def _fine_grid(self) -> float:
+        """Return the fine grid or, if the time limit requires it, one down to the middle grid."""
+        return float(np.clip(self._affordable(FEWEST_SHOTS), self.effort.middle, self.effort.fine))
 
     def _affordable(self, runs: int) -> float:
         """Return the highest ``refine`` that the time limit allows for some runs of the winner."""
         return self.runs.affordable(runs * self.best.work / self.best.refine**3)
 
-    def _under_jitter(self, runs: list[Trial], refine: float, rms: ShotChange, seed: int) -> Array:
+    def _under_jitter(self, runs: list[Trial], refine: float, seed: int) -> Array:
         """Give some jets the same few shots. Return the worth of each, and its ln(E/E_target)."""
-        shots = np.unique(normal_sample(FEWEST_SHOTS, seed) * rms, axis=0)
+        shots = np.unique(normal_sample(FEWEST_SHOTS, seed) * self.rms, axis=0)
         jets = [each.jet.in_a_shot(ShotChange(*shot)) for each in runs for shot in shots]
         trials = iter(self.runs(jets, refine))
         return np.transpose([self._mean_of([next(trials) for _ in shots]) for _ in runs])
