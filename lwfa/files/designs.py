@@ -24,6 +24,8 @@ from .tables.profiles import write_profile
 
 DESIGN_FILES = ("design.json", "profile.csv")
 _GOALS = ("acceleration", "spread", "beam", None)
+# These are the names of a jet's sensitivity runs, in every version so far.
+_SENSITIVITIES = {"as designed", "laser energy", "focus", "density", "shock position"}
 _FORMAT = "lwfa-design"
 # In version 1 of the format, the pulse has no "focus" and no "beam", and the goal is never "beam".
 # Before version 3, the pulse has no "spot", "gdd" or "tod", the profile has no "composition", and a
@@ -166,6 +168,9 @@ def _jet_of(evaluation: Evaluation, warnings: tuple[str, ...], saved: dict[str, 
         widths = [units.positive(each, "fwhm") for each in jitter.get("fwhm", ())]
         jitter = JitteredBunch._of(rms, list(map(Reading._from_record, jitter["shots"])), widths)
     seen = lab.get("trade_off", {"charge_pC": [], "fwhm": []})
+    drifts = tuple(map(_change_of, lab["fragility"]))
+    for name in sorted({change.name for change in drifts} - _SENSITIVITIES):
+        warnings += (f"The sensitivity {name!r} is unknown, so the advice on knobs ignores it.",)
     design = BeamDesign(
         evaluation,
         warnings,
@@ -180,7 +185,7 @@ def _jet_of(evaluation: Evaluation, warnings: tuple[str, ...], saved: dict[str, 
         refine=units.positive(search["refine"], "refine"),
         buckets=units.whole(search["buckets"], "buckets", 1),
         settings={key: units.finite(value, key) for key, value in lab["settings"].items()},
-        drifts=tuple(map(_change_of, lab["fragility"])),
+        drifts=drifts,
         binding=tuple(map(str, lab["binding"])),
         relaxed=tuple(map(_change_of, lab["relaxed"])),
         runs=units.whole(search["runs"], "runs"),

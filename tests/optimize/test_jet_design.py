@@ -137,6 +137,14 @@ def test_one_that_could_not_be_printed_or_saved_again_is_refused(tmp_path, damag
         lwfa.load_design(path)
 
 
+def test_one_whose_sensitivities_were_renamed_says_that_its_advice_ignores_them(tmp_path):
+    stored = lwfa.files.stored_jet("1.5J")
+    path = lwfa.save_design(stored, tmp_path)
+    assert lwfa.load_design(path).warnings == stored.warnings
+    path.write_text(path.read_text().replace('"shock position"', '"Shock position"'))
+    assert "'Shock position' is unknown" in lwfa.load_design(path).warnings[-1]
+
+
 def test_the_report_on_its_file_leads_with_the_charge(jet, command, tmp_path):
     command("report", "--profile", str(lwfa.save_design(jet, "jet")), "--out", "report")
     page = (tmp_path / "report/report.html").read_text("utf-8")
