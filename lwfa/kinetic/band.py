@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import units
 from ..units import Array
-from .spectrometer import Peak, Spectrum, charge_in
+from .spectrometer import Peak, Spectrum, _carried, charge_in
 
 # This is the default for the band's relative half-width.
 BAND = "5 %"
@@ -123,7 +123,7 @@ class Band:
 
         def weight(peak: Peak) -> float:
             miss = math.log(peak.energy_mev / self.target_mev)
-            return peak.charge_pc * peak.energy_mev * float(_nearness(miss, reach or self.band))
+            return _carried(peak) * float(_nearness(miss, reach or self.band))
 
         return max(spectrum.peaks, key=weight, default=None)
 

@@ -20,10 +20,13 @@ def doubts_about(design: BeamDesign, checks: Checks, obstacle: str | None) -> It
     pulse, gas = design.pulse, design.profile
     if cause := _why_it_misses(design, checks.search, obstacle):
         yield cause
-    yield from _about_the_peak(checks)
+    if design.aim.is_for_width:
+        yield from _about_the_peak(checks)
     yield from _caveats(design, checks.search)
-    of_inputs = *pulse.warnings, *gas.warnings, *layout_warnings(pulse, gas)
-    yield from design.simulation.warnings if design.simulation else of_inputs
+    if design.simulation is not None:
+        yield from design.simulation.warnings
+    else:
+        yield from (*pulse.warnings, *gas.warnings, *layout_warnings(pulse, gas))
 
 
 def _why_it_misses(design: BeamDesign, search: Search, obstacle: str | None) -> str | None:
@@ -57,7 +60,7 @@ def _about_the_peak(checks: Checks) -> Iterator[str]:
     """Yield where the narrowest peak falls short."""
     goal, spectrum = checks.search.goal, checks.spectrum
     own, main = goal.peak_of(spectrum), spectrum.peak
-    if goal.is_for_width and main and main is not own:
+    if main and main is not own:
         yield f"The spectrum's main peak is another one, of {main._in_a_line()}."
     charge = own.charge_pc if own else 0.0
     if charge < (goal.min_charge_pc or 0):
