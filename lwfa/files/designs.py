@@ -173,7 +173,7 @@ def _jet_of(evaluation: Evaluation, warnings: tuple[str, ...], saved: dict[str, 
         warnings += (f"The sensitivity {name!r} is unknown, so the advice on knobs ignores it.",)
     design = BeamDesign(
         evaluation,
-        warnings,
+        tuple(dict.fromkeys(warnings)),  # A design that was saved again has that warning already.
         "beam",
         saved,
         aim=aim,

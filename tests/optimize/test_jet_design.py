@@ -142,7 +142,11 @@ def test_one_whose_sensitivities_were_renamed_says_that_its_advice_ignores_them(
     path = lwfa.save_design(stored, tmp_path)
     assert lwfa.load_design(path).warnings == stored.warnings
     path.write_text(path.read_text().replace('"shock position"', '"Shock position"'))
-    assert "'Shock position' is unknown" in lwfa.load_design(path).warnings[-1]
+    edited = lwfa.load_design(path)
+    assert "'Shock position' is unknown" in edited.warnings[-1]
+    assert (
+        lwfa.load_design(lwfa.save_design(edited, tmp_path / "again")).warnings == edited.warnings
+    )
 
 
 def test_the_report_on_its_file_leads_with_the_charge(jet, command, tmp_path):
